@@ -1,0 +1,109 @@
+"""Errors and warnings, and the checks on arguments that raise them."""
+
+import math
+import sys
+import warnings
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from numbers import Integral, Real
+from types import FrameType
+from typing import Any
+
+from glmreserve._text import listed
+
+__all__ = ["DataError", "ModelError", "ReservingError", "ReservingWarning"]
+
+
+class ReservingError(ValueError):
+    """Base class of every refusal. The message names the cause and the cure."""
+
+
+class DataError(ReservingError):
+    """The data can't be read as a triangle, or lack something that the method needs."""
+
+
+class ModelError(ReservingError):
+    """The model or its options can't give a sound figure on these data."""
+
+
+class ReservingWarning(UserWarning):
+    """A figure was given, but read this before you rely on it.
+
+    The same text is kept in ``fit.warnings``. To silence it, use
+    ``warnings.simplefilter("ignore", glmreserve.ReservingWarning)``.
+    """
+
+
+class Caution(str):
+    """A note that is also issued as a warning."""
+
+
+# Unlike the warnings filter, a context variable is safe to set in threads.
+_QUIET = ContextVar("quiet", default=False)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Record warnings in results without issuing them, for work that reports them itself."""
+    token = _QUIET.set(True)
+    try:
+        yield
+    finally:
+        _QUIET.reset(token)
+
+
+def caller() -> tuple[FrameType, int]:
+    """The nearest frame outside this package, and how far up the stack it is."""
+    frame, depth = sys._getframe(1), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] in (
+        "glmreserve",
+        "contextlib",
+        "functools",
+    ):
+        frame, depth = frame.f_back, depth + 1
+    return frame, depth
+
+
+def issue(notes: Iterable[str]) -> None:
+    """Warn once of each caution among `notes`, pointing at the user's own line."""
+    if _QUIET.get():
+        return
+    for note in dict.fromkeys(notes):
+        if isinstance(note, Caution):
+            warnings.warn(str(note), ReservingWarning, stacklevel=caller()[1])
+
+
+def check_choice(
+    name: str, value: Any, choices: Collection[Any], error: type[ReservingError] = ModelError
+) -> None:
+    """Refuse a value that isn't one of `choices`."""
+    if not (value is None or isinstance(value, str)) or value not in choices:
+        options = listed(map(repr, choices), 20, last="or")
+        raise error(f"{name}={value!r} is not known. Use {options}.")
+
+
+def check_count(name: str, value: Any, least: int = 0) -> None:
+    """Refuse a value that isn't a whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ModelError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+
+
+def check_number(
+    name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, strict: bool = False
+) -> None:
+    """Refuse a value that isn't a finite number from `low` to `high` (between, if `strict`)."""
+    x = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    if math.isfinite(x) and (low < x < high if strict else low <= x <= high):
+        return
+    limits = [
+        f"{word} {limit:g}"
+        for word, limit in (
+            ("above" if strict else "of at least", low),
+            ("below" if strict else "at most", high),
+        )
+        if math.isfinite(limit)
+    ]
+    raise ModelError(
+        f"{name} must be a number {' and '.join(limits)}".strip() + f", not {value!r}."
+    )

@@ -1,0 +1,1 @@
+"""Files to triangles, and tables to files."""

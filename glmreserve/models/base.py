@@ -1,0 +1,150 @@
+"""What every model shares: immutable options, read against the triangle's labels."""
+
+import copy
+from dataclasses import dataclass, fields
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from glmreserve._text import listed
+from glmreserve._types import Array
+from glmreserve.errors import DataError, ModelError, issue
+from glmreserve.results.base import Results
+from glmreserve.triangle.axes import by_label
+from glmreserve.triangle.expressions import Scope, cell_array, evaluate
+from glmreserve.triangle.grid import Grid
+from glmreserve.triangle.triangle import Triangle
+
+R = TypeVar("R", bound=Results, covariant=True)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model(Generic[R]):
+    """A reserving method with its data and options. Its first field is a triangle."""
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            wanted = field.type is Triangle or (field.type == Triangle | None and value is not None)
+            if wanted and not isinstance(value, Triangle):
+                raise DataError(
+                    f"{field.name} must be a Triangle, not a {type(value).__name__}. Build one "
+                    "with Triangle(data), Triangle.from_long or read_triangle."
+                )
+            if isinstance(value, list | dict | np.ndarray | pd.Series | pd.DataFrame):
+                vars(self)[field.name] = copy.deepcopy(value)
+        texts = [getattr(self, name, None) for name in ("formula", "offset", "weights", "exclude")]
+        vars(self).update(_scope=Scope(*texts), _given=self._triangle._grid)
+        self._check()
+
+    def _check(self) -> None:
+        """Refuse options that are wrong whatever the data."""
+
+    def _fit(self) -> R:
+        raise NotImplementedError
+
+    def fit(self) -> R:
+        """Fit the model.
+
+        Returns
+        -------
+        Results
+
+        Raises
+        ------
+        ReservingError
+            If the data can't give a sound figure. The message names the cause.
+        """
+        with np.errstate(all="ignore"):
+            results = self._fit()
+        issue(results._notes)
+        return results
+
+    @property
+    def _triangle(self) -> Triangle:
+        """The triangle whose future cells are forecast."""
+        return getattr(self, fields(self)[0].name)
+
+    @property
+    def _grid(self) -> Grid:
+        return self._triangle._grid
+
+    @property
+    def _variables(self) -> Scope:
+        return vars(self)["_scope"]
+
+    @property
+    def _labelled(self) -> Grid:
+        """The grid that arrays among the options were written for, before any cut."""
+        return vars(self)["_given"]
+
+    def _cells(
+        self, name: str, grid: Grid, table: pd.DataFrame | None = None, *, steps: bool = False
+    ) -> Array | None:
+        """An option that is an expression or an array, with a value or NaN in each cell."""
+        option = getattr(self, name)
+        if option is None:
+            return None
+        if isinstance(option, str):
+            table = grid.table if table is None else table
+            return evaluate(option, table, self._variables, name).reshape(grid.shape)
+        given = self._labelled.extended(grid.tail)
+        values = cell_array(option, given, name, only=given.observed, steps=steps)
+        return values[: grid.shape[0], : grid.shape[1]]
+
+    def _weights(
+        self, grid: Grid, known: Array, table: pd.DataFrame | None = None, *, steps: bool = False
+    ) -> Array:
+        """The `weights` option, with zeros where `exclude` holds among the `known` cells."""
+        exclude = self._cells("exclude", grid, table, steps=steps)
+        exclude = np.zeros(grid.shape) if exclude is None else np.nan_to_num(exclude)
+        if not np.isin(exclude[known], (0, 1)).all():
+            raise ModelError(
+                'exclude must be true or false in each cell, as in "(origin == 2003) & (dev == 2)".'
+            )
+        weights = self._cells("weights", grid, table, steps=steps)
+        weights = np.ones(grid.shape) if weights is None else weights
+        weights = np.where(known & (exclude == 1), 0.0, weights)
+        if (bad := known & ~(np.isfinite(weights) & (weights >= 0))).any():
+            raise ModelError(
+                f"The weight is missing, negative or infinite in {grid.name_cells(bad)}. Give "
+                "each known cell a weight of at least 0, where 0 leaves it out."
+            )
+        return weights
+
+    def _by_origin(self, name: str) -> Array:
+        """An option with one value per origin."""
+        values = by_label(getattr(self, name), self._labelled.origins, name, "origin")
+        return values[: self._grid.shape[0]]
+
+    def _selected(self, name: str, *, steps: bool = True) -> Array:
+        """The user's choices by development (or by step from it), NaN where there is none."""
+        count = self._grid.shape[1] - steps
+        if getattr(self, name) is None:
+            return np.full(count, np.nan)
+        labels = self._labelled.devs[: self._labelled.shape[1] - steps]
+        values = by_label(getattr(self, name), labels, name, "development", partial=True)
+        if np.isinf(values).any():
+            raise ModelError(
+                f"{name} is infinite at development {listed(labels[np.isinf(values)])}."
+            )
+        return values[:count]
+
+    def __repr__(self) -> str:
+        options = [
+            f"{field.name}={_brief(value)}"
+            for field in fields(self)[1:]
+            if _brief(value := getattr(self, field.name)) != _brief(field.default)
+        ]
+        return f"{type(self).__name__}({', '.join([fields(self)[0].name, *options])})"
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, Results):
+        return f"{value.model!r}.fit()"
+    if isinstance(value, Triangle | pd.DataFrame) or np.size(getattr(value, "shape", ())) > 1:
+        return f"<{type(value).__name__} of shape {value.shape}>"
+    if isinstance(value, pd.Series):
+        return repr(value.to_dict())
+    return repr(value.tolist() if isinstance(value, np.ndarray | np.generic) else value)

@@ -1,0 +1,1 @@
+"""The chain ladder as weighted regressions, with Mack's errors."""

@@ -1,0 +1,289 @@
+"""The chain-ladder model: which ratios count, and what each step's factor and sigma are."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal
+
+import numpy as np
+
+from glmreserve._text import listed
+from glmreserve._types import Array, CellValues, LabelValues
+from glmreserve.errors import (
+    Caution,
+    DataError,
+    ModelError,
+    check_choice,
+    check_count,
+    check_number,
+)
+from glmreserve.models.base import Model
+from glmreserve.models.chain_ladder.results import Chain, ChainLadderResults, step_names
+from glmreserve.models.chain_ladder.tail import CURVES, fitted_tail, tail_spread
+from glmreserve.regression.problem import EXPOSURE_METHODS
+from glmreserve.regression.ratios import RatioFit, extrapolated, fit_ratios
+from glmreserve.triangle.grid import Grid
+from glmreserve.triangle.triangle import Triangle
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ChainLadder(Model[ChainLadderResults]):
+    """The chain ladder as weighted regressions, with Mack's prediction error.
+
+    A link ratio is named by its later cell: ``exclude="calendar == 2010"`` removes the ratios that
+    end on that diagonal. Filters apply in the order `exclude` and zero `weights`, then `last`,
+    then `drop_high_low`.
+
+    Parameters
+    ----------
+    triangle : Triangle
+        The data.
+    alpha, variance_power : float, optional
+        Give at most one. A step's variance is proportional to ``cumulative**variance_power``, and
+        ``alpha = 2 - variance_power``. The default, 1 for both, is the volume-weighted average.
+    weights, exclude : str or array, optional
+        An expression over the long table, or an array shaped like the triangle or its link ratios.
+    last : int, optional
+        Use only the latest `last` ratios of each column.
+    drop_high_low : int or bool, default 0
+        Drop this many of the highest and of the lowest ratios, in columns that keep at least one.
+    factors : dict, Series or sequence, optional
+        Selected factors by their earlier age. None or NaN keeps the estimate. A selection keeps
+        the estimate's sigma and standard error.
+    last_sigma : {"mack", "loglinear"} or float, default "mack"
+        The sigma of a step with a single ratio: by Mack's rule, by a log-linear trend, or given.
+    tail : float or {"exponential", "inverse_power"}, optional
+        A tail factor, or the curve to fit to the factors.
+    tail_se, tail_sigma : float, optional
+        The tail's standard error and sigma. Extrapolated by default.
+
+    Examples
+    --------
+    >>> fit = gr.ChainLadder(gr.datasets.load("raa")).fit()
+    >>> round(fit.reserve), round(fit.se)
+    (52135, 26909)
+    """
+
+    triangle: Triangle
+    _: KW_ONLY
+    alpha: float | None = None
+    variance_power: float | None = None
+    weights: CellValues | None = None
+    exclude: CellValues | None = None
+    last: int | None = None
+    drop_high_low: int = 0
+    factors: LabelValues | None = None
+    last_sigma: Literal["mack", "loglinear"] | float = "mack"
+    tail: float | Literal["exponential", "inverse_power"] | None = None
+    tail_se: float | None = None
+    tail_sigma: float | None = None
+
+    def _check(self) -> None:
+        if self.alpha is not None and self.variance_power is not None:
+            raise ModelError("Give alpha or variance_power, not both: alpha = 2 - variance_power.")
+        for name in ("alpha", "variance_power", "tail_se", "tail_sigma"):
+            if getattr(self, name) is not None:
+                check_number(name, getattr(self, name), 0 if "tail" in name else -np.inf)
+        if self.last is not None:
+            check_count("last", self.last, 1)
+        if not isinstance(self.drop_high_low, bool):
+            check_count("drop_high_low", self.drop_high_low)
+        if isinstance(self.last_sigma, str):
+            check_choice("last_sigma", self.last_sigma, ("mack", "loglinear"))
+        else:
+            check_number("last_sigma", self.last_sigma, 0)
+        if isinstance(self.tail, str):
+            check_choice("tail", self.tail, CURVES)
+        elif self.tail is not None:
+            check_number("tail", self.tail, 0, strict=True)
+        elif self.tail_se is not None or self.tail_sigma is not None:
+            raise ModelError("tail_se and tail_sigma need a tail. Give tail= a factor or a curve.")
+
+    @property
+    def _power(self) -> float:
+        if self.alpha is not None:
+            return 2.0 - self.alpha
+        return 1.0 if self.variance_power is None else float(self.variance_power)
+
+    def _regress(self, notes: list[str]) -> RatioFit:
+        """Apply the filters, and regress each column on the one before."""
+        grid = self._grid
+        x, y = grid.cumulative[:, :-1], grid.cumulative[:, 1:]
+        known = ~np.isnan(x + y)
+        weights = self._weights(grid, _by_later_cell(known), steps=True)[:, 1:]
+        used = known & (weights > 0)
+        if (left_out := known & ~used).any():
+            cells = grid.name_cells(_by_later_cell(left_out))
+            notes.append(f"The link ratios that end in these cells are left out: {cells}.")
+        if self.last is not None:
+            used &= used[::-1].cumsum(axis=0)[::-1] <= self.last
+            notes.append(f"Only the last {self.last} link ratios of each column are used.")
+        if drop := int(self.drop_high_low):
+            ranked = used & (x != 0)
+            rank = np.where(ranked, y / x, np.inf).argsort(axis=0, kind="stable").argsort(axis=0)
+            count = ranked.sum(axis=0)
+            used &= ~(ranked & (count > 2 * drop) & ((rank < drop) | (rank >= count - drop)))
+            notes.append(f"The {drop} highest and lowest link ratios of each column are left out.")
+        return fit_ratios(x, y, np.where(used, weights, 0.0), self._power, step_names(grid.devs))
+
+    def _fit(self) -> ChainLadderResults:
+        grid = self._grid
+        require_latest(grid)
+        notes: list[str] = []
+        fit = self._regress(notes)
+        notes += _awkward_pairs(grid, fit)
+        selected = self._selected("factors")
+        if (selected <= 0).any():
+            raise ModelError("A selected factor must be positive. None keeps the estimate.")
+        factor, assumed = _factors(grid, fit, selected, notes)
+        variance = np.where(assumed, 0.0, extrapolated(fit.variance, ~assumed, self.last_sigma))
+        factor_variance = np.where(fit.information > 0, variance / fit.information, 0.0)
+        fit.report_variances(variance)
+        if self.tail is not None and (self.tail != 1 or self.tail_se or self.tail_sigma):
+            tail = self.tail
+            if isinstance(tail, str):
+                tail, remarks = fitted_tail(tail, factor, grid)
+                notes += remarks
+            sigma, se = (
+                tail_spread(tail, factor, np.sqrt(spread)) if given is None else given
+                for given, spread in ((self.tail_sigma, variance), (self.tail_se, factor_variance))
+            )
+            grid, factor = grid.extended(1, lump=True), np.append(factor, tail)
+            variance, factor_variance = (
+                np.append(variance, sigma**2),
+                np.append(factor_variance, se**2),
+            )
+        if grid.shape[1] == 1:
+            raise ModelError("The triangle has one development period, so it has no link ratios.")
+        chain = Chain(grid, fit.power, factor, variance, factor_variance)
+        notes += _error_notes(chain, fit, assumed, isinstance(self.last_sigma, str))
+        return ChainLadderResults(self, chain, fit, notes)
+
+
+def require_latest(grid: Grid) -> None:
+    """Refuse origins whose cumulative is unknown, for a method that projects from it."""
+    if (unknown := np.isnan(grid.latest) & grid.future.any(axis=1)).any():
+        gaps = ~grid.observed & ~grid.future & unknown[:, None]
+        raise DataError(
+            f"The latest cumulative of origin {listed(grid.origins[unknown])} is unknown, because "
+            f"the increment is missing in {grid.name_cells(gaps)}. Enter 0 if nothing was paid, "
+            "or use GLM, which needs no cumulatives."
+        )
+
+
+def _by_later_cell(pairs: Array) -> Array:
+    return np.hstack([np.zeros((len(pairs), 1), dtype=bool), pairs])
+
+
+def _awkward_pairs(grid: Grid, fit: RatioFit) -> list[str]:
+    notes: list[str] = []
+    if (zero := (fit.weights > 0) & (fit.x == 0)).any():
+        fate = (
+            "counts in the factor but is left out of"
+            if fit.power == 1
+            else "is left out of the factor and of"
+        )
+        notes.append(
+            Caution(
+                f"The cumulative is zero in {grid.name_cells(zero)}. The next step has no link "
+                f"ratio: it {fate} sigma."
+            )
+        )
+    if (negative := grid.cumulative < 0).any():
+        notes.append(
+            Caution(
+                f"The cumulative is negative in {grid.name_cells(negative)}. Variances use its "
+                "absolute value. Check the data, or leave those ratios out with exclude=."
+            )
+        )
+    if (empty := (grid.latest == 0) & grid.future.any(axis=1)).any():
+        notes.append(
+            Caution(
+                f"The latest amount of origin {listed(grid.origins[empty])} is zero, so its "
+                f"reserve is zero. If claims are still expected, use {EXPOSURE_METHODS}."
+            )
+        )
+    return notes
+
+
+def _factors(grid: Grid, fit: RatioFit, selected: Array, notes: list[str]) -> tuple[Array, Array]:
+    """The factor of each step, and the steps in which no development is assumed."""
+    devs = grid.devs[:-1]
+    if not np.nan_to_num(grid.cumulative).any():
+        raise ModelError(
+            "Every amount in the triangle is zero. Check the data, or use ExpectedLoss."
+        )
+    factor = np.where(np.isnan(selected), fit.ratio, selected)
+    if not np.isnan(selected).all():
+        notes.append(
+            f"The factor from development {listed(devs[~np.isnan(selected)])} is selected."
+        )
+    paired = fit.weights.sum(axis=0) > 0
+    beyond = ~np.logical_or.accumulate(paired[::-1])[::-1] & paired.any()
+    assumed = np.isnan(factor) & (beyond | (paired & ~fit.x.any(axis=0) & ~fit.y.any(axis=0)))
+    factor[assumed] = 1.0
+    if assumed.any():
+        notes.append(
+            Caution(
+                f"No link ratio is available from development {listed(devs[assumed])}, so the "
+                "factor is taken as 1 with no error. Select another with factors=."
+            )
+        )
+    for j in np.flatnonzero(np.isnan(factor)):
+        through = (grid.ages <= j + 1) & (np.nan_to_num(grid.latest) != 0)
+        if not through.any():
+            continue
+        cause, cure = "no pair of cumulatives is left there", "loosen the filters"
+        if paired[j]:
+            cause = f"the older origins sum to zero at development {devs[j]}"
+            cure = f"use {EXPOSURE_METHODS}"
+        raise ModelError(
+            f"Origin {listed(grid.origins[through])} needs a factor from development {devs[j]} to "
+            f"{grid.devs[j + 1]}, but {cause}. Select one with factors=, or {cure}."
+        )
+    if (factor <= 0).any():
+        notes.append(
+            Caution(
+                f"The factor from development {listed(devs[factor <= 0])} is not positive, so it "
+                "wipes out or reverses the amounts. Check the data, or select one with factors=."
+            )
+        )
+    return factor, assumed
+
+
+def _error_notes(chain: Chain, fit: RatioFit, assumed: Array, by_rule: bool) -> list[str]:
+    grid = chain.grid
+    needed = np.logical_or.accumulate(
+        [(np.nan_to_num(grid.latest[grid.ages == j]) != 0).any() for j in range(1, grid.shape[1])]
+    )
+    if np.isnan(chain.variance[needed]).any():
+        if ((fit.weights > 0) & (fit.x == 0)).sum() > 2:
+            raise ModelError(
+                "Too few non-zero amounts: no column has two link ratios once the zeros are set "
+                f"aside. Give last_sigma= a number, or use {EXPOSURE_METHODS}."
+            )
+        return [
+            Caution(
+                "No error can be estimated: no column has two link ratios. To supply a sigma, "
+                "give last_sigma= a number."
+            )
+        ]
+    notes: list[str] = []
+    estimated = np.isfinite(fit.variance)
+    borrowed = ~estimated & ~assumed & (estimated.cumsum() < 2) & needed[: len(assumed)]
+    if by_rule and borrowed.any():
+        notes.append(
+            Caution(
+                f"The sigma from development {listed(grid.devs[: len(assumed)][borrowed])} can't "
+                "be estimated or extrapolated, so it follows the nearest column's, and the errors "
+                "are rough. To supply it, give last_sigma= a number."
+            )
+        )
+    if (unmeasured := ~assumed & ~(fit.information > 0) & needed[: len(assumed)]).any():
+        notes.append(
+            Caution(
+                f"The factor from development {listed(grid.devs[: len(assumed)][unmeasured])} "
+                "rests on no data, so the parameter error leaves it out."
+            )
+        )
+    if needed.any() and not chain.variance[needed].any():
+        notes.append(Caution("The link ratios ahead don't vary, so the standard errors are zero."))
+    return notes

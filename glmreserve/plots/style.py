@@ -1,0 +1,72 @@
+"""Figures, colours and axis formats. matplotlib is imported here, on the first plot."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from glmreserve._text import label
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, RED, SKY, PINK = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#56B4E9",
+    "#CC79A7",
+)
+GREY, INK = "#9A9A9A", "#222222"
+SERIES = (BLUE, ORANGE, GREEN, RED, SKY, PINK)
+
+
+def panels(
+    rows: int, cols: int, size: tuple[float, float] = (4.2, 3.2)
+) -> tuple["Figure", list[Any]]:
+    """A new figure, and its axes row by row."""
+    import matplotlib.pyplot as plt
+
+    figsize = (size[0] * cols, size[1] * rows)
+    figure, grid = plt.subplots(rows, cols, figsize=figsize, layout="constrained", squeeze=False)
+    return figure, list(grid.ravel())
+
+
+def axes(ax: "Axes | None", height: float = 4.4) -> "Axes":
+    """The user's axes, or those of a new figure."""
+    return panels(1, 1, (7.6, height))[1][0] if ax is None else ax
+
+
+def text(value: Any) -> str:
+    """A label that matplotlib won't take for mathematics."""
+    return label(value).replace("$", r"\$")
+
+
+def finish(ax: "Axes", title: str, x: str = "", y: str = "") -> "Axes":
+    """Titles, and a quiet frame."""
+    ax.set_title(text(title), loc="left", fontsize=11)
+    ax.set(xlabel=x, ylabel=y)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def _amount(value: float, _: Any = None) -> str:
+    for size, suffix in ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k")):
+        if abs(value) >= max(size, 1e4):
+            return f"{value / size:,.6g}{suffix}"
+    return f"{value + 0.0:,.6g}"
+
+
+def amounts(axis: Any) -> None:
+    """Write an axis as 1,500, 25k or 1.2m."""
+    axis.set_major_formatter(_amount)
+
+
+def labelled(axis: Any, labels: Sequence[Any], room: int = 60) -> None:
+    """Put as many labels at 0, 1, ... as fit in `room` characters."""
+    names = [text(x) for x in labels]
+    width = 5 if axis.axis_name == "y" else max(map(len, names), default=1) + 2
+    step = max(1, math.ceil(len(names) * width / room))
+    axis.set_ticks(range(0, len(names), step), names[::step])

@@ -1,0 +1,1 @@
+"""Design matrices, families, statsmodels fits and batched refits."""

@@ -1,0 +1,200 @@
+"""The log-link GLM: solved safely, then fitted and confirmed by statsmodels."""
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import optimize
+from statsmodels.genmod.generalized_linear_model import GLM
+from statsmodels.tools.sm_exceptions import ModelWarning
+
+from glmreserve._text import label, number
+from glmreserve._types import Array
+from glmreserve.errors import ModelError
+from glmreserve.regression.families import in_support, profile_loglike, statsmodels_family
+from glmreserve.regression.identify import groups, in_span, row_space
+from glmreserve.regression.newton import Newton
+from glmreserve.regression.problem import Problem
+
+POWER_RANGE = (1.01, 1.99)
+
+
+@dataclass(frozen=True, eq=False)
+class GLMFit:
+    """A solved GLM."""
+
+    problem: Problem
+    power: float
+    coef: Array  #: on the problem's basis
+    mean: Array  #: of every cell
+    scale: float
+    results: Any  #: from statsmodels
+
+    @cached_property
+    def whitened(self) -> Array:
+        """Rows whose inner products are the covariances of the predictors, over the scale."""
+        used = self.problem.used
+        return self.problem.whitened(
+            self.problem.weights[used] * self.mean[used] ** (2 - self.power)
+        )
+
+    @cached_property
+    def unit_variance(self) -> Array:
+        """The variance of every cell, over the scale."""
+        return np.where(self.problem.zero, 0.0, self.mean**self.power / self.problem.weights)
+
+    @property
+    def leverage(self) -> Array:
+        """Of the cells in the regression."""
+        used = self.problem.used
+        spread = (self.whitened[used] ** 2).sum(axis=1)
+        return spread * self.mean[used] ** 2 / self.unit_variance[used]
+
+    @property
+    def pearson(self) -> Array:
+        """Unscaled Pearson residuals of the cells in the regression."""
+        used = self.problem.used
+        return (self.problem.y - self.mean[used]) / np.sqrt(self.unit_variance[used])
+
+    def variances(self, weights: Array) -> tuple[Array, Array]:
+        """Process and parameter variance of each row's weighted sum of future cells."""
+        future = self.problem.future
+        gradient = (weights * self.mean[future]) @ self.whitened[future]
+        unscaled = weights**2 @ self.unit_variance[future], (gradient**2).sum(axis=1)
+        # A sum of no cells has no error, even where the scale is unknown.
+        process, parameter = (np.where(v == 0, 0.0, self.scale * v) for v in unscaled)
+        return process, parameter
+
+
+def solver(problem: Problem, power: float) -> Newton:
+    """The Newton solver of a problem."""
+    used = problem.used
+    return Newton(problem.basis[used], problem.offset[used], problem.weights[used], power)
+
+
+def _refuse_negative_sums(problem: Problem) -> None:
+    grid, used = problem.grid, problem.used
+    members = groups(grid.shape)[used]
+    amounts = problem.y * problem.weights[used]
+    sums, sizes = amounts @ members, np.abs(amounts) @ members
+    suspects = np.flatnonzero((sums <= 1e-12 * sizes) & (sizes > 0))
+    if len(suspects) == 0:
+        return
+    own_parameter = in_span(problem.basis[used], members[:, suspects].astype(float))
+    for group in suspects[own_parameter][::-1]:
+        is_origin = group < grid.shape[0]
+        name = label([*grid.origins, *grid.devs][group])
+        total = number(0.0 if sums[group] > -1e-12 * sizes[group] else sums[group])
+        raise ModelError(
+            f"{'Origin' if is_origin else 'Development'} {name} has increments that sum to "
+            f"{total}, and a log-link model needs a positive sum. Use ChainLadder, a formula that "
+            f"smooths over {'origin' if is_origin else 'dev'}, or exclude= for the negative cells."
+        )
+
+
+def _no_solution(problem: Problem, power: float) -> ModelError:
+    _refuse_negative_sums(problem)
+    awkward = problem.used.copy()
+    awkward[awkward] = problem.y < 0 if power < 2 else problem.y <= 0
+    if not awkward.any():
+        return ModelError(
+            "The fit did not converge, so there is no figure. Use a simpler formula, or "
+            'family="odp".'
+        )
+    other = "ChainLadder" if power == 1 else 'family="odp" or ChainLadder'
+    return ModelError(
+        f"The fit did not converge: with variance power {power:g} it found no solution, because of "
+        f"the {'negative' if power < 2 else 'zero or negative'} increments in "
+        f"{problem.grid.name_cells(awkward)}. Use {other}, or leave them out with exclude=."
+    )
+
+
+def solve(problem: Problem, power: float) -> Array:
+    """The coefficients on the problem's basis, or a refusal that names the cause."""
+    y, used = problem.y, problem.used
+    if power == 1:
+        _refuse_negative_sums(problem)
+    # From power 2 on, zeros pin nothing down, and a free direction has no single best point.
+    if power >= 2 and (y == 0).any() and not row_space(problem.basis[used], y != 0).kept.all():
+        raise _no_solution(problem, power)
+    newton = solver(problem, power)
+    positive = np.maximum(y, 0.01 * np.median(np.abs(y[y != 0])))
+    coef = np.linalg.lstsq(newton.design, np.log(positive) - problem.offset[used], rcond=None)[0]
+    coef = coef[:, None]
+    try:
+        if power != 1 and (y <= 0).any():
+            # Such a likelihood can be unbounded, so start beside the solution that is wanted.
+            coef = solver(problem, 1.0).solve(positive[:, None], coef)
+        coef = newton.solve(y[:, None], coef)
+    except np.linalg.LinAlgError:
+        raise _no_solution(problem, power) from None
+    if not np.isfinite(coef).all():
+        raise _no_solution(problem, power)
+    return coef[:, 0]
+
+
+def fit_glm(problem: Problem, power: float, scale: float | None = None) -> GLMFit:
+    """Fit a GLM. The scale is Pearson's unless given, and NaN without degrees of freedom."""
+    y, used = problem.y, problem.used
+    coef = solve(problem, power)
+    mean = problem.means(coef)
+    mu, weights = mean[used], problem.weights[used]
+    if scale is None:
+        exact = np.allclose(y, mu, rtol=1e-9, atol=0)
+        chi2 = 0.0 if exact else float(np.sum(weights * (y - mu) ** 2 / mu**power))
+        scale = chi2 / problem.df if problem.df else np.nan
+    exog = problem.exog()
+    with warnings.catch_warnings():
+        # It takes an exact fit, or tiny amounts, for perfect separation. The check is below.
+        warnings.simplefilter("ignore", ModelWarning)
+        try:
+            results = GLM(
+                pd.Series(y, exog.index, name="incremental"),
+                exog,
+                statsmodels_family(y, power),
+                offset=problem.offset[used],
+                var_weights=weights,
+            ).fit(
+                start_params=problem.change @ coef,
+                scale=scale if scale > 0 else 1.0,
+                tol_criterion="params",
+                atol=1e-8,
+                rtol=1e-8,
+                maxiter=3,
+            )
+        except ValueError:
+            raise _no_solution(problem, power) from None
+    results._results.scale = scale
+    if not np.allclose(results.mu, mu, rtol=1e-5, atol=1e-9 * mu.max()):
+        raise ModelError(
+            "The fit did not converge to a stable solution, so there is no figure. Centre large "
+            "terms, as in I((calendar - 2010)**2), or use a simpler formula."
+        )
+    return GLMFit(problem, power, coef, mean, scale, results)
+
+
+def estimate_power(problem: Problem) -> float:
+    """The Tweedie power that maximises the profile likelihood."""
+    y, used = problem.y, problem.used
+    if not in_support(y, 1.5).all():
+        negative = used & (problem.grid.incremental.ravel() < 0)
+        raise ModelError(
+            "The Tweedie likelihood doesn't exist for the negative increments in "
+            f"{problem.grid.name_cells(negative)}. Give power= a number, or exclude= those cells."
+        )
+    if np.allclose(y, problem.means(solve(problem, 1.0), used), rtol=1e-9, atol=0):
+        raise ModelError(
+            "The model fits exactly, so nothing tells the power. Give power= a number."
+        )
+
+    def loss(power: float) -> float:
+        mu = problem.means(solve(problem, power), used)
+        return -profile_loglike(y, mu, problem.weights[used], power)
+
+    trials = np.linspace(*POWER_RANGE, 15)
+    best = int(np.argmin([loss(power) for power in trials]))
+    bounds = trials[max(best - 1, 0)], trials[min(best + 1, len(trials) - 1)]
+    return float(optimize.minimize_scalar(loss, bounds=bounds, method="bounded").x)

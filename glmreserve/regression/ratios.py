@@ -1,0 +1,125 @@
+"""Regressions through the origin, one slope and one variance per column.
+
+Link ratios, loss ratios, payment ratios and column means are all of this kind:
+E y = ratio * x and Var y = variance * abs(x)**power / weight.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import compress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.regression.linear_model import WLS
+
+from glmreserve._types import Array
+from glmreserve.errors import ModelError
+
+
+@dataclass(frozen=True, eq=False)
+class RatioFit:
+    """Arrays of two dimensions are origin by column, with zeros in the pairs that aren't used."""
+
+    x: Array
+    y: Array
+    weights: Array
+    power: float
+    ratio: Array  #: NaN where a column has no pair to estimate it from
+    variance: Array  #: NaN where it has fewer than two
+    information: Array  #: the variance of a ratio is variance / information
+    pull: Array  #: derivative of the ratio with respect to each y
+    results: Any  #: from statsmodels; None without any pair
+
+    @property
+    def regular(self) -> Array:
+        """Pairs that have a ratio of their own."""
+        return self.x != 0
+
+    @property
+    def unit_variance(self) -> Array:
+        """The variance of each y over its column's; NaN outside the regular pairs."""
+        size = np.where(self.regular, np.abs(self.x), 1.0) ** self.power
+        return size / np.where(self.regular, self.weights, np.nan)
+
+    def report_variances(self, variance: Array) -> None:
+        """Make statsmodels show each column's own standard error, and not a pooled one."""
+        if self.results is not None:
+            spread = (variance / self.information)[self.regular.any(axis=0)]
+            self.results._results.cov_params_default = np.diag(spread)
+
+
+def fit_ratios(x: Array, y: Array, weights: Array, power: float, names: Sequence[Any]) -> RatioFit:
+    """Fit every column in one weighted regression. Pairs with a gap or no weight are left out."""
+    used = (weights > 0) & np.isfinite(x) & np.isfinite(y)
+    x, y, weights = (np.where(used, values, 0.0) for values in (x, y, weights))
+    regular = x != 0
+    precision = np.where(regular, weights / np.abs(x) ** power, 0.0)
+    information = (precision * x**2).sum(axis=0)
+    if not (np.isfinite(information).all() and precision[regular].all()):
+        raise ModelError(f"The exponent {power:g} is too extreme for amounts of this size.")
+    pull, response = precision * x / information, y
+    if power == 1 and (x[used] <= 0).any():
+        # A ratio of sums counts pairs that start at or below zero, which no weight can express.
+        # Their share is spread over the column, so that the regression gives that same ratio.
+        volume = (weights * x).sum(axis=0)
+        volume[np.abs(volume) <= 1e-12 * information] = np.nan
+        response = y + np.nan_to_num(x * ((weights / volume - pull) * y).sum(axis=0))
+        pull, information = weights / volume, volume**2 / information
+    fitted = regular.any(axis=0)
+    ratio, results = np.full(x.shape[1], np.nan), None
+    if fitted.any():
+        rows, cols = np.nonzero(regular)
+        design = np.zeros((len(rows), x.shape[1]))
+        design[np.arange(len(rows)), cols] = x[rows, cols]
+        exog = pd.DataFrame(design[:, fitted], columns=list(compress(names, fitted)))
+        model = WLS(response[rows, cols], exog, precision[rows, cols], hasconst=False)
+        results = model.fit(method="qr")
+        ratio[fitted] = results._results.params
+        ratio[np.isnan(information)] = np.nan
+        # A flat column must give exactly 1, or rounding would pass for development.
+        ratio[np.abs(ratio - 1) < 1e-14] = 1.0
+    residual = np.where(regular, y - ratio * x, 0.0)
+    residual[np.abs(residual) <= 1e-13 * np.abs(y)] = 0.0
+    count = regular.sum(axis=0)
+    variance = (precision * residual**2).sum(axis=0) / np.where(count > 1, count - 1, np.nan)
+    return RatioFit(
+        x, y, weights, power, ratio, variance, information, np.nan_to_num(pull), results
+    )
+
+
+def mack_rule(before: float, last: float) -> float:
+    """The variance that follows two others: their ratio continued, and no larger than either."""
+    return min(last**2 / before, before, last) if before > 0 else 0.0
+
+
+def log_line(values: Array, at: Array | float, times: Array | None = None) -> Array:
+    """A straight line through the logarithms of the positive `values`, read at other times.
+
+    NaN where fewer than two are positive. Times count from 0 unless given.
+    """
+    times = np.arange(len(values)) if times is None else times
+    known = np.isfinite(values) & (values > 0)
+    if known.sum() < 2:
+        return np.full(np.shape(at), np.nan)
+    return np.exp(np.polyval(np.polyfit(times[known], np.log(values[known]), 1), at))
+
+
+def extrapolated(variance: Array, wanted: Array, rule: str | float = "mack") -> Array:
+    """Fill in the `wanted` variances that a single pair can't give. NaN if there is no other.
+
+    Where the rule lacks the two columns that it needs, the nearest estimate is taken.
+    """
+    known = np.flatnonzero(np.isfinite(variance))
+    filled = variance.copy()
+    for j in np.flatnonzero(wanted & np.isnan(variance)).tolist():
+        earlier = filled[:j][np.isfinite(filled[:j])]
+        if not isinstance(rule, str):
+            filled[j] = rule**2
+        elif rule == "loglinear" and (variance > 0).sum() > 1:
+            filled[j] = log_line(variance, j)
+        elif len(earlier) > 1:
+            filled[j] = mack_rule(earlier[-2], earlier[-1])
+        elif len(known):
+            filled[j] = variance[known[np.abs(known - j).argmin()]]
+    return filled

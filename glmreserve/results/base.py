@@ -1,0 +1,290 @@
+"""What every fit returns. A method supplies cell means and variances; the rest is written here."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from glmreserve._text import number
+from glmreserve._types import Array, CellValues
+from glmreserve.errors import Caution, ModelError
+from glmreserve.plots import reserves
+from glmreserve.results.estimate import Estimate
+from glmreserve.results.summary import Summary
+from glmreserve.triangle.expressions import Scope, cell_array, evaluate
+from glmreserve.triangle.grid import Grid
+from glmreserve.triangle.triangle import Triangle
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_BLOCK = 2_000_000  # cells of weights handled at once
+
+
+def error_table(estimates: Sequence[Estimate], index: pd.Index, **first: Array) -> pd.DataFrame:
+    """One row per estimate, after the columns in `first`."""
+    rows = np.array([(e.mean, e.se, e.process_se, e.parameter_se) for e in estimates])
+    mean, se, process, parameter = rows.reshape(-1, 4).T
+    cv = se / np.where(mean == 0, np.nan, np.abs(mean))
+    values = np.column_stack([*first.values(), mean, se, process, parameter, cv])
+    names = [*first, "reserve", "se", "process_se", "parameter_se", "cv"]
+    return pd.DataFrame(values, index, names)
+
+
+class Results:
+    """The results of a fit: immutable, picklable, and the same for every method.
+
+    Made by a model's ``fit()``, never directly.
+    """
+
+    _title = "Results"
+
+    def __init__(self, model: Any, grid: Grid, fitted: Array, notes: Iterable[str] = ()) -> None:
+        self._model = model
+        self._grid = grid
+        self._fitted = fitted
+        self._mean = fitted[grid.future]
+        self._notes = tuple(dict.fromkeys([*self.triangle._notes, *grid.notes(), *notes]))
+        if not np.isfinite(self._mean).all():
+            raise ModelError(
+                "The forecast is not finite in "
+                f"{grid.name_cells(grid.future & ~np.isfinite(fitted))}. Use a simpler model, or a "
+                "shorter tail."
+            )
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if not name.startswith("_"):
+            raise AttributeError("Results are immutable. Change the model and fit it again.")
+        super().__setattr__(name, value)
+
+    # What a method supplies.
+
+    def _variances(self, weights: Array) -> tuple[Array, Array]:
+        """Process and parameter variance of each row's weighted sum of future cells."""
+        unknown = np.full(len(weights), np.nan)
+        return unknown, unknown
+
+    def _facts(self) -> dict[str, str]:
+        """The lines that describe the method in the summary."""
+        return {}
+
+    def _working(self) -> dict[str, pd.DataFrame]:
+        """The method's own tables."""
+        return {}
+
+    def _table(self) -> pd.DataFrame:
+        """The long table that expressions see."""
+        return self._grid.table
+
+    def _shares(self) -> Array:
+        """Numbers in proportion to the development pattern."""
+        return np.nansum(self._grid.filled(self._mean, self._grid.incremental), axis=0)
+
+    @property
+    def regression(self) -> Any:
+        """The statsmodels results, or a mapping of them where the method has several."""
+        raise NotImplementedError
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients, by name."""
+        return self.regression.params.copy()
+
+    # What is written once.
+
+    @property
+    def model(self) -> Any:
+        """The model that was fitted."""
+        return self._model
+
+    @property
+    def triangle(self) -> Triangle:
+        """The triangle whose future cells are forecast."""
+        return self._model._triangle
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Every remark on the data and the fit, warnings included."""
+        return tuple(map(str, self._notes))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The notes that were issued as warnings."""
+        return tuple(str(note) for note in self._notes if isinstance(note, Caution))
+
+    def _estimates(self, weights: Array) -> list[Estimate]:
+        """An estimate for each row of weights on the future cells."""
+        with np.errstate(all="ignore"):
+            process, parameter = np.sqrt(np.maximum(self._variances(weights), 0.0))
+        if np.isinf(process).any() or np.isinf(parameter).any():
+            raise ModelError("The prediction error overflows. Use a simpler model.")
+        figures = np.column_stack([weights @ self._mean, process, parameter])
+        return [Estimate(*row) for row in figures.tolist()]
+
+    def _grouped(self, group: Array, count: int) -> list[Estimate]:
+        step = max(1, _BLOCK // self._fitted.size)
+        blocks = (np.arange(k, min(k + step, count))[:, None] for k in range(0, count, step))
+        return [e for block in blocks for e in self._estimates((group == block) * 1.0)]
+
+    @cached_property
+    def _origins(self) -> list[Estimate]:
+        return self._grouped(self._grid.future_cells[0], self._grid.shape[0])
+
+    @cached_property
+    def _periods(self) -> list[Estimate]:
+        return self._grouped(self._grid.due - 1, self._grid.horizon)
+
+    @cached_property
+    def total(self) -> Estimate:
+        """The reserve, as an `Estimate`."""
+        return self._estimates(np.ones((1, len(self._mean))))[0]
+
+    @cached_property
+    def next_period(self) -> Estimate:
+        """The next diagonal, as an `Estimate`."""
+        return self._grouped(self._grid.due - 1, 1)[0]
+
+    @property
+    def reserve(self) -> float:
+        """The sum of all future cells."""
+        return float(self._mean.sum())
+
+    @property
+    def se(self) -> float:
+        """The prediction error of the reserve. NaN where the method has no error model."""
+        return self.total.se
+
+    def estimate(self, weights: CellValues) -> Estimate:
+        """Estimate any weighted sum of future cells.
+
+        Parameters
+        ----------
+        weights : str or array
+            An expression over `cells`, a table shaped like `completed`, or one value for each row
+            of `cells` or for each future cell. Weights on past cells are ignored.
+
+        Returns
+        -------
+        Estimate
+
+        Examples
+        --------
+        >>> fit = gr.ChainLadder(gr.datasets.load("taylor_ashe")).fit()
+        >>> round(fit.estimate("calendar <= 2012").mean)
+        9405930
+        """
+        grid = self._grid
+        if isinstance(weights, str):
+            table = self._table().assign(fitted=self._fitted.ravel())
+            weights = evaluate(weights, table, Scope(weights), "weights")
+        values = cell_array(weights, grid, "weights", only=grid.future)
+        if (lacking := grid.future & ~np.isfinite(values)).any():
+            raise ModelError(
+                f"The weight is missing or infinite in {grid.name_cells(lacking)}. Give every "
+                "future cell a number, and 0 to leave it out."
+            )
+        return self._estimates(values[grid.future][None, :])[0]
+
+    def by_origin(self) -> pd.DataFrame:
+        """Reserves and errors by origin.
+
+        Returns
+        -------
+        DataFrame
+            ``latest``, ``ultimate``, ``reserve``, ``se``, ``process_se``, ``parameter_se`` and
+            ``cv``, with no total row.
+        """
+        grid = self._grid
+        ultimate = grid.latest + [e.mean for e in self._origins]
+        index = grid.origins.rename("origin")
+        return error_table(self._origins, index, latest=grid.latest, ultimate=ultimate)
+
+    def by_calendar(self) -> pd.DataFrame:
+        """Cash flows and errors by future calendar period.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `by_origin` from ``reserve`` on, indexed like the ``calendar`` column.
+        """
+        return error_table(self._periods, self._grid.future_calendar)
+
+    @property
+    def cells(self) -> pd.DataFrame:
+        """The long table, with the expected increment in ``fitted`` (NaN where there is none)."""
+        return self._table().assign(fitted=self._fitted.ravel()).copy()
+
+    @property
+    def completed(self) -> pd.DataFrame:
+        """The cumulative square: known amounts, and forecasts past them."""
+        grid = self._grid
+        projected = grid.latest[:, None] + grid.filled(self._mean).cumsum(axis=1)
+        return grid.wide(np.where(grid.future, projected, grid.cumulative))
+
+    @property
+    def pattern(self) -> pd.Series:
+        """The share of the ultimate that falls in each development period. It sums to 1."""
+        with np.errstate(all="ignore"):
+            shares = self._shares()
+            return self._grid.by_dev(shares / shares.sum(), "share")
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table of the fit by name: the reserves, the cash flows and the method's working."""
+        with np.errstate(all="ignore"):
+            working = self._working()
+        return {"by_origin": self.by_origin(), "by_calendar": self.by_calendar(), **working}
+
+    def _interval_name(self) -> str:
+        return "lognormal" if self.reserve > 0 else "normal"
+
+    def summary(self) -> Summary:
+        """The main figures and tables, with every warning.
+
+        Returns
+        -------
+        Summary
+            Text when printed, and HTML in a notebook.
+        """
+        total, tables = self.total, self.tables
+        facts = {**self._facts(), "Reserve": number(total.mean)}
+        if np.isnan(total.se):
+            facts["Standard error"] = "can't be estimated"
+        else:
+            low, high = total.interval()
+            facts["Standard error"] = (
+                f"{number(total.se)} (process {number(total.process_se)}, "
+                f"parameter {number(total.parameter_se)})"
+            )
+            facts["95% interval"] = f"{number(low)} to {number(high)} ({self._interval_name()})"
+        facts["Next period"] = number(self.next_period.mean)
+        origins = tables.pop("by_origin")
+        sums = {name: origins[name].sum() for name in ("latest", "ultimate")}
+        last = error_table(
+            [total], pd.Index(["Total"]), **{k: np.array([v]) for k, v in sums.items()}
+        )
+        origins = pd.concat([origins, last]).rename_axis("origin").dropna(axis=1, how="all")
+        del tables["by_calendar"]
+        shown = {name.replace("_", " ").capitalize(): table for name, table in tables.items()}
+        return Summary(self._title, facts, {"By origin": origins, **shown}, self._notes)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the latest amount and the reserve of each origin, with 95% intervals.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. A new figure by default.
+
+        Returns
+        -------
+        Axes
+        """
+        table = self.by_origin()
+        table[["low", "high"]] = [e.interval() for e in self._origins]
+        return reserves.by_origin(table, self._title, ax)
+
+    def __repr__(self) -> str:
+        return f"<{self._title}: reserve {number(self.reserve)}>"

@@ -1,0 +1,168 @@
+"""One weighted sum of future cells, with its prediction error."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from glmreserve._text import number
+from glmreserve._types import Array
+from glmreserve.errors import ModelError, check_choice, check_number
+
+Method = Literal["lognormal", "normal", "gamma", "chebyshev", "percentile"]
+_LAWS = ("lognormal", "normal", "gamma")
+
+
+def probabilities(q: ArrayLike) -> Array:
+    """`q` as an array, after refusing values that aren't probabilities."""
+    values = np.asarray(q, dtype=float)
+    if not ((values > 0) & (values < 1)).all():
+        raise ModelError(f"A probability must lie between 0 and 1, as in 0.995, and {q!r} doesn't.")
+    return values
+
+
+def unwrap(values: Any) -> Any:
+    """A float for a single value, and the array otherwise."""
+    return float(values) if np.ndim(values) == 0 else values
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate:
+    """A forecast with its prediction error.
+
+    Intervals and quantiles come from a law with this mean and standard error: ``"lognormal"``
+    (the default), ``"normal"`` or ``"gamma"``. Where the mean is not positive the law is normal.
+    Every figure but the mean is NaN where the method has no error model.
+
+    Attributes
+    ----------
+    mean : float
+        The point estimate.
+    process_se, parameter_se : float
+        Errors from future randomness and from estimation. Their squares add up to that of `se`.
+    note : str
+        Any assumption that the figure rests on, such as the timing of payments.
+    """
+
+    mean: float
+    process_se: float
+    parameter_se: float
+    note: str = ""
+
+    @property
+    def se(self) -> float:
+        """The root of the mean squared error of prediction."""
+        return math.hypot(self.process_se, self.parameter_se)
+
+    def _law(self, method: str | None) -> tuple[str, float, float]:
+        """A law's name and its two parameters."""
+        check_choice("method", method or "lognormal", _LAWS)
+        if method == "normal" or not self.mean > 0 or not self.se > 1e-9 * self.mean:
+            return "normal", self.mean, self.se
+        cv2 = (self.se / self.mean) ** 2
+        if method == "gamma":
+            return "gamma", 1 / cv2, self.mean * cv2
+        return "lognormal", math.log(self.mean) - math.log1p(cv2) / 2, math.sqrt(math.log1p(cv2))
+
+    def interval(self, level: float = 0.95, method: Method | None = None) -> tuple[float, float]:
+        """A two-sided prediction interval.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The probability that it covers the outcome.
+        method : {"lognormal", "normal", "gamma", "chebyshev", "percentile"}, optional
+            ``"chebyshev"`` holds for any law. ``"percentile"`` is for simulated estimates, and
+            is their default.
+
+        Returns
+        -------
+        tuple of float
+        """
+        check_number("level", level, 0, 1, strict=True)
+        if method == "chebyshev":
+            half = self.se / math.sqrt(1 - level)
+            return self.mean - half, self.mean + half
+        if method not in (None, "percentile"):
+            check_choice("method", method, (*_LAWS, "chebyshev"))
+        low, high = self.quantile([(1 - level) / 2, (1 + level) / 2], method)
+        return float(low), float(high)
+
+    def quantile(self, q: ArrayLike, method: Method | None = None) -> Any:
+        """The value that the outcome stays below with probability `q`: the value at risk.
+
+        Parameters
+        ----------
+        q : float or array
+            Between 0 and 1.
+        method : str, optional
+            As for `interval`, but not ``"chebyshev"``, which names no law.
+
+        Returns
+        -------
+        float or array
+        """
+        law, a, b = self._law(method)
+        if law == "gamma":
+            return unwrap(b * special.gammaincinv(a, probabilities(q)))
+        normal = a + b * special.ndtri(probabilities(q))
+        return unwrap(normal if law == "normal" else np.exp(normal))
+
+    def tvar(self, q: ArrayLike, method: Method | None = None) -> Any:
+        """The mean outcome beyond the `q` quantile: the tail value at risk.
+
+        Parameters
+        ----------
+        q, method
+            As for `quantile`.
+
+        Returns
+        -------
+        float or array
+        """
+        law, a, b = self._law(method)
+        p = probabilities(q)
+        z = special.ndtri(p)
+        if law == "normal":
+            return unwrap(a + b * np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi) / (1 - p))
+        if law == "gamma":
+            share = special.gammaincc(a + 1, special.gammaincinv(a, p))
+        else:
+            share = special.ndtr(b - z)
+        return unwrap(self.mean * share / (1 - p))
+
+    def cdf(self, x: ArrayLike, method: Method | None = None) -> Any:
+        """The probability that the outcome is at most `x`.
+
+        Parameters
+        ----------
+        x : float or array
+            An amount.
+        method : str, optional
+            As for `quantile`.
+
+        Returns
+        -------
+        float or array
+        """
+        law, a, b = self._law(method)
+        amounts = np.asarray(x, dtype=float)
+        if b == 0:
+            return unwrap((amounts >= a) * 1.0)
+        if law == "gamma":
+            return unwrap(special.gammainc(a, np.maximum(amounts, 0) / b))
+        if law == "lognormal":
+            with np.errstate(divide="ignore"):
+                amounts = np.log(np.maximum(amounts, 0))
+        return unwrap(special.ndtr((amounts - a) / b))
+
+    def __float__(self) -> float:
+        return self.mean
+
+    def __repr__(self) -> str:
+        names = ("mean", "se", "process_se", "parameter_se")
+        figures = ", ".join(f"{name}={number(getattr(self, name))}" for name in names)
+        return f"{type(self).__name__}({figures})" + (f"\n{self.note}" if self.note else "")

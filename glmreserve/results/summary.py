@@ -1,0 +1,90 @@
+"""Facts, tables and notes, shown as text in a terminal and as HTML in a notebook."""
+
+import html
+import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glmreserve._text import decimals_for, label
+from glmreserve.errors import Caution
+
+# Columns in the triangle's unit share their decimals, so that they can be read across.
+_AMOUNTS = {"latest", "ultimate", "reserve", "se", "process_se", "parameter_se", "mean"}
+_SHARES = {"cv", "percentile", "confidence"}
+
+
+def _size(table: pd.DataFrame, quantile: float) -> float:
+    values = np.abs(table.to_numpy(dtype=float))
+    values = values[np.isfinite(values) & (values > 0)]
+    return float(np.quantile(values, quantile)) if len(values) else 0.0
+
+
+def _cell(value: Any, form: str) -> str:
+    if pd.isna(value):
+        return ""
+    if not form:
+        return label(value)
+    text = format(value, form)
+    return text[1:] if text.startswith("-") and not text.strip("-0.%") else text
+
+
+def as_text(table: pd.DataFrame) -> pd.DataFrame:
+    """A table with its numbers written out for reading."""
+    floats = table.select_dtypes("float")
+    amounts = floats[[name for name in floats if name in _AMOUNTS]]
+    columns = {}
+    for name in table:
+        form = ""
+        if name in floats:
+            size = _size(amounts, 1.0) if name in amounts else _size(floats[[name]], 0.5)
+            digits = decimals_for(size) + (name not in amounts and 1 <= size < 10)
+            form = ".1%" if name in _SHARES else f",.{digits}f" if digits < 13 else ".3e"
+        columns[name] = [_cell(value, form) for value in table[name]]
+    shown = pd.DataFrame(columns, table.index)
+    if shown.index.nlevels == 1:  # one header row, not two
+        shown = shown.rename_axis(index=None, columns=shown.index.name)
+    return shown.rename(index=lambda x: f"{x:.6g}" if isinstance(x, float) else label(x))
+
+
+def as_html(table: pd.DataFrame) -> str:
+    """A table as HTML, with every label escaped."""
+    with pd.option_context("display.max_colwidth", None):
+        return str(as_text(table).to_html(border=0, escape=True))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Summary:
+    """A titled account of a result. Print it, or show it in a notebook."""
+
+    title: str
+    facts: Mapping[str, str]
+    tables: Mapping[str, pd.DataFrame]
+    notes: Sequence[str] = ()
+
+    def _remarks(self) -> list[str]:
+        return [f"{'Warning' if isinstance(n, Caution) else 'Note'}: {n}" for n in self.notes]
+
+    def __repr__(self) -> str:
+        width = max(map(len, self.facts), default=0)
+        facts = [f"{name:<{width}}  {value}" for name, value in self.facts.items()]
+        blocks = ["\n".join([self.title, "=" * len(self.title), *facts])]
+        for name, table in self.tables.items():
+            blocks.append(f"{name}\n{as_text(table).to_string()}")
+        blocks += [textwrap.fill(text, 100, subsequent_indent="  ") for text in self._remarks()]
+        return "\n\n".join(blocks)
+
+    def _repr_html_(self) -> str:
+        safe = html.escape
+        left = ' style="text-align: left"'
+        facts = "".join(
+            f"<tr><th{left}>{safe(name)}</th><td{left}>{safe(value)}</td></tr>"
+            for name, value in self.facts.items()
+        )
+        parts = [f"<h3>{safe(self.title)}</h3>", f'<table class="facts">{facts}</table>']
+        parts += [f"<h4>{safe(name)}</h4>{as_html(table)}" for name, table in self.tables.items()]
+        parts += [f"<p>{safe(text)}</p>" for text in self._remarks()]
+        return f"<div>{''.join(parts)}</div>"

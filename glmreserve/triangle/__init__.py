@@ -1,0 +1,1 @@
+"""The triangle, its periods and its long table."""

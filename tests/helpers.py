@@ -1,0 +1,70 @@
+"""Data and small tools that several test files use."""
+
+import json
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from hypothesis import strategies as st
+
+import glmreserve as gr
+
+# Computed on the bundled triangles with R 4.2: glm, ChainLadder 0.2.21 and glrm 1.9.12.
+R = json.loads((Path(__file__).parent / "data" / "r_reference.json").read_text())
+R_TRIANGLES = [name for name in R if name != "riegel"]
+HOERL = "C(origin) + dev + np.log(dev)"
+
+TA = gr.datasets.load("taylor_ashe")
+RAA = gr.datasets.load("raa")
+HIROTSU = gr.datasets.load("hirotsu")
+RIEGEL = gr.datasets.load("riegel")
+
+
+def quiet(call, *args, **kwargs):
+    """Call with our own warnings silenced. Any other warning still fails the test."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", gr.ReservingWarning)
+        return call(*args, **kwargs)
+
+
+def edited(tri, *changes, cumulative=False):
+    """A triangle with (origin, dev, value) changes; a slice changes all its known cells."""
+    table = tri.cumulative if cumulative else tri.incremental
+    known = table.notna()
+    for origin, dev, value in changes:
+        table.loc[origin, dev] = value
+    return gr.Triangle(table.where(known), cumulative=cumulative, exposure=tri.exposure)
+
+
+def upper(square, steps=1):
+    """The part of a square that is known when its last origin has one period."""
+    rows, cols = np.indices(square.shape)
+    return np.where(cols <= (len(square) - 1 - rows) * steps, square, np.nan)
+
+
+def odp_square(rng, n=10, m=None, scale=20.0, decay=0.3):
+    """Increments from a known cross-classified model with variance scale * mean."""
+    mean = np.outer(np.linspace(8e3, 12e3, n), np.exp(-decay * np.arange(m or n)))
+    return rng.gamma(mean / scale, scale)
+
+
+def odp_triangle(rng, n=10, **options):
+    return gr.Triangle(upper(odp_square(rng, n, **options)), cumulative=False)
+
+
+def quarterly():
+    """Six annual origins by quarterly development, ages in months."""
+    square = odp_square(np.random.default_rng(1), 6, 21, decay=0.15)
+    table = pd.DataFrame(upper(square, 4), range(2015, 2021), range(3, 64, 3))
+    return gr.Triangle(table, cumulative=False)
+
+
+@st.composite
+def triangles(draw, smallest=4):
+    """Triangles and trapezoids of positive increments."""
+    m = draw(st.integers(smallest, 8))
+    n = m + draw(st.integers(0, 3))
+    rng = np.random.default_rng(draw(st.integers(0, 2**32 - 1)))
+    square = odp_square(rng, n, m, scale=draw(st.sampled_from([5.0, 200.0])))
+    return gr.Triangle(upper(square), cumulative=False, exposure=rng.uniform(4e4, 5e4, n))

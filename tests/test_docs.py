@@ -1,0 +1,37 @@
+"""The examples in the docstrings, the README and the manual all run, and give what they show."""
+
+import doctest
+import importlib
+import pkgutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import glmreserve as gr
+
+ROOT = Path(__file__).parent.parent
+FLAGS = doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS
+
+
+def test_docstrings():
+    tried = 0
+    for info in pkgutil.walk_packages(gr.__path__, "glmreserve."):
+        module = importlib.import_module(info.name)
+        result = doctest.testmod(module, extraglobs={"gr": gr, "np": np}, optionflags=FLAGS)
+        assert result.failed == 0, info.name
+        tried += result.attempted
+    assert tried > 5
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda p: p.name
+)
+def test_pages(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = page.read_text(encoding="utf-8")
+    assert "```python" not in text, "write examples as pycon, so that they are run"
+    examples = doctest.DocTestParser().get_doctest(
+        text.replace("```", "\n"), {}, page.name, None, 0
+    )
+    assert doctest.DocTestRunner(optionflags=FLAGS).run(examples).failed == 0
