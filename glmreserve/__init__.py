@@ -6,9 +6,10 @@ from glmreserve import datasets
 from glmreserve.errors import DataError, ModelError, ReservingError, ReservingWarning
 from glmreserve.io.reader import read_triangle
 from glmreserve.models.chain_ladder.model import ChainLadder
-from glmreserve.models.glm import GLM
+from glmreserve.models.glm.model import GLM
 from glmreserve.results.base import Results
-from glmreserve.results.estimate import Estimate
+from glmreserve.results.estimate import Estimate, SimulatedEstimate
+from glmreserve.results.simulated import SimulatedResults
 from glmreserve.triangle.triangle import Triangle
 
 Mack = ChainLadder
@@ -24,6 +25,8 @@ __all__ = [
     "ReservingError",
     "ReservingWarning",
     "Results",
+    "SimulatedEstimate",
+    "SimulatedResults",
     "Triangle",
     "datasets",
     "read_triangle",

@@ -7,7 +7,7 @@ from glmreserve import datasets
 from glmreserve.errors import ReservingError, quietly
 from glmreserve.io.reader import read_triangle
 from glmreserve.models.chain_ladder.model import ChainLadder
-from glmreserve.models.glm import GLM
+from glmreserve.models.glm.model import GLM
 
 
 def main(argv: list[str] | None = None) -> int:

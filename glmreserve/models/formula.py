@@ -115,11 +115,8 @@ class FormulaResults(Results):
     def _table(self) -> pd.DataFrame:
         return with_covariates(self._grid, self._model.covariates)
 
-    def _whole_rows(self) -> Array:
-        return np.isfinite(self._fitted.sum(axis=1))
-
     def _shares(self) -> Array:
-        return self._fitted[self._whole_rows()].sum(axis=0)
+        return self._fitted.sum(axis=0, where=self._problem.whole_origins)
 
     @property
     def expected_ultimate(self) -> pd.Series:

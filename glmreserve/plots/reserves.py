@@ -22,7 +22,8 @@ def by_origin(table: pd.DataFrame, title: str, ax: "Axes | None" = None) -> "Axe
     if table["low"].notna().any():
         ends = latest + table["low"], latest + table["high"]
         ax.vlines(x, *ends, color=style.INK, lw=1.2, label="95% interval")
-    ax.legend(frameon=False, ncols=3, loc="lower right", bbox_to_anchor=(1, 0.98), fontsize=9)
+    ax.margins(y=0.12)
+    ax.legend(frameon=False, ncols=3, loc="upper left", fontsize=9)
     style.labelled(ax.xaxis, table.index, 75)
     style.amounts(ax.yaxis)
     return style.finish(ax, title, "Origin", "Ultimate")

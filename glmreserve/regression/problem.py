@@ -70,6 +70,13 @@ class Problem:
         """Future cells."""
         return self.grid.future.ravel()
 
+    @cached_property
+    def whole_origins(self) -> Array:
+        """Origin by development: the cells of origins that have a fitted mean in every period."""
+        known = np.isfinite(self.basis[:, 0] + np.where(self.zero, 0.0, self.offset))
+        rows = np.all(known.reshape(self.grid.shape), axis=1, keepdims=True)
+        return np.broadcast_to(rows, self.grid.shape)
+
     def exog(self) -> pd.DataFrame:
         """The design for statsmodels, indexed by row of the long table."""
         return pd.DataFrame(self.matrix[self.used], np.flatnonzero(self.used), self.names)

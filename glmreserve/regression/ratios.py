@@ -42,6 +42,19 @@ class RatioFit:
         size = np.where(self.regular, np.abs(self.x), 1.0) ** self.power
         return size / np.where(self.regular, self.weights, np.nan)
 
+    @property
+    def leverage(self) -> Array:
+        """The weight of each y in its own fitted value."""
+        return self.pull * self.x
+
+    def noise(self, variance: Array) -> tuple[Array, Array]:
+        """Standardised residuals to resample, and what a unit in each pair does to its ratio."""
+        spread = np.sqrt(self.unit_variance * variance)
+        free = self.regular & (self.variance > 0) & (self.leverage < 1 - 1e-8)
+        pool = ((self.y - self.ratio * self.x) / (spread * np.sqrt(1 - self.leverage)))[free]
+        pool = (pool - pool.mean()) / pool.std() if len(pool) > 1 and pool.std() > 0 else pool[:0]
+        return pool, np.nan_to_num(self.pull * spread)
+
     def report_variances(self, variance: Array) -> None:
         """Make statsmodels show each column's own standard error, and not a pooled one."""
         if self.results is not None:

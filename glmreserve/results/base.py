@@ -1,5 +1,6 @@
 """What every fit returns. A method supplies cell means and variances; the rest is written here."""
 
+import inspect
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -7,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from glmreserve._text import number
-from glmreserve._types import Array, CellValues
-from glmreserve.errors import Caution, ModelError
+from glmreserve._text import listed, number
+from glmreserve._types import Array, CellValues, Seed
+from glmreserve.errors import Caution, ModelError, issue
 from glmreserve.plots import reserves
 from glmreserve.results.estimate import Estimate
+from glmreserve.results.simulation import Run, Simulator
 from glmreserve.results.summary import Summary
 from glmreserve.triangle.expressions import Scope, cell_array, evaluate
 from glmreserve.triangle.grid import Grid
@@ -19,6 +21,8 @@ from glmreserve.triangle.triangle import Triangle
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from glmreserve.results.simulated import SimulatedResults
 
 _BLOCK = 2_000_000  # cells of weights handled at once
 
@@ -81,6 +85,13 @@ class Results:
     def _shares(self) -> Array:
         """Numbers in proportion to the development pattern."""
         return np.nansum(self._grid.filled(self._mean, self._grid.incremental), axis=0)
+
+    def _simulator(self) -> Simulator:
+        """What draws the replicates. Its keywords are the method's options for `bootstrap`."""
+        raise ModelError(
+            f"{type(self._model).__name__} has no error model, so it can't be simulated. For a "
+            "distribution, fit ChainLadder or GLM to the same amounts."
+        )
 
     @property
     def regression(self) -> Any:
@@ -236,6 +247,75 @@ class Results:
         with np.errstate(all="ignore"):
             working = self._working()
         return {"by_origin": self.by_origin(), "by_calendar": self.by_calendar(), **working}
+
+    def _simulate_with(self, options: dict[str, Any]) -> Simulator:
+        accepted = list(inspect.signature(self._simulator).parameters)
+        if unknown := [name for name in options if name not in accepted]:
+            raise ModelError(
+                f"The bootstrap of {type(self._model).__name__} has no option {listed(unknown)}. "
+                f"It takes {listed(['n', 'seed', 'n_jobs', 'progress', *accepted], 12)}."
+            )
+        return self._simulator(**options)
+
+    def bootstrap(
+        self,
+        n: int = 10_000,
+        *,
+        seed: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool = True,
+        **options: Any,
+    ) -> "SimulatedResults":
+        """Simulate the predictive distribution, refitting the model in every replicate.
+
+        Parameters
+        ----------
+        n : int, default 10_000
+            Number of replicates.
+        seed : int or Generator, optional
+            The same seed gives the same samples, whatever `n_jobs` is.
+        n_jobs : int, optional
+            Number of threads. One per core by default, up to 8.
+        progress : bool, default True
+            Show a bar once the run has taken two seconds.
+        **options
+            The method's own, listed below with each default first.
+
+        Returns
+        -------
+        SimulatedResults
+
+        Other Parameters
+        ----------------
+        process : {"family", "gamma", "poisson", None}
+            GLM: the law of the future cells, all with the same two moments. The chain ladder
+            takes ``"gamma"``, ``"normal"`` or None.
+        residuals : {"scaled", "hat", "parametric"}
+            GLM: Pearson residuals scaled for the degrees of freedom or for leverage, or draws
+            from the fitted law.
+        negative : {"auto", "keep", "floor"}
+            GLM: what becomes of negative pseudo-increments. ``"auto"`` keeps them where the
+            design is the chain ladder's, and floors them at zero elsewhere.
+        refit_scale : {False, True}
+            GLM: estimate the scale again in every replicate.
+        method : {"mack", "cumulative"}
+            Chain ladder: resample the link-ratio residuals, or the cumulatives' (Prokaj's method,
+            which measures estimation error only).
+
+        Examples
+        --------
+        >>> fit = gr.GLM(gr.datasets.load("taylor_ashe"), family="gamma").fit()
+        >>> simulated = fit.bootstrap(2000, seed=1)
+        >>> simulated.total.quantile(0.995) > fit.reserve + 2 * fit.se
+        True
+        """
+        from glmreserve.results.simulated import SimulatedResults  # a subclass of this one
+
+        with np.errstate(all="ignore"):
+            run = Run(self._simulate_with(options), self._mean, n, seed, n_jobs, progress)
+            simulated = SimulatedResults(self, run)
+        issue(note for note in simulated._notes if note not in self._notes)
+        return simulated
 
     def _interval_name(self) -> str:
         return "lognormal" if self.reserve > 0 else "normal"

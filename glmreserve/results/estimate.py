@@ -1,8 +1,8 @@
 """One weighted sum of future cells, with its prediction error."""
 
 import math
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import dataclass, field
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -166,3 +166,72 @@ class Estimate:
         names = ("mean", "se", "process_se", "parameter_se")
         figures = ", ".join(f"{name}={number(getattr(self, name))}" for name in names)
         return f"{type(self).__name__}({figures})" + (f"\n{self.note}" if self.note else "")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SimulatedEstimate(Estimate):
+    """An `Estimate` from simulation. Its quantiles are those of its samples by default.
+
+    Attributes
+    ----------
+    samples : ndarray
+        One outcome per replicate, in the same order for every estimate of a run. Read-only.
+    """
+
+    samples: Array = field(kw_only=True)
+
+    @classmethod
+    def _of(cls, samples: Array, parameter_variance: float) -> Self:
+        samples.flags.writeable = False
+        variance = float(samples.var(ddof=1))
+        parameter = min(parameter_variance, variance)
+        if variance - parameter < 1e-10 * variance:  # no process draws: the rest is rounding
+            parameter = variance
+        process = math.sqrt(variance - parameter)
+        return cls(float(samples.mean()), process, math.sqrt(parameter), samples=samples)
+
+    def quantile(self, q: ArrayLike, method: Method | None = None) -> Any:
+        """The value at risk. See `Estimate.quantile`."""
+        if method not in (None, "percentile"):
+            return super().quantile(q, method)
+        return unwrap(np.quantile(self.samples, probabilities(q)))
+
+    def tvar(self, q: ArrayLike, method: Method | None = None) -> Any:
+        """The tail value at risk. See `Estimate.tvar`."""
+        if method not in (None, "percentile"):
+            return super().tvar(q, method)
+        p = probabilities(q)
+        limits = np.quantile(self.samples, p, method="inverted_cdf")
+        excess = [np.maximum(self.samples - limit, 0).mean() for limit in np.ravel(limits)]
+        return unwrap(limits + np.reshape(excess, p.shape) / (1 - p))
+
+    def cdf(self, x: ArrayLike, method: Method | None = None) -> Any:
+        """The probability that the outcome is at most `x`. See `Estimate.cdf`."""
+        if method not in (None, "percentile"):
+            return super().cdf(x, method)
+        amounts = np.asarray(x, dtype=float)
+        below = np.searchsorted(np.sort(self.samples), amounts, side="right")
+        return unwrap(np.where(np.isnan(amounts), np.nan, below / len(self.samples)))
+
+    def mc_error(self, q: ArrayLike | None = None) -> Any:
+        """The Monte Carlo standard error of the mean, or of a quantile.
+
+        Parameters
+        ----------
+        q : float or array, optional
+            The quantile. The mean by default.
+
+        Returns
+        -------
+        float or array
+            NaN for a quantile with no sample beyond it.
+        """
+        n = len(self.samples)
+        if q is None:
+            return self.se / math.sqrt(n)
+        p = probabilities(q)
+        spread = np.sqrt(p * (1 - p) / n)
+        ends = np.clip([p - 2 * spread, p + 2 * spread], 0, 1)
+        low, high = np.quantile(self.samples, ends)
+        error = spread * (high - low) / (ends[1] - ends[0])
+        return unwrap(np.where(n * np.minimum(p, 1 - p) < 1, np.nan, error))

@@ -13,7 +13,17 @@ from glmreserve._text import decimals_for, label
 from glmreserve.errors import Caution
 
 # Columns in the triangle's unit share their decimals, so that they can be read across.
-_AMOUNTS = {"latest", "ultimate", "reserve", "se", "process_se", "parameter_se", "mean"}
+_AMOUNTS = {
+    "latest",
+    "ultimate",
+    "reserve",
+    "se",
+    "process_se",
+    "parameter_se",
+    "value_at_risk",
+    "mc_error",
+    "tvar",
+}
 _SHARES = {"cv", "percentile", "confidence"}
 
 

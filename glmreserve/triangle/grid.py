@@ -11,7 +11,7 @@ import pandas as pd
 from glmreserve._text import label, listed
 from glmreserve._types import Array
 from glmreserve.errors import Caution, DataError
-from glmreserve.triangle.axes import MAX_PERIODS, parse_age
+from glmreserve.triangle.axes import MAX_PERIODS, by_label, parse_age
 from glmreserve.triangle.periods import parse_periods, period_label
 
 
@@ -163,6 +163,11 @@ class Grid:
         values = np.array(np.broadcast_to(past, self.shape), dtype=float)
         values[self.future] = future_values
         return values
+
+    def row_of(self, origin: Any) -> int:
+        """The row of an origin, by its label."""
+        found = by_label({origin: 1.0}, self.origins, "origin=", "origin", partial=True)
+        return int(np.nanargmax(found))
 
     def name_cells(self, mask: Array, most: int = 4) -> str:
         """The cells of a mask, in the user's labels."""

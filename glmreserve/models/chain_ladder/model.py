@@ -16,7 +16,8 @@ from glmreserve.errors import (
     check_number,
 )
 from glmreserve.models.base import Model
-from glmreserve.models.chain_ladder.results import Chain, ChainLadderResults, step_names
+from glmreserve.models.chain_ladder.chain import Chain, step_names
+from glmreserve.models.chain_ladder.results import ChainLadderResults
 from glmreserve.models.chain_ladder.tail import CURVES, fitted_tail, tail_spread
 from glmreserve.regression.problem import EXPOSURE_METHODS
 from glmreserve.regression.ratios import RatioFit, extrapolated, fit_ratios

@@ -1,7 +1,5 @@
 """Chain-ladder results: Mack's formula for any exponent and any weighted sum."""
 
-from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,48 +7,12 @@ import pandas as pd
 
 from glmreserve._text import number
 from glmreserve._types import Array
+from glmreserve.errors import ModelError, check_choice
+from glmreserve.models.chain_ladder.bootstrap import CumulativeBootstrap, MackBootstrap
+from glmreserve.models.chain_ladder.chain import Chain, shares_of, step_names
 from glmreserve.regression.ratios import RatioFit
 from glmreserve.results.base import Results
-from glmreserve.triangle.grid import Grid
-
-
-@dataclass(frozen=True, eq=False)
-class Chain:
-    """The steps of a projection. Arrays have one entry per step, the tail included."""
-
-    grid: Grid
-    power: float
-    factor: Array  #: NaN only where nothing but zeros pass through
-    variance: Array  #: sigma squared
-    factor_variance: Array
-
-    def project(self, factor: Array) -> Array:
-        """Cumulatives from each latest value on, and zero before it. Extra axes are replicates."""
-        grid = self.grid
-        path = np.zeros(grid.shape + factor.shape[1:])
-        rows = np.flatnonzero(grid.future.any(axis=1) & (grid.ages > 0))
-        path[rows, grid.ages[rows] - 1] = grid.latest[rows].reshape(-1, *[1] * (factor.ndim - 1))
-        for j in range(grid.shape[1] - 1):
-            path[:, j + 1] += path[:, j] * factor[j]
-        return path
-
-    def sensitivities(self, weights: Array) -> Array:
-        """How each weighted sum moves with each cumulative from the second column on."""
-        grid, factor = self.grid, np.nan_to_num(self.factor, nan=1.0)
-        moves = np.zeros((grid.shape[1], len(weights), grid.shape[0]))
-        rows, cols = grid.future_cells
-        moves[cols, :, rows] = weights.T
-        moves[:-1] -= moves[1:].copy()
-        for j in range(grid.shape[1] - 2, 0, -1):
-            moves[j] += factor[j] * moves[j + 1]
-        return moves[1:]
-
-
-def shares_of(factor: Array) -> Array:
-    """The pattern that factors imply. Extra axes are replicates."""
-    to_ultimate = np.cumprod(factor[::-1], axis=0)[::-1]
-    developed = np.concatenate([1 / to_ultimate, np.ones((1, *factor.shape[1:]))])
-    return np.diff(developed, axis=0, prepend=0.0)
+from glmreserve.results.simulation import Simulator
 
 
 class ChainLadderResults(Results):
@@ -61,11 +23,10 @@ class ChainLadderResults(Results):
     def __init__(self, model: Any, chain: Chain, fit: RatioFit, notes: list[str]) -> None:
         self._chain, self._fit = chain, fit
         grid, factor = chain.grid, np.nan_to_num(chain.factor, nan=1.0)
-        self._path = chain.project(factor)
         fitted = np.full(grid.shape, np.nan)
         fitted[:, 1:] = np.where(
             grid.future[:, 1:],
-            self._path[:, :-1] * (factor - 1),
+            chain.path[:, :-1] * (factor - 1),
             grid.cumulative[:, :-1] * (chain.factor - 1),
         )
         fitted[grid.future[:, 0], 0] = 0.0
@@ -98,7 +59,7 @@ class ChainLadderResults(Results):
         return float(self._chain.factor[-1]) if self._grid.tail else 1.0
 
     def _variances(self, weights: Array) -> tuple[Array, Array]:
-        chain, base = self._chain, self._path[:, :-1].T[:, :, None]
+        chain, base = self._chain, self._chain.path[:, :-1].T[:, :, None]
         moves = chain.sensitivities(weights)
         size = np.where(base == 0, 0.0, np.abs(base) ** chain.power)
         parts = (moves**2 @ size, chain.variance), ((moves @ base) ** 2, chain.factor_variance)
@@ -111,6 +72,17 @@ class ChainLadderResults(Results):
 
     def _shares(self) -> Array:
         return shares_of(np.where(np.isnan(self._chain.factor), np.inf, self._chain.factor))
+
+    def _simulator(self, method: str = "mack", process: str | None = "gamma") -> Simulator:
+        check_choice("method", method, ("mack", "cumulative"))
+        if method == "cumulative":
+            return CumulativeBootstrap(self._chain, self._fit)
+        if np.isnan(self.se):
+            raise ModelError(
+                "No column has two link ratios, so there is nothing to resample. Give last_sigma= "
+                "a number."
+            )
+        return MackBootstrap(self._chain, self._fit, process)
 
     def _facts(self) -> dict[str, str]:
         power = self._chain.power
@@ -132,9 +104,3 @@ class ChainLadderResults(Results):
             "ratios": np.append(self._fit.regular.sum(axis=0), [0] * self._grid.tail).astype(int),
         }
         return {"factors": pd.DataFrame(columns, self.params.index.rename("step"))}
-
-
-def step_names(devs: pd.Index) -> list[str]:
-    """Names such as "12-24" for the steps between development periods."""
-    labels = devs.tolist()
-    return [f"{a}-{b}" for a, b in pairwise(labels)]

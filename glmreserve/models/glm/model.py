@@ -1,4 +1,4 @@
-"""Generalized linear models of the increments."""
+"""The GLM and its results."""
 
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal
@@ -7,8 +7,10 @@ from glmreserve._text import number
 from glmreserve._types import Array
 from glmreserve.errors import Caution, ModelError, check_choice, check_number
 from glmreserve.models.formula import FormulaModel, FormulaResults, scale_notes
+from glmreserve.models.glm.bootstrap import PearsonBootstrap
 from glmreserve.regression.families import POWERS
 from glmreserve.regression.glm import POWER_RANGE, GLMFit, estimate_power, fit_glm
+from glmreserve.results.simulation import Simulator
 
 _NAMES = {"odp": "over-dispersed Poisson", "poisson": "Poisson", "tweedie": "Tweedie"}
 
@@ -38,6 +40,15 @@ class GLMResults(FormulaResults):
 
     def _variances(self, weights: Array) -> tuple[Array, Array]:
         return self._fit.variances(weights)
+
+    def _simulator(
+        self,
+        process: str | None = "family",
+        residuals: str = "scaled",
+        negative: str = "auto",
+        refit_scale: bool = False,
+    ) -> Simulator:
+        return PearsonBootstrap(self._fit, process, residuals, negative, refit_scale)
 
     def _facts(self) -> dict[str, str]:
         how = " (estimated)" if self._model.power == "estimate" else ""

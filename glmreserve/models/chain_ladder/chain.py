@@ -1,0 +1,71 @@
+"""A projection of cumulatives, step by step."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from glmreserve._types import Array
+from glmreserve.triangle.grid import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """The steps of a projection. Arrays have one entry per step, the tail included."""
+
+    grid: Grid
+    power: float
+    factor: Array  #: NaN only where nothing but zeros pass through
+    variance: Array  #: sigma squared
+    factor_variance: Array
+
+    @cached_property
+    def path(self) -> Array:
+        """Expected cumulatives from each latest value on, and zero before it."""
+        grid, factor = self.grid, np.nan_to_num(self.factor, nan=1.0)
+        path = np.zeros(grid.shape)
+        rows = np.flatnonzero(grid.future.any(axis=1) & (grid.ages > 0))
+        path[rows, grid.ages[rows] - 1] = grid.latest[rows]
+        for j, step in enumerate(factor):
+            path[:, j + 1] += path[:, j] * step
+        return path
+
+    def increments(self, advance: Callable[[int, Array], Array], count: int) -> Array:
+        """Future increments of `count` replicates, moved on by ``advance(step, amounts)``."""
+        grid = self.grid
+        rows, cols = grid.future_cells
+        amounts = np.repeat(grid.latest[:, None], count, axis=1)
+        increments = np.zeros((len(rows), count))
+        for step in range(grid.shape[1] - 1):
+            cells = np.flatnonzero(cols == step + 1)
+            before = amounts[rows[cells]]
+            amounts[rows[cells]] = after = advance(step, before)
+            increments[cells] = after - before
+        return increments
+
+    def sensitivities(self, weights: Array) -> Array:
+        """How each weighted sum moves with each cumulative from the second column on."""
+        grid, factor = self.grid, np.nan_to_num(self.factor, nan=1.0)
+        moves = np.zeros((grid.shape[1], len(weights), grid.shape[0]))
+        rows, cols = grid.future_cells
+        moves[cols, :, rows] = weights.T
+        moves[:-1] -= moves[1:].copy()
+        for j in range(grid.shape[1] - 2, 0, -1):
+            moves[j] += factor[j] * moves[j + 1]
+        return moves[1:]
+
+
+def shares_of(factor: Array) -> Array:
+    """The pattern that factors imply. Extra axes are replicates."""
+    to_ultimate = np.cumprod(factor[::-1], axis=0)[::-1]
+    developed = np.concatenate([1 / to_ultimate, np.ones((1, *factor.shape[1:]))])
+    return np.diff(developed, axis=0, prepend=0.0)
+
+
+def step_names(devs: pd.Index) -> list[str]:
+    """Names such as "12-24" for the steps between development periods."""
+    labels = devs.tolist()
+    return [f"{a}-{b}" for a, b in pairwise(labels)]

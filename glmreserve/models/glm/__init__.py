@@ -1,0 +1,1 @@
+"""Generalized linear models of the increments, and their bootstrap."""

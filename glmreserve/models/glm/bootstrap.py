@@ -1,0 +1,92 @@
+"""The Pearson-residual bootstrap, which refits the user's own formula and family."""
+
+import numpy as np
+
+from glmreserve._types import Array
+from glmreserve.errors import ModelError, check_choice
+from glmreserve.regression.glm import GLMFit
+from glmreserve.regression.process import draw, own_law, resample
+from glmreserve.regression.refit import ClosedFormRefit, refitter
+from glmreserve.results.simulation import Draws, Simulator
+
+
+def _column(values: Array) -> Array | float:
+    """One value per cell to set beside replicates, or a plain number where they are all alike."""
+    return float(values[0]) if len(values) and np.ptp(values) == 0 else values[:, None]
+
+
+class PearsonBootstrap(Simulator):
+    """Resample, rebuild the increments, refit, predict, and draw each future cell."""
+
+    failure = "had no solution on their pseudo-increments"
+
+    def __init__(
+        self, fit: GLMFit, process: str | None, residuals: str, negative: str, refit_scale: bool
+    ) -> None:
+        check_choice("process", process, ("family", "gamma", "poisson", None))
+        check_choice("residuals", residuals, ("scaled", "hat", "parametric"))
+        check_choice("negative", negative, ("auto", "keep", "floor"))
+        problem, used = fit.problem, fit.problem.used
+        if np.isnan(fit.scale) or (problem.df == 0 and (residuals != "parametric" or refit_scale)):
+            raise ModelError(
+                "The fit has no degrees of freedom, so it has no residuals to resample. Use a "
+                "smaller formula."
+            )
+        self._fit, self._refit, self._refit_scale = fit, refitter(fit), refit_scale
+        self._law = own_law(fit.power) if process == "family" else process
+        closed = isinstance(self._refit, ClosedFormRefit)
+        self._floors = negative == "floor" or (negative == "auto" and not closed)
+        self._mean, self._spread = fit.mean[used, None], np.sqrt(fit.unit_variance[used, None])
+        self._past, self._ahead = (_column(1 / problem.weights[c]) for c in (used, problem.future))
+        self._pool = None
+        if residuals == "scaled":
+            self._pool = fit.pearson * np.sqrt(used.sum() / problem.df)
+        elif residuals == "hat":
+            free = 1 - fit.leverage
+            self._pool = fit.pearson[free > 1e-8] / np.sqrt(free[free > 1e-8])
+        self.names, self.pseudo_cells = problem.names, int(used.sum())
+        self.size = max(self._refit.size, int(problem.future.sum()))
+        self.description = (
+            f"{residuals} residuals, {self._law or 'no'} process, negatives "
+            f"{'floored' if self._floors else 'kept'}, {self._refit.name}"
+            + (", scale refitted" if refit_scale else "")
+        )
+
+    def pseudo_increments(self, rng: np.random.Generator, count: int) -> tuple[Array, int]:
+        """New data for each replicate, and the number of cells that were floored."""
+        fit, shape = self._fit, (len(self._mean), count)
+        if self._pool is None:
+            means = np.repeat(self._mean, count, axis=1)
+            y = draw(rng, own_law(fit.power), means, fit.scale * self._past, fit.power)
+        else:
+            y = resample(rng, self._pool, shape)
+            y *= self._spread
+            y += self._mean
+        if not self._floors:
+            return y, 0
+        floored = int(np.count_nonzero(y < 0))
+        return np.maximum(y, self._refit.floor, out=y), floored
+
+    def draw(self, rng: np.random.Generator, count: int) -> Draws:
+        """Simulate `count` replicates."""
+        fit, problem = self._fit, self._fit.problem
+        y, floored = self.pseudo_increments(rng, count)
+        solution = self._refit.solve(y)
+        scale: Array | float = fit.scale
+        if self._refit_scale:
+            past = self._refit.means(solution, problem.used)
+            squares = (y - past) ** 2 / (np.abs(past) ** fit.power * self._past)
+            scale = np.where(past == 0, 0.0, squares).sum(axis=0) / problem.df
+        means = self._refit.means(solution, problem.future)
+        outcomes = draw(rng, self._law, means, scale * self._ahead, fit.power)
+        return Draws(means, outcomes, solution, floored)
+
+    def coefficients(self, solution: Array) -> Array:
+        """The coefficients of the formula."""
+        return self._refit.coefficients(solution)
+
+    def shares(self, solution: Array) -> Array:
+        """Each replicate's means, summed by development."""
+        cells = self._fit.problem.whole_origins
+        means = self._refit.means(solution, cells.ravel())
+        return means.reshape(-1, cells.shape[1], solution.shape[1]).sum(axis=0)

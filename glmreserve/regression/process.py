@@ -1,0 +1,54 @@
+"""Random amounts with a given mean and variance ``dispersion * abs(mean)**power``."""
+
+import numpy as np
+
+from glmreserve._types import Array
+
+
+def own_law(power: float) -> str:
+    """The law that belongs to a variance power."""
+    if 1 < power < 2:
+        return "tweedie"
+    return {0.0: "normal", 1.0: "poisson"}.get(power, "gamma")
+
+
+def _poisson(rng: np.random.Generator, rate: Array) -> Array:
+    # numpy refuses NaN and huge rates. Past 1e15 the noise is lost in rounding anyway.
+    usual = rate < 1e15
+    return (
+        rng.poisson(rate)
+        if usual.all()
+        else np.where(usual, rng.poisson(np.where(usual, rate, 0)), rate)
+    )
+
+
+def draw(
+    rng: np.random.Generator, law: str | None, mean: Array, dispersion: Array | float, power: float
+) -> Array:
+    """One amount per mean. A negative mean is drawn on its size, and keeps its sign."""
+    if law is None or not np.any(dispersion):
+        return mean
+    size = np.abs(mean)
+    if law == "normal":
+        spread = np.where(size == 0, 0.0, np.sqrt(dispersion * size**power))
+        return mean + spread * rng.standard_normal(mean.shape)
+    # Variance over mean: the gamma law's scale, and the Poisson law's step.
+    step = dispersion if power == 1 else np.where(size == 0, 1.0, dispersion * size ** (power - 1))
+    if not np.all(step):
+        return np.where(step == 0, mean, draw(rng, law, mean, np.where(step == 0, 1.0, step), 1.0))
+    size /= step
+    if law == "gamma":
+        amounts = rng.standard_gamma(size, out=size)
+    elif law == "poisson":
+        amounts = _poisson(rng, size).astype(float)
+    else:
+        claims = _poisson(rng, size / (2 - power))
+        amounts = (power - 1) * rng.standard_gamma(claims * ((2 - power) / (power - 1)))
+    amounts *= step
+    return np.copysign(amounts, mean, out=amounts)
+
+
+def resample(rng: np.random.Generator, pool: Array, shape: tuple[int, int]) -> Array:
+    """Draw from `pool` with replacement."""
+    kind = np.uint16 if len(pool) < 2**16 else np.int64  # short integers are drawn faster
+    return pool.take(rng.integers(len(pool), size=shape, dtype=kind), mode="clip")

@@ -1,0 +1,266 @@
+"""Results whose figures come from simulated future cells."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from glmreserve._text import number
+from glmreserve._types import Array
+from glmreserve.errors import Caution, ModelError
+from glmreserve.plots import distribution
+from glmreserve.results.base import Results
+from glmreserve.results.estimate import Estimate, SimulatedEstimate, probabilities
+from glmreserve.results.simulation import Run, Simulator, Sums
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def _estimates_of(sums: Sums) -> list[Any]:
+    pairs = zip(sums.samples, sums.parameter_variance.tolist(), strict=True)
+    return [SimulatedEstimate._of(samples, variance) for samples, variance in pairs]
+
+
+class SimulatedResults(Results):
+    """The predictive distribution of a fit, with every member of `Results`.
+
+    `reserve` is the simulated mean, and every `Estimate` has ``samples``. Made by
+    `Results.bootstrap`.
+    """
+
+    total: SimulatedEstimate
+
+    def __init__(self, fit: Results, run: Run) -> None:
+        self._fit, self._run, self._grid = fit, run, fit._grid
+        self._title = f"{fit._title}, simulated"
+        everything = np.ones((1, len(fit._mean)))
+        if not run.keeps_cells:  # answer the usual questions now, to spare a second run
+            everything = sparse.vstack([sparse.csr_array(everything), self._groups()]).tocsr()
+        self._sums = sums = run.sums(everything, solution=True)
+        if sums.samples.shape[1] < max(2, run.n / 10):
+            raise ModelError(
+                f"{self.failed:,} of {run.n:,} replicates {run.simulator.failure}, so there is no "
+                "distribution to report. Use a simpler model, or the default options."
+            )
+        total, *grouped = _estimates_of(sums)
+        vars(self)["total"] = total
+        if grouped:
+            vars(self)["_by_group"] = grouped
+        notes = [*fit._notes, *run.simulator.notes, *self._distortions()]
+        super().__init__(
+            fit.model, fit._grid, fit._grid.filled(sums.cell_means, fit._fitted), notes
+        )
+
+    def _groups(self) -> Any:
+        """Weights for each origin, and then for each calendar period."""
+        grid = self._grid
+        rows = np.concatenate([grid.future_cells[0], grid.shape[0] + grid.due - 1])
+        cells = np.tile(np.arange(len(grid.due)), 2)
+        shape = grid.shape[0] + grid.horizon, len(grid.due)
+        return sparse.csr_array((np.ones(len(rows)), (rows, cells)), shape=shape)
+
+    def _distortions(self) -> list[str]:
+        total, run = self.total, self._run
+        notes: list[str] = []
+        if self.failed:
+            notes.append(
+                Caution(
+                    f"{self.failed:,} of {run.n:,} replicates {run.simulator.failure} and are left "
+                    "out. They tend to be the extreme ones, so the spread may be understated."
+                )
+            )
+        fitted, gap = self._fit.reserve, total.mean - self._fit.reserve
+        beyond_noise = abs(gap) - 3 * total.mc_error()
+        against = f"The simulated mean is {number(total.mean)} against {number(fitted)} fitted."
+        if self.floored_share:
+            text = f"{self.floored_share:.2%} of the pseudo-increments were cut at zero. {against}"
+            cure = ' Flooring biases upward: residuals="parametric" needs none.'
+            notes.append(Caution(text + cure) if beyond_noise > 0.02 * abs(fitted) else text)
+        elif beyond_noise > 0.1 * max(abs(fitted), total.se):
+            notes.append(
+                Caution(f"{against} The refit is biased on these data: rely on the fit's mean.")
+            )
+        squares, few = (total.samples - total.mean) ** 2, max(1, run.n // 1000)
+        if len(squares) >= 100 and total.se > 1e-9 * abs(total.mean):
+            share = np.partition(squares, -few)[-few:].sum() / squares.sum()
+            if share > 0.5:
+                notes.append(
+                    Caution(
+                        f"The wildest {few:,} of the replicates make up {share:.0%} of the "
+                        "variance, so the mean and the standard error are unreliable. Use the "
+                        "quantiles, or a simpler model."
+                    )
+                )
+        return notes
+
+    def _estimates(self, weights: Array) -> list[Estimate]:
+        return _estimates_of(self._run.sums(weights))
+
+    @cached_property
+    def _by_group(self) -> list[Estimate]:
+        return self._estimates(self._groups())
+
+    @cached_property
+    def _origins(self) -> list[Estimate]:
+        return self._by_group[: self._grid.shape[0]]
+
+    @cached_property
+    def _periods(self) -> list[Estimate]:
+        return self._by_group[self._grid.shape[0] :]
+
+    @cached_property
+    def next_period(self) -> Estimate:
+        """The next diagonal, as an `Estimate`."""
+        return self._periods[0] if self._periods else self.total
+
+    @property
+    def reserve(self) -> float:
+        """The mean of the simulated reserves."""
+        return self.total.mean
+
+    @property
+    def fit(self) -> Results:
+        """The fit that was simulated."""
+        return self._fit
+
+    @property
+    def regression(self) -> Any:
+        """The regression of the fit that was simulated."""
+        return self._fit.regression
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients of the fit that was simulated."""
+        return self._fit.params
+
+    @property
+    def samples(self) -> Array:
+        """The simulated total reserves, one per replicate that succeeded."""
+        return self.total.samples
+
+    @property
+    def param_samples(self) -> pd.DataFrame:
+        """The refitted coefficients, one row per replicate that succeeded."""
+        simulator = self._run.simulator
+        values = simulator.coefficients(np.asarray(self._sums.solution))
+        return pd.DataFrame(values.T, columns=list(simulator.names), copy=True)
+
+    @property
+    def seed(self) -> int:
+        """The seed that reproduces this run, even if none was given."""
+        return self._run.seed
+
+    @property
+    def failed(self) -> int:
+        """The number of replicates that gave no figure."""
+        return self._run.n - self._sums.samples.shape[1]
+
+    @property
+    def floored_share(self) -> float:
+        """The share of the pseudo-increments that were cut at zero."""
+        return self._sums.floored / max(1, self._run.n * self._run.simulator.pseudo_cells)
+
+    def quantiles(self, q: Sequence[float] = (0.5, 0.75, 0.9, 0.95, 0.99, 0.995)) -> pd.DataFrame:
+        """Risk measures of the total reserve.
+
+        Parameters
+        ----------
+        q : sequence of float
+            The probabilities.
+
+        Returns
+        -------
+        DataFrame
+            ``value_at_risk``, its Monte Carlo error ``mc_error``, and ``tvar``.
+        """
+        p, total = np.atleast_1d(probabilities(q)), self.total
+        columns = {
+            "value_at_risk": total.quantile(p),
+            "mc_error": total.mc_error(p),
+            "tvar": total.tvar(p),
+        }
+        return pd.DataFrame(columns, pd.Index(p, name="q"))
+
+    def _simulator(self) -> Simulator:
+        return self._run.simulator
+
+    def bootstrap(self, n: int = 10_000, **options: Any) -> "SimulatedResults":
+        """Simulate the same fit afresh. See `Results.bootstrap`."""
+        return self._fit.bootstrap(n, **options)
+
+    def _table(self) -> pd.DataFrame:
+        return self._fit._table()
+
+    def _shares(self) -> Array:
+        return self._fit._shares()
+
+    def _interval_name(self) -> str:
+        low, high = self.total.mc_error([0.025, 0.975])
+        return f"percentile; Monte Carlo errors {number(low)} and {number(high)}"
+
+    def _facts(self) -> dict[str, str]:
+        return {
+            **self._fit._facts(),
+            "Simulation": self._run.simulator.description,
+            "Replicates": f"{self._run.n:,}, of which {self.failed:,} failed; seed {self.seed}",
+            "Fitted reserve": number(self._fit.reserve),
+            "Monte Carlo error": f"{number(self.total.mc_error())} in the mean",
+        }
+
+    def _working(self) -> dict[str, pd.DataFrame]:
+        return {"quantiles": self.quantiles()}
+
+    def plot_histogram(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the distribution of the total reserve.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. A new figure by default.
+
+        Returns
+        -------
+        Axes
+        """
+        marks = {"Mean": self.reserve, "99.5%": self.total.quantile(0.995)}
+        return distribution.histogram(self.samples, marks, self._title, ax)
+
+    def plot_fan(self, origin: Any = None, ax: "Axes | None" = None) -> "Axes":
+        """Draw the spread of cumulative amounts into the future.
+
+        Parameters
+        ----------
+        origin : label, optional
+            Follow one origin through its development. By default, all origins by calendar period.
+        ax : Axes, optional
+            Where to draw. A new figure by default.
+
+        Returns
+        -------
+        Axes
+        """
+        grid = self._grid
+        if origin is None:
+            known, steps, base = np.zeros(1), self._periods, 0.0
+            times = grid.now + grid.dev_months * np.arange(grid.horizon + 1)
+            index = pd.Index(
+                [grid.period_name(time) for time in times.tolist()], name="Calendar period"
+            )
+            title = "Future amounts, all origins"
+        else:
+            row = grid.row_of(origin)
+            rows, cols = grid.future_cells
+            ahead = np.arange(grid.ages[row], grid.shape[1])[:, None]
+            known, base = grid.cumulative[row, : grid.ages[row]], grid.latest[row]
+            steps = self._estimates((rows == row) * (cols == ahead) * 1.0)
+            index, title = grid.devs.rename("Development"), f"Origin {origin}"
+        path = np.full(len(self.samples), base)
+        bands = [[value] * len(distribution.FAN) for value in known]
+        for step in steps:
+            path += getattr(step, "samples", 0.0)
+            bands.append(np.quantile(path, distribution.FAN).tolist())
+        return distribution.fan(pd.DataFrame(bands, index, distribution.FAN), title, ax)
