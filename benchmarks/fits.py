@@ -1,6 +1,6 @@
 """Analytic fits: Mack beside chainladder-python, and large triangles."""
 
-from common import TA, alone, header, seconds, simulated, versus
+from common import TA, alone, header, row, seconds, simulated, versus
 
 import glmreserve as gr
 
@@ -24,6 +24,8 @@ def main():
     )
     alone("Mack with all errors, 120×120", with_errors, gr.ChainLadder, simulated(120), limit=1)
     alone("ODP with all errors, 120×120", with_errors, gr.GLM, simulated(120), limit=10)
+    walk = seconds(lambda: gr.RandomWalk(TA).fit().se, 5)
+    row("Random walk with parameter risk, 10×10", f"{walk:.2f} s", "1 s", walk < 1)
 
 
 if __name__ == "__main__":

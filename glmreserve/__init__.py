@@ -6,7 +6,16 @@ from glmreserve import datasets
 from glmreserve.errors import DataError, ModelError, ReservingError, ReservingWarning
 from glmreserve.io.reader import read_triangle
 from glmreserve.models.chain_ladder.model import ChainLadder
+from glmreserve.models.counts.case_development import CaseDevelopment
+from glmreserve.models.counts.ppcf import PPCF
+from glmreserve.models.counts.ppci import PPCI
 from glmreserve.models.glm.model import GLM
+from glmreserve.models.log_linear import LogLinear
+from glmreserve.models.priors.benktander import Benktander
+from glmreserve.models.priors.bornhuetter_ferguson import BornhuetterFerguson
+from glmreserve.models.priors.cape_cod import CapeCod
+from glmreserve.models.priors.expected_loss import ExpectedLoss
+from glmreserve.models.random_walk.model import RandomWalk
 from glmreserve.results.base import Results
 from glmreserve.results.estimate import Estimate, SimulatedEstimate
 from glmreserve.results.simulated import SimulatedResults
@@ -17,11 +26,20 @@ __version__ = _version("glmreserve")
 
 __all__ = [
     "GLM",
+    "PPCF",
+    "PPCI",
+    "Benktander",
+    "BornhuetterFerguson",
+    "CapeCod",
+    "CaseDevelopment",
     "ChainLadder",
     "DataError",
     "Estimate",
+    "ExpectedLoss",
+    "LogLinear",
     "Mack",
     "ModelError",
+    "RandomWalk",
     "ReservingError",
     "ReservingWarning",
     "Results",

@@ -19,6 +19,12 @@ TA = gr.datasets.load("taylor_ashe")
 RAA = gr.datasets.load("raa")
 HIROTSU = gr.datasets.load("hirotsu")
 RIEGEL = gr.datasets.load("riegel")
+PAID, REPORTED, CLOSED = (
+    gr.datasets.load("berquist_auto", name) for name in ("paid", "reported_count", "closed_count")
+)
+MEDMAL_PAID, INCURRED, CASE = (
+    gr.datasets.load("berquist_medmal", name) for name in ("paid", "incurred", "outstanding")
+)
 
 
 def quiet(call, *args, **kwargs):

@@ -79,11 +79,15 @@ class Model(Generic[R]):
         """The grid that arrays among the options were written for, before any cut."""
         return vars(self)["_given"]
 
+    def _option_cells(self, name: str) -> Any:
+        """An option as an expression or as cell values, or None if the model has no such one."""
+        return getattr(self, name, None)
+
     def _cells(
         self, name: str, grid: Grid, table: pd.DataFrame | None = None, *, steps: bool = False
     ) -> Array | None:
         """An option that is an expression or an array, with a value or NaN in each cell."""
-        option = getattr(self, name)
+        option = self._option_cells(name)
         if option is None:
             return None
         if isinstance(option, str):
@@ -112,6 +116,21 @@ class Model(Generic[R]):
                 "each known cell a weight of at least 0, where 0 leaves it out."
             )
         return weights
+
+    def _exposure(self) -> Array:
+        """The exposure, for a method that needs a positive one for every origin with data."""
+        grid = self._grid
+        if grid.exposure is None:
+            raise DataError(
+                f"{type(self).__name__} needs an exposure, such as premium, and the triangle has "
+                "none. Build it with exposure=."
+            )
+        if (bad := ~(grid.exposure > 0) & ~grid.absent).any():
+            raise DataError(
+                f"The exposure of origin {listed(grid.origins[bad])} is missing, zero or negative. "
+                "Give it a positive one, or remove the origin."
+            )
+        return grid.exposure
 
     def _by_origin(self, name: str) -> Array:
         """An option with one value per origin."""

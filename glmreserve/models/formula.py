@@ -90,7 +90,9 @@ def scale_notes(problem: Problem, scale: float) -> list[str]:
     if not np.isnan(scale):
         return []
     cells = int(problem.used.sum())
-    if problem.set_aside > 2 and (problem.future & ~problem.zero).any():
+    if problem.set_aside and problem.all_zero_ahead:
+        return []
+    if problem.set_aside > 2:
         raise ModelError(
             f"Too few non-zero increments: {cells} are left for {len(problem.names)} parameters "
             f"once the zeros are set aside. Use a smaller formula, or {EXPOSURE_METHODS}."

@@ -198,3 +198,22 @@ def estimate_power(problem: Problem) -> float:
     best = int(np.argmin([loss(power) for power in trials]))
     bounds = trials[max(best - 1, 0)], trials[min(best + 1, len(trials) - 1)]
     return float(optimize.minimize_scalar(loss, bounds=bounds, method="bounded").x)
+
+
+def offset_regression(
+    y: Array, expected: Array, weights: Array | None = None, *, intercept: bool = True
+) -> Any:
+    """The quasi-Poisson fit of amounts to expected ones, with a free level or with none."""
+    weights = np.ones(len(y)) if weights is None else weights
+    level = weights @ y / (weights @ expected) if intercept else 1.0
+    if len(y) == 0 or not level > 0:
+        raise ModelError("No amount is expected in any cell, so there is no regression to show.")
+    # statsmodels needs a column, and one of zeros estimates nothing.
+    exog = pd.DataFrame({"Intercept": np.full(len(y), float(intercept))})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ModelWarning)
+        model = GLM(y, exog, statsmodels_family(y, 1.0), np.log(expected), var_weights=weights)
+        results = model.fit(start_params=[np.log(level)], scale=1.0, maxiter=1)
+    df = len(y) - intercept
+    results._results.scale = results.pearson_chi2 / df if df else np.nan
+    return results

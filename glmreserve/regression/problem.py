@@ -1,5 +1,6 @@
 """A formula on a triangle, reduced to a regression of full rank whose forecast is estimable."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -76,6 +77,16 @@ class Problem:
         known = np.isfinite(self.basis[:, 0] + np.where(self.zero, 0.0, self.offset))
         rows = np.all(known.reshape(self.grid.shape), axis=1, keepdims=True)
         return np.broadcast_to(rows, self.grid.shape)
+
+    @property
+    def all_zero_ahead(self) -> bool:
+        """Whether the forecast is zero in every cell, whatever the coefficients are."""
+        return bool(self.zero[self.future].all())
+
+    def by_development(self, means: Callable[[Array, Array], Array], solution: Array) -> Array:
+        """Each replicate's ``means(solution, cells)``, summed by development over whole origins."""
+        values = means(solution, self.whole_origins.ravel())
+        return values.reshape(-1, self.grid.shape[1], solution.shape[1]).sum(axis=0)
 
     def exog(self) -> pd.DataFrame:
         """The design for statsmodels, indexed by row of the long table."""

@@ -55,10 +55,14 @@ class RatioFit:
         pool = (pool - pool.mean()) / pool.std() if len(pool) > 1 and pool.std() > 0 else pool[:0]
         return pool, np.nan_to_num(self.pull * spread)
 
+    def ratio_variance(self, variance: Array) -> Array:
+        """The variance of each estimated ratio, and 0 where there is no estimate."""
+        return np.where(self.information > 0, variance / self.information, 0.0)
+
     def report_variances(self, variance: Array) -> None:
         """Make statsmodels show each column's own standard error, and not a pooled one."""
         if self.results is not None:
-            spread = (variance / self.information)[self.regular.any(axis=0)]
+            spread = self.ratio_variance(variance)[self.regular.any(axis=0)]
             self.results._results.cov_params_default = np.diag(spread)
 
 

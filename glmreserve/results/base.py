@@ -300,7 +300,10 @@ class Results:
             GLM: estimate the scale again in every replicate.
         method : {"mack", "cumulative"}
             Chain ladder: resample the link-ratio residuals, or the cumulatives' (Prokaj's method,
-            which measures estimation error only).
+            which measures estimation error only). The generalized loss ratio method takes
+            ``"rerun"`` (the whole recursion) or ``"fixed"`` (the weights are held).
+        prior_cv : float, default 0
+            Methods with a prior: its coefficient of variation, as one factor for all origins.
 
         Examples
         --------
@@ -347,7 +350,11 @@ class Results:
         )
         origins = pd.concat([origins, last]).rename_axis("origin").dropna(axis=1, how="all")
         del tables["by_calendar"]
-        shown = {name.replace("_", " ").capitalize(): table for name, table in tables.items()}
+        shown = {
+            name.replace("_", " ").capitalize(): table
+            for name, table in tables.items()
+            if table.columns.name != "dev"
+        }  # whole squares are too wide
         return Summary(self._title, facts, {"By origin": origins, **shown}, self._notes)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":

@@ -84,7 +84,7 @@ class SimulatedResults(Results):
             notes.append(
                 Caution(f"{against} The refit is biased on these data: rely on the fit's mean.")
             )
-        squares, few = (total.samples - total.mean) ** 2, max(1, run.n // 1000)
+        squares, few = (total.samples - total.mean) ** 2, max(2, run.n // 500)
         if len(squares) >= 100 and total.se > 1e-9 * abs(total.mean):
             share = np.partition(squares, -few)[-few:].sum() / squares.sum()
             if share > 0.5:

@@ -38,14 +38,14 @@ def _cell(value: Any, form: str) -> str:
         return ""
     if not form:
         return label(value)
-    text = format(value, form)
+    text = format(value, form if abs(value) < 1e15 else ".3e")
     return text[1:] if text.startswith("-") and not text.strip("-0.%") else text
 
 
 def as_text(table: pd.DataFrame) -> pd.DataFrame:
     """A table with its numbers written out for reading."""
     floats = table.select_dtypes("float")
-    amounts = floats[[name for name in floats if name in _AMOUNTS]]
+    amounts = floats[[name for name in floats if name in _AMOUNTS or table.columns.name == "dev"]]
     columns = {}
     for name in table:
         form = ""

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from glmreserve._types import Array
 from glmreserve.errors import Caution, ModelError, check_choice
-from glmreserve.models.chain_ladder.chain import Chain, shares_of, step_names
+from glmreserve.models.chain import MackChain, shares_of, step_names
 from glmreserve.regression.process import draw, resample
 from glmreserve.regression.ratios import RatioFit
 from glmreserve.results.simulation import Draws, Simulator
@@ -16,7 +16,7 @@ class _LinkRatioBootstrap(Simulator):
 
     failure = "had no finite factors or amounts"
 
-    def __init__(self, chain: Chain, fit: RatioFit, law: str | None) -> None:
+    def __init__(self, chain: MackChain, fit: RatioFit, law: str | None) -> None:
         self._chain, self._fit, self._law = chain, fit, law
         self._rows, self._cols = np.nonzero(fit.weights > 0)
         pairs = np.arange(len(self._cols))
@@ -55,7 +55,7 @@ class _LinkRatioBootstrap(Simulator):
 class MackBootstrap(_LinkRatioBootstrap):
     """Resamples the standardised link-ratio residuals, and simulates forward."""
 
-    def __init__(self, chain: Chain, fit: RatioFit, process: str | None) -> None:
+    def __init__(self, chain: MackChain, fit: RatioFit, process: str | None) -> None:
         check_choice("process", process, ("gamma", "normal", None))
         super().__init__(chain, fit, process)
         self._noise = fit.noise(chain.variance[: len(fit.ratio)])
@@ -80,7 +80,7 @@ class CumulativeBootstrap(_LinkRatioBootstrap):
         ),
     )
 
-    def __init__(self, chain: Chain, fit: RatioFit) -> None:
+    def __init__(self, chain: MackChain, fit: RatioFit) -> None:
         super().__init__(chain, fit, None)
         grid, steps = chain.grid, len(fit.ratio)
         ratio = np.where(np.isnan(fit.ratio), chain.factor[:steps], fit.ratio)

@@ -9,14 +9,20 @@ from glmreserve._text import listed
 from glmreserve._types import Array, CellValues, LabelValues
 from glmreserve.errors import (
     Caution,
-    DataError,
     ModelError,
+    ReservingError,
     check_choice,
     check_count,
     check_number,
 )
 from glmreserve.models.base import Model
-from glmreserve.models.chain_ladder.chain import Chain, step_names
+from glmreserve.models.chain import (
+    MackChain,
+    by_later_cell,
+    require_latest,
+    step_names,
+    zero_latest_notes,
+)
 from glmreserve.models.chain_ladder.results import ChainLadderResults
 from glmreserve.models.chain_ladder.tail import CURVES, fitted_tail, tail_spread
 from glmreserve.regression.problem import EXPOSURE_METHODS
@@ -109,10 +115,10 @@ class ChainLadder(Model[ChainLadderResults]):
         grid = self._grid
         x, y = grid.cumulative[:, :-1], grid.cumulative[:, 1:]
         known = ~np.isnan(x + y)
-        weights = self._weights(grid, _by_later_cell(known), steps=True)[:, 1:]
+        weights = self._weights(grid, by_later_cell(known), steps=True)[:, 1:]
         used = known & (weights > 0)
         if (left_out := known & ~used).any():
-            cells = grid.name_cells(_by_later_cell(left_out))
+            cells = grid.name_cells(by_later_cell(left_out))
             notes.append(f"The link ratios that end in these cells are left out: {cells}.")
         if self.last is not None:
             used &= used[::-1].cumsum(axis=0)[::-1] <= self.last
@@ -125,19 +131,48 @@ class ChainLadder(Model[ChainLadderResults]):
             notes.append(f"The {drop} highest and lowest link ratios of each column are left out.")
         return fit_ratios(x, y, np.where(used, weights, 0.0), self._power, step_names(grid.devs))
 
-    def _fit(self) -> ChainLadderResults:
+    def _steps(self, *, lenient: bool = False) -> tuple[RatioFit, Array, list[str]]:
+        """The regression, the factors in use, and remarks on them.
+
+        With `lenient`, only a pattern is wanted, and a factor that is unbounded stays NaN.
+        """
         grid = self._grid
         require_latest(grid)
         notes: list[str] = []
         fit = self._regress(notes)
-        notes += _awkward_pairs(grid, fit)
         selected = self._selected("factors")
         if (selected <= 0).any():
             raise ModelError("A selected factor must be positive. None keeps the estimate.")
-        factor, assumed = _factors(grid, fit, selected, notes)
-        variance = np.where(assumed, 0.0, extrapolated(fit.variance, ~assumed, self.last_sigma))
-        factor_variance = np.where(fit.information > 0, variance / fit.information, 0.0)
-        fit.report_variances(variance)
+        factor = _factors(grid, fit, selected, lenient, notes)
+        fit.report_variances(self._sigma_squared(fit)[0])
+        return fit, factor, notes if lenient else notes + zero_latest_notes(grid)
+
+    def _sigma_squared(self, fit: RatioFit) -> tuple[Array, Array]:
+        """Each step's variance, and the steps in which no development is assumed."""
+        assumed = _without_ratios(fit) & np.isnan(self._selected("factors"))
+        return np.where(
+            assumed, 0.0, extrapolated(fit.variance, ~assumed, self.last_sigma)
+        ), assumed
+
+    def _pattern_fit(self) -> tuple[ChainLadderResults, list[str]]:
+        """A fit for its pattern alone, with the remarks that bear on that."""
+        try:
+            fit, factor, notes = self._steps(lenient=True)
+        except ReservingError as error:
+            raise type(error)(
+                f"The chain ladder gives no pattern, so give pattern=. {error}"
+            ) from None
+        variance = self._sigma_squared(fit)[0]
+        chain = MackChain(self._grid, factor, fit.power, variance, fit.ratio_variance(variance))
+        notes = [type(n)("In the pattern: " + n.replace("factors=", "pattern=")) for n in notes]
+        return ChainLadderResults(self, chain, fit, []), notes
+
+    def _fit(self) -> ChainLadderResults:
+        grid = self._grid
+        fit, factor, notes = self._steps()
+        notes += _awkward_pairs(grid, fit)
+        variance, assumed = self._sigma_squared(fit)
+        factor_variance = fit.ratio_variance(variance)
         if self.tail is not None and (self.tail != 1 or self.tail_se or self.tail_sigma):
             tail = self.tail
             if isinstance(tail, str):
@@ -154,24 +189,9 @@ class ChainLadder(Model[ChainLadderResults]):
             )
         if grid.shape[1] == 1:
             raise ModelError("The triangle has one development period, so it has no link ratios.")
-        chain = Chain(grid, fit.power, factor, variance, factor_variance)
+        chain = MackChain(grid, factor, fit.power, variance, factor_variance)
         notes += _error_notes(chain, fit, assumed, isinstance(self.last_sigma, str))
         return ChainLadderResults(self, chain, fit, notes)
-
-
-def require_latest(grid: Grid) -> None:
-    """Refuse origins whose cumulative is unknown, for a method that projects from it."""
-    if (unknown := np.isnan(grid.latest) & grid.future.any(axis=1)).any():
-        gaps = ~grid.observed & ~grid.future & unknown[:, None]
-        raise DataError(
-            f"The latest cumulative of origin {listed(grid.origins[unknown])} is unknown, because "
-            f"the increment is missing in {grid.name_cells(gaps)}. Enter 0 if nothing was paid, "
-            "or use GLM, which needs no cumulatives."
-        )
-
-
-def _by_later_cell(pairs: Array) -> Array:
-    return np.hstack([np.zeros((len(pairs), 1), dtype=bool), pairs])
 
 
 def _awkward_pairs(grid: Grid, fit: RatioFit) -> list[str]:
@@ -195,18 +215,18 @@ def _awkward_pairs(grid: Grid, fit: RatioFit) -> list[str]:
                 "absolute value. Check the data, or leave those ratios out with exclude=."
             )
         )
-    if (empty := (grid.latest == 0) & grid.future.any(axis=1)).any():
-        notes.append(
-            Caution(
-                f"The latest amount of origin {listed(grid.origins[empty])} is zero, so its "
-                f"reserve is zero. If claims are still expected, use {EXPOSURE_METHODS}."
-            )
-        )
     return notes
 
 
-def _factors(grid: Grid, fit: RatioFit, selected: Array, notes: list[str]) -> tuple[Array, Array]:
-    """The factor of each step, and the steps in which no development is assumed."""
+def _without_ratios(fit: RatioFit) -> Array:
+    """Steps that show no development: past the last pair in use, or with zeros on both sides."""
+    paired = fit.weights.sum(axis=0) > 0
+    beyond = ~np.logical_or.accumulate(paired[::-1])[::-1] & paired.any()
+    return beyond | (paired & ~fit.x.any(axis=0) & ~fit.y.any(axis=0))
+
+
+def _factors(grid: Grid, fit: RatioFit, selected: Array, lenient: bool, notes: list[str]) -> Array:
+    """The factor of each step, or a refusal where an origin needs one that doesn't exist."""
     devs = grid.devs[:-1]
     if not np.nan_to_num(grid.cumulative).any():
         raise ModelError(
@@ -217,9 +237,7 @@ def _factors(grid: Grid, fit: RatioFit, selected: Array, notes: list[str]) -> tu
         notes.append(
             f"The factor from development {listed(devs[~np.isnan(selected)])} is selected."
         )
-    paired = fit.weights.sum(axis=0) > 0
-    beyond = ~np.logical_or.accumulate(paired[::-1])[::-1] & paired.any()
-    assumed = np.isnan(factor) & (beyond | (paired & ~fit.x.any(axis=0) & ~fit.y.any(axis=0)))
+    paired, assumed = fit.weights.sum(axis=0) > 0, np.isnan(factor) & _without_ratios(fit)
     factor[assumed] = 1.0
     if assumed.any():
         notes.append(
@@ -230,7 +248,7 @@ def _factors(grid: Grid, fit: RatioFit, selected: Array, notes: list[str]) -> tu
         )
     for j in np.flatnonzero(np.isnan(factor)):
         through = (grid.ages <= j + 1) & (np.nan_to_num(grid.latest) != 0)
-        if not through.any():
+        if paired[j] if lenient else not through.any():
             continue
         cause, cure = "no pair of cumulatives is left there", "loosen the filters"
         if paired[j]:
@@ -247,10 +265,10 @@ def _factors(grid: Grid, fit: RatioFit, selected: Array, notes: list[str]) -> tu
                 "wipes out or reverses the amounts. Check the data, or select one with factors=."
             )
         )
-    return factor, assumed
+    return factor
 
 
-def _error_notes(chain: Chain, fit: RatioFit, assumed: Array, by_rule: bool) -> list[str]:
+def _error_notes(chain: MackChain, fit: RatioFit, assumed: Array, by_rule: bool) -> list[str]:
     grid = chain.grid
     needed = np.logical_or.accumulate(
         [(np.nan_to_num(grid.latest[grid.ages == j]) != 0).any() for j in range(1, grid.shape[1])]

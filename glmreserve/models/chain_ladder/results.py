@@ -8,8 +8,8 @@ import pandas as pd
 from glmreserve._text import number
 from glmreserve._types import Array
 from glmreserve.errors import ModelError, check_choice
+from glmreserve.models.chain import MackChain, shares_of, step_names
 from glmreserve.models.chain_ladder.bootstrap import CumulativeBootstrap, MackBootstrap
-from glmreserve.models.chain_ladder.chain import Chain, shares_of, step_names
 from glmreserve.regression.ratios import RatioFit
 from glmreserve.results.base import Results
 from glmreserve.results.simulation import Simulator
@@ -20,17 +20,9 @@ class ChainLadderResults(Results):
 
     _title = "Chain ladder (Mack)"
 
-    def __init__(self, model: Any, chain: Chain, fit: RatioFit, notes: list[str]) -> None:
+    def __init__(self, model: Any, chain: MackChain, fit: RatioFit, notes: list[str]) -> None:
         self._chain, self._fit = chain, fit
-        grid, factor = chain.grid, np.nan_to_num(chain.factor, nan=1.0)
-        fitted = np.full(grid.shape, np.nan)
-        fitted[:, 1:] = np.where(
-            grid.future[:, 1:],
-            chain.path[:, :-1] * (factor - 1),
-            grid.cumulative[:, :-1] * (chain.factor - 1),
-        )
-        fitted[grid.future[:, 0], 0] = 0.0
-        super().__init__(model, grid, fitted, notes)
+        super().__init__(model, chain.grid, chain.fitted, notes)
 
     @property
     def regression(self) -> Any:

@@ -1,5 +1,7 @@
 """The Pearson-residual bootstrap, which refits the user's own formula and family."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from glmreserve._types import Array
@@ -27,6 +29,8 @@ class PearsonBootstrap(Simulator):
         check_choice("residuals", residuals, ("scaled", "hat", "parametric"))
         check_choice("negative", negative, ("auto", "keep", "floor"))
         problem, used = fit.problem, fit.problem.used
+        if problem.df == 0 and problem.all_zero_ahead:
+            fit, residuals, refit_scale = replace(fit, scale=0.0), "parametric", False
         if np.isnan(fit.scale) or (problem.df == 0 and (residuals != "parametric" or refit_scale)):
             raise ModelError(
                 "The fit has no degrees of freedom, so it has no residuals to resample. Use a "
@@ -87,6 +91,4 @@ class PearsonBootstrap(Simulator):
 
     def shares(self, solution: Array) -> Array:
         """Each replicate's means, summed by development."""
-        cells = self._fit.problem.whole_origins
-        means = self._refit.means(solution, cells.ravel())
-        return means.reshape(-1, cells.shape[1], solution.shape[1]).sum(axis=0)
+        return self._fit.problem.by_development(self._refit.means, solution)

@@ -8,7 +8,10 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from glmreserve._text import listed
 from glmreserve._types import Array
+from glmreserve.errors import Caution, DataError
+from glmreserve.regression.problem import EXPOSURE_METHODS
 from glmreserve.triangle.grid import Grid
 
 
@@ -17,10 +20,7 @@ class Chain:
     """The steps of a projection. Arrays have one entry per step, the tail included."""
 
     grid: Grid
-    power: float
     factor: Array  #: NaN only where nothing but zeros pass through
-    variance: Array  #: sigma squared
-    factor_variance: Array
 
     @cached_property
     def path(self) -> Array:
@@ -32,6 +32,19 @@ class Chain:
         for j, step in enumerate(factor):
             path[:, j + 1] += path[:, j] * step
         return path
+
+    @property
+    def fitted(self) -> Array:
+        """Each cell's expected increment, given the latest cumulative before it."""
+        grid = self.grid
+        fitted = np.full(grid.shape, np.nan)
+        fitted[:, 1:] = np.where(
+            grid.future[:, 1:],
+            self.path[:, :-1] * np.nan_to_num(self.factor - 1),
+            grid.cumulative[:, :-1] * (self.factor - 1),
+        )
+        fitted[grid.future[:, 0], 0] = 0.0
+        return fitted
 
     def increments(self, advance: Callable[[int, Array], Array], count: int) -> Array:
         """Future increments of `count` replicates, moved on by ``advance(step, amounts)``."""
@@ -58,6 +71,15 @@ class Chain:
         return moves[1:]
 
 
+@dataclass(frozen=True, eq=False)
+class MackChain(Chain):
+    """Steps whose variance is ``variance * abs(cumulative)**power``."""
+
+    power: float
+    variance: Array
+    factor_variance: Array
+
+
 def shares_of(factor: Array) -> Array:
     """The pattern that factors imply. Extra axes are replicates."""
     to_ultimate = np.cumprod(factor[::-1], axis=0)[::-1]
@@ -65,7 +87,35 @@ def shares_of(factor: Array) -> Array:
     return np.diff(developed, axis=0, prepend=0.0)
 
 
-def step_names(devs: pd.Index) -> list[str]:
+def step_names(devs: pd.Index, *, from_first: bool = False) -> list[str]:
     """Names such as "12-24" for the steps between development periods."""
     labels = devs.tolist()
-    return [f"{a}-{b}" for a, b in pairwise(labels)]
+    return [f"{labels[0] if from_first else a}-{b}" for a, b in pairwise(labels)]
+
+
+def require_latest(grid: Grid) -> None:
+    """Refuse origins whose cumulative is unknown, for a method that projects from it."""
+    if (unknown := np.isnan(grid.latest) & grid.future.any(axis=1)).any():
+        gaps = ~grid.observed & ~grid.future & unknown[:, None]
+        raise DataError(
+            f"The latest cumulative of origin {listed(grid.origins[unknown])} is unknown, because "
+            f"the increment is missing in {grid.name_cells(gaps)}. Enter 0 if nothing was paid, "
+            "or use GLM, which needs no cumulatives."
+        )
+
+
+def by_later_cell(pairs: Array) -> Array:
+    """A mask of link ratios as a mask of the cells in which they end."""
+    return np.hstack([np.zeros((len(pairs), 1), dtype=bool), pairs])
+
+
+def zero_latest_notes(grid: Grid) -> list[str]:
+    """Warn of origins that a multiplicative projection leaves at zero."""
+    if not (empty := (grid.latest == 0) & grid.future.any(axis=1)).any():
+        return []
+    return [
+        Caution(
+            f"The latest amount of origin {listed(grid.origins[empty])} is zero, so its reserve "
+            f"is zero. If claims are still expected, use {EXPOSURE_METHODS}."
+        )
+    ]

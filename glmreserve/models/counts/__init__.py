@@ -1,0 +1,1 @@
+"""Methods on several triangles: amounts with claim counts or case reserves."""

@@ -1,0 +1,195 @@
+"""What the methods on several triangles share: sets of ratios, and a projection from them."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from glmreserve._text import listed
+from glmreserve._types import Array
+from glmreserve.errors import DataError, ModelError, ReservingError
+from glmreserve.models.base import Model
+from glmreserve.models.chain import Chain, require_latest, step_names
+from glmreserve.models.chain_ladder.model import ChainLadder
+from glmreserve.regression.ratios import RatioFit, extrapolated, fit_ratios
+from glmreserve.results.base import Results
+from glmreserve.triangle.grid import Grid
+from glmreserve.triangle.triangle import Triangle
+
+
+@dataclass(frozen=True, eq=False)
+class Ratios:
+    """A set of ratios: their regression, and the values in use after the user's selections."""
+
+    fit: RatioFit
+    values: Array
+    names: list[Any]
+
+
+class RatioResults(Results):
+    """Results of a method on several triangles. They have no error model."""
+
+    def __init__(self, model: Any, grid: Grid, ratios: dict[str, Ratios], notes: list[str]) -> None:
+        self._title, self._ratios = model._title, ratios
+        self._values = {name: np.nan_to_num(r.values) for name, r in ratios.items()}
+        forecast = model._project(grid, self._values)
+        super().__init__(model, grid, np.where(grid.future, forecast, np.nan), notes)
+
+    @property
+    def regression(self) -> dict[str, Any]:
+        """The statsmodels results of each set of ratios, by the option that overrides it."""
+        return {name: r.fit.results for name, r in self._ratios.items()}
+
+    @property
+    def params(self) -> pd.Series:
+        """Every ratio in use."""
+        items = self._ratios.items()
+        return pd.Series(
+            {f"{k}[{n}]": v for k, r in items for n, v in zip(r.names, r.values, strict=True)}
+        )
+
+    def _working(self) -> dict[str, pd.DataFrame]:
+        series = {name: pd.Series(r.values, r.names, copy=True) for name, r in self._ratios.items()}
+        return self._model._tables(self._values, series)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RatioModel(Model[RatioResults]):
+    """A method that projects several triangles of one shape by selected ratios."""
+
+    _title: ClassVar[str]
+
+    def _check(self) -> None:
+        (first, main), *others = [
+            (field.name, value._grid)
+            for field in fields(self)
+            if isinstance(value := getattr(self, field.name), Triangle)
+        ]
+        for name, other in others:
+            for what, ours, theirs in (
+                ("origin", main.origins, other.origins),
+                ("development", main.devs, other.devs),
+            ):
+                if list(ours) != list(theirs):
+                    odd = [x for x in [*ours, *theirs] if x not in ours or x not in theirs]
+                    cause = (
+                        f"{listed(odd)} is in only one of them" if odd else "their order differs"
+                    )
+                    raise DataError(
+                        f"{first} and {name} differ in their {what} labels: {cause}. Give "
+                        "triangles with the same labels."
+                    )
+            if (differs := other.ages != main.ages).any():
+                cells = (main.observed != other.observed) & differs[:, None]
+                raise DataError(
+                    f"Only one of {first} and {name} has a value in {main.name_cells(cells)}. Cut "
+                    "both at the same valuation, with as_of."
+                )
+
+    def _project(self, grid: Grid, ratios: dict[str, Array]) -> Array:
+        """Future increments, in an array shaped like `grid`."""
+        raise NotImplementedError
+
+    def _tables(
+        self, ratios: dict[str, Array], series: dict[str, pd.Series]
+    ) -> dict[str, pd.DataFrame]:
+        """The working."""
+        raise NotImplementedError
+
+    def _factors(
+        self, option: str, grid: Grid, notes: list[str], *, lenient: bool = False
+    ) -> Ratios:
+        """Volume-weighted chain-ladder factors, with the selections in `option`."""
+
+        def reworded(text: str) -> str:
+            return f"In {option}: {text.replace('factors=', f'{option}=')}"
+
+        try:
+            model = ChainLadder(Triangle._of(grid), factors=self._selected(option))
+            fit, factors, remarks = model._steps(lenient=lenient)
+        except ReservingError as error:
+            raise type(error)(reworded(str(error))) from None
+        notes += [type(note)(reworded(note)) for note in remarks]
+        return Ratios(fit, factors, step_names(grid.devs))
+
+    def _ratios(self, option: str, x: Array, y: Array, notes: list[str]) -> Ratios:
+        """Ratios of sums by column, with the selections in `option`."""
+        devs = self._grid.devs
+        steps = x.shape[1] < len(devs)
+        names = step_names(devs) if steps else devs.tolist()
+        fit = fit_ratios(x, y, np.ones(x.shape), 1, names)
+        fit.report_variances(extrapolated(fit.variance, np.isfinite(fit.ratio)))
+        selected = self._selected(option, steps=steps)
+        if (chosen := ~np.isnan(selected)).any():
+            notes.append(f"{option} is selected at {listed(np.array(names)[chosen])}.")
+        return Ratios(fit, np.where(chosen, selected, fit.ratio), names)
+
+
+def developed(grid: Grid, factors: Array) -> Array:
+    """The completed cumulative square under some factors."""
+    return np.where(grid.future, Chain(grid, factors).path, grid.cumulative)
+
+
+def checked_counts(counts: Triangle, name: str) -> Grid:
+    """The grid of a triangle of counts, which can't be negative."""
+    grid = counts._grid
+    require_latest(grid)
+    if (negative := grid.cumulative < 0).any():
+        raise DataError(
+            f"{name} is negative in {grid.name_cells(negative)}. Give cumulative counts."
+        )
+    return grid
+
+
+def averages(amounts: Grid, counts: Grid) -> Grid:
+    """Amounts per claim. Without claims the average is unknown, and zero on the latest diagonal."""
+    none = counts.cumulative == 0
+    average = np.where(none, np.nan, amounts.cumulative / counts.cumulative)
+    rows = np.flatnonzero((counts.latest == 0) & (counts.ages > 0))
+    average[rows, counts.ages[rows] - 1] = 0.0
+    return replace(amounts, cumulative=average, incremental=np.diff(average, prepend=0.0))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class AverageCostModel(RatioModel):
+    """A chain ladder on the amount per claim, times a chain ladder on the counts."""
+
+    def _pair(self) -> tuple[Grid, Grid]:
+        """The amounts, and the counts that they are divided by."""
+        raise NotImplementedError
+
+    def _average_ratios(self, notes: list[str]) -> dict[str, Ratios]:
+        amounts, counts = self._pair()
+        require_latest(amounts)
+        if (bad := (counts.cumulative == 0) & (np.abs(amounts.cumulative) > 0)).any():
+            raise ModelError(
+                f"The count is zero under a non-zero amount in {amounts.name_cells(bad)}, so there "
+                "is no average cost. Correct the count, or set that amount to NaN."
+            )
+        return {
+            "count_factors": self._factors("count_factors", counts, notes),
+            "average_factors": self._factors("average_factors", averages(amounts, counts), notes),
+        }
+
+    def _squares(self, ratios: dict[str, Array]) -> tuple[Array, Array]:
+        """The completed average costs and counts."""
+        amounts, counts = self._pair()
+        average = developed(averages(amounts, counts), ratios["average_factors"])
+        return average, developed(counts, ratios["count_factors"])
+
+    def _project(self, grid: Grid, ratios: dict[str, Array]) -> Array:
+        average, counts = self._squares(ratios)
+        return np.diff(average * counts, prepend=0.0)
+
+    def _tables(
+        self, ratios: dict[str, Array], series: dict[str, pd.Series]
+    ) -> dict[str, pd.DataFrame]:
+        grid, (average, counts) = self._grid, self._squares(ratios)
+        ultimates = grid.by_origin(counts[:, -1], "ultimate_count").to_frame()
+        return {
+            "ultimates": ultimates.assign(average_cost=average[:, -1]),
+            "factors": pd.DataFrame(series).rename_axis("step"),
+            "average_costs": grid.wide(average),
+            "counts": grid.wide(counts),
+        }

@@ -1,0 +1,102 @@
+"""Case development, or projected case estimates."""
+
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+import pandas as pd
+
+from glmreserve._text import listed
+from glmreserve._types import Array, LabelValues
+from glmreserve.errors import Caution, ModelError, check_number
+from glmreserve.models.chain import require_latest
+from glmreserve.models.counts.base import RatioModel, RatioResults, developed
+from glmreserve.triangle.grid import Grid
+from glmreserve.triangle.triangle import Triangle
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CaseDevelopment(RatioModel):
+    """Next period's payments and case reserves as ratios to this period's case reserves.
+
+    Parameters
+    ----------
+    paid : Triangle
+        Paid amounts.
+    outstanding : Triangle
+        Case reserves at each age, with the same labels. Build it like a cumulative triangle.
+    tail : float, default 1
+        The share of the last outstanding amount that is paid, in one further period.
+    payment_ratios, carry_over_ratios : dict, Series or sequence, optional
+        Selected ratios, by their earlier age.
+
+    Examples
+    --------
+    >>> paid, case = (gr.datasets.load("berquist_medmal", v) for v in ("paid", "outstanding"))
+    >>> round(gr.CaseDevelopment(paid, case).fit().reserve)
+    757836736
+    """
+
+    _title = "Case development"
+
+    paid: Triangle
+    outstanding: Triangle
+    _: KW_ONLY
+    tail: float = 1.0
+    payment_ratios: LabelValues | None = None
+    carry_over_ratios: LabelValues | None = None
+
+    def _check(self) -> None:
+        super()._check()
+        check_number("tail", self.tail, 0)
+
+    def _project(self, grid: Grid, ratios: dict[str, Array]) -> Array:
+        case = developed(self.outstanding._grid, ratios["carry_over_ratios"])
+        payments = case * np.append(ratios["payment_ratios"], self.tail)
+        return np.pad(payments, ((0, 0), (1, 0)))[:, : grid.shape[1]]
+
+    def _tables(
+        self, ratios: dict[str, Array], series: dict[str, pd.Series]
+    ) -> dict[str, pd.DataFrame]:
+        table = pd.DataFrame(series).rename_axis("step")
+        case = developed(self.outstanding._grid, ratios["carry_over_ratios"])
+        return {
+            "ratios": table.assign(sum=table.sum(axis=1, skipna=False)),
+            "outstanding": self._grid.wide(case),
+        }
+
+    def _fit(self) -> RatioResults:
+        grid, case = self._grid, self.outstanding._grid
+        require_latest(case)
+        notes: list[str] = []
+        before = case.cumulative[:, :-1]
+        ratios = {
+            name: self._ratios(name, before, after[:, 1:], notes)
+            for name, after in (
+                ("payment_ratios", grid.incremental),
+                ("carry_over_ratios", case.cumulative),
+            )
+        }
+        projected = developed(case, ratios["carry_over_ratios"].values)[:, :-1]
+        for name, found in ratios.items():
+            unsound = np.isnan(self._selected(name)) & ~(found.fit.x.sum(axis=0) > 0)
+            if (bad := grid.future[:, 1:] & (projected != 0) & unsound).any():
+                raise ModelError(
+                    f"The amount outstanding in {grid.name_cells(bad, 2)} can't be developed: the "
+                    "older origins' don't have a positive sum at that age. Select a ratio with "
+                    f"{name}=."
+                )
+        if (negative := case.cumulative < 0).any():
+            notes.append(
+                Caution(
+                    f"The amount outstanding is negative in {grid.name_cells(negative)}, and is "
+                    "used as it is. Check the data."
+                )
+            )
+        if (settled := (case.latest == 0) & grid.future.any(axis=1)).any():
+            notes.append(
+                Caution(
+                    f"Origin {listed(grid.origins[settled])} has nothing outstanding, so its "
+                    "reserve is zero. If claims may still be reported or reopened, use ChainLadder."
+                )
+            )
+        return RatioResults(self, grid.extended(int(self.tail > 0), lump=True), ratios, notes)

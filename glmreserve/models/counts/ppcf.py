@@ -1,0 +1,142 @@
+"""Payments per claim finalised."""
+
+from dataclasses import KW_ONLY, dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from glmreserve._text import listed, number
+from glmreserve._types import Array, LabelValues
+from glmreserve.errors import Caution, ModelError
+from glmreserve.models.counts.base import (
+    AverageCostModel,
+    RatioResults,
+    checked_counts,
+    developed,
+)
+from glmreserve.triangle.grid import Grid
+from glmreserve.triangle.triangle import Triangle
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PPCF(AverageCostModel):
+    """Payments per claim finalised, cumulative or by disposal rates.
+
+    Parameters
+    ----------
+    paid : Triangle
+        Paid amounts.
+    closed_counts : Triangle
+        Claims closed, with the same labels.
+    reported_counts : Triangle, optional
+        Selects the disposal-rate variant: closures are shares of the ultimate reported count, and
+        each costs its column's average. Otherwise the method is `PPCI` on the closed counts.
+    average_factors, count_factors : dict, Series or sequence, optional
+        Selected factors, as for `ChainLadder`. With `reported_counts`, the count factors are
+        theirs, and there are no average factors.
+    disposal_rates, costs : dict, Series or sequence, optional
+        With `reported_counts`: selected shares closed so far, and costs per closure, by age.
+
+    Examples
+    --------
+    >>> paid, closed = (gr.datasets.load("berquist_auto", v) for v in ("paid", "closed_count"))
+    >>> round(gr.PPCF(paid, closed).fit().reserve, 2)
+    31627.84
+    """
+
+    _title = "Payments per claim finalised"
+
+    paid: Triangle
+    closed_counts: Triangle
+    _: KW_ONLY
+    reported_counts: Triangle | None = None
+    average_factors: LabelValues | None = None
+    count_factors: LabelValues | None = None
+    disposal_rates: LabelValues | None = None
+    costs: LabelValues | None = None
+
+    def _check(self) -> None:
+        super()._check()
+        cumulative = self.reported_counts is None
+        for name in ("disposal_rates", "costs") if cumulative else ("average_factors",):
+            if getattr(self, name) is not None:
+                raise ModelError(
+                    f"{name} applies only {'with' if cumulative else 'without'} reported_counts=."
+                )
+
+    def _pair(self) -> tuple[Grid, Grid]:
+        return self.paid._grid, checked_counts(self.closed_counts, "closed_counts")
+
+    def _ultimate_counts(self, factors: Array) -> Array:
+        assert self.reported_counts is not None
+        return developed(self.reported_counts._grid, factors)[:, -1]
+
+    def _closed(self, ratios: dict[str, Array]) -> Array:
+        """The completed square of closed counts."""
+        closed = self.closed_counts._grid
+        expected = np.outer(
+            self._ultimate_counts(ratios["count_factors"]), ratios["disposal_rates"]
+        )
+        return np.where(closed.future, expected, closed.cumulative)
+
+    def _project(self, grid: Grid, ratios: dict[str, Array]) -> Array:
+        if self.reported_counts is None:
+            return super()._project(grid, ratios)
+        return np.diff(self._closed(ratios), prepend=0.0) * ratios["costs"]
+
+    def _tables(
+        self, ratios: dict[str, Array], series: dict[str, pd.Series]
+    ) -> dict[str, pd.DataFrame]:
+        if self.reported_counts is None:
+            return super()._tables(ratios, series)
+        grid = self._grid
+        counts = self._ultimate_counts(ratios["count_factors"])
+        return {
+            "ultimates": grid.by_origin(counts, "ultimate_count").to_frame(),
+            "factors": series["count_factors"].to_frame("count_factors").rename_axis("step"),
+            "disposals": pd.DataFrame(
+                {k: series[k] for k in ("disposal_rates", "costs")}
+            ).rename_axis("dev"),
+            "closures": grid.wide(np.diff(self._closed(ratios), prepend=0.0)),
+        }
+
+    def _fit(self) -> RatioResults:
+        notes: list[str] = []
+        grid, closed = self._pair()
+        if self.reported_counts is None:
+            return RatioResults(self, grid, self._average_ratios(notes), notes)
+        reported = checked_counts(self.reported_counts, "reported_counts")
+        factors = self._factors("count_factors", reported, notes)
+        counts = self._ultimate_counts(factors.values)
+        rates = self._ratios(
+            "disposal_rates", np.tile(counts[:, None], grid.shape[1]), closed.cumulative, notes
+        )
+        if np.isnan(self._selected("disposal_rates", steps=False)[-1]):
+            rates = replace(rates, values=np.append(rates.values[:-1], 1.0))
+        costs = self._ratios("costs", closed.incremental, grid.incremental, notes)
+        ratios = {"count_factors": factors, "disposal_rates": rates, "costs": costs}
+        closures = np.diff(self._closed({k: r.values for k, r in ratios.items()}), prepend=0.0)
+        closures[np.abs(closures) < 1e-9] = 0.0
+        for name, unknown in (("disposal_rates", closures), ("costs", costs.values)):
+            if (bad := grid.future & (closures != 0) & np.isnan(unknown)).any():
+                raise ModelError(
+                    f"No claim has closed at the age of {grid.name_cells(bad, 2)}, so its {name} "
+                    f"can't be estimated. Select a figure with {name}=."
+                )
+        if (negative := grid.future & (closures < 0)).any():
+            notes.append(
+                Caution(
+                    f"Closures are negative in {grid.name_cells(negative)}: more have closed "
+                    "already than the disposal rates expect. Select others with disposal_rates=."
+                )
+            )
+        still_open = np.where(grid.future.any(axis=1), 0.0, counts - closed.latest)
+        if (still_open > 1e-9).any():
+            notes.append(
+                Caution(
+                    f"Origin {listed(grid.origins[still_open > 1e-9])} has no future cell, so its "
+                    f"{number(still_open[still_open > 0].sum())} open claims get no reserve. "
+                    "Reserve for them separately."
+                )
+            )
+        return RatioResults(self, grid, ratios, notes)

@@ -1,0 +1,165 @@
+"""Least squares on the logarithms of the increments."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from scipy import special
+from statsmodels.regression.linear_model import OLS, WLS
+
+from glmreserve._text import number
+from glmreserve._types import Array
+from glmreserve.errors import Caution, ModelError, check_choice
+from glmreserve.models.formula import FormulaModel, FormulaResults, scale_notes
+from glmreserve.regression.problem import Problem
+from glmreserve.results.simulation import Draws, Simulator
+from glmreserve.triangle.grid import Grid
+
+
+class LogLinearResults(FormulaResults):
+    """Results of a `LogLinear` model."""
+
+    _title = "Log-linear model"
+
+    def __init__(self, model: "LogLinear", problem: Problem) -> None:
+        used, exog = problem.used, problem.exog()
+        weights = problem.weights[used]
+        logs = pd.Series(np.log(problem.y) - problem.offset[used], exog.index, name="log increment")
+        self._results = (
+            OLS(logs, exog) if model.weights is None else WLS(logs, exog, weights)
+        ).fit()
+        self._whitened = problem.whitened(weights)
+        self._predictor = self._whitened @ (self._whitened[used].T @ (weights * logs.to_numpy()))
+        squares = float(weights @ (logs.to_numpy() - self._predictor[used]) ** 2)
+        self._scale = (squares if squares > 1e-20 else 0.0) / problem.df if problem.df else np.nan
+        notes = scale_notes(problem, self._scale)
+        own, leverage = 1 / problem.weights, (self._whitened**2).sum(axis=1)
+        if np.isnan(self._scale):
+            correction = np.ones(len(own))
+            notes.append(Caution("Without a variance, the forecasts are medians and not means."))
+        elif model.mean == "predictive":
+            correction = np.exp(self._scale * (own + leverage) / 2)
+        else:
+            argument = problem.df * (own - leverage) * self._scale / 4
+            correction = special.hyp0f1(problem.df / 2, np.nan_to_num(argument))
+        if (correction[problem.future] <= 0).any():
+            raise ModelError(
+                "The unbiased mean is negative in "
+                f"{problem.grid.name_cells(problem.future & (correction <= 0))}, which lies too "
+                "far "
+                'from the data. Use mean="predictive", or a simpler formula.'
+            )
+        if (correction[problem.future] > 3).any():
+            notes.append(
+                Caution(
+                    f"The variance of the logarithms is so large ({number(self._scale)}) that "
+                    f"means are up to {number(correction[problem.future].max())} times the "
+                    "medians, and are unreliable. Use exclude= on tiny increments, or a GLM."
+                )
+            )
+        mean = np.exp(self._predictor + problem.offset) * correction
+        super().__init__(model, problem, mean, notes)
+
+    @property
+    def regression(self) -> Any:
+        """The statsmodels results, for the logarithms less the offset."""
+        return self._results
+
+    @property
+    def scale(self) -> float:
+        """The residual variance of the logarithms."""
+        return self._scale
+
+    def _variances(self, weights: Array) -> tuple[Array, Array]:
+        future, scale = self._problem.future, self._scale
+        rows, amounts = self._whitened[future], weights * self._mean
+        own = np.expm1(scale / self._problem.weights[future])
+        process = amounts**2 @ (np.exp(scale * (rows**2).sum(axis=1)) * own)
+        cells = np.flatnonzero(weights.any(axis=0))
+        parameter = np.zeros(len(weights))
+        for block in np.array_split(cells, 1 + len(cells) // 500):  # never the whole covariance
+            covariance = np.expm1(scale * rows[cells] @ rows[block].T)
+            parameter += ((amounts[:, cells] @ covariance) * amounts[:, block]).sum(axis=1)
+        return process, parameter
+
+    def _simulator(self) -> Simulator:
+        if np.isnan(self._scale):
+            raise ModelError(
+                "The fit has no degrees of freedom to simulate. Use a smaller formula."
+            )
+        return _Simulator(self)
+
+    def _facts(self) -> dict[str, str]:
+        variance = f"{number(self._scale)} in the logarithms"
+        return {**super()._facts(), "Variance": variance, "Mean": self._model.mean}
+
+
+class _Simulator(Simulator):
+    """Draws the coefficients from their normal law, which is that of a refit on simulated data."""
+
+    description = "normal coefficients, lognormal process"
+
+    def __init__(self, fit: LogLinearResults) -> None:
+        self._fit, self.names, self.size = fit, fit._problem.names, len(fit._mean)
+
+    def _means(self, solution: Array, cells: Array) -> Array:
+        rows = self._fit._whitened[cells] * np.sqrt(self._fit.scale)
+        centre = self._fit._fitted.ravel()[cells] * np.exp(-(rows**2).sum(axis=1) / 2)
+        return centre[:, None] * np.exp(rows @ solution)
+
+    def draw(self, rng: np.random.Generator, count: int) -> Draws:
+        problem = self._fit._problem
+        solution = rng.standard_normal((len(self.names), count))
+        means = self._means(solution, problem.future)
+        spread = np.sqrt(self._fit.scale / problem.weights[problem.future, None])
+        noise = np.exp(spread * rng.standard_normal(means.shape) - spread**2 / 2)
+        return Draws(means, means * noise, solution)
+
+    def coefficients(self, solution: Array) -> Array:
+        fit, problem = self._fit, self._fit._problem
+        on_basis = np.linalg.lstsq(
+            problem.basis[problem.used], fit._whitened[problem.used], rcond=None
+        )[0]
+        shift = problem.change @ on_basis @ solution * np.sqrt(fit.scale)
+        return fit.params.to_numpy()[:, None] + shift
+
+    def shares(self, solution: Array) -> Array:
+        return self._fit._problem.by_development(self._means, solution)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LogLinear(FormulaModel[LogLinearResults]):
+    """A normal linear model of the logarithms of the increments.
+
+    Parameters
+    ----------
+    triangle, formula, offset, weights, exclude, covariates, tail_periods
+        As for `GLM`. Weights divide the variance of a cell's logarithm.
+    mean : {"predictive", "unbiased"}, default "predictive"
+        The mean of the predictive law, or Finney's unbiased estimate, which is lower. The cells
+        have the same relative covariance under both.
+
+    Examples
+    --------
+    >>> fit = gr.LogLinear(gr.datasets.load("taylor_ashe")).fit()
+    >>> round(fit.reserve), round(fit.se)
+    (19511625, 3194056)
+    """
+
+    _: KW_ONLY
+    mean: Literal["predictive", "unbiased"] = "predictive"
+
+    def _check(self) -> None:
+        super()._check()
+        check_choice("mean", self.mean, ("predictive", "unbiased"))
+
+    def _check_amounts(self, grid: Grid, fitted: Array) -> None:
+        if (bad := fitted & (grid.incremental <= 0)).any():
+            raise ModelError(
+                f"The increment is zero or negative in {grid.name_cells(bad)}, and has no "
+                'logarithm. Use a GLM, or exclude="incremental <= 0", which biases the reserve up.'
+            )
+
+    def _fit(self) -> LogLinearResults:
+        return LogLinearResults(self, self._problem())

@@ -1,0 +1,1 @@
+"""Methods that spread a prior ultimate over a development pattern."""

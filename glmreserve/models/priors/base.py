@@ -1,0 +1,103 @@
+"""What the methods with a prior share. Arrays are by origin, with one column per replicate."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from glmreserve._text import listed, number
+from glmreserve._types import Array, LabelValues
+from glmreserve.errors import Caution, DataError, ModelError
+from glmreserve.models.base import Model
+from glmreserve.models.chain import require_latest
+from glmreserve.models.priors.pattern import pattern_for
+from glmreserve.models.priors.results import PriorResults
+from glmreserve.regression.glm import offset_regression
+from glmreserve.results.base import Results
+from glmreserve.triangle.triangle import Triangle
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PatternModel(Model[PriorResults]):
+    """A prior ultimate for each origin, and a pattern to spread it over."""
+
+    _title: ClassVar[str]
+    _reserves_complete_origins: ClassVar[bool] = False
+
+    triangle: Triangle
+    _: KW_ONLY
+    pattern: Results | LabelValues | None = None
+
+    def _prior(self, developed: Array, latest: Array) -> Array:
+        """The prior ultimates."""
+        raise NotImplementedError
+
+    def _forecast(self, ahead: Array, latest: Array, prior: Array) -> tuple[Array, Array]:
+        """The ultimates that the future shares apply to, and the reserves."""
+        return prior, ahead * prior
+
+    def _regression(self, expected: Array, developed: Array) -> Any:
+        """The increments against what the prior expects of them, with nothing left to estimate."""
+        cells = ~np.isnan(self._grid.incremental) & (expected > 0)
+        return offset_regression(self._grid.incremental[cells], expected[cells], intercept=False)
+
+    def _remarks(self, developed: Array, prior: Array) -> list[str]:
+        return []
+
+    def _fit(self) -> PriorResults:
+        grid = self._grid
+        require_latest(grid)
+        pattern = pattern_for(self.triangle, self.pattern)
+        tail = len(pattern.shares) - grid.shape[1]
+        if tail == 0 and self._reserves_complete_origins and (grid.ages == grid.shape[1]).any():
+            return PriorResults(self, grid.extended(1, lump=True), pattern, list(pattern.notes))
+        return PriorResults(
+            self, grid.extended(tail, lump=pattern.lump), pattern, list(pattern.notes)
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GivenPriorModel(PatternModel):
+    """A method whose prior comes from the user."""
+
+    loss_ratio: LabelValues | None = None
+    _: KW_ONLY
+    prior: LabelValues | None = None
+
+    def _check(self) -> None:
+        if (self.loss_ratio is None) == (self.prior is None):
+            raise ModelError(
+                "Give one of loss_ratio= (times the exposure) and prior= (ultimates by origin). "
+                "CapeCod estimates the loss ratio."
+            )
+
+    def _prior(self, developed: Array, latest: Array) -> Array:
+        name = "loss_ratio" if self.prior is None else "prior"
+        values, grid = self._by_origin(name), self._grid
+        if (bad := ~(np.isfinite(values) & (values >= 0)) & ~grid.absent).any():
+            raise DataError(
+                f"{name} is missing or negative for origin {listed(grid.origins[bad])}. Give each "
+                "origin a figure of at least 0."
+            )
+        return (values if name == "prior" else values * self._exposure())[:, None]
+
+    def _remarks(self, developed: Array, prior: Array) -> list[str]:
+        grid = self._grid
+        level = np.nansum(grid.latest)
+        if self.loss_ratio is None:
+            small = np.nansum(prior) < level / 50
+            text = "The priors are tiny beside the claims. Ratios go in loss_ratio=, not prior=."
+            return [Caution(text)] if small else []
+        ratio = self._by_origin("loss_ratio")
+        # With a count of policies as exposure, a large ratio is right, and the claims show it.
+        seen = level / np.nansum(developed * self._exposure())
+        if not (high := (ratio > 5) & ~(ratio < 10 * seen)).any():
+            return []
+        value = ratio[high].max()
+        return [
+            Caution(
+                f"The loss ratio of origin {listed(grid.origins[high], 3)} is as high as "
+                f"{number(value)}, which is {value:.0%}. If {number(value)}% was meant, give "
+                f"{number(value / 100)}."
+            )
+        ]

@@ -1,0 +1,31 @@
+"""The Bornhuetter-Ferguson method."""
+
+from dataclasses import dataclass
+
+from glmreserve.models.priors.base import GivenPriorModel
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BornhuetterFerguson(GivenPriorModel):
+    """The reserve is the undeveloped share of a prior ultimate.
+
+    Parameters
+    ----------
+    triangle : Triangle
+        The data, with an exposure unless `prior` is given.
+    loss_ratio : float, Series, dict or array, optional
+        The prior ultimate per unit of exposure, such as 0.75: one figure, or one per origin.
+    prior : Series, dict or array, optional
+        The prior ultimates themselves, in place of `loss_ratio`.
+    pattern : Results, Series or array, optional
+        Any fit, each period's share (summing to 1), or the shares developed so far. The chain
+        ladder's by default. What lies past the triangle's last period is a tail.
+
+    Examples
+    --------
+    >>> tri = gr.datasets.load("riegel")
+    >>> round(gr.BornhuetterFerguson(tri, loss_ratio=0.75).fit().reserve, 4)
+    154.2319
+    """
+
+    _title = "Bornhuetter-Ferguson"

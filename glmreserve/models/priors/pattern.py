@@ -1,0 +1,83 @@
+"""Development patterns, from a fit, from shares, or from the chain ladder."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glmreserve._text import number
+from glmreserve._types import Array
+from glmreserve.errors import ModelError
+from glmreserve.models.chain_ladder.model import ChainLadder
+from glmreserve.results.base import Results
+from glmreserve.triangle.axes import by_label
+from glmreserve.triangle.triangle import Triangle
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """The share of each development period. Shares past the triangle's width are a tail."""
+
+    shares: Array
+    fit: Results | None
+    lump: bool = False  #: whether the tail is one column
+    notes: tuple[str, ...] = ()
+
+
+def pattern_for(triangle: Triangle, given: Any) -> Pattern:
+    """Read the `pattern` option."""
+    grid = triangle._grid
+    if given is None:
+        fit, notes = ChainLadder(triangle)._pattern_fit()
+        pattern = Pattern(fit.pattern.to_numpy(), fit, notes=tuple(notes))
+    elif isinstance(given, Results):
+        if given._grid.dev_months != grid.dev_months:
+            raise ModelError(
+                f"The pattern has periods of {given._grid.dev_months} months, and the triangle of "
+                f"{grid.dev_months}. Fit the pattern on periods of the same length."
+            )
+        extra = given._grid.shape[1] - grid.shape[1]
+        pattern = Pattern(
+            given.pattern.to_numpy(), given, extra == 1 and given._grid.devs[-1] == "tail"
+        )
+    else:
+        pattern = _from_shares(given, grid.devs)
+    if len(pattern.shares) < grid.shape[1]:
+        raise ModelError(
+            f"The pattern has {len(pattern.shares)} periods, and the triangle {grid.shape[1]}. "
+            "Give a share for every development period."
+        )
+    if not np.isfinite(pattern.shares).all():
+        raise ModelError(
+            "The pattern isn't finite, as its amounts develop to zero. Give pattern= the shares, "
+            "or another fit."
+        )
+    return pattern
+
+
+def _from_shares(given: Any, devs: pd.Index) -> Pattern:
+    try:
+        if isinstance(given, dict | pd.Series):
+            later = np.array([value for _, value in given.items()][len(devs) :], dtype=float)
+            values = np.append(by_label(given, devs, "pattern", "development"), later)
+        else:
+            values = np.array(given, dtype=float).ravel()
+    except (TypeError, ValueError) as error:
+        raise ModelError(
+            f"pattern must be a fit, or one share per development period. {error}"
+        ) from None
+    total = float(values.sum())
+    if abs(total - 1) <= 0.005:
+        rounded = (f"The pattern's shares sum to {total:.6g}, and were scaled to sum to 1.",)
+        return Pattern(values / total, None, notes=rounded if abs(total - 1) > 1e-9 else ())
+    if total > 1 and values[0] <= values[-1] <= 1 + 1e-9 and values[-1] > 0.8 * values.max():
+        shares = np.diff(values, prepend=0.0)
+        if values[-1] > 1 - 1e-9:
+            return Pattern(shares, None)
+        note = f"The pattern ends at {values[-1]:.1%} developed. The rest is taken as a tail."
+        return Pattern(np.append(shares, 1 - values[-1]), None, len(values) == len(devs), (note,))
+    raise ModelError(
+        f"The pattern's shares sum to {number(total)}. Give each period's share, summing to 1, or "
+        "the shares developed so far, rising to at most 1. Factors go in ChainLadder(factors=)."
+    )

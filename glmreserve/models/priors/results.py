@@ -1,0 +1,143 @@
+"""Results of the methods with a prior, and their bootstrap."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glmreserve._text import label
+from glmreserve._types import Array
+from glmreserve.errors import ModelError, check_number
+from glmreserve.models.priors.pattern import Pattern
+from glmreserve.regression.process import draw
+from glmreserve.results.base import Results
+from glmreserve.results.simulation import Draws, Simulator
+from glmreserve.triangle.grid import Grid
+
+
+class PriorResults(Results):
+    """Results of a method with a prior. They have no analytic error: use `bootstrap`."""
+
+    def __init__(self, model: Any, grid: Grid, pattern: Pattern, notes: list[str]) -> None:
+        self._title, self._pattern, self._grid, self._model = model._title, pattern, grid, model
+        self._spread = self._padded(pattern.shares[:, None])[:, 0]
+        self._developed = 1 - grid.future @ self._spread
+        means, prior = self._project(self._spread[:, None], grid.latest[:, None], 1.0)
+        self._prior = prior[:, 0]
+        fitted = grid.filled(means[:, 0], np.outer(self._prior, self._spread))
+        super().__init__(
+            model, grid, fitted, [*notes, *model._remarks(self._developed, self._prior)]
+        )
+
+    def _padded(self, shares: Array) -> Array:
+        return np.pad(shares / shares.sum(axis=0), ((0, self._grid.shape[1] - len(shares)), (0, 0)))
+
+    def _project(self, shares: Array, latest: Array, level: Array | float) -> tuple[Array, Array]:
+        """Future means and prior ultimates, with one column per replicate."""
+        grid = self._grid
+        rows, cols = grid.future_cells
+        ahead = grid.future @ shares
+        prior = self._model._prior(1 - ahead, latest) * level + 0 * ahead
+        ultimate, reserve = self._model._forecast(ahead, latest, prior)
+        means = ultimate[rows] * shares[cols]
+        # What the pattern has no place for is paid in the origin's next period.
+        first = np.flatnonzero(cols == grid.ages[rows])
+        means[first] += (reserve - ultimate * ahead)[rows[first]]
+        return means, prior
+
+    @cached_property
+    def regression(self) -> Any:
+        """The quasi-Poisson regression that the method amounts to, from statsmodels."""
+        with np.errstate(all="ignore"):
+            return self._model._regression(
+                self._fitted[:, : self.triangle.shape[1]], self._developed
+            )
+
+    @property
+    def params(self) -> pd.Series:
+        """Each origin's prior ultimate, and each development period's share."""
+        names = [f"prior {label(x)}" for x in self._grid.origins]
+        names += [f"share {x}" for x in self._grid.devs]
+        return pd.Series(np.append(self._prior, self._spread), names)
+
+    @property
+    def loss_ratio(self) -> pd.Series:
+        """The prior ultimate of each origin over its exposure, given or estimated."""
+        exposure = np.nan if self._grid.exposure is None else self._grid.exposure
+        with np.errstate(all="ignore"):
+            return self._grid.by_origin(self._prior / exposure, "loss_ratio")
+
+    @cached_property
+    def _dispersion(self) -> float:
+        """The over-dispersed Poisson scale of the increments round each origin's own level."""
+        grid = self._grid
+        expected = np.outer(grid.latest / self._developed, self._spread)
+        cells = np.isfinite(grid.incremental + expected) & (expected != 0)
+        shares = cells.any(axis=0).sum() - 1 if self._pattern.fit else 0
+        df = cells.sum() - cells.any(axis=1).sum() - shares
+        squares = (grid.incremental - expected)[cells] ** 2 / np.abs(expected[cells])
+        return float(squares.sum() / df) if df > 0 else np.nan
+
+    def _simulator(self, prior_cv: float = 0.0) -> Simulator:
+        check_number("prior_cv", prior_cv, 0)
+        if np.isnan(self._dispersion):
+            raise ModelError(
+                "Too few non-zero increments are left to estimate their variance, so there is "
+                "nothing to simulate. Only the point estimate is available."
+            )
+        return _Simulator(self, prior_cv)
+
+    def _shares(self) -> Array:
+        return self._spread
+
+    def _facts(self) -> dict[str, str]:
+        fit = self._pattern.fit
+        facts = {"Pattern": "given" if fit is None else fit._title}
+        ratios = self.loss_ratio.dropna()
+        if len(ratios):
+            facts["Loss ratio"] = " to ".join(
+                dict.fromkeys(f"{x:.6g}" for x in (ratios.min(), ratios.max()))
+            )
+        return facts
+
+    def _working(self) -> dict[str, pd.DataFrame]:
+        table = self.loss_ratio.to_frame().assign(prior=self._prior, developed=self._developed)
+        return {"priors": table.dropna(axis=1, how="all")}
+
+
+class _Simulator(Simulator):
+    """Refits the pattern, moves the prior, and draws each cell as an over-dispersed gamma."""
+
+    def __init__(self, fit: PriorResults, prior_cv: float) -> None:
+        self._fit, self._spread = fit, np.sqrt(np.log1p(prior_cv**2))
+        source = fit._pattern.fit
+        self._source = None if source is None else source._simulator()
+        self.names = list(fit.params.index)
+        self.size = max(len(fit._mean), self._source.size if self._source else 0)
+        pattern = "refitted" if self._source else "fixed"
+        self.description = f"pattern {pattern}, prior cv {prior_cv:g}, gamma process"
+
+    def _patterns(self, rng: np.random.Generator, count: int) -> Array:
+        source = self._fit._pattern.fit
+        if source is None or self._source is None:
+            return np.tile(self._fit._spread[:, None], count)
+        draws = self._source.draw(rng, count)
+        shares = self._source.shares(draws.solution)
+        if shares is None:  # a method without a pattern of its own: take its completed square's
+            shares = np.tile(np.nansum(source._grid.incremental, axis=0)[:, None], count)
+            np.add.at(shares, source._grid.future_cells[1], draws.means)
+        return self._fit._padded(shares)
+
+    def draw(self, rng: np.random.Generator, count: int) -> Draws:
+        fit = self._fit
+        shares = self._patterns(rng, count)
+        level = np.exp(self._spread * rng.standard_normal(count) - self._spread**2 / 2)
+        # Where the claims so far set the level of the future ones, their noise is estimation error.
+        latest = draw(rng, "gamma", np.tile(fit._grid.latest[:, None], count), fit._dispersion, 1)
+        means, prior = fit._project(shares, latest, level)
+        outcomes = draw(rng, "gamma", means, fit._dispersion, 1)
+        return Draws(means, outcomes, np.vstack([prior, shares]))
+
+    def shares(self, solution: Array) -> Array:
+        return solution[self._fit._grid.shape[0] :]

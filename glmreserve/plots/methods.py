@@ -1,0 +1,55 @@
+"""Pictures of a method's own working."""
+
+from itertools import cycle
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from glmreserve.plots import style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def curves(table: pd.DataFrame, drift: str, volatility: str) -> "Figure":
+    """Column means and variances of logarithms, under their fitted values."""
+    figure, axes = style.panels(1, 2, (4.8, 3.6))
+    titles = {"mean": f"Drift: {drift}", "variance": f"Volatility: {volatility}"}
+    for ax, (name, title) in zip(axes, titles.items(), strict=True):
+        ax.plot(table[f"fitted_{name}"].to_numpy(), color=style.ORANGE, label="Fitted")
+        ax.plot(table[name].to_numpy(), "o", color=style.BLUE, ms=4, label="Observed")
+        ax.legend(frameon=False, fontsize=9)
+        style.labelled(ax.xaxis, table.index, 50)
+        style.finish(ax, title, "Step", f"{name.capitalize()} of the logarithms")
+    return figure
+
+
+def convergence(paths: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
+    """One path of epsilon per column, up to the step at which they have all settled."""
+    ax = style.axes(ax)
+    moving = (paths.pct_change(fill_method=None).abs() > 1e-3).any(axis=1)
+    shown = paths.iloc[: max(10, moving.to_numpy().nonzero()[0].max(initial=0) + 4)]
+    for start, colour, marker in zip(shown, cycle(style.SERIES), cycle("os^Dv")):
+        ax.plot(shown[start], color=colour, marker=marker, ms=4, label=f"From {start:.1%}")
+    ax.legend(frameon=False, fontsize=9)
+    ax.yaxis.set_major_formatter(lambda value, _: f"{100 * value:.3g}%")
+    ax.locator_params(axis="x", integer=True)
+    return style.finish(ax, "Convergence of epsilon", "Step", "Epsilon")
+
+
+def volumes(table: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
+    """``given`` and ``revised`` volumes, each with its ``_low`` and ``_high`` column."""
+    ax = style.axes(ax)
+    for name, colour, marker, shift in (
+        ("given", style.ORANGE, "s", -0.12),
+        ("revised", style.BLUE, "o", 0.12),
+    ):
+        x = np.arange(len(table)) + shift
+        ax.vlines(x, table[f"{name}_low"], table[f"{name}_high"], color=colour, lw=1.4)
+        ax.plot(x, table[name], marker, color=colour, ms=5, label=name.capitalize())
+    ax.legend(frameon=False, fontsize=9)
+    style.labelled(ax.xaxis, table.index, 75)
+    style.amounts(ax.yaxis)
+    return style.finish(ax, "Volumes, with 90% ranges for the true ones", "Origin", "Volume")

@@ -1,0 +1,149 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import glmreserve as gr
+from tests.helpers import HOERL, RIEGEL, TA, edited, quiet, triangles
+
+BF = gr.BornhuetterFerguson
+MACK = gr.ChainLadder(RIEGEL).fit()
+
+
+def reserves(model):
+    return quiet(model.fit).by_origin().reserve
+
+
+def test_riegels_data():
+    assert round(gr.ExpectedLoss(RIEGEL, 0.75).fit().reserve, 3) == 177.775
+    assert round(BF(RIEGEL, 0.75).fit().reserve, 4) == 154.2319
+    assert round(gr.Benktander(RIEGEL, 0.75).fit().reserve, 4) == 155.6677
+    assert round(gr.Benktander(RIEGEL, 0.75, iterations=200).fit().reserve, 4) == 156.3185
+    cape_cod = gr.CapeCod(RIEGEL).fit()
+    assert round(cape_cod.reserve, 4) == 152.0345
+    assert cape_cod.loss_ratio.round(6).eq(0.739314).all()
+
+
+@given(triangles(), st.floats(0.3, 1.5))
+def test_identities(tri, ratio):
+    bf, mack = reserves(BF(tri, ratio)), reserves(gr.ChainLadder(tri))
+    assert_allclose(reserves(BF(tri, prior=ratio * tri.exposure[::-1])), bf)
+    assert_allclose(reserves(gr.Benktander(tri, ratio, iterations=1)), bf)
+    assert_allclose(reserves(gr.Benktander(tri, ratio, iterations=500)), mack)
+    assert_allclose(reserves(gr.Benktander(tri, ratio, credibility=0.25)), 0.75 * bf + 0.25 * mack)
+    assert_allclose(reserves(gr.Benktander(tri, ratio)), reserves(BF(tri, prior=tri.latest + bf)))
+    assert_allclose(reserves(gr.ExpectedLoss(tri, ratio)), ratio * tri.exposure - tri.latest)
+    cape_cod = gr.CapeCod(tri).fit()
+    assert_allclose(reserves(BF(tri, cape_cod.loss_ratio)), cape_cod.by_origin().reserve)
+    assert_allclose(reserves(gr.CapeCod(tri, decay=0)), mack)
+
+
+def test_cape_cod_trend_and_decay():
+    fit = gr.CapeCod(RIEGEL, trend=0.05, decay=0.75).fit()
+    gap = 3 - np.arange(1, 9)
+    used_up = RIEGEL.exposure * MACK.pattern.cumsum().to_numpy()[::-1]
+    expected = (RIEGEL.latest * 1.05**gap) @ 0.75 ** np.abs(gap) / (used_up @ 0.75 ** np.abs(gap))
+    assert fit.loss_ratio[3] == pytest.approx(expected)
+    assert np.exp(fit.regression[3].params["Intercept"]) == pytest.approx(expected)
+
+
+def test_the_regressions():
+    assert np.exp(gr.CapeCod(RIEGEL).fit().regression.params.item()) == pytest.approx(0.739314)
+    fit = BF(RIEGEL, 0.75).fit()
+    assert_allclose(fit.regression.fittedvalues, fit.cells.query("observed").fitted)
+
+
+def test_patterns_from_shares_and_from_any_fit():
+    expected = BF(RIEGEL, 0.75).fit().reserve
+    shares = MACK.pattern
+    for pattern in (shares[::-1], shares.cumsum().tolist(), gr.GLM(RIEGEL).fit(), MACK):
+        assert BF(RIEGEL, 0.75, pattern=pattern).fit().reserve == pytest.approx(expected)
+    tailed = BF(RIEGEL, 0.75, pattern=gr.ChainLadder(RIEGEL, tail=1.1).fit()).fit()
+    assert tailed.by_origin().reserve[1] == pytest.approx(0.75 * 316.3 * (1 - 1 / 1.1))
+    same = BF(RIEGEL, 0.75, pattern=shares.cumsum() / 1.1).fit()
+    assert_allclose(same.completed, tailed.completed)
+    assert BF(RIEGEL, 0.75, pattern=gr.GLM(TA).fit()).fit().completed.shape == (8, 10)
+
+
+@pytest.mark.parametrize("value", [0.0, np.nan])
+def test_an_origin_with_no_claims_gets_a_reserve(value):
+    tri = edited(RIEGEL, (8, 1, value))
+    undeveloped = 1 - MACK.pattern[1] * (value == 0)
+    assert BF(tri, 0.75).fit().by_origin().reserve[8] == pytest.approx(0.75 * 330.8 * undeveloped)
+    assert reserves(gr.CapeCod(tri))[8] > 50
+
+
+def test_works_where_the_chain_ladder_points_to_it():
+    tri = edited(RIEGEL, (slice(1, 7), 1, 0.0))
+    assert reserves(BF(tri, 0.3))[8] == pytest.approx(0.3 * 330.8)
+    assert reserves(gr.Benktander(tri, 0.3))[8] == pytest.approx(0.3 * 330.8 + 170)
+    fit = gr.CapeCod(tri).fit()
+    assert np.exp(fit.regression.params.item()) == pytest.approx(fit.loss_ratio[8])
+    assert np.isfinite(fit.bootstrap(200, seed=1).se)
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        None,
+        gr.GLM(RIEGEL).fit(),
+        gr.GLM(RIEGEL, HOERL, family="gamma").fit(),
+        gr.LogLinear(RIEGEL).fit(),
+        gr.RandomWalk(RIEGEL, drift="free", volatility="free").fit(),
+        gr.CapeCod(RIEGEL).fit(),
+    ],
+    ids=repr,
+)
+def test_the_bootstrap_refits_the_pattern(pattern):
+    fit = BF(RIEGEL, 0.75, pattern=pattern).fit()
+    simulated = fit.bootstrap(2000, seed=1)
+    assert simulated.reserve == pytest.approx(fit.reserve, rel=0.02)
+    assert 0.01 < simulated.total.parameter_se / fit.reserve < 0.2
+    assert simulated.param_samples["share 2"].std() > 0
+
+
+def test_the_priors_own_uncertainty():
+    fit = BF(RIEGEL, 0.75, pattern=MACK.pattern).fit()
+    assert np.isnan(fit.se)
+    assert fit.bootstrap(100, seed=1).total.parameter_se == pytest.approx(0, abs=1e-9)
+    total = fit.bootstrap(seed=1, prior_cv=0.1).total
+    assert total.parameter_se == pytest.approx(0.1 * fit.reserve, rel=0.03)
+
+
+def test_in_its_limit_the_bootstrap_is_the_odp_models():
+    odp = gr.GLM(RIEGEL).fit()
+    fit = gr.Benktander(RIEGEL, 0.75, pattern=odp, credibility=1).fit()
+    assert fit.bootstrap(seed=1).se == pytest.approx(odp.se, rel=0.03)
+
+
+def test_a_percentage_gets_a_warning():
+    with pytest.warns(gr.ReservingWarning, match="give 0.75"):
+        BF(RIEGEL, 75).fit()
+    policies = gr.Triangle(RIEGEL.cumulative, exposure=RIEGEL.exposure / 100)
+    assert not BF(policies, 75).fit().warnings
+
+
+@pytest.mark.parametrize("value", [0, -1, np.nan])
+def test_bad_exposure_is_named(value):
+    tri = gr.Triangle(RIEGEL.cumulative, exposure=RIEGEL.exposure.replace(271.3, value))
+    for model in (BF(tri, 0.75), gr.CapeCod(tri)):
+        with pytest.raises(gr.DataError, match="exposure of origin 3"):
+            model.fit()
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: BF(TA, 0.75), "needs an exposure"),
+        (lambda: BF(RIEGEL), "one of loss_ratio"),
+        (lambda: BF(RIEGEL, {1: 0.7}), "no value for origin 2"),
+        (lambda: BF(RIEGEL, 0.75, pattern=[0.5, 0.5]), "has 2 periods"),
+        (lambda: BF(RIEGEL, 0.75, pattern=[*MACK.factors, 1]), "Factors go in"),
+        (lambda: gr.Benktander(RIEGEL, 0.75, credibility=50), "between 0 and 1"),
+        (lambda: gr.CapeCod(RIEGEL, trend=3), "such as 0.03"),
+    ],
+)
+def test_bad_options(build, message):
+    with pytest.raises(gr.ReservingError, match=message):
+        build().fit()
