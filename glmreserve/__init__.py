@@ -11,6 +11,8 @@ from glmreserve.models.counts.ppcf import PPCF
 from glmreserve.models.counts.ppci import PPCI
 from glmreserve.models.glm.model import GLM
 from glmreserve.models.log_linear import LogLinear
+from glmreserve.models.loss_ratio.additive import Additive
+from glmreserve.models.loss_ratio.generalized import GeneralizedLossRatio
 from glmreserve.models.priors.benktander import Benktander
 from glmreserve.models.priors.bornhuetter_ferguson import BornhuetterFerguson
 from glmreserve.models.priors.cape_cod import CapeCod
@@ -28,6 +30,7 @@ __all__ = [
     "GLM",
     "PPCF",
     "PPCI",
+    "Additive",
     "Benktander",
     "BornhuetterFerguson",
     "CapeCod",
@@ -36,6 +39,7 @@ __all__ = [
     "DataError",
     "Estimate",
     "ExpectedLoss",
+    "GeneralizedLossRatio",
     "LogLinear",
     "Mack",
     "ModelError",

@@ -1,0 +1,1 @@
+"""The additive method, and Riegel's generalization of it to uncertain volumes."""

@@ -1,0 +1,207 @@
+"""The additive, or incremental loss ratio, method."""
+
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+from statsmodels.regression.linear_model import GLS
+
+from glmreserve._text import listed
+from glmreserve._types import Array, CellValues, LabelValues
+from glmreserve.errors import Caution, ModelError
+from glmreserve.models.base import Model
+from glmreserve.models.loss_ratio.generalized import GeneralizedLossRatio, check_epsilon
+from glmreserve.models.loss_ratio.moments import least_variance_weights, volume_covariance
+from glmreserve.models.loss_ratio.simulation import ExtendedSimulator, Truth
+from glmreserve.regression.ratios import RatioFit, extrapolated, fit_ratios
+from glmreserve.results.base import Results
+from glmreserve.results.simulation import Simulator
+from glmreserve.triangle.axes import by_label
+from glmreserve.triangle.triangle import Triangle
+
+
+class _Simulator(ExtendedSimulator):
+    def __init__(self, fit: "AdditiveResults") -> None:
+        model = "extended model" if fit.epsilon else "exact volumes"
+        super().__init__(fit._grid, fit._truth, fit._mean, f"{model}, ratios refitted")
+        self._weights = fit._weights
+
+    def _estimate(self, increments: Array, given: Array) -> tuple[Array, Array, Array | float]:
+        ratios = (increments / given[:, None] * self._weights.T).sum(axis=2)
+        return given, ratios, self._truth.epsilon
+
+
+def _ratio_errors(truth: Truth) -> Array:
+    """For each column, the covariance of the increments over the given volumes."""
+    q = volume_covariance(np.array(truth.epsilon), len(truth.volumes))
+    own = np.diag((1 + np.diag(q)) / truth.volumes)
+    return truth.ratios[:, None, None] ** 2 * q + truth.variances[:, None, None] * own
+
+
+class AdditiveResults(Results):
+    """Results of an `Additive` model."""
+
+    _title = "Additive method"
+
+    def __init__(self, model: "Additive", fit: RatioFit, truth: Truth, notes: list[str]) -> None:
+        self._fit, self._truth = fit, truth
+        self._weights = fit.pull
+        if model._scheme == "optimal":
+            self._weights = least_variance_weights(_ratio_errors(truth), fit.regular.T).T
+        self._ratios = (self._weights * fit.y).sum(axis=0)
+        fitted = np.outer(model._exposure(), self._ratios)
+        super().__init__(model, model._grid, fitted, notes)
+        fit.report_variances(self._ratio_variances() * fit.information)
+
+    def _ratio_variances(self) -> Array:
+        truth, weights = self._truth, self._weights
+        q = volume_covariance(np.array(truth.epsilon), len(truth.volumes))
+        own = ((1 + np.diag(q)) / truth.volumes) @ weights**2
+        return truth.ratios**2 * (q @ weights * weights).sum(axis=0) + truth.variances * own
+
+    @cached_property
+    def regression(self) -> Any:
+        """The statsmodels results for the increments over the exposure, by development."""
+        if self._model._scheme != "optimal":
+            return self._fit.results
+        cols, rows = np.nonzero(self._fit.regular.T)
+        blocks = [
+            block[np.ix_(used, used)] if block.any() else np.eye(used.sum())
+            for block, used in zip(_ratio_errors(self._truth), self._fit.regular.T, strict=True)
+        ]
+        design = pd.DataFrame(np.eye(len(blocks))[cols], columns=self._grid.devs)
+        results = GLS(self._fit.y[rows, cols], design, linalg.block_diag(*blocks)).fit(method="qr")
+        results._results.cov_params_default = np.diag(self._ratio_variances())
+        return results
+
+    @property
+    def params(self) -> pd.Series:
+        """The incremental loss ratio of each development period."""
+        return self._grid.by_dev(self._ratios, "ratio")
+
+    @property
+    def epsilon(self) -> float:
+        """The uncertainty of the volumes, and 0 where they are taken as exact."""
+        return self._truth.epsilon
+
+    def _variances(self, weights: Array) -> tuple[Array, Array]:
+        truth, (rows, cols) = self._truth, self._grid.future_cells
+        volume = np.zeros((len(weights), *self._grid.shape))
+        volume[:, rows, cols] = weights * truth.volumes[rows]
+        by_column = volume.sum(axis=1)
+        noise = truth.variances * ((1 / truth.volumes) @ self._weights**2)
+        # How each origin's volume error moves the forecast, less how it moves the outcome.
+        loading = (by_column * truth.ratios) @ self._weights.T - volume @ truth.ratios
+        q = volume_covariance(np.array(truth.epsilon), len(truth.volumes))
+        process = weights**2 @ (truth.volumes[rows] * truth.variances[cols])
+        return process, by_column**2 @ noise + (loading @ q * loading).sum(axis=1)
+
+    def _simulator(self) -> Simulator:
+        if np.isnan(self.se):
+            raise ModelError("No column has two increments, so there is no variance to simulate.")
+        return _Simulator(self)
+
+    def _shares(self) -> Array:
+        return self._ratios
+
+    def _facts(self) -> dict[str, str]:
+        volumes = f"uncertain, epsilon {self.epsilon:.4%}" if self.epsilon else "taken as exact"
+        return {"Weights": self._model._scheme, "Volumes": volumes}
+
+    def _working(self) -> dict[str, pd.DataFrame]:
+        ratio_se = np.sqrt(self._ratio_variances())
+        return {
+            "ratios": self.params.to_frame().assign(
+                ratio_se=ratio_se, variance=self._truth.variances
+            ),
+            "ratio_weights": self._grid.wide(np.where(self._fit.regular, self._weights, np.nan)),
+        }
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Additive(Model[AdditiveResults]):
+    """Each increment is its origin's exposure times its development period's loss ratio.
+
+    Parameters
+    ----------
+    triangle : Triangle
+        The data, of any shape, with a positive exposure.
+    weights : {"volume", "optimal"}, str or array, default "volume"
+        How a column's loss ratios are averaged: by exposure, with the least variance when the
+        volumes are uncertain, or by your own weights, per origin or per cell.
+    epsilon : float or "estimate", optional
+        The uncertainty of the volumes, as in `GeneralizedLossRatio`. The errors are then those of
+        that model, at its estimates and with its limits on the data. Optimal weights estimate it
+        unless it is given.
+    exclude : str or array, optional
+        Cells that leave the fit and still count as paid.
+
+    Examples
+    --------
+    >>> fit = gr.Additive(gr.datasets.load("riegel")).fit()
+    >>> round(fit.reserve, 4), round(fit.se, 4)
+    (149.0136, 7.6131)
+    """
+
+    triangle: Triangle
+    _: KW_ONLY
+    weights: Literal["volume", "optimal"] | CellValues | LabelValues = "volume"
+    epsilon: float | Literal["estimate"] | None = None
+    exclude: CellValues | None = None
+
+    def _check(self) -> None:
+        if self.epsilon is not None:
+            check_epsilon(self.epsilon)
+
+    @property
+    def _scheme(self) -> str:
+        named = isinstance(self.weights, str) and self.weights in ("volume", "optimal")
+        return str(self.weights) if named else "given"
+
+    def _option_cells(self, name: str) -> Any:
+        if name != "weights":
+            return super()._option_cells(name)
+        if self._scheme != "given":
+            return np.nan_to_num(self._labelled.table["exposure"].to_numpy())
+        if isinstance(self.weights, dict) or np.shape(self.weights) == self._labelled.shape[:1]:
+            weights = by_label(self.weights, self._labelled.origins, name, "origin")
+            return weights[:, None] * np.ones(self._labelled.shape)
+        return self.weights
+
+    def _fit(self) -> AdditiveResults:
+        grid = self._grid
+        volumes = np.where(grid.absent, 1.0, self._exposure())
+        known = ~np.isnan(grid.incremental)
+        weights, ones = self._weights(grid, known), np.ones(grid.shape)
+        y, names = grid.incremental / volumes[:, None], grid.devs.tolist()
+        fit = by_volume = fit_ratios(ones, y, (weights > 0) * volumes[:, None], 0, names)
+        if self._scheme == "given":
+            fit = fit_ratios(ones, y, weights, 0, names)
+        if (empty := np.isnan(fit.ratio)).any():
+            raise ModelError(
+                f"No increment is left in development {listed(grid.devs[empty])}, so it has no "
+                "loss ratio. Exclude fewer cells, or use a GLM that smooths over dev."
+            )
+        notes: list[str] = []
+        if (left_out := known & ~fit.regular).any():
+            notes.append(
+                f"Left out of the fit, and still counted as paid: {grid.name_cells(left_out)}."
+            )
+        variances = extrapolated(by_volume.variance, ~empty)
+        if np.isnan(variances).any():
+            notes.append(Caution("No error can be estimated: no column has two increments."))
+        elif not variances.any():
+            notes.append(Caution("The loss ratios don't vary, so the standard errors are zero."))
+        epsilon = "estimate" if self.epsilon is None and self._scheme == "optimal" else self.epsilon
+        lognormal = ~(grid.incremental <= 0).any(axis=0) & (by_volume.regular.sum(axis=0) > 1)
+        truth = Truth(volumes, by_volume.ratio, variances, 0.0, lognormal)
+        if epsilon and left_out.any():
+            raise ModelError("Uncertain volumes are estimated from every cell, so exclude none.")
+        if epsilon:
+            extended = GeneralizedLossRatio(self.triangle, epsilon=epsilon)._fit()
+            truth = extended._truth
+            notes += extended._notes
+        return AdditiveResults(self, fit, truth, notes)
