@@ -3,6 +3,11 @@
 from importlib.metadata import version as _version
 
 from glmreserve import datasets
+from glmreserve.analysis.anova import anova
+from glmreserve.analysis.compare import compare
+from glmreserve.analysis.risk_margin import risk_margin
+from glmreserve.analysis.stability import stability
+from glmreserve.analysis.variance_power import select_variance_power
 from glmreserve.errors import DataError, ModelError, ReservingError, ReservingWarning
 from glmreserve.io.reader import read_triangle
 from glmreserve.models.chain_ladder.model import ChainLadder
@@ -50,6 +55,11 @@ __all__ = [
     "SimulatedEstimate",
     "SimulatedResults",
     "Triangle",
+    "anova",
+    "compare",
     "datasets",
     "read_triangle",
+    "risk_margin",
+    "select_variance_power",
+    "stability",
 ]

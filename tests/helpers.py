@@ -74,3 +74,14 @@ def triangles(draw, smallest=4):
     rng = np.random.default_rng(draw(st.integers(0, 2**32 - 1)))
     square = odp_square(rng, n, m, scale=draw(st.sampled_from([5.0, 200.0])))
     return gr.Triangle(upper(square), cumulative=False, exposure=rng.uniform(4e4, 5e4, n))
+
+
+def mack_triangle(rng, n=10, power=1.0, spread=0.5):
+    """Cumulatives from Mack's model with normal errors, and origins of very different sizes."""
+    square = np.zeros((n, n))
+    square[:, 0] = 1e3 * np.exp(spread * rng.normal(size=n))
+    for j in range(1, n):
+        before = square[:, j - 1]
+        noise = 60 * 0.7**j * (before / 1e3) ** (power / 2) * rng.normal(size=n)
+        square[:, j] = before * (1 + 0.8 * 0.55**j) + noise
+    return gr.Triangle(upper(square))

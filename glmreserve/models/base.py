@@ -2,7 +2,7 @@
 
 import copy
 from dataclasses import dataclass, fields
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -60,6 +60,26 @@ class Model(Generic[R]):
             results = self._fit()
         issue(results._notes)
         return results
+
+    def _fit_with(self, seed: int | None) -> R:
+        """Fit, with this seed if the fit is itself a simulation."""
+        return self.fit()
+
+    def _earlier(self, months: int) -> Self:
+        """The same model on the data of so many months before, with every fit in it redone."""
+        model = copy.copy(self)
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if isinstance(value, Triangle):
+                vars(model)[field.name] = value._until(self._grid.now - months)
+            elif isinstance(value, Results):
+                # Its data may run to another date than ours, and must not pass our cut.
+                ours, theirs = self._grid, value.triangle._grid
+                ahead = 0
+                if ours.start is not None and theirs.start is not None:
+                    ahead = theirs.start + theirs.now - ours.start - ours.now
+                vars(model)[field.name] = value.model._earlier(max(0, months + ahead))._fit_with(0)
+        return model
 
     @property
     def _triangle(self) -> Triangle:

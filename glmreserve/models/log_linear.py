@@ -13,8 +13,16 @@ from glmreserve._types import Array
 from glmreserve.errors import Caution, ModelError, check_choice
 from glmreserve.models.formula import FormulaModel, FormulaResults, scale_notes
 from glmreserve.regression.problem import Problem
+from glmreserve.regression.residuals import Residuals
 from glmreserve.results.simulation import Draws, Simulator
 from glmreserve.triangle.grid import Grid
+
+
+def _correction(mean: str, scale: Array | float, df: int, own: Array, leverage: Array) -> Array:
+    """The factor that turns a median into a mean."""
+    if mean == "predictive":
+        return np.exp(scale * (own + leverage) / 2)
+    return special.hyp0f1(df / 2, np.nan_to_num(df * (own - leverage) * scale / 4))
 
 
 class LogLinearResults(FormulaResults):
@@ -38,17 +46,13 @@ class LogLinearResults(FormulaResults):
         if np.isnan(self._scale):
             correction = np.ones(len(own))
             notes.append(Caution("Without a variance, the forecasts are medians and not means."))
-        elif model.mean == "predictive":
-            correction = np.exp(self._scale * (own + leverage) / 2)
         else:
-            argument = problem.df * (own - leverage) * self._scale / 4
-            correction = special.hyp0f1(problem.df / 2, np.nan_to_num(argument))
+            correction = _correction(model.mean, self._scale, problem.df, own, leverage)
         if (correction[problem.future] <= 0).any():
             raise ModelError(
                 "The unbiased mean is negative in "
                 f"{problem.grid.name_cells(problem.future & (correction <= 0))}, which lies too "
-                "far "
-                'from the data. Use mean="predictive", or a simpler formula.'
+                'far from the data. Use mean="predictive", or a simpler formula.'
             )
         if (correction[problem.future] > 3).any():
             notes.append(
@@ -82,6 +86,43 @@ class LogLinearResults(FormulaResults):
             covariance = np.expm1(scale * rows[cells] @ rows[block].T)
             parameter += ((amounts[:, cells] @ covariance) * amounts[:, block]).sum(axis=1)
         return process, parameter
+
+    def _residuals(self) -> dict[str, Residuals]:
+        problem, used = self._problem, self._problem.used
+        rows, cols = np.divmod(np.flatnonzero(used), self._grid.shape[1])
+        root = np.sqrt(problem.weights[used])
+        design = self._whitened[used] * root[:, None]
+        fitted, leverage = (self._predictor + problem.offset)[used], (design**2).sum(axis=1)
+        found = Residuals(
+            rows,
+            cols,
+            np.log(problem.y),
+            fitted,
+            1 / root**2,
+            self._scale,
+            leverage,
+            design,
+            lambda: self._influence(found),
+            "log increment",
+            pull=root,
+        )
+        return {"": found}
+
+    def _influence(self, found: Residuals) -> Array:
+        """Exact, from the updates of least squares: the variance and leverages move too."""
+        problem, future = self._problem, self._problem.future
+        rows, df = self._whitened[future], problem.df - 1
+        predictor, own = (self._predictor + problem.offset)[future], 1 / problem.weights[future]
+        leverage, pearson, free = (rows**2).sum(axis=1), found.pearson, found.free
+        scales = np.maximum(problem.df * self._scale - pearson**2 / free, 0) / (df or np.nan)
+        reserves = np.empty(len(free))
+        for block in np.array_split(np.arange(len(free)), 1 + len(free) // 200):
+            cross, left = found.design[block] @ rows.T, free[block, None]
+            medians = np.exp(predictor - cross * pearson[block, None] / left)
+            moved = leverage + cross**2 / left
+            factors = _correction(self._model.mean, scales[block, None], df, own, moved)
+            reserves[block] = (medians * factors).sum(axis=1)
+        return reserves - self.reserve + 0 * scales
 
     def _simulator(self) -> Simulator:
         if np.isnan(self._scale):

@@ -54,7 +54,7 @@ def fan(bands: pd.DataFrame, title: str, ax: "Axes | None" = None) -> "Axes":
     """Bands round the median, from a table with one column for each quantile in `FAN`."""
     ax = style.axes(ax)
     x = np.arange(len(bands))
-    for k, colour in enumerate(("#D6EAF7", "#A3D0EE", style.SKY)):
+    for k, colour in enumerate((style.PALE, "#A3D0EE", style.SKY)):
         low, high = FAN[k], FAN[-1 - k]
         ax.fill_between(x, bands[low], bands[high], color=colour, lw=0, label=f"{high - low:.0%}")
     ax.plot(x, bands[0.5], color=style.BLUE, label="Median")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any
 
 from glmreserve._text import label
@@ -19,19 +20,36 @@ BLUE, ORANGE, GREEN, RED, SKY, PINK = (
     "#56B4E9",
     "#CC79A7",
 )
-GREY, INK = "#9A9A9A", "#222222"
+GREY, INK, PALE = "#9A9A9A", "#222222", "#D6EAF7"
 SERIES = (BLUE, ORANGE, GREEN, RED, SKY, PINK)
+
+
+#: Cleared for figures that go to a file, which pyplot should neither show nor keep.
+ON_SCREEN = ContextVar("on_screen", default=True)
+
+
+def figure(size: tuple[float, float]) -> "Figure":
+    """A new, empty figure."""
+    if not ON_SCREEN.get():
+        from matplotlib.figure import Figure
+
+        return Figure(figsize=size, layout="constrained")
+    import matplotlib.pyplot as plt
+
+    return plt.figure(figsize=size, layout="constrained")
+
+
+def heading(part: Any, title: str) -> None:
+    """A title over several panels."""
+    part.suptitle(text(title), x=0.005, ha="left", fontsize=12, fontweight="bold")
 
 
 def panels(
     rows: int, cols: int, size: tuple[float, float] = (4.2, 3.2)
 ) -> tuple["Figure", list[Any]]:
     """A new figure, and its axes row by row."""
-    import matplotlib.pyplot as plt
-
-    figsize = (size[0] * cols, size[1] * rows)
-    figure, grid = plt.subplots(rows, cols, figsize=figsize, layout="constrained", squeeze=False)
-    return figure, list(grid.ravel())
+    whole = figure((size[0] * cols, size[1] * rows))
+    return whole, list(whole.subplots(rows, cols, squeeze=False).ravel())
 
 
 def axes(ax: "Axes | None", height: float = 4.4) -> "Axes":
@@ -44,9 +62,9 @@ def text(value: Any) -> str:
     return label(value).replace("$", r"\$")
 
 
-def finish(ax: "Axes", title: str, x: str = "", y: str = "") -> "Axes":
+def finish(ax: "Axes", title: str, x: str = "", y: str = "", size: int = 11) -> "Axes":
     """Titles, and a quiet frame."""
-    ax.set_title(text(title), loc="left", fontsize=11)
+    ax.set_title(text(title), loc="left", fontsize=size)
     ax.set(xlabel=x, ylabel=y)
     ax.spines[["top", "right"]].set_visible(False)
     return ax

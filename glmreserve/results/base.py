@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +13,8 @@ from glmreserve._text import listed, number
 from glmreserve._types import Array, CellValues, Seed
 from glmreserve.errors import Caution, ModelError, issue
 from glmreserve.plots import reserves
+from glmreserve.results.diagnostics import Diagnostics
+from glmreserve.results.discounting import Rate, Timing, present_weights
 from glmreserve.results.estimate import Estimate
 from glmreserve.results.simulation import Run, Simulator
 from glmreserve.results.summary import Summary
@@ -37,7 +40,7 @@ def error_table(estimates: Sequence[Estimate], index: pd.Index, **first: Array) 
     return pd.DataFrame(values, index, names)
 
 
-class Results:
+class Results(Diagnostics):
     """The results of a fit: immutable, picklable, and the same for every method.
 
     Made by a model's ``fit()``, never directly.
@@ -198,6 +201,31 @@ class Results:
             )
         return self._estimates(values[grid.future][None, :])[0]
 
+    def present_value(self, rate: Rate, *, timing: Timing = "middle") -> Estimate:
+        """The discounted reserve.
+
+        Parameters
+        ----------
+        rate : float, sequence, Series, dict or callable
+            A yearly rate such as 0.03, or yearly spot rates: for years 1, 2, ..., by term in
+            years, or as a function of the term. A curve is linear between its terms.
+        timing : {"middle", "end", "start"}, default "middle"
+            When in each development period its payments are made.
+
+        Returns
+        -------
+        Estimate
+            Its ``note`` states the assumptions.
+
+        Examples
+        --------
+        >>> round(gr.ChainLadder(gr.datasets.load("raa")).fit().present_value(0.03).mean)
+        49101
+        """
+        weights, notes = present_weights(self._grid, rate, timing)
+        issue(notes)
+        return replace(self._estimates(weights[None, :])[0], note=" ".join(notes))
+
     def by_origin(self) -> pd.DataFrame:
         """Reserves and errors by origin.
 
@@ -317,6 +345,7 @@ class Results:
         with np.errstate(all="ignore"):
             run = Run(self._simulate_with(options), self._mean, n, seed, n_jobs, progress)
             simulated = SimulatedResults(self, run)
+        simulated._options = {"n": n, **options}
         issue(note for note in simulated._notes if note not in self._notes)
         return simulated
 

@@ -12,6 +12,8 @@ from glmreserve._text import number
 from glmreserve._types import Array
 from glmreserve.errors import Caution, ModelError
 from glmreserve.plots import distribution
+from glmreserve.regression.checks import Check
+from glmreserve.regression.residuals import Residuals
 from glmreserve.results.base import Results
 from glmreserve.results.estimate import Estimate, SimulatedEstimate, probabilities
 from glmreserve.results.simulation import Run, Simulator, Sums
@@ -33,6 +35,7 @@ class SimulatedResults(Results):
     """
 
     total: SimulatedEstimate
+    _options: dict[str, Any] | None = None  #: the keywords of `bootstrap` that made it
 
     def __init__(self, fit: Results, run: Run) -> None:
         self._fit, self._run, self._grid = fit, run, fit._grid
@@ -194,6 +197,15 @@ class SimulatedResults(Results):
 
     def _table(self) -> pd.DataFrame:
         return self._fit._table()
+
+    def _residuals(self) -> dict[str, Residuals]:
+        return self._fit._residuals()
+
+    def _checks(self) -> dict[str, Check]:
+        return self._fit._checks()
+
+    def _link_ratio_tables(self) -> tuple[pd.DataFrame, pd.DataFrame] | None:
+        return self._fit._link_ratio_tables()
 
     def _shares(self) -> Array:
         return self._fit._shares()

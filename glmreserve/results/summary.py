@@ -24,7 +24,10 @@ _AMOUNTS = {
     "mc_error",
     "tvar",
 }
-_SHARES = {"cv", "percentile", "confidence"}
+_AMOUNTS |= {"low", "high", "next_period", "next_se", "next_low", "next_high"}
+_AMOUNTS |= {"actual", "reserve_now", "paid_since", "run_off", "capital", "cost", "crps"}
+_SHARES = {"cv", "percentile", "confidence", "coverage", "below", "above"}
+_PROSE = {"advice", "error", "warnings"}
 
 
 def _size(table: pd.DataFrame, quantile: float) -> float:
@@ -45,7 +48,8 @@ def _cell(value: Any, form: str) -> str:
 def as_text(table: pd.DataFrame) -> pd.DataFrame:
     """A table with its numbers written out for reading."""
     floats = table.select_dtypes("float")
-    amounts = floats[[name for name in floats if name in _AMOUNTS or table.columns.name == "dev"]]
+    money = _AMOUNTS | ({"expected"} if "actual" in table else set())
+    amounts = floats[[name for name in floats if name in money or table.columns.name == "dev"]]
     columns = {}
     for name in table:
         form = ""
@@ -53,6 +57,7 @@ def as_text(table: pd.DataFrame) -> pd.DataFrame:
             size = _size(amounts, 1.0) if name in amounts else _size(floats[[name]], 0.5)
             digits = decimals_for(size) + (name not in amounts and 1 <= size < 10)
             form = ".1%" if name in _SHARES else f",.{digits}f" if digits < 13 else ".3e"
+            form = ".4f" if name == "p_value" else form
         columns[name] = [_cell(value, form) for value in table[name]]
     shown = pd.DataFrame(columns, table.index)
     if shown.index.nlevels == 1:  # one header row, not two
@@ -60,10 +65,28 @@ def as_text(table: pd.DataFrame) -> pd.DataFrame:
     return shown.rename(index=lambda x: f"{x:.6g}" if isinstance(x, float) else label(x))
 
 
-def as_html(table: pd.DataFrame) -> str:
-    """A table as HTML, with every label escaped."""
+def as_html(table: pd.DataFrame, most: int | None = None) -> str:
+    """A table of at `most` so many rows as HTML, with every label escaped."""
     with pd.option_context("display.max_colwidth", None):
-        return str(as_text(table).to_html(border=0, escape=True))
+        return str(as_text(table).to_html(border=0, escape=True, max_rows=most))
+
+
+def as_lines(table: pd.DataFrame, most: int | None = None) -> str:
+    """A table for a terminal. Sentences, which no column could hold, follow it."""
+    shown = as_text(table)
+    prose = [name for name in shown if name in _PROSE]
+    lines = [shown.drop(columns=prose).to_string(max_rows=most)]
+    for name in prose:
+        said = [(key, text) for key, text in shown[name].items() if text]
+        lines += [""] * bool(said) + [
+            textwrap.fill(
+                f"{', '.join(key) if isinstance(key, tuple) else key}: {text}",
+                100,
+                subsequent_indent="  ",
+            )
+            for key, text in said[:most]
+        ]
+    return "\n".join(lines)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,7 +106,7 @@ class Summary:
         facts = [f"{name:<{width}}  {value}" for name, value in self.facts.items()]
         blocks = ["\n".join([self.title, "=" * len(self.title), *facts])]
         for name, table in self.tables.items():
-            blocks.append(f"{name}\n{as_text(table).to_string()}")
+            blocks.append(f"{name}\n{as_lines(table)}")
         blocks += [textwrap.fill(text, 100, subsequent_indent="  ") for text in self._remarks()]
         return "\n\n".join(blocks)
 
@@ -98,3 +121,27 @@ class Summary:
         parts += [f"<h4>{safe(name)}</h4>{as_html(table)}" for name, table in self.tables.items()]
         parts += [f"<p>{safe(text)}</p>" for text in self._remarks()]
         return f"<div>{''.join(parts)}</div>"
+
+
+class Summarised:
+    """A result that shows itself as its summary."""
+
+    def summary(self) -> Summary:
+        """The main figures and tables."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
+class Table(pd.DataFrame):
+    """A DataFrame that shows amounts and sentences in full. What is cut from it is a plain one."""
+
+    def __repr__(self) -> str:
+        return as_lines(self, most=60)
+
+    def _repr_html_(self) -> str:
+        return as_html(self, most=60)

@@ -7,10 +7,14 @@ import pandas as pd
 
 from glmreserve._text import number
 from glmreserve._types import Array
-from glmreserve.errors import ModelError, check_choice
+from glmreserve.errors import ModelError, check_choice, issue
 from glmreserve.models.chain import MackChain, shares_of, step_names
+from glmreserve.models.chain_ladder import checks
 from glmreserve.models.chain_ladder.bootstrap import CumulativeBootstrap, MackBootstrap
+from glmreserve.models.chain_ladder.one_year import OneYear, refuse_options
+from glmreserve.regression.checks import Check
 from glmreserve.regression.ratios import RatioFit
+from glmreserve.regression.residuals import Residuals, of_ratios
 from glmreserve.results.base import Results
 from glmreserve.results.simulation import Simulator
 
@@ -61,6 +65,49 @@ class ChainLadderResults(Results):
             for part, variance in parts
         )
         return process, parameter
+
+    def one_year(self) -> OneYear:
+        """The error of next year's claims development result, and of each later year's.
+
+        Returns
+        -------
+        OneYear
+            With ``total``, ``by_origin()`` and ``run_off()``.
+
+        Raises
+        ------
+        ModelError
+            If the factors aren't plain volume-weighted averages, or there is a tail. Excluded
+            ratios are allowed, and all future ones are taken to count.
+
+        Examples
+        --------
+        >>> fit = gr.ChainLadder(gr.datasets.load("merz_wuthrich")).fit()
+        >>> round(fit.one_year().total.se, 2)
+        81080.55
+        """
+        refuse_options(self._model, self._chain, self._fit)
+        with np.errstate(all="ignore"):
+            view = OneYear(self._chain, self._fit, self._mean, list(self._notes))
+        issue(note for note in view._notes if note not in self._notes)
+        return view
+
+    def _residuals(self) -> dict[str, Residuals]:
+        chain, steps = self._chain, len(self._fit.ratio)
+        moves = chain.sensitivities(np.ones((1, len(self._mean))))[:, 0]
+        slopes = (moves * chain.path[:, :-1].T).sum(axis=1)[:steps]
+        slopes[chain.factor[:steps] != self._fit.ratio] = 0.0  # a selection doesn't move
+        return {"": of_ratios(self._fit, lambda cols, shift: slopes[cols] * shift, "cumulative")}
+
+    def _checks(self) -> dict[str, Check]:
+        return {
+            "calendar_effect": checks.calendar_effect(self._fit, self._grid),
+            "correlation": checks.correlation(self._fit),
+            "intercept": checks.intercept(self._fit, self._grid),
+        }
+
+    def _link_ratio_tables(self) -> tuple[pd.DataFrame, pd.DataFrame] | None:
+        return checks.pair_tables(self._fit, self._grid) if self._fit.regular.any() else None
 
     def _shares(self) -> Array:
         return shares_of(np.where(np.isnan(self._chain.factor), np.inf, self._chain.factor))

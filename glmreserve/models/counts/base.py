@@ -1,6 +1,7 @@
 """What the methods on several triangles share: sets of ratios, and a projection from them."""
 
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,6 +14,7 @@ from glmreserve.models.base import Model
 from glmreserve.models.chain import Chain, require_latest, step_names
 from glmreserve.models.chain_ladder.model import ChainLadder
 from glmreserve.regression.ratios import RatioFit, extrapolated, fit_ratios
+from glmreserve.regression.residuals import Residuals, of_ratios
 from glmreserve.results.base import Results
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.triangle import Triangle
@@ -48,6 +50,22 @@ class RatioResults(Results):
         return pd.Series(
             {f"{k}[{n}]": v for k, r in items for n, v in zip(r.names, r.values, strict=True)}
         )
+
+    def _effect(self, name: str, cols: Array, shifts: Array) -> Array:
+        """With the other ratios held, the reserve is linear in each one."""
+        grid, ratios = self._grid, self._ratios[name]
+        slopes = np.zeros(len(ratios.values))
+        for j in np.flatnonzero(ratios.values == ratios.fit.ratio):  # a selection doesn't move
+            moved = {**self._values, name: self._values[name] + (np.arange(len(slopes)) == j)}
+            slopes[j] = self._model._project(grid, moved)[grid.future].sum() - self.reserve
+        return slopes[cols] * shifts
+
+    def _residuals(self) -> dict[str, Residuals]:
+        width = self.triangle.shape[1]
+        return {
+            name: of_ratios(r.fit, partial(self._effect, name), "value", width - len(r.values))
+            for name, r in self._ratios.items()
+        }
 
     def _working(self) -> dict[str, pd.DataFrame]:
         series = {name: pd.Series(r.values, r.names, copy=True) for name, r in self._ratios.items()}

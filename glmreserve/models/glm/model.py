@@ -10,6 +10,7 @@ from glmreserve.models.formula import FormulaModel, FormulaResults, scale_notes
 from glmreserve.models.glm.bootstrap import PearsonBootstrap
 from glmreserve.regression.families import POWERS
 from glmreserve.regression.glm import POWER_RANGE, GLMFit, estimate_power, fit_glm
+from glmreserve.regression.residuals import Residuals, of_glm
 from glmreserve.results.simulation import Simulator
 
 _NAMES = {"odp": "over-dispersed Poisson", "poisson": "Poisson", "tweedie": "Tweedie"}
@@ -40,6 +41,9 @@ class GLMResults(FormulaResults):
 
     def _variances(self, weights: Array) -> tuple[Array, Array]:
         return self._fit.variances(weights)
+
+    def _residuals(self) -> dict[str, Residuals]:
+        return {"": of_glm(self._fit)}
 
     def _simulator(
         self,

@@ -15,8 +15,10 @@ from glmreserve.errors import Caution, ModelError
 from glmreserve.models.base import Model
 from glmreserve.models.loss_ratio.generalized import GeneralizedLossRatio, check_epsilon
 from glmreserve.models.loss_ratio.moments import least_variance_weights, volume_covariance
+from glmreserve.models.loss_ratio.residuals import of_loss_ratios
 from glmreserve.models.loss_ratio.simulation import ExtendedSimulator, Truth
 from glmreserve.regression.ratios import RatioFit, extrapolated, fit_ratios
+from glmreserve.regression.residuals import Residuals
 from glmreserve.results.base import Results
 from glmreserve.results.simulation import Simulator
 from glmreserve.triangle.axes import by_label
@@ -103,6 +105,12 @@ class AdditiveResults(Results):
         if np.isnan(self.se):
             raise ModelError("No column has two increments, so there is no variance to simulate.")
         return _Simulator(self)
+
+    def _residuals(self) -> dict[str, Residuals]:
+        grid, fit = self._grid, self._fit
+        volumes = np.where(grid.absent, 1.0, self._model._exposure())
+        parts = volumes, self._ratios, self._truth.variances, self._weights
+        return {"": of_loss_ratios(grid, fit.regular, *parts)}
 
     def _shares(self) -> Array:
         return self._ratios

@@ -14,8 +14,10 @@ from glmreserve._types import Array
 from glmreserve.errors import ModelError, check_choice, check_number
 from glmreserve.models.loss_ratio.moments import Moments
 from glmreserve.models.loss_ratio.recursion import Recursion
+from glmreserve.models.loss_ratio.residuals import of_loss_ratios
 from glmreserve.models.loss_ratio.simulation import ExtendedSimulator, Truth
 from glmreserve.plots import methods
+from glmreserve.regression.residuals import Residuals
 from glmreserve.results.base import Results
 from glmreserve.results.simulation import Run, Simulator
 
@@ -145,6 +147,11 @@ class GeneralizedLossRatioResults(Results):
     def _simulator(self, method: str = "rerun") -> Simulator:
         check_choice("method", method, ("rerun", "fixed"))
         return _Rerun(self) if method == "rerun" and self.epsilon else _FixedWeights(self)
+
+    def _residuals(self) -> dict[str, Residuals]:
+        grid, truth = self._grid, self._truth
+        parts = truth.volumes, truth.ratios, truth.variances, self._limit.ratio_weights[0].T
+        return {"": of_loss_ratios(grid, grid.observed, *parts)}
 
     def _shares(self) -> Array:
         return self._truth.ratios

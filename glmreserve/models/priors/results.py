@@ -11,6 +11,7 @@ from glmreserve._types import Array
 from glmreserve.errors import ModelError, check_number
 from glmreserve.models.priors.pattern import Pattern
 from glmreserve.regression.process import draw
+from glmreserve.regression.residuals import Residuals, by_column
 from glmreserve.results.base import Results
 from glmreserve.results.simulation import Draws, Simulator
 from glmreserve.triangle.grid import Grid
@@ -87,6 +88,35 @@ class PriorResults(Results):
                 "nothing to simulate. Only the point estimate is available."
             )
         return _Simulator(self, prior_cv)
+
+    def _residuals(self) -> dict[str, Residuals]:
+        """The increments against the prior's, with the pattern held."""
+        grid, model = self._grid, self._model
+        used = ~np.isnan(grid.incremental) & (self._fitted > 0)
+        rows, cols = np.nonzero(used)
+        actual, fitted, shares = grid.incremental[used], self._fitted[used], self._spread[cols]
+        developed, latest, unit = (
+            self._developed[:, None],
+            grid.latest[:, None],
+            np.eye(len(grid.latest)),
+        )
+        moved = model._prior(developed, latest + unit * fitted.sum()) + 0 * unit
+        leverage = (np.diag(moved) - self._prior)[rows] / (fitted.sum() or 1) * shares
+        df = len(rows) - leverage.sum()
+
+        def influence() -> Array:
+            own = unit[:, rows]
+            prior = model._prior(developed - own * shares, latest - own * actual) + 0 * own
+            reserves = model._forecast(
+                1 - developed, latest, np.hstack([prior, self._prior[:, None]])
+            )[1]
+            totals = reserves[~grid.absent].sum(axis=0)
+            return totals[:-1] - totals[-1]
+
+        scale = float(((actual - fitted) ** 2 / fitted).sum() / df) if df > 0.5 else np.nan
+        design = by_column(cols, np.sqrt(fitted))
+        parts = rows, cols, actual, fitted, fitted, scale, leverage, design, influence
+        return {"": Residuals(*parts, power=1.0, pull=np.sqrt(fitted))}
 
     def _shares(self) -> Array:
         return self._spread

@@ -13,6 +13,7 @@ from glmreserve.models.chain import Chain, shares_of, step_names
 from glmreserve.models.random_walk.walk import Estimator, Refit
 from glmreserve.plots import methods
 from glmreserve.regression.ratios import RatioFit
+from glmreserve.regression.residuals import Residuals, of_ratios
 from glmreserve.results.base import Results
 from glmreserve.results.simulation import Draws, Simulator
 from glmreserve.triangle.grid import Grid
@@ -112,6 +113,21 @@ class RandomWalkResults(Results):
         if np.isnan(self.se):
             raise ModelError("No column has two link ratios, so there is no variance to simulate.")
         return _Paths(self._chain, self._walk, self._model.parameter_risk)
+
+    def _residuals(self) -> dict[str, Residuals]:
+        walk, grid, estimator = self._walk, self._grid, self._walk.estimator
+
+        def effect(cols: Array, shifts: Array) -> Array:
+            """The drift is fitted again, and the volatility is held. The last row is as it was."""
+            means = np.tile(self._fit.ratio, (len(cols) + 1, 1))
+            means[np.arange(len(cols)), cols] += shifts
+            targets = estimator.drift_targets(means, np.nan_to_num(walk.variance))
+            free = walk.drift == "free"
+            growth = (estimator.free if free else estimator.family(walk.drift, 1).refit)(targets)
+            reserves = np.expm1(growth @ grid.future[:, 1:].T) @ np.nan_to_num(grid.latest)
+            return reserves[:-1] - reserves[-1]
+
+        return {"": of_ratios(self._fit, effect, "log link ratio")}
 
     def _shares(self) -> Array:
         return shares_of(self._chain.factor)

@@ -1,0 +1,111 @@
+"""Nested formulas, tested on their deviances."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from glmreserve.analysis.compare import named_fits
+from glmreserve.errors import Caution, ModelError, issue
+from glmreserve.models.formula import FormulaResults
+from glmreserve.regression.families import unit_deviance
+from glmreserve.regression.identify import in_span
+from glmreserve.results.base import Results
+from glmreserve.results.summary import Table
+
+
+def _by_name(fits: tuple[Any, ...]) -> dict[Any, Any]:
+    if len(fits) == 1 and isinstance(fits[0], Mapping):
+        named = dict(named_fits(fits[0]))
+    else:
+        named_fits(dict(enumerate(fits, 1)))
+        texts = [getattr(fit.model, "formula", fit._title) for fit in fits]
+        named = {
+            text if texts.count(text) == 1 else f"{text} ({k})": fit
+            for k, (text, fit) in enumerate(zip(texts, fits, strict=True), 1)
+        }
+    if len(named) < 2 or not all(isinstance(fit, FormulaResults) for fit in named.values()):
+        raise ModelError("anova needs two or more fits of GLM, or of LogLinear. Use compare.")
+    return dict(sorted(named.items(), key=lambda item: -item[1]._problem.df))
+
+
+def _refuse_unlike(name: Any, fit: Any, largest: Any) -> None:
+    ours, theirs = fit._problem, largest._problem
+    if type(fit) is not type(largest) or getattr(fit, "power", 0) != getattr(largest, "power", 0):
+        raise ModelError(
+            f"{name!r} has another family or power than the largest fit, so their deviances "
+            "can't be compared. Give all the same, or use compare and stability."
+        )
+    if not (
+        np.array_equal(ours.y, theirs.y)
+        and np.array_equal(ours.weights[ours.used], theirs.weights[theirs.used])
+    ):
+        raise ModelError(
+            f"{name!r} is fitted to other cells or weights than the largest fit. Give all the "
+            "same, and put any origin or period that is all zero in exclude=."
+        )
+
+
+def _nested(small: Any, large: Any) -> bool:
+    a, b = small._problem, large._problem
+    columns = np.column_stack([a.basis[a.used], a.offset[a.used] - b.offset[b.used]])
+    return bool(in_span(b.basis[b.used], columns).all())
+
+
+def anova(*fits: Results | Mapping[Any, Results]) -> pd.DataFrame:
+    """Test each formula against the next smaller one, by an F test on the deviance.
+
+    Parameters
+    ----------
+    *fits : Results, or one mapping of them by name
+        Fits of `GLM` or of `LogLinear` with the same cells, weights and family, in any order.
+
+    Returns
+    -------
+    DataFrame
+        From the smallest fit to the largest: ``parameters``, ``df``, ``deviance``, ``F``,
+        ``p_value``, ``qaic`` and ``reserve``. The test and the quasi-AIC both use the scale of
+        the largest fit. A lower ``qaic`` is better, and needs no nesting. With negative
+        increments only differences of deviance have a meaning.
+
+    Examples
+    --------
+    >>> tri = gr.datasets.load("taylor_ashe")
+    >>> table = gr.anova(gr.GLM(tri, "C(dev)").fit(), gr.GLM(tri).fit())
+    >>> table.parameters.tolist()
+    [10, 19]
+    """
+    named = _by_name(fits)
+    largest = list(named.values())[-1]
+    scale, df = largest.scale, largest._problem.df
+    if not scale > 0 or df == 0:
+        raise ModelError("The largest fit is exact, so it has no scale. Leave it out.")
+    rows: list[list[float]] = []
+    notes, before = [], None
+    for name, fit in named.items():
+        _refuse_unlike(name, fit, largest)
+        found, problem = fit._residuals()[""], fit._problem
+        deviance = problem.weights[problem.used] @ unit_deviance(
+            found.actual, found.fitted, found.power
+        )
+        count, statistic, p_value = len(problem.names), np.nan, np.nan
+        if before is not None and count > rows[-1][0] and _nested(named[before], fit):
+            added = count - rows[-1][0]
+            statistic = max(rows[-1][2] - deviance, 0.0) / added / scale
+            fixed = getattr(largest.model, "family", None) == "poisson"  # a known scale
+            p_value = special.fdtrc(added, 1e9 if fixed else df, statistic)
+        elif before is not None:
+            notes.append(
+                Caution(
+                    f"{name!r} doesn't extend {before!r}, so there is no F test between them. "
+                    "Compare their qaic."
+                )
+            )
+        qaic = deviance / scale + 2 * count
+        rows.append([count, problem.df, deviance, statistic, p_value, qaic, fit.reserve])
+        before = name
+    issue(notes)
+    columns = ["parameters", "df", "deviance", "F", "p_value", "qaic", "reserve"]
+    return Table(rows, pd.Index(list(named), name="fit", tupleize_cols=False), columns)

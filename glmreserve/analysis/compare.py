@@ -1,0 +1,97 @@
+"""Fits side by side."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from glmreserve.errors import ModelError, check_choice
+from glmreserve.plots import comparison
+from glmreserve.results.base import Results
+from glmreserve.results.estimate import Method, SimulatedEstimate
+from glmreserve.results.summary import Table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_FIGURES = {
+    "reserve": ["reserve", "se", "low", "high"],
+    "next_period": ["next_period", "next_se", "next_low", "next_high"],
+}
+
+
+class Comparison(Table):
+    """The DataFrame that `compare` returns, whose ``plot`` is a forest plot."""
+
+    def plot(
+        self, what: Literal["reserve", "next_period"] = "reserve", ax: "Axes | None" = None
+    ) -> "Axes":
+        """Draw each fit's estimate with its interval.
+
+        Parameters
+        ----------
+        what : {"reserve", "next_period"}, default "reserve"
+            The figure to draw.
+        ax : Axes, optional
+            Where to draw. A new figure by default.
+
+        Returns
+        -------
+        Axes
+        """
+        check_choice("what", what, _FIGURES)
+        table = self[_FIGURES[what]].set_axis(["mean", "se", "low", "high"], axis=1)
+        name = what.replace("_", " ").capitalize()
+        return comparison.forest(table, name, self.attrs["level"], ax)
+
+
+def named_fits(fits: Any) -> Mapping[Any, Results]:
+    """Refuse anything but fits by name."""
+    if not isinstance(fits, Mapping) or not fits:
+        raise ModelError('Give the fits by name, as in {"mack": gr.ChainLadder(tri).fit()}.')
+    for name, fit in fits.items():
+        if not isinstance(fit, Results):
+            raise ModelError(f"{name!r} is a {type(fit).__name__}, not a fit. Call its .fit().")
+    return fits
+
+
+def compare(
+    fits: Mapping[Any, Results], *, level: float = 0.95, method: Method | None = None
+) -> Comparison:
+    """Set fits and bootstraps side by side.
+
+    Parameters
+    ----------
+    fits : mapping
+        Results by name.
+    level : float, default 0.95
+        Of the intervals.
+    method : {"lognormal", "normal", "gamma", "chebyshev"}, optional
+        The interval of the analytic fits. Simulated ones always give their percentiles.
+
+    Returns
+    -------
+    DataFrame
+        One row per fit: ``ultimate``; ``reserve``, ``se``, ``low`` and ``high``; the same for
+        the next period; and the kind of ``interval``. Its ``plot()`` draws a forest plot.
+
+    Examples
+    --------
+    >>> tri = gr.datasets.load("raa")
+    >>> table = gr.compare({"mack": gr.ChainLadder(tri).fit(), "odp": gr.GLM(tri).fit()})
+    >>> table.se.round().tolist()
+    [26909.0, 17613.0]
+    """
+    rows = []
+    for fit in named_fits(fits).values():
+        kind = "percentile" if isinstance(fit.total, SimulatedEstimate) else method
+        row: list[Any] = [np.nansum(fit._grid.latest) + fit.reserve]
+        for estimate in (fit.total, fit.next_period):
+            row += [estimate.mean, estimate.se, *estimate.interval(level, kind)]
+        law = kind if kind in ("percentile", "chebyshev") else fit.total._law(kind)[0]
+        rows.append([*row, "none" if np.isnan(fit.se) else law])
+    columns = ["ultimate", *_FIGURES["reserve"], *_FIGURES["next_period"], "interval"]
+    table = Comparison(rows, pd.Index(list(fits), name="fit", tupleize_cols=False), columns)
+    table.attrs["level"] = level
+    return table

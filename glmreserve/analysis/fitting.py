@@ -1,0 +1,53 @@
+"""Fitting many models in one call: their seeds, and their optional bootstrap."""
+
+import hashlib
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from glmreserve.errors import ModelError, check_count
+from glmreserve.models.base import Model
+from glmreserve.results.base import Results
+
+#: A number of replicates, or the keywords of `Results.bootstrap`.
+Bootstrap: TypeAlias = int | Mapping[str, Any] | None
+
+
+def bootstrap_options(bootstrap: Bootstrap) -> dict[str, Any] | None:
+    """The keywords that the `bootstrap` option stands for."""
+    if bootstrap is None:
+        return None
+    if isinstance(bootstrap, Mapping):
+        if "seed" in bootstrap:
+            raise ModelError("Give seed= beside bootstrap=, so that each fit gets its own stream.")
+        return dict(bootstrap)
+    check_count("bootstrap (a number of replicates)", bootstrap, 2)
+    return {"n": bootstrap}
+
+
+def seed_for(seed: int, name: Any) -> int:
+    """A seed that depends on a name, and not on its place among the others."""
+    parts = name if isinstance(name, tuple) else (name,)
+    digest = hashlib.sha256("\0".join(map(str, (seed, *parts))).encode()).digest()
+    return int.from_bytes(digest[:6], "big")
+
+
+def fitted(model: Any, options: dict[str, Any] | None, seed: int) -> Results:
+    """The results of a model or of a fit, simulated if there are `options`."""
+    fit = model._fit_with(seed) if isinstance(model, Model) else model
+    if not isinstance(fit, Results):
+        raise ModelError(
+            f"A model or a fit is needed, such as gr.ChainLadder(triangle), not {fit!r:.60}."
+        )
+    return fit if options is None else fit.bootstrap(**options, seed=seed)
+
+
+def with_errors(fit: Results, n: int, seed: int) -> Results:
+    """The fit itself, or its bootstrap where only that gives it errors."""
+    if not np.isnan(fit.se):
+        return fit
+    try:
+        return fit.bootstrap(n, seed=seed)
+    except ModelError:
+        return fit

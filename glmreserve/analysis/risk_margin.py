@@ -1,0 +1,152 @@
+"""Risk margins, by cost of capital or by quantile."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from glmreserve._text import number
+from glmreserve._types import Array
+from glmreserve.analysis.compare import named_fits
+from glmreserve.errors import Caution, ModelError, check_choice, check_number, issue, quietly
+from glmreserve.models.chain_ladder.results import ChainLadderResults
+from glmreserve.results.base import Results
+from glmreserve.results.discounting import Rate, discount_factors, grain_notes, outstanding
+from glmreserve.results.summary import Summarised, Summary
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RiskMargin(Summarised):
+    """A margin over the best estimate. Made by `risk_margin`.
+
+    Attributes
+    ----------
+    margin, best_estimate : float
+        The margin, and the reserve at the same discount rates.
+    confidence : float
+        The probability that their sum covers the discounted payments.
+    table : DataFrame
+        By cost of capital, each future year's opening ``reserve``, ``capital``, ``discount`` and
+        ``cost``. Empty by quantile.
+    notes : tuple of str
+        The assumptions, and any warning.
+    """
+
+    margin: float
+    best_estimate: float
+    confidence: float
+    table: pd.DataFrame
+    notes: tuple[str, ...]
+
+    def __float__(self) -> float:
+        return self.margin
+
+    def summary(self) -> Summary:
+        """The figures, the run-off of the capital, and the assumptions.
+
+        Returns
+        -------
+        Summary
+        """
+        facts = {
+            "Best estimate": number(self.best_estimate),
+            "Margin": number(self.margin),
+            "Confidence level": f"{self.confidence:.1%}",
+        }
+        return Summary(
+            "Risk margin", facts, {"Capital": self.table} if len(self.table) else {}, self.notes
+        )
+
+
+def _capital(fit: Results, level: float, notes: list[str]) -> tuple[Array, Array]:
+    """Each future year's opening reserve and capital."""
+    reserves, cause = outstanding(fit._grid, fit._mean), "This fit has no one-year formula."
+    if isinstance(fit, ChainLadderResults):
+        try:
+            with quietly():
+                years = fit.one_year()._years[: len(reserves)]
+        except ModelError as error:
+            cause = str(error)
+        else:
+            notes.append(
+                f"Capital is the {level:.1%} quantile, less the mean, of each year's result."
+            )
+            return reserves, np.array([e.quantile(level) - e.mean for e in years])
+    if not fit.reserve > 0 or (reserves < -1e-9 * fit.reserve).any():
+        raise ModelError(
+            f"{cause} Its reserve isn't positive throughout, so capital can't be run off in "
+            'proportion to it. Use method="quantile".'
+        )
+    notes.append(
+        Caution(
+            f"{cause} The first year's capital is therefore the {level:.1%} quantile of the whole "
+            "run-off less its mean, which overstates a single year's risk, and it falls in "
+            "proportion to the outstanding reserve."
+        )
+    )
+    return reserves, (fit.total.quantile(level) - fit.reserve) * reserves / fit.reserve
+
+
+def risk_margin(
+    fit: Results,
+    method: Literal["cost_of_capital", "quantile"] = "cost_of_capital",
+    *,
+    q: float | None = None,
+    cost_of_capital: float = 0.06,
+    discount: Rate = 0.0,
+) -> RiskMargin:
+    """The risk margin of Solvency II, or the risk adjustment of IFRS 17.
+
+    Parameters
+    ----------
+    fit : Results
+        Any fit or bootstrap with a prediction error.
+    method : {"cost_of_capital", "quantile"}, default "cost_of_capital"
+        The cost of holding capital until the claims are paid, or a quantile less the mean.
+    q : float, optional
+        The quantile: 0.995 for the capital, and 0.75 for the margin by quantile.
+    cost_of_capital : float, default 0.06
+        The yearly rate, charged at the end of each year.
+    discount : float, sequence, Series, dict or callable, default 0
+        Rates as for `Results.present_value`.
+
+    Returns
+    -------
+    RiskMargin
+        With ``margin``, ``best_estimate``, the ``confidence`` that they imply, and ``table``.
+
+    Examples
+    --------
+    >>> fit = gr.ChainLadder(gr.datasets.load("merz_wuthrich")).fit()
+    >>> round(gr.risk_margin(fit, "quantile", q=0.8).confidence, 6)
+    0.8
+    """
+    named_fits({"fit": fit})
+    check_choice("method", method, ("cost_of_capital", "quantile"))
+    q = (0.75 if method == "quantile" else 0.995) if q is None else q
+    check_number("q (such as 0.75)", q, 0.5, 1, strict=True)
+    check_number("cost_of_capital (such as 0.06)", cost_of_capital, 0, 0.5)
+    if np.isnan(fit.se):
+        raise ModelError("The fit has no prediction error. Pass its bootstrap, or another fit.")
+    with quietly():
+        value = fit.present_value(discount)
+    grain = grain_notes(fit._grid)
+    notes = [value.note.removesuffix("".join(grain)).strip(), *grain]
+    columns: dict[str, Any] = dict.fromkeys(("reserve", "capital", "discount", "cost"), np.zeros(0))
+    if method == "quantile":
+        margin = value.quantile(q) - value.mean
+    else:
+        reserves, capital = _capital(fit, q, notes)
+        factors = discount_factors(discount, np.arange(1.0, len(capital) + 1))[0]
+        cost = cost_of_capital * capital * factors
+        columns.update(reserve=reserves, capital=capital, discount=factors, cost=cost)
+        margin = float(cost.sum())
+        notes.append(f"Capital costs {100 * cost_of_capital:g}%, at the end of each year.")
+    if margin < 0:
+        notes.append(
+            Caution("The law is so skewed that the quantile lies below the mean. Use a higher q.")
+        )
+    issue(notes)
+    table = pd.DataFrame(columns, pd.RangeIndex(1, len(columns["cost"]) + 1, name="year"))
+    return RiskMargin(margin, value.mean, value.cdf(value.mean + margin), table, tuple(notes))

@@ -1,0 +1,194 @@
+"""How a model would have done: refits on the data of earlier valuations."""
+
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from glmreserve._text import listed
+from glmreserve._types import Array, Seed
+from glmreserve.analysis.fitting import Bootstrap, bootstrap_options, fitted, seed_for, with_errors
+from glmreserve.errors import Caution, ModelError, ReservingError, check_count, issue, quietly
+from glmreserve.models.base import Model
+from glmreserve.plots import comparison
+from glmreserve.results.base import Results
+from glmreserve.results.simulated import SimulatedResults
+from glmreserve.results.simulation import seed_number
+from glmreserve.results.summary import Summarised, Summary, Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SCORES = ["expected", "actual", "se", "low", "high", "percentile"]
+_RUN_OFF = ["reserve", "paid_since", "reserve_now", "run_off"]
+# Figures that the user gave, and may have chosen in the light of the removed diagonals.
+_JUDGED = ("factors", "prior", "loss_ratio", "covariates", "pattern", "_ratios", "_rates", "costs")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Stability(Summarised):
+    """Earlier forecasts beside what happened. Made by `stability`.
+
+    Every table has ``expected`` and ``actual`` for the removed cells, the forecast's ``se`` and
+    95% interval (``low``, ``high``), and the ``percentile`` of the outcome, from 0 to 1.
+
+    Attributes
+    ----------
+    table : DataFrame
+        One row per number of diagonals removed, with the ``valuation``. ``run_off`` is the
+        earlier ``reserve``, less ``paid_since`` and ``reserve_now``: positive is a release.
+        ``error`` says why a refit was refused.
+    by_origin, by_calendar : DataFrame
+        The same for each origin, and the forecasts for each removed diagonal.
+    notes : tuple of str
+        Remarks and warnings.
+    """
+
+    table: pd.DataFrame
+    by_origin: pd.DataFrame
+    by_calendar: pd.DataFrame
+    notes: tuple[str, ...]
+    _title: str
+
+    def summary(self) -> Summary:
+        """The forecasts and the run-off in total.
+
+        Returns
+        -------
+        Summary
+        """
+        table = self.table.set_index("valuation")
+        tables = {"Removed cells": table[_SCORES], "Run-off of the reserve": table[_RUN_OFF]}
+        return Summary(f"Stability: {self._title}", {}, tables, self.notes)
+
+    def plot(self) -> "Figure":
+        """Draw actual against expected, and the run-off of each earlier reserve.
+
+        Returns
+        -------
+        Figure
+        """
+        return comparison.stability(self.table.set_index("valuation").iloc[::-1], self._title)
+
+
+def _scores(fit: Results, spread: Results, actual: Array, groups: Array) -> Array:
+    """One row of `_SCORES` for each group of future cells, over those that are now known."""
+    weights = groups * np.isfinite(actual)
+    outcomes, rows = weights @ np.nan_to_num(actual), []
+    for e, mean, outcome in zip(
+        spread._estimates(weights * 1.0), weights @ fit._mean, outcomes, strict=True
+    ):
+        rows.append([mean, outcome, e.se, *e.interval(), e._percentile(outcome)])
+    return np.where(np.any(weights, axis=1, keepdims=True), rows, np.nan)
+
+
+def _run_off(then: Results, now: Results) -> Array:
+    """`_RUN_OFF` by origin, up to the last development that the earlier triangle had."""
+    n, m = then.triangle.shape
+    old, new = then._grid, now._grid
+    since = old.future[:, :m] & ~new.future[:n, :m]
+    reached = new.cumulative[np.arange(n), np.clip(new.ages[:n], 1, m) - 1] - old.latest
+    summed = np.where(since, new.incremental[:n, :m], 0.0).sum(axis=1)
+    paid = np.where(np.isfinite(summed), summed, reached)
+    reserve = old.filled(then._mean)[:, :m].sum(axis=1)
+    left = new.filled(now._mean)[:n, :m].sum(axis=1) * ~old.absent
+    return np.column_stack([reserve, paid, left, reserve - paid - left])
+
+
+def _tables(
+    fit: Results, spread: Results, now: Results
+) -> tuple[Array, pd.DataFrame, pd.DataFrame]:
+    grid, (n, m) = fit._grid, fit.triangle.shape
+    rows, cols = grid.future_cells
+    actual = np.where(cols < m, now._grid.incremental[rows, np.minimum(cols, m - 1)], np.nan)
+    periods = np.unique(grid.due[np.isfinite(actual)])
+    groups = np.vstack([rows >= 0, rows == np.arange(n)[:, None], grid.due == periods[:, None]])
+    scores, run_off = _scores(fit, spread, actual, groups), _run_off(fit, now)
+    origins = np.hstack([scores[1 : n + 1], run_off])
+    return (
+        np.append(scores[0], run_off.sum(axis=0)),
+        pd.DataFrame(origins, grid.origins.rename("origin"), _SCORES + _RUN_OFF),
+        pd.DataFrame(scores[n + 1 :], grid.future_calendar[periods - 1], _SCORES),
+    )
+
+
+def _remarks(model: Model[Any]) -> list[str]:
+    notes = ["Each comparison stops at the last development that the earlier triangle had."]
+    judged = [
+        field.name
+        for field in fields(model)
+        if field.name.endswith(_JUDGED)
+        and not isinstance(getattr(model, field.name), Results | None)
+    ]
+    if judged:
+        notes.append(
+            f"The figures given in {listed(judged)} are kept in every refit. If they were chosen "
+            "with today's data in view, the test flatters the model."
+        )
+    return notes
+
+
+def stability(
+    model: Model[Any] | Results, diagonals: int = 3, *, bootstrap: Bootstrap = None, seed: Seed = 0
+) -> Stability:
+    """Remove the last 1, 2, ... diagonals, refit, and compare with what happened.
+
+    Every triangle in the model is cut, and everything estimated is estimated again, a fit given
+    as `pattern` included.
+
+    Parameters
+    ----------
+    model : model or Results
+        Any model, or a fit of one.
+    diagonals : int, default 3
+        The most diagonals to remove.
+    bootstrap : int or dict, optional
+        Take the percentiles from so many replicates, or from a bootstrap with these keywords. By
+        default they are analytic, or from 2,000 replicates for a method with a prior.
+    seed : int or Generator, default 0
+        For any simulation.
+
+    Returns
+    -------
+    Stability
+        With ``table``, ``by_origin``, ``by_calendar``, ``summary()`` and ``plot()``.
+
+    Examples
+    --------
+    >>> result = gr.stability(gr.ChainLadder(gr.datasets.load("taylor_ashe")), diagonals=2)
+    >>> result.table.valuation.tolist()
+    ['2009', '2008']
+    """
+    check_count("diagonals", diagonals, 1)
+    options, seed = bootstrap_options(bootstrap), seed_number(seed)
+    with quietly():
+        now = fitted(model, None, seed)
+    if isinstance(now, SimulatedResults) and now._options is not None:
+        options, now = options or now._options, now.fit
+    grid, notes = now._grid, _remarks(now.model)
+    totals, origins, periods, remarks = {}, {}, {}, []
+    for k in range(1, diagonals + 1):
+        name, own = grid.period_name(grid.now - k * grid.dev_months), seed_for(seed, k)
+        try:
+            with quietly(), np.errstate(all="ignore"):
+                fit = fitted(now.model._earlier(k * grid.dev_months), None, own)
+                spread = fitted(fit, options, own) if options else with_errors(fit, 2000, own)
+                total, origins[k], periods[k] = _tables(fit, spread, now)
+        except ReservingError as error:
+            totals[k] = [name, *[np.nan] * len(_SCORES + _RUN_OFF), str(error)]
+            notes.append(Caution(f"The refit at {name} was refused. {error}"))
+            continue
+        totals[k] = [name, *total, ""]
+        remarks += [f"At {name}: {text}" for text in spread.warnings]
+    if not origins:
+        raise ModelError(f"No earlier valuation can be refitted. {totals[1][-1]}")
+    index = pd.Index(list(totals), name="diagonals")
+    table = Table(list(totals.values()), index, ["valuation", *_SCORES, *_RUN_OFF, "error"])
+    if table["se"].isna().all():
+        notes.append("The method gives no prediction error here, so there are no percentiles.")
+    if remarks:
+        notes.append(Caution(f"The refits gave {len(remarks)} warnings, which are in notes."))
+    issue(notes)
+    details = (pd.concat(parts, names=["diagonals"]) for parts in (origins, periods))
+    return Stability(table, next(details), next(details), (*notes, *remarks), now._title)

@@ -1,0 +1,70 @@
+"""Pictures across fits."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from glmreserve.plots import style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def forest(table: pd.DataFrame, name: str, level: float, ax: "Axes | None" = None) -> "Axes":
+    """One line per row, from ``low`` through ``mean`` to ``high``."""
+    ax = style.axes(ax, 1.3 + 0.34 * len(table))
+    y = np.arange(len(table))
+    ax.hlines(y, table["low"], table["high"], color=style.SKY, lw=3)
+    ax.plot(table["mean"], y, "o", color=style.INK, ms=5)
+    ax.set_yticks(y, [style.text(x) for x in table.index])
+    ax.set_ylim(len(table) - 0.4, -0.6)
+    ax.grid(axis="x", color="#E5E5E5")
+    ax.set_axisbelow(True)
+    style.amounts(ax.xaxis)
+    return style.finish(ax, f"{name}, with {100 * level:g}% intervals", name)
+
+
+def profile(
+    table: pd.DataFrame, estimate: float, interval: tuple[float, float], ax: "Axes | None" = None
+) -> "Axes":
+    """A ``loglike`` by variance power, with its peak and its interval."""
+    ax = style.axes(ax)
+    low, high = np.clip(interval, table.index[0], table.index[-1])
+    name = "95% interval: {:.2f} to {:.2f}".format(*interval)
+    ax.axvspan(low, high, color=style.PALE, lw=0, label=name)
+    ax.plot(table["loglike"], color=style.BLUE)
+    ax.axvline(estimate, color=style.INK, lw=1, label=f"Estimate: {estimate:.2f}")
+    ax.axvline(1, color=style.RED, lw=1, ls="--", label="Volume-weighted")
+    ax.legend(fontsize=9, framealpha=0.9, edgecolor="none")
+    return style.finish(
+        ax, "Profile likelihood", "Variance power δ", "Log-likelihood below its peak"
+    )
+
+
+def stability(table: pd.DataFrame, title: str) -> "Figure":
+    """Forecasts against outcomes, and reserves against their run-off, one valuation a row."""
+    figure, (left, right) = style.panels(1, 2, (5.2, 3.9))
+    x = np.arange(len(table))
+    if table["low"].notna().any():
+        left.vlines(x, table["low"], table["high"], color=style.SKY, lw=5, label="95% interval")
+    left.plot(x, table["expected"], "_", color=style.INK, ms=14, mew=2, label="Expected")
+    left.plot(x, table["actual"], "D", color=style.RED, ms=6, label="Actual")
+    paid = table["paid_since"]
+    right.bar(x - 0.19, table["reserve"], 0.36, color=style.GREY, label="Reserve then")
+    right.bar(x + 0.19, paid, 0.36, color=style.BLUE, label="Paid since")
+    right.bar(
+        x + 0.19, table["reserve_now"], 0.36, bottom=paid, color=style.ORANGE, label="Reserve now"
+    )
+    for ax, name in ((left, "The removed cells"), (right, "Run-off of the reserve")):
+        ax.use_sticky_edges = False
+        ax.set_xlim(-0.6, len(x) - 0.4)
+        ax.margins(y=0.15)
+        ax.set_ylim(bottom=min(0.0, ax.dataLim.y0 * 1.1))
+        ax.legend(frameon=False, fontsize=9, ncols=3, loc="upper center", columnspacing=1)
+        style.labelled(ax.xaxis, table.index, 50)
+        style.amounts(ax.yaxis)
+        style.finish(ax, name, "Valuation")
+    style.heading(figure, f"Stability: {title}")
+    return figure

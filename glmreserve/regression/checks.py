@@ -1,0 +1,135 @@
+"""Tests of a regression's assumptions, from its residuals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, special
+
+from glmreserve._types import Array
+from glmreserve.regression.residuals import Residuals
+from glmreserve.triangle.grid import Grid
+
+
+@dataclass(frozen=True)
+class Check:
+    """One test. Without a p-value, the data were too few to make it."""
+
+    subject: str  #: completes "No sign of ..."
+    statistic: float = np.nan
+    p_value: float = np.nan
+    advice: str = ""  #: for when the test rejects
+    expected: float = np.nan
+    variance: float = np.nan
+
+
+def _basis(design: Array) -> Array:
+    """Orthonormal columns that span a design."""
+    size = np.abs(design).max(axis=0, initial=0.0)
+    scaled = design[:, size > 0] / size[size > 0]
+    return linalg.orth(scaled, rcond=1e-10) if size.any() else scaled
+
+
+def f_test(y: Array, design: Array, extra: Array) -> tuple[float, float]:
+    """The F statistic for adding `extra` to a least-squares fit, and its p-value."""
+    if len(y) < 4:
+        return np.nan, np.nan
+    rest, basis = (
+        np.column_stack([y, extra / (np.linalg.norm(extra, axis=0) + 1e-300)]),
+        _basis(design),
+    )
+    rest -= basis @ (basis.T @ rest)
+    directions, sizes, _ = np.linalg.svd(rest[:, 1:], full_matrices=False)
+    added = int((sizes > 1e-7).sum())
+    df = len(y) - basis.shape[1] - added
+    total, explained = rest[:, 0] @ rest[:, 0], ((rest[:, 0] @ directions[:, :added]) ** 2).sum()
+    if added == 0 or df < 1 or not total > 1e-20 * (y @ y):
+        return np.nan, np.nan
+    statistic = explained / added / (max(total - explained, 1e-15 * total) / df)
+    return float(statistic), float(special.fdtrc(added, df, statistic))
+
+
+def calendar_trend(residuals: Residuals, grid: Grid) -> Check:
+    """The score test for a straight and a bending trend, whichever the design doesn't hold."""
+    scaled = residuals.pearson / np.sqrt(residuals.scale)
+    kept = np.isfinite(scaled)
+    time = grid.time[residuals.rows, residuals.cols] / max(grid.now, 1)
+    pull, design = residuals.pull, residuals.design
+    if pull is None:  # a trend in each column's own slope, so that no intercept passes for one
+        pull = design @ np.sqrt((design != 0).sum(axis=0) / (design**2).sum(axis=0))
+    extra = np.column_stack([time * pull, time**2 * pull])
+    return Check(
+        "a calendar trend beyond the model's own",
+        *f_test(scaled[kept], residuals.design[kept], extra[kept]),
+        "The residuals drift with the calendar period, as when inflation or the speed of "
+        "settlement changes. Model that with a calendar term or an index in a GLM, or leave out "
+        "the early diagonals.",
+    )
+
+
+def _symmetric(residuals: Residuals) -> Array:
+    """Deviance residuals, which are nearer the normal law, where every cell has one."""
+    deviance = residuals.deviance
+    return deviance if np.isfinite(deviance).all() else residuals.pearson
+
+
+def dispersion(residuals: Residuals) -> Check:
+    """Verbyla's score test: squared residuals against the fitted value and the development.
+
+    It allows for the residuals' correlation, which is strong in the corners of a triangle, and
+    takes their kurtosis from the data, as Koenker's test does.
+    """
+    squares, free = _symmetric(residuals) ** 2, np.nan_to_num(residuals.free)
+    if free.sum() < 6 or not residuals.scale > 0:
+        return Check("uneven dispersion")
+    squares *= free.sum() / squares.sum()
+    level = np.log(np.abs(residuals.fitted)) if residuals.power else residuals.fitted
+    extra = np.array([level, residuals.cols], dtype=float)
+    extra -= (extra @ free / free.sum())[:, None]
+    extra /= np.linalg.norm(extra, axis=1, keepdims=True) + 1e-300
+    basis = _basis(residuals.design)
+    projected = np.array([(basis.T * z @ basis).ravel() for z in extra])
+    information = extra * (1 - 2 * (basis**2).sum(axis=1)) @ extra.T + projected @ projected.T
+    information *= np.mean((squares / free - 1) ** 2, where=free > 0)
+    score, rank = extra @ squares, np.linalg.matrix_rank(information, tol=1e-9)
+    statistic = float(score @ linalg.pinvh(information, atol=1e-9) @ score)
+    p_value, grows = float(special.chdtrc(rank, statistic)) if rank else np.nan, score[0] > 0
+    return Check(
+        "uneven dispersion",
+        statistic,
+        p_value,
+        f"The residuals spread more in the {'large' if grows else 'small'} cells, so one scale "
+        f"doesn't suit all and the errors are unreliable. Try a GLM with a "
+        f"{'higher' if grows else 'lower'} variance power, or weights.",
+    )
+
+
+def outliers(residuals: Residuals, grid: Grid) -> Check:
+    """The largest deleted residual, with Sidak's allowance for the number of cells."""
+    values, free = _symmetric(residuals), residuals.free
+    group = np.zeros(len(values), dtype=int) if residuals.pooled else residuals.cols
+    df = np.bincount(group, np.nan_to_num(free))[group] - 1
+    others = np.bincount(group, np.where(np.isnan(free), 0.0, values**2))[group] - values**2 / free
+    t = values / np.sqrt(free * np.maximum(others, 1e-15 * values**2) / df)
+    p = np.where((df > 0.5) & (residuals.scale > 0), 2 * special.stdtr(df, -np.abs(t)), np.nan)
+    if np.isnan(p).all():
+        return Check("an outlier")
+    worst, cell = int(np.nanargmin(p)), np.zeros(grid.shape, dtype=bool)
+    cell[residuals.rows[worst], residuals.cols[worst]] = True
+    return Check(
+        "an outlier",
+        float(t[worst]),
+        float(-np.expm1(np.isfinite(p).sum() * np.log1p(-p[worst]))),
+        f"The {residuals.response} in {grid.name_cells(cell)} is far "
+        f"{'above' if t[worst] > 0 else 'below'} its fitted value. Check it, and see its influence "
+        "in residuals() before you leave it out.",
+    )
+
+
+def residual_checks(residuals: Residuals, grid: Grid) -> dict[str, Check]:
+    """The tests that suit any regression."""
+    spread = {"dispersion": dispersion(residuals)} if residuals.pooled else {}
+    return {
+        "calendar_trend": calendar_trend(residuals, grid),
+        **spread,
+        "outliers": outliers(residuals, grid),
+    }

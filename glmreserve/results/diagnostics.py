@@ -1,0 +1,155 @@
+"""The members of `Results` that judge a fit: residuals, checks and their plots."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from glmreserve.errors import ModelError, check_choice, check_number
+from glmreserve.plots import diagnostics
+from glmreserve.regression.checks import Check, residual_checks
+from glmreserve.regression.residuals import Residuals
+from glmreserve.results.summary import Table
+from glmreserve.triangle.grid import Grid
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_PLACE = ["origin", "dev", "calendar", "origin_label", "dev_label"]
+_KINDS = ("pearson", "deviance", "studentised", "leverage", "cooks_distance")
+
+
+class Diagnostics:
+    """Written once, on the residuals that a method supplies."""
+
+    _grid: Grid
+    _title: str
+
+    def _residuals(self) -> dict[str, Residuals]:
+        """The residuals of each regression by name, which is "" where there is only one."""
+        raise NotImplementedError
+
+    def _checks(self) -> dict[str, Check]:
+        """The method's own tests."""
+        return {}
+
+    def _link_ratio_tables(self) -> tuple[pd.DataFrame, pd.DataFrame] | None:
+        """The pairs of cumulatives, and their residuals under three variance powers."""
+        return None
+
+    def _residual_table(self, found: Residuals) -> pd.DataFrame:
+        table = self._grid.table[_PLACE].iloc[found.rows * self._grid.shape[1] + found.cols]
+        return table.assign(
+            actual=found.actual,
+            fitted=found.fitted,
+            raw=found.actual - found.fitted,
+            **{kind: getattr(found, kind) for kind in _KINDS},
+        )
+
+    def residuals(self) -> pd.DataFrame:
+        """Residuals and influence of every cell in the regression.
+
+        Returns
+        -------
+        DataFrame
+            Indexed like `cells`, with a link ratio in its later cell. ``actual``, ``fitted`` and
+            ``raw`` are on the scale of the regression. ``pearson`` and ``deviance`` leave out the
+            dispersion, as in statsmodels; ``studentised`` allows for it and for the
+            ``leverage``. ``influence`` is the change in the reserve if the cell left the
+            regression. It is NaN, like ``studentised`` and ``cooks_distance``, where the cell
+            alone determines a parameter. A method with several regressions names each row's in
+            ``regression``.
+
+        Examples
+        --------
+        >>> table = gr.GLM(gr.datasets.load("taylor_ashe")).fit().residuals()
+        >>> table.loc[table.studentised.idxmax(), ["origin", "dev"]].tolist() == [2004, 4]
+        True
+        """
+        with np.errstate(all="ignore"):
+            tables = [
+                self._residual_table(found).assign(
+                    influence=found.influence() + 0.0, **({"regression": name} if name else {})
+                )
+                for name, found in self._residuals().items()
+            ]
+        return pd.concat(tables)
+
+    def check(self, level: float = 0.95) -> pd.DataFrame:
+        """Test the assumptions of the fit.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            A test raises an alarm when its p-value is below ``1 - level``.
+
+        Returns
+        -------
+        DataFrame
+            One row per test: ``statistic``, its ``expected`` value and ``variance`` for Mack's
+            tests, ``p_value``, ``alarm`` and ``advice``.
+
+        Examples
+        --------
+        >>> checks = gr.ChainLadder(gr.datasets.load("raa")).fit().check()
+        >>> checks.index[checks.alarm].tolist()
+        ['intercept']
+        """
+        check_number("level (such as 0.95)", level, 0.5, 1, strict=True)
+        with np.errstate(all="ignore"):
+            checks = self._checks()
+            for name, found in self._residuals().items():
+                for test, result in residual_checks(found, self._grid).items():
+                    checks[f"{name}: {test}" if name else test] = result
+        rows = []
+        for c in checks.values():
+            alarm = c.p_value < 1 - level
+            advice = c.advice if alarm else f"No sign of {c.subject}."
+            if np.isnan(c.p_value):
+                advice = f"These data and this model leave nothing to test for {c.subject}."
+            rows.append((c.statistic, c.expected, c.variance, c.p_value, alarm, advice))
+        columns = ["statistic", "expected", "variance", "p_value", "alarm", "advice"]
+        return Table(rows, pd.Index(list(checks), name="test"), columns)
+
+    def plot_diagnostics(
+        self, panel: str | None = None, ax: "Axes | None" = None, *, regression: str | None = None
+    ) -> Any:
+        """Draw the studentised residuals.
+
+        The chain ladder adds the weighted residuals for three variance powers, and the regression
+        of each column.
+
+        Parameters
+        ----------
+        panel : {"origin", "dev", "calendar", "fitted", "qq", "heatmap"}, optional
+            Draw only this one. All by default.
+        ax : Axes, optional
+            Where to draw a single panel.
+        regression : str, optional
+            Which one, for a method with several. The first by default.
+
+        Returns
+        -------
+        Figure, or Axes for a single panel
+        """
+        check_choice("panel", panel, (None, *diagnostics.PANELS))
+        if ax is not None and panel is None:
+            raise ModelError('ax= takes a single panel. Name it, as in panel="calendar".')
+        grid = self._grid
+        with np.errstate(all="ignore"):
+            sets = self._residuals()
+            check_choice("regression", regression, [None, *filter(None, sets)])
+            name = regression or next(iter(sets))
+            table, found = self._residual_table(sets[name]), sets[name]
+            link_ratios = self._link_ratio_tables()
+        times, place = np.unique(grid.time[found.rows, found.cols], return_inverse=True)
+        for column, codes, labels in (
+            ("origin", found.rows, grid.origins),
+            ("dev", found.cols, grid.devs[: grid.shape[1] - grid.tail]),
+            ("calendar", place, [grid.period_name(time) for time in times.tolist()]),
+        ):
+            table[column] = pd.Categorical.from_codes(codes, labels)
+        if panel is not None:
+            return diagnostics.single(table, panel, found.response, ax)
+        title = f"{self._title}: {name}" if name else self._title
+        return diagnostics.page(table, title, found.response, link_ratios)
