@@ -59,6 +59,7 @@ __all__ = [
     "compare",
     "datasets",
     "read_triangle",
+    "report",
     "risk_margin",
     "select_variance_power",
     "stability",

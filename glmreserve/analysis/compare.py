@@ -86,7 +86,7 @@ def compare(
     rows = []
     for fit in named_fits(fits).values():
         kind = "percentile" if isinstance(fit.total, SimulatedEstimate) else method
-        row: list[Any] = [np.nansum(fit._grid.latest) + fit.reserve]
+        row: list[Any] = [fit._latest + fit.reserve]
         for estimate in (fit.total, fit.next_period):
             row += [estimate.mean, estimate.se, *estimate.interval(level, kind)]
         law = kind if kind in ("percentile", "chebyshev") else fit.total._law(kind)[0]

@@ -62,6 +62,9 @@ class Stability(Summarised):
         tables = {"Removed cells": table[_SCORES], "Run-off of the reserve": table[_RUN_OFF]}
         return Summary(f"Stability: {self._title}", {}, tables, self.notes)
 
+    def _sheets(self) -> dict[str, pd.DataFrame]:
+        return {"table": self.table, "by_origin": self.by_origin, "by_calendar": self.by_calendar}
+
     def plot(self) -> "Figure":
         """Draw actual against expected, and the run-off of each earlier reserve.
 

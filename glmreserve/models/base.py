@@ -58,7 +58,7 @@ class Model(Generic[R]):
         """
         with np.errstate(all="ignore"):
             results = self._fit()
-        issue(results._notes)
+        issue(note for note in results._notes if note not in self._triangle._notes)
         return results
 
     def _fit_with(self, seed: int | None) -> R:

@@ -17,7 +17,7 @@ from glmreserve.results.diagnostics import Diagnostics
 from glmreserve.results.discounting import Rate, Timing, present_weights
 from glmreserve.results.estimate import Estimate
 from glmreserve.results.simulation import Run, Simulator
-from glmreserve.results.summary import Summary
+from glmreserve.results.summary import Exported, Summary
 from glmreserve.triangle.expressions import Scope, cell_array, evaluate
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.triangle import Triangle
@@ -40,7 +40,7 @@ def error_table(estimates: Sequence[Estimate], index: pd.Index, **first: Array) 
     return pd.DataFrame(values, index, names)
 
 
-class Results(Diagnostics):
+class Results(Diagnostics, Exported):
     """The results of a fit: immutable, picklable, and the same for every method.
 
     Made by a model's ``fit()``, never directly.
@@ -276,6 +276,19 @@ class Results(Diagnostics):
             working = self._working()
         return {"by_origin": self.by_origin(), "by_calendar": self.by_calendar(), **working}
 
+    def _sheets(self) -> dict[str, pd.DataFrame]:
+        return {"total": self._total_row(), **self.tables, "completed": self.completed}
+
+    @property
+    def _latest(self) -> float:
+        """The sum of the latest amounts, and NaN if a gap leaves one of them unknown."""
+        return float(self._grid.latest[~self._grid.absent].sum())
+
+    def _total_row(self) -> pd.DataFrame:
+        latest = np.array([self._latest])
+        index = pd.Index(["Total"], name="origin")
+        return error_table([self.total], index, latest=latest, ultimate=latest + self.reserve)
+
     def _simulate_with(self, options: dict[str, Any]) -> Simulator:
         accepted = list(inspect.signature(self._simulator).parameters)
         if unknown := [name for name in options if name not in accepted]:
@@ -372,12 +385,7 @@ class Results(Diagnostics):
             )
             facts["95% interval"] = f"{number(low)} to {number(high)} ({self._interval_name()})"
         facts["Next period"] = number(self.next_period.mean)
-        origins = tables.pop("by_origin")
-        sums = {name: origins[name].sum() for name in ("latest", "ultimate")}
-        last = error_table(
-            [total], pd.Index(["Total"]), **{k: np.array([v]) for k, v in sums.items()}
-        )
-        origins = pd.concat([origins, last]).rename_axis("origin").dropna(axis=1, how="all")
+        origins = pd.concat([tables.pop("by_origin"), self._total_row()]).dropna(axis=1, how="all")
         del tables["by_calendar"]
         shown = {
             name.replace("_", " ").capitalize(): table

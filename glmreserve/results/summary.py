@@ -1,6 +1,7 @@
 """Facts, tables and notes, shown as text in a terminal and as HTML in a notebook."""
 
 import html
+import os
 import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ import pandas as pd
 
 from glmreserve._text import decimals_for, label
 from glmreserve.errors import Caution
+from glmreserve.io.export import as_workbook, write_file
 
 # Columns in the triangle's unit share their decimals, so that they can be read across.
 _AMOUNTS = {
@@ -98,6 +100,12 @@ class Summary:
     tables: Mapping[str, pd.DataFrame]
     notes: Sequence[str] = ()
 
+    def _sheets(self, tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+        """The facts and the notes as a first table, before others."""
+        lines = [*self.facts.items(), *(text.split(": ", 1) for text in self._remarks())]
+        first = pd.DataFrame([("Title", self.title), *lines], columns=["item", "value"])
+        return {"summary": first.set_index("item"), **tables}
+
     def _remarks(self) -> list[str]:
         return [f"{'Warning' if isinstance(n, Caution) else 'Note'}: {n}" for n in self.notes]
 
@@ -123,12 +131,30 @@ class Summary:
         return f"<div>{''.join(parts)}</div>"
 
 
-class Summarised:
-    """A result that shows itself as its summary."""
+class Exported:
+    """A result with a summary and tables."""
 
     def summary(self) -> Summary:
         """The main figures and tables."""
         raise NotImplementedError
+
+    def _sheets(self) -> Mapping[str, pd.DataFrame]:
+        """The tables to export."""
+        return self.summary().tables
+
+    def to_excel(self, path: str | os.PathLike[str]) -> None:
+        """Write an xlsx workbook: the summary with every note, and then one sheet per table.
+
+        Parameters
+        ----------
+        path : str or path
+            An existing file is replaced, and only if all goes well.
+        """
+        write_file(path, as_workbook(self.summary()._sheets(self._sheets())))
+
+
+class Summarised(Exported):
+    """A result that shows itself as its summary."""
 
     def __repr__(self) -> str:
         return repr(self.summary())

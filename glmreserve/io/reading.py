@@ -1,0 +1,124 @@
+"""One reading of a file: the user's options, and the record of what was done."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glmreserve._text import listed
+from glmreserve._types import Array
+from glmreserve.errors import Caution
+from glmreserve.io.locate import Block, text_of
+from glmreserve.io.numbers import Numbers
+from glmreserve.io.vocabulary import mentions
+from glmreserve.triangle.grid import Grid
+
+
+@dataclass(eq=False)
+class Reading:
+    """The options are those of `read_triangle`."""
+
+    options: dict[str, Any]
+    by: Sequence[Any]
+    facts: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    cumulative: bool = True
+    skipped: list[int] = field(default_factory=list)
+
+    def warn(self, text: str) -> None:
+        """Record a warning."""
+        self.notes.append(Caution(text))
+
+    def settle_kind(self, *texts: str) -> None:
+        """Cumulative or incremental: the user's word, or the first of `texts` that is clear."""
+        if self.options["cumulative"] is not None:
+            self.cumulative = self.options["cumulative"]
+        else:
+            said = [(mentions(x, "cumulative"), mentions(x, "incremental")) for x in texts]
+            self.cumulative = next((yes for yes, no in said if yes != no), True)
+        self.facts["amounts"] = "cumulative" if self.cumulative else "incremental"
+
+    def exposure_column(self, block: Block) -> int | None:
+        """The column of exposures, unless the user gives figures or wants none."""
+        given = self.options["exposure"]
+        if given is None:
+            return block.one_of(block.with_role("exposure"), "the exposure", "exposure")
+        return block.column(given, "exposure") if isinstance(given, str) else None
+
+    def amounts(self, block: Block, rows: Array, columns: list[int], others: list[int]) -> Array:
+        """Some columns as numbers. The `others` may help to tell the convention."""
+        body = block.body
+        numbers = Numbers(body.cells[:, columns][rows])
+        mark = self.options["decimal"] or numbers.decimal_mark(
+            body.sep, Numbers(body.cells[rows[:2000]][:, others]), self.notes
+        )
+        if body.sep is not None or mark == ",":
+            self.facts["decimal mark"] = "point" if mark == "." else "comma"
+
+        def where(k: int) -> str:
+            row, column = divmod(k, len(columns))
+            return f"Row {body.lines[rows[row]]} of column {block.names[columns[column]]!r}"
+
+        return numbers.values(mark, where)
+
+    def record_columns(self, block: Block, used: dict[str, int | None], others: list[int]) -> None:
+        """Record which columns were read as what."""
+        named = {k: repr(x) if x else f"no. {k + 1}" for k, x in enumerate(block.names)}
+        parts = [f"{what} {named[k]}" for what, k in used.items() if k is not None]
+        if block.periods:
+            parts.append(f"development {named[block.periods[0]]} to {named[block.periods[-1]]}")
+        self.facts["columns used"] = ", ".join(parts)
+        if others:
+            self.facts["columns skipped"] = listed([named[k] for k in others], 12)
+
+    def record_rows(self, lines: list[int]) -> None:
+        """Record the rows that were passed over, as runs."""
+        runs = [
+            [x for _, x in run]
+            for _, run in groupby(enumerate(sorted(lines)), lambda p: p[1] - p[0])
+        ]
+        texts = [f"{run[0]}" if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs]
+        self.facts["rows skipped"] = listed(texts, 12) or "none"
+
+
+@dataclass(frozen=True, eq=False)
+class Parsed:
+    """A table's rows, and how to turn any of them into a grid."""
+
+    frame: pd.DataFrame
+    keys: pd.DataFrame  #: the columns of `by`
+    build: Callable[[pd.DataFrame], Grid]
+    transactions: bool = False
+
+
+def labels_of(cells: Array) -> Array:
+    """Cells as labels, without footnote stars, times of day or a year's thousands mark."""
+    codes, found = pd.factorize(cells)
+    texts = pd.Series([text_of(x) for x in found], dtype=object)
+    if len(texts) > 20_000:  # times of day make every label differ
+        short = np.array(
+            [x.partition(":")[0][:-2].rstrip(" T") if ":" in x else x for x in texts], dtype=object
+        )
+        again, found = pd.factorize(short)
+        codes, texts = again[codes], pd.Series(found, dtype=object)
+    for pattern, new in (
+        (r"\s*\*+$|[ T]+\d{1,2}:\d\d.*$|^'", ""),
+        (r"^([12])[,.'’\s](\d{3})(?:[.,]0+)?$", r"\1\2"),
+        (r"^(\d+)[.,]0{1,2}$", r"\1"),
+    ):
+        texts = texts.str.replace(pattern, new, regex=True)
+    return texts.to_numpy(dtype=object)[codes]
+
+
+def keys_of(block: Block, rows: Array, columns: list[int], names: Sequence[Any]) -> pd.DataFrame:
+    """The columns that name the segments, with plain whole numbers as numbers."""
+    keys = {}
+    for name, k in zip(names, columns, strict=True):
+        codes, found = pd.factorize(block.body.cells[rows, k])
+        texts = [text_of(x) for x in found]
+        counts = all(x.isascii() and x.isdigit() and x == str(int(x)) for x in texts)
+        keys[name] = np.array([int(x) if counts else x or None for x in texts], dtype=object)[codes]
+    return pd.DataFrame(keys, block.body.lines[rows])

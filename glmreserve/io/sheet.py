@@ -1,0 +1,56 @@
+"""A sheet of cells, wherever it came from, and the limits on its size."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from glmreserve._types import Array
+from glmreserve.errors import DataError
+
+MAX_BYTES = 500_000_000
+MAX_UNPACKED_BYTES = 1_000_000_000
+MAX_CELLS = 60_000_000
+MAX_COLUMNS = 16_384
+_SMALL = 500_000
+
+
+def too_large(what: str, size: float, limit: float, unit: str) -> DataError:
+    """The refusal of something past a limit."""
+    return DataError(
+        f"{what} {size:,.0f} {unit}, and the limit is {limit:,.0f}. Remove what isn't needed, or "
+        "load the data yourself and use Triangle.from_long or Triangle.from_transactions."
+    )
+
+
+def check_cells(rows: int, columns: int) -> None:
+    """Refuse a sheet before its cells are allocated."""
+    if columns > MAX_COLUMNS:
+        raise too_large("The table has", columns, MAX_COLUMNS, "columns")
+    if rows * max(columns, 3) > MAX_CELLS:
+        raise too_large("The table spans", rows * max(columns, 3), MAX_CELLS, "cells")
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """The rows and columns that hold something. A cell is text, or a workbook's own number."""
+
+    cells: Array
+    lines: Array  #: each row's number in the file
+    facts: dict[str, str]
+    sep: str | None = None
+
+    @classmethod
+    def of(cls, cells: Array, facts: dict[str, str], sep: str | None = None) -> Self:
+        """Trim the cells, and drop the empty rows and columns."""
+        cells = np.array(cells, dtype=object, ndmin=2)
+        # The body of a large table is trimmed later, by distinct value.
+        for part in (cells,) if cells.size < _SMALL else (cells[:200], cells[-200:]):
+            part.flat[:] = [x.strip() if type(x) is str else x for x in part.flat]
+        filled = cells != ""
+        rows = np.flatnonzero(filled.any(axis=1))
+        return cls(cells[np.ix_(rows, np.flatnonzero(filled.any(axis=0)))], rows + 1, facts, sep)
+
+    def rows(self, which: slice | Array) -> Self:
+        """Some of the rows."""
+        return replace(self, cells=self.cells[which], lines=self.lines[which])

@@ -1,0 +1,127 @@
+"""Delimited text to cells: the encoding, the line endings and the separator."""
+
+import codecs
+import io
+import re
+
+import numpy as np
+import pandas as pd
+
+from glmreserve.errors import DataError
+from glmreserve.io.numbers import Numbers
+from glmreserve.io.sheet import Sheet, check_cells
+from glmreserve.io.vocabulary import role
+from glmreserve.triangle.axes import parse_age
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LEGACY = ("cp1252", "cp1250", "cp932", "gb18030")
+_SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma"}
+_SAMPLE = 50_000
+
+
+def _understood(text: str) -> int:
+    """How many of the cells beyond ASCII are known headers, periods or amounts."""
+    cells = [x for x in set(re.split(r'[\t;,|"\r\n]', text[:_SAMPLE])) if not x.isascii()]
+    numbers = Numbers(np.array(cells, dtype=object))
+    dated = [bool(parse_age(x) and re.search("[年月]", x)) for x in cells]
+    return (
+        int((numbers.numeric | numbers.empty | dated | [bool(role(x)) for x in cells]).sum())
+        if cells
+        else 0
+    )
+
+
+def _legacy(data: bytes) -> tuple[str, str]:
+    from charset_normalizer import from_bytes
+
+    texts = {}
+    for name in _LEGACY:
+        try:
+            texts[name] = data.decode(name)
+        except UnicodeDecodeError:
+            continue
+    if not texts:
+        raise DataError(
+            "The file is not in UTF-8, UTF-16, Windows-1250 or 1252, Shift-JIS or GBK. Name its "
+            "encoding with encoding=."
+        )
+    scores = {name: _understood(text) for name, text in texts.items()}
+    best = [name for name, score in scores.items() if score == max(scores.values())]
+    if len({texts[name] for name in best}) == 1:
+        return texts[best[0]], best[0]
+    # The figures read the same in all of them, so the guess affects only free text.
+    lines = [line for line in data[:_SAMPLE].splitlines() if not line.isascii()]
+    guess = from_bytes(b"\n".join(lines), cp_isolation=best).best() if lines else None
+    name = guess.encoding if guess and guess.encoding in best else best[0]
+    return texts[name], f"{name} (a guess: set encoding= if names look wrong)"
+
+
+def decode(data: bytes, encoding: str | None) -> tuple[str, str]:
+    """The text of a file, and the name of its encoding."""
+    name = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
+    if name is None and max(even, odd) > len(data[:2000]) / 8:
+        name = "utf-16-le" if odd > even else "utf-16-be"
+    try:
+        return data.decode(name or "utf-8"), name or "utf-8"
+    except (UnicodeError, LookupError) as error:
+        if name is None:
+            return _legacy(data)
+        raise DataError(f"The file can't be read as {name} ({error}). Set encoding=.") from None
+
+
+def _separator(text: str) -> str:
+    """A comma may be part of a number, so any other that splits most lines comes first."""
+    sample = re.sub(r'"[^"]*"', "x", text[:_SAMPLE])
+    lines = re.sub(r"\t*([;,])\t*", r"\1", sample).split("\n")  # tabs that only pad
+    counts = {sep: sum(sep in line.strip() for line in lines) for sep in _SEPARATORS}
+    if not any(counts.values()):
+        raise DataError(
+            'No comma, semicolon or tab parts the columns. Name the separator with sep=, or sep=" '
+            '" for runs of spaces.'
+        )
+    return next(sep for sep, count in counts.items() if count > 0.6 * max(counts.values()))
+
+
+def text_sheet(text: str, sep: str | None, facts: dict[str, str]) -> Sheet:
+    """Split text into cells."""
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a\0")
+    if "\0" in text:
+        raise DataError("The file is neither text nor a workbook. Save it as CSV or xlsx.")
+    if not text.strip():
+        raise DataError("The file is empty.")
+    if hint := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text):  # Excel's own marker
+        sep, text = sep or hint[1], text[hint.end() :]
+    sep = "\t" if sep in ("tab", "\\t") else sep or _separator(text)
+    if not isinstance(sep, str) or len(sep) != 1 or sep in '"\n' or not sep.isascii():
+        raise DataError(f'sep must be one character, such as ";", and not {sep!r}.')
+    facts = {**facts, "separator": _SEPARATORS.get(sep, repr(sep))}
+    if sep == " ":
+        text = re.sub(r"(?m)^ +", "", re.sub(r"[ \t]+", " ", text))
+    lines = text.count("\n") + 1
+    check_cells(lines, 1)
+    width = max(line.count(sep) for line in text.split("\n")) + 1
+    check_cells(lines, width)
+    try:
+        frame = pd.read_csv(
+            io.BytesIO(f"{sep * width}\n{text}".encode(errors="replace")),
+            sep=sep,
+            header=None,
+            dtype=object,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=sep != " ",
+            low_memory=False,
+        )
+    except pd.errors.ParserError as error:
+        row = re.search(r"row (\d+)", str(error))
+        place = f" from row {row[1]}" if row else ""
+        raise DataError(f"A quotation mark is never closed{place}. Close or remove it.") from None
+    return Sheet.of(frame.to_numpy(dtype=object)[1:], facts, sep)

@@ -1,0 +1,93 @@
+"""What headers mean, in English, German, French, Spanish, Hungarian, Japanese and Chinese."""
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import Any
+
+# Spelled without spaces, case or accents. A unit may stand on either side of a stem.
+_UNIT = (
+    "(?:year|yr|period|quarter|qtr|month|date|dt|jahr|periode|quartal|monat|datum|tag|annee|"
+    "exercice|trimestre|mois|ano|anio|ejercicio|periodo|mes|fecha|ev|eve|idoszak|negyedev|honap|"
+    "datuma|年度|年数|年份|年月日|年月|年|期间|期|四半期|季度|月数|月份|月|日期|日)"
+)
+_LINK = "(?:of|de|del|du|d|dela|des|der|in|en)?"
+_ORIGIN = (
+    "accident|acc|origin|underwriting|uw|loss|occurrence|incident|policy|injury|anfall|schaden|"
+    "schadenanfall|unfall|zeichnungs|ursprungs|survenance|origine|souscription|sinistre|"
+    "ocurrencia|origen|siniestro|accidente|suscripcion|kar|karesemeny|bekovetkezes|bekovetkezesi|"
+    "karbekovetkezes|karbekovetkezesi|keletkezes|keletkezesi|事故|事故発生|発生|引受|契約|事故发生|"
+    "出险|承保|保单"
+)
+_DEV = (
+    "development|devel|dev|lag|age|delay|maturity|duration|abwicklungs?|entwicklungs?|alter|"
+    "developpement|deroulement|delai|desarrollo|retraso|edad|kifutas|kifutasi|fejlodes|fejlodesi|"
+    "keses|kesleltetes|経過|进展|发展|延迟|進展"
+)
+_VALUATION = (
+    "valuation|val|evaluation|eval|calendar|cal|asof|asat|kalender|bewertungs|bilanz|geschafts|"
+    "stich|bewertungsstich|calendaire|comptable|inventaire|arrete|valoracion|valuacion|evaluacion|"
+    "calendario|corte|naptari|ertekeles|ertekelesi|評価|会計|暦|评估|日历|会计"
+)
+_PAYMENT = (
+    "payment|pay|paid|transaction|trans|txn|booking|zahlungs|zahl|buchungs|paiement|reglement|"
+    "pago|kifizetes|kifizetesi|支払|支付|赔付|付款"
+)
+
+
+def _dated(stems: str) -> str:
+    return f"(?:{_UNIT}{_LINK})?(?:{stems})(?:{_LINK}{_UNIT}s?)?"
+
+
+_WHOLE = {
+    "origin": f"{_dated(_ORIGIN)}|ay|aq|uy|uwy|yoa|dol|cohort|yearofaccount",
+    "dev": f"{_dated(f'(?:{_DEV}){{1,2}}')}|dy|dq|months|monate",
+    "valuation": f"{_dated(_VALUATION)}|cy",
+    "payment": f"{_UNIT}{_LINK}(?:{_PAYMENT})|(?:{_PAYMENT})(?:{_UNIT}|on)",
+    "period": _UNIT,
+    "key": r"unnamed\d*|index|row|id|no|nr|group|company|line|lob|segment|claim|policy|"
+    r"\w*(?:id|code|ref|nummer|番号|编号)|(?:claim|policy|schaden)(?:no|nr|number)|"
+    r"numero(?:de)?(?:sinistre|siniestro)|karszam|originlabel|devlabel",
+}
+# These may be one word among others.
+_WITHIN = {
+    "summary": r"\b(?:(?:sub|grand)?totals?|sum|all|latest|current|diagonal|ult|ultimates?|ibnr|"
+    r"reserves?|ratio|average|avg|mean|factors?|ldfs?|cdfs?|selected|\w*summe|gesamt\w*|"
+    r"insgesamt|aktuell\w*|endschaden\w*|endstand|totaux|totale|somme|ultime|dernier|derniere|"
+    r"suma|totales|ultimo|ultima|osszesen|osszeg|vegso|utolso|mindosszesen)\b|"
+    r"^計$|合計|総計|小計|最終|最新|直近|合计|总计|小计|最终",
+    "exposure": r"premium|exposure|\b(?:prem|ep|nep|gep|gwp|volumen?|primes?|primas?|policies|"
+    r"kitettseg|\w*dij\w*)\b|earnedprem|pramie|beitrag|exposition|exposicion|cotisation|"
+    r"保険料|保费|エクスポージャ|风险暴露",
+    "incremental": r"increment|inkrement|\bincr\b|zuwachs|non ?cumul|novekmeny|増分|単年度|增量",
+    "cumulative": r"(?<!non)(?<!non )(?:cumul|kumul)|\bcum\b|to date|halmozott|累計|累積|累计|累积",
+    "kind": r"\b(?:type|kind|measure|currency|ccy|art|typ|wahrung|devise|tipo|moneda|tipus)\b|"
+    r"通貨|種類|币种|类型",
+}
+_AMOUNT_ALONE = ("loss", "schaden", "kar", "sinistre", "siniestro", "policy", "val", "tag")
+
+
+@lru_cache(maxsize=4096)
+def words(header: Any) -> str:
+    """A header in lower case, with single spaces for its punctuation, and no Latin accents."""
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKD", str(header)))
+    text = unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", text)).casefold()
+    return " ".join(re.findall(r"[^\W_]+", text))
+
+
+def mentions(header: Any, topic: str) -> bool:
+    """Whether a header or a title speaks of one of the topics in `_WITHIN`."""
+    return bool(re.search(_WITHIN[topic], words(header)))
+
+
+def role(header: Any) -> str | None:
+    """What a column holds, if its header tells. A remark in brackets is passed over."""
+    text = unicodedata.normalize("NFKC", str(header))[:200]
+    bare = words(re.sub(r"[(\[].*", "", text)).replace(" ", "")
+    if (bare not in _AMOUNT_ALONE and not bare.endswith("paid")) or bare == "datepaid":
+        for name, pattern in _WHOLE.items():
+            if re.fullmatch(pattern, bare):
+                return name
+    if mentions(text, "exposure") and "ratio" not in words(text):
+        return "exposure"
+    return "summary" if mentions(text, "summary") else "key" if bare == "policy" else None

@@ -1,0 +1,181 @@
+"""Tables with one row per origin."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from glmreserve._text import listed
+from glmreserve._types import Array
+from glmreserve.errors import DataError
+from glmreserve.io.locate import Block, is_origin, text_of
+from glmreserve.io.numbers import Numbers
+from glmreserve.io.reading import Parsed, Reading, keys_of, labels_of
+from glmreserve.io.sheet import Sheet
+from glmreserve.io.vocabulary import role
+from glmreserve.triangle import build
+from glmreserve.triangle.axes import parse_age
+from glmreserve.triangle.grid import Grid
+from glmreserve.triangle.periods import is_period
+
+
+def _transposed(block: Block) -> Block:
+    body, side = block.body, block.periods[0] - 1
+    rows = np.flatnonzero(Numbers(body.cells[:, block.periods]).numeric.any(axis=1))
+    names = ["", *labels_of(body.cells[rows, side])]
+    periods = [k for k, x in enumerate(names) if not role(x) and (parse_age(x) or is_period(x))]
+    if not periods:
+        raise DataError("The rows aren't headed by ages or valuations. Leave out transpose=.")
+    cells = np.vstack([np.array(block.names, dtype=object), body.cells[rows]]).T[side + 1 :]
+    turned = Sheet(cells, np.arange(len(cells)) + side + 2, body.facts, body.sep)
+    return replace(block, names=names, body=turned, periods=periods)
+
+
+def _origin_column(block: Block, reading: Reading, taken: list[int], rows: Array) -> int:
+    if reading.options["origin"] is not None:
+        return block.column(reading.options["origin"], "origin")
+    left = [k for k in range(block.periods[0]) if k not in taken]
+    named = [k for k in block.with_role("origin") if k not in taken]
+    dated = [
+        k for k in left if np.mean([*map(is_period, labels_of(block.body.cells[rows, k])), 0]) > 0.4
+    ]
+    headed = [k for k in left if block.names[k] and role(block.names[k]) != "key"]
+    found = block.one_of(named or dated or headed or left[-1:], "the origin", "origin")
+    if found is None:
+        raise DataError("No column of origins stands before the amounts. Add one.")
+    return found
+
+
+def _adds_up(line: Array, rest: Array) -> bool:
+    """Whether an unlabelled row or column holds the sums of the `rest`, or its latest values."""
+    latest = pd.DataFrame(rest).ffill().to_numpy()[-1]
+    known = np.isfinite(line)
+    return any(
+        np.allclose(line[known], x[known], rtol=1e-3, atol=0) for x in (np.nansum(rest, 0), latest)
+    )
+
+
+def _data_rows(block: Block, reading: Reading, labels: Array, amounts: Array) -> Array:
+    """The rows that hold an origin, or that are too like one to be passed over."""
+    lines, summary = block.body.lines, np.array([role(x) == "summary" for x in labels], dtype=bool)
+    origin = np.array([is_origin(x) for x in labels], dtype=bool)
+    if origin[amounts].sum() * 2 < (amounts & ~summary).sum():  # origins named in words
+        origin = amounts & ~summary & (labels != "")
+    rows: list[int] = []
+    seen, ended, ignored = set(), False, []
+    for k in range(len(labels)):
+        apart = bool(rows) and (lines[k] > lines[rows[-1]] + 1)
+        ended |= apart and labels[k] in seen and not reading.by
+        last = not (origin & amounts)[k:].any()
+        if summary[k] or not (amounts[k] or origin[k]) or (last and apart and not amounts[k]):
+            reading.skipped.append(int(lines[k]))
+        elif ended or (apart and last):
+            ignored.append(int(lines[k]))
+        else:
+            rows.append(k)
+            seen.add(labels[k])
+    if ignored:
+        reading.skipped += ignored
+        reading.warn(
+            f"The figures in row {listed(ignored)} stand apart below the table, and are not used. "
+            "If they belong to it, label them like the other origins."
+        )
+    return np.array(rows, dtype=int)
+
+
+def _other_columns(
+    block: Block, reading: Reading, rows: Array, others: list[int], values: Array
+) -> None:
+    """Refuse figures that could be development, and warn of any that aren't understood."""
+    for k in others:
+        name, numbers = block.names[k], Numbers(block.body.cells[rows, k])
+        if role(name) or not numbers.numeric.any() or (k < block.periods[0] and not name):
+            continue
+        if not name and k > block.periods[-1] and (numbers.numeric | numbers.empty).all():
+            mark = "," if reading.facts.get("decimal mark") == "comma" else "."
+            if numbers.numeric.all() and _adds_up(numbers.values(mark, str), values.T):
+                continue
+        if not name or block.periods[0] < k < block.periods[-1]:
+            line = block.body.lines[rows[np.argmax(numbers.numeric)]]
+            raise DataError(
+                f"Row {line} has a figure under {repr(name) if name else 'no header'}, which is "
+                "no age. Head that column, or remove it. Amounts that hold the separator need "
+                "quotes."
+            )
+        reading.warn(
+            f"Column {name!r} is not used. If it is development, head it with an age. If it is a "
+            "volume, name it in exposure=."
+        )
+
+
+def parse_wide(block: Block, reading: Reading) -> Parsed:
+    """Read a wide table."""
+    options = reading.options
+    if unfit := [name for name in ("value", "dev", "valuation") if options[name] is not None]:
+        raise DataError(
+            f"The table is wide, so it has no column for {unfit[0]}=. Leave that out, or pass "
+            'layout="long".'
+        )
+    block = _transposed(block) if options["transpose"] else block
+    cells, periods, names = block.body.cells, block.periods, block.names
+    heads = labels_of(np.array(names, dtype=object)[periods]).tolist()
+    if twice := [x for x in dict.fromkeys(heads) if heads.count(x) > 1]:
+        raise DataError(
+            f"The development label {listed(twice)} stands twice in row {block.line}. If tables "
+            "stand side by side, give each its own sheet."
+        )
+    keys = [block.column(name, "by") for name in reading.by]
+    exposure = reading.exposure_column(block)
+    amounts = Numbers(cells[:, periods]).numeric.sum(axis=1) > 0
+    origin = _origin_column(block, reading, [*keys, *block.with_role("exposure")], amounts)
+    labels = labels_of(cells[:, origin])
+    first = np.array([text_of(x) for x in cells[:, 0]], dtype=object)
+    labels = np.where(
+        [x == "" and role(y) == "summary" for x, y in zip(labels, first, strict=True)],
+        first,
+        labels,
+    )
+    dated = any(map(is_period, labels))
+    if role(names[origin]) == "dev" and not dated and options["transpose"] is None:
+        raise DataError(
+            f"The table looks transposed: its rows are headed {names[origin]!r}. Pass "
+            "transpose=True, or transpose=False if the rows are origins."
+        )
+    rows = _data_rows(block, reading, labels, amounts)
+    if len(rows) == 0:
+        raise DataError(f"No amounts stand below the header in row {block.line}.")
+    columns = [*periods, *([] if exposure is None else [exposure])]
+    others = [
+        k
+        for k in range(len(names))
+        if k not in (origin, *keys, *columns) and (cells[rows, k] != "").any()
+    ]
+    values = reading.amounts(block, rows, columns, others)
+    if len(rows) > 2 and not labels[rows[-1]] and _adds_up(values[-1], values[:-1]):
+        reading.skipped.append(int(block.body.lines[rows[-1]]))
+        rows, values = rows[:-1], values[:-1]
+    if (blank := labels[rows] == "").any():
+        raise DataError(
+            f"Row {listed(block.body.lines[rows[blank]])} has amounts and no origin. Label it, "
+            "or remove it."
+        )
+    _other_columns(block, reading, rows, others, values[:, : len(periods)])
+    reading.settle_kind(block.title, names[origin])
+    reading.facts["layout"] = "wide, transposed" if options["transpose"] else "wide"
+    reading.record_columns(block, {"origin": origin, "exposure": exposure}, others)
+
+    def grid_of(frame: pd.DataFrame) -> Grid:
+        known = frame.iloc[:, : len(heads)].notna().sum(axis=1).to_numpy()
+        if known[0] < known[-1] and (np.diff(known) >= 0).all():
+            frame = frame.iloc[::-1]  # newest first, which labels in words wouldn't show
+        return build.from_wide(
+            frame.iloc[:, : len(heads)].set_axis(heads, axis=1),
+            reading.cumulative,
+            None if exposure is None else frame.iloc[:, -1].to_numpy(),
+            options["grain"],
+            options["dev_grain"],
+            options["dayfirst"],
+        )
+
+    frame = pd.DataFrame(values, pd.Index(labels[rows], dtype=object))
+    return Parsed(frame, keys_of(block, rows, keys, reading.by), grid_of)
