@@ -4,7 +4,9 @@ from importlib.metadata import version as _version
 
 from glmreserve import datasets
 from glmreserve.analysis.anova import anova
+from glmreserve.analysis.backtest import backtest
 from glmreserve.analysis.compare import compare
+from glmreserve.analysis.portfolio import Portfolio
 from glmreserve.analysis.risk_margin import risk_margin
 from glmreserve.analysis.stability import stability
 from glmreserve.analysis.variance_power import select_variance_power
@@ -23,6 +25,7 @@ from glmreserve.models.priors.bornhuetter_ferguson import BornhuetterFerguson
 from glmreserve.models.priors.cape_cod import CapeCod
 from glmreserve.models.priors.expected_loss import ExpectedLoss
 from glmreserve.models.random_walk.model import RandomWalk
+from glmreserve.models.settlement.model import ChangingSettlementRate
 from glmreserve.results.base import Results
 from glmreserve.results.estimate import Estimate, SimulatedEstimate
 from glmreserve.results.simulated import SimulatedResults
@@ -41,6 +44,7 @@ __all__ = [
     "CapeCod",
     "CaseDevelopment",
     "ChainLadder",
+    "ChangingSettlementRate",
     "DataError",
     "Estimate",
     "ExpectedLoss",
@@ -48,6 +52,7 @@ __all__ = [
     "LogLinear",
     "Mack",
     "ModelError",
+    "Portfolio",
     "RandomWalk",
     "ReservingError",
     "ReservingWarning",
@@ -56,10 +61,10 @@ __all__ = [
     "SimulatedResults",
     "Triangle",
     "anova",
+    "backtest",
     "compare",
     "datasets",
     "read_triangle",
-    "report",
     "risk_margin",
     "select_variance_power",
     "stability",

@@ -6,9 +6,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from glmreserve._types import Array
 from glmreserve.errors import ModelError, check_count
 from glmreserve.models.base import Model
 from glmreserve.results.base import Results
+from glmreserve.triangle.grid import Grid
 
 #: A number of replicates, or the keywords of `Results.bootstrap`.
 Bootstrap: TypeAlias = int | Mapping[str, Any] | None
@@ -41,6 +43,12 @@ def fitted(model: Any, options: dict[str, Any] | None, seed: int) -> Results:
             f"A model or a fit is needed, such as gr.ChainLadder(triangle), not {fit!r:.60}."
         )
     return fit if options is None else fit.bootstrap(**options, seed=seed)
+
+
+def later_amounts(fit: Results, later: Grid) -> Array:
+    """What was paid in each future cell of a fit. NaN where that isn't known, and in a tail."""
+    (rows, cols), width = fit._grid.future_cells, fit.triangle.shape[1]
+    return np.where(cols < width, later.incremental[rows, np.minimum(cols, width - 1)], np.nan)
 
 
 def with_errors(fit: Results, n: int, seed: int) -> Results:

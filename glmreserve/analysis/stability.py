@@ -8,7 +8,14 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import Array, Seed
-from glmreserve.analysis.fitting import Bootstrap, bootstrap_options, fitted, seed_for, with_errors
+from glmreserve.analysis.fitting import (
+    Bootstrap,
+    bootstrap_options,
+    fitted,
+    later_amounts,
+    seed_for,
+    with_errors,
+)
 from glmreserve.errors import Caution, ModelError, ReservingError, check_count, issue, quietly
 from glmreserve.models.base import Model
 from glmreserve.plots import comparison
@@ -102,9 +109,8 @@ def _run_off(then: Results, now: Results) -> Array:
 def _tables(
     fit: Results, spread: Results, now: Results
 ) -> tuple[Array, pd.DataFrame, pd.DataFrame]:
-    grid, (n, m) = fit._grid, fit.triangle.shape
-    rows, cols = grid.future_cells
-    actual = np.where(cols < m, now._grid.incremental[rows, np.minimum(cols, m - 1)], np.nan)
+    grid, n = fit._grid, fit.triangle.shape[0]
+    rows, actual = grid.future_cells[0], later_amounts(fit, now._grid)
     periods = np.unique(grid.due[np.isfinite(actual)])
     groups = np.vstack([rows >= 0, rows == np.arange(n)[:, None], grid.due == periods[:, None]])
     scores, run_off = _scores(fit, spread, actual, groups), _run_off(fit, now)

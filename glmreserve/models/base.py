@@ -1,6 +1,7 @@
 """What every model shares: immutable options, read against the triangle's labels."""
 
 import copy
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Any, Generic, Self, TypeVar
 
@@ -56,8 +57,11 @@ class Model(Generic[R]):
         ReservingError
             If the data can't give a sound figure. The message names the cause.
         """
+        return self._finished(self._fit)
+
+    def _finished(self, work: Callable[[], R]) -> R:
         with np.errstate(all="ignore"):
-            results = self._fit()
+            results = work()
         issue(note for note in results._notes if note not in self._triangle._notes)
         return results
 

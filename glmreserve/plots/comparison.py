@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from glmreserve._types import Array
 from glmreserve.plots import style
 
 if TYPE_CHECKING:
@@ -68,3 +69,18 @@ def stability(table: pd.DataFrame, title: str) -> "Figure":
         style.finish(ax, name, "Valuation")
     style.heading(figure, f"Stability: {title}")
     return figure
+
+
+def pp(percentiles: Array, band: float, title: str, ax: "Axes | None" = None) -> "Axes":
+    """Sorted percentiles against those of a uniform law, within `band` of them."""
+    ax = style.panels(1, 1, (4.8, 4.8))[1][0] if ax is None else ax
+    ends = np.array([0.0, 1.0])
+    ax.fill_between(ends, ends - band, ends + band, color=style.PALE, lw=0, label="95% band")
+    ax.plot(ends, ends, color=style.GREY, lw=0.8)
+    expected = (np.arange(len(percentiles)) + 0.5) / max(len(percentiles), 1)
+    ax.plot(expected, percentiles, "o", color=style.BLUE, ms=3, mew=0, clip_on=False)
+    ax.set(xlim=(0, 1), ylim=(0, 1), aspect="equal")
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter("{x:.0%}")
+    ax.legend(frameon=False, fontsize=9, loc="upper left")
+    return style.finish(ax, title, "Expected percentile", "Percentile of the outcome")

@@ -184,16 +184,23 @@ class SimulatedEstimate(Estimate):
     """
 
     samples: Array = field(kw_only=True)
+    _effective: float = field(kw_only=True)  # independent samples that they are worth
 
     @classmethod
-    def _of(cls, samples: Array, parameter_variance: float) -> Self:
+    def _of(cls, samples: Array, parameter_variance: float, effective: float) -> Self:
         samples.flags.writeable = False
         variance = float(samples.var(ddof=1))
         parameter = min(parameter_variance, variance)
         if variance - parameter < 1e-10 * variance:  # no process draws: the rest is rounding
             parameter = variance
         process = math.sqrt(variance - parameter)
-        return cls(float(samples.mean()), process, math.sqrt(parameter), samples=samples)
+        return cls(
+            float(samples.mean()),
+            process,
+            math.sqrt(parameter),
+            samples=samples,
+            _effective=effective,
+        )
 
     def quantile(self, q: ArrayLike, method: Method | None = None) -> Any:
         """The value at risk. See `Estimate.quantile`."""
@@ -231,7 +238,7 @@ class SimulatedEstimate(Estimate):
         float or array
             NaN for a quantile with no sample beyond it.
         """
-        n = len(self.samples)
+        n = self._effective
         if q is None:
             return self.se / math.sqrt(n)
         p = probabilities(q)

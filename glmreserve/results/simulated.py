@@ -22,9 +22,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def _estimates_of(sums: Sums) -> list[Any]:
+def _estimates_of(sums: Sums, simulator: Simulator) -> list[Any]:
+    effective = simulator.effective(sums.samples.shape[1])
     pairs = zip(sums.samples, sums.parameter_variance.tolist(), strict=True)
-    return [SimulatedEstimate._of(samples, variance) for samples, variance in pairs]
+    return [SimulatedEstimate._of(samples, variance, effective) for samples, variance in pairs]
 
 
 class SimulatedResults(Results):
@@ -39,7 +40,7 @@ class SimulatedResults(Results):
 
     def __init__(self, fit: Results, run: Run) -> None:
         self._fit, self._run, self._grid = fit, run, fit._grid
-        self._title = f"{fit._title}, simulated"
+        self._title = f"{fit._title}, simulated" if run.simulator.refits else fit._title
         everything = np.ones((1, len(fit._mean)))
         if not run.keeps_cells:  # answer the usual questions now, to spare a second run
             everything = sparse.vstack([sparse.csr_array(everything), self._groups()]).tocsr()
@@ -49,7 +50,7 @@ class SimulatedResults(Results):
                 f"{self.failed:,} of {run.n:,} replicates {run.simulator.failure}, so there is no "
                 "distribution to report. Use a simpler model, or the default options."
             )
-        total, *grouped = _estimates_of(sums)
+        total, *grouped = _estimates_of(sums, run.simulator)
         vars(self)["total"] = total
         if grouped:
             vars(self)["_by_group"] = grouped
@@ -83,7 +84,7 @@ class SimulatedResults(Results):
             text = f"{self.floored_share:.2%} of the pseudo-increments were cut at zero. {against}"
             cure = ' Flooring biases upward: residuals="parametric" needs none.'
             notes.append(Caution(text + cure) if beyond_noise > 0.02 * abs(fitted) else text)
-        elif beyond_noise > 0.1 * max(abs(fitted), total.se):
+        elif run.simulator.refits and beyond_noise > 0.1 * max(abs(fitted), total.se):
             notes.append(
                 Caution(f"{against} The refit is biased on these data: rely on the fit's mean.")
             )
@@ -101,7 +102,7 @@ class SimulatedResults(Results):
         return notes
 
     def _estimates(self, weights: Array) -> list[Estimate]:
-        return _estimates_of(self._run.sums(weights))
+        return _estimates_of(self._run.sums(weights), self._run.simulator)
 
     @cached_property
     def _by_group(self) -> list[Estimate]:
@@ -219,7 +220,7 @@ class SimulatedResults(Results):
             **self._fit._facts(),
             "Simulation": self._run.simulator.description,
             "Replicates": f"{self._run.n:,}, of which {self.failed:,} failed; seed {self.seed}",
-            "Fitted reserve": number(self._fit.reserve),
+            **({"Fitted reserve": number(self._fit.reserve)} if self._run.simulator.refits else {}),
             "Monte Carlo error": f"{number(self.total.mc_error())} in the mean",
         }
 

@@ -42,10 +42,15 @@ class Simulator:
     pseudo_cells = 0
     notes: Sequence[str] = ()
     failure = "had no finite solution"
+    refits = True  #: False for draws from a posterior, which no fitted figure stands beside
 
     def draw(self, rng: np.random.Generator, count: int) -> Draws:
         """Simulate `count` replicates."""
         raise NotImplementedError
+
+    def effective(self, n: int) -> float:
+        """How many independent replicates `n` are worth."""
+        return n
 
     def coefficients(self, solution: Array) -> Array:
         """The coefficients that `names` names."""

@@ -29,6 +29,7 @@ _AMOUNTS = {
 _AMOUNTS |= {"low", "high", "next_period", "next_se", "next_low", "next_high"}
 _AMOUNTS |= {"actual", "reserve_now", "paid_since", "run_off", "capital", "cost", "crps"}
 _SHARES = {"cv", "percentile", "confidence", "coverage", "below", "above"}
+_SHARES |= {"outside_90", "relative_crps", "bias", "median_error"}
 _PROSE = {"advice", "error", "warnings"}
 
 
@@ -82,7 +83,7 @@ def as_lines(table: pd.DataFrame, most: int | None = None) -> str:
         said = [(key, text) for key, text in shown[name].items() if text]
         lines += [""] * bool(said) + [
             textwrap.fill(
-                f"{', '.join(key) if isinstance(key, tuple) else key}: {text}",
+                f"{', '.join(map(str, key)) if isinstance(key, tuple) else key}: {text}",
                 100,
                 subsequent_indent="  ",
             )

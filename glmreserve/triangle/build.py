@@ -115,7 +115,8 @@ def from_wide(
     return _assemble(origins, devs, values[i, j], cumulative, volumes, dev_grain, lag, "error")
 
 
-def _column(df: Any, name: Hashable, role: str) -> pd.Series:
+def column_of(df: Any, name: Hashable, role: str) -> pd.Series:
+    """The one column that an option names."""
     if not isinstance(df, pd.DataFrame):
         raise DataError("A long table must be a DataFrame. For a file, use read_triangle.")
     if not isinstance(name, Hashable) or list(df.columns).count(name) != 1:
@@ -130,7 +131,7 @@ def _column(df: Any, name: Hashable, role: str) -> pd.Series:
 
 def _labels(df: pd.DataFrame, name: Hashable, role: str) -> tuple[Array, list[Any]]:
     """Each row's index among the column's distinct labels, and those labels."""
-    column = _column(df, name, role)
+    column = column_of(df, name, role)
     if column.dtype.kind == "M":
         column = column.dt.tz_localize(None).dt.normalize()
     codes, labels = pd.factorize(column, sort=isinstance(column.dtype, pd.CategoricalDtype))
@@ -143,7 +144,7 @@ def _labels(df: pd.DataFrame, name: Hashable, role: str) -> tuple[Array, list[An
 
 
 def _numbers(df: pd.DataFrame, name: Hashable, role: str) -> Array:
-    column = _column(df, name, role)
+    column = column_of(df, name, role)
     values, bad = _amounts(column.to_numpy())
     if bad.any():
         row = int(np.argmax(bad))

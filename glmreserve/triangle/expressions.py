@@ -27,14 +27,15 @@ def names_in(text: str) -> set[str]:
 class Scope:
     """The user's variables that some expressions mention, as they stood when captured."""
 
-    def __init__(self, *texts: Any) -> None:
+    def __init__(self, *texts: Any, space: dict[str, Any] | None = None) -> None:
         self._values: dict[str, Any] = {}
         names = {name for text in texts if isinstance(text, str) for name in names_in(text)}
-        frame = caller()[0] if names else None
-        for space in (frame.f_globals, frame.f_locals) if frame else ():
-            for name in names & space.keys():
-                mutable = isinstance(space[name], list | dict | np.ndarray | pd.Series)
-                self._values[name] = copy.copy(space[name]) if mutable else space[name]
+        if space is None:
+            frame = caller()[0] if names else None
+            space = {**frame.f_globals, **frame.f_locals} if frame else {}
+        for name in names & space.keys():
+            mutable = isinstance(space[name], list | dict | np.ndarray | pd.Series)
+            self._values[name] = copy.copy(space[name]) if mutable else space[name]
 
     @property
     def variables(self) -> dict[str, Any]:

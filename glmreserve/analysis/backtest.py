@@ -1,0 +1,264 @@
+"""A model's forecasts against what happened, over a whole portfolio."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from glmreserve._text import listed
+from glmreserve._types import Array, Seed
+from glmreserve.analysis.fitting import (
+    Bootstrap,
+    bootstrap_options,
+    fitted,
+    later_amounts,
+    seed_for,
+    with_errors,
+)
+from glmreserve.analysis.parallel import Factory
+from glmreserve.analysis.portfolio import Portfolio
+from glmreserve.analysis.portfolio_results import failure_notes
+from glmreserve.errors import DataError, ModelError, check_choice, issue
+from glmreserve.plots import comparison
+from glmreserve.results.estimate import Estimate, SimulatedEstimate, probabilities
+from glmreserve.results.simulation import seed_number
+from glmreserve.results.summary import Summarised, Summary, Table
+from glmreserve.triangle.triangle import Triangle
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_COLUMNS = ["latest", "expected", "actual", "se", "percentile", "crps", "warnings", "error"]
+_LEVELS = (0.5, 0.75, 0.9, 0.95, 0.99)
+
+
+def _crps(estimate: Estimate, outcome: float) -> float:
+    """Twice the mean quantile loss, which is the continuous ranked probability score."""
+    samples = estimate.samples if isinstance(estimate, SimulatedEstimate) else None
+    count = 2000 if samples is None else len(samples)
+    q = (np.arange(count) + 0.5) / count
+    values = estimate.quantile(q) if samples is None else np.sort(samples)
+    return float(2 * np.mean(((values > outcome) - q) * (values - outcome)))
+
+
+def _score(
+    factory: Factory,
+    as_of: Any,
+    on: str,
+    options: dict[str, Any] | None,
+    seed: int,
+    name: Any,
+    triangle: Triangle,
+) -> list[Any]:
+    cut, seed = triangle.as_of(as_of), seed_for(seed, name)
+    fit = fitted(factory.function(cut), options, seed)
+    if fit.triangle != cut:
+        raise ModelError("The model must forecast the triangle that the factory is given.")
+    actual = later_amounts(fit, triangle._grid)
+    if not (known := np.isfinite(actual)).any():
+        raise DataError(f"Nothing is known after {as_of}. Choose an earlier as_of.")
+    spread = with_errors(fit, 2000, seed)
+    estimate, outcome = spread._estimates(known[None] * 1.0)[0], float(actual[known].sum())
+    shift = fit._latest if on == "ultimate" and not isinstance(estimate, SimulatedEstimate) else 0.0
+    shift = shift if shift > 0 else 0.0
+    law = replace(estimate, mean=estimate.mean + shift)
+    scores = [estimate.se, law._percentile(outcome + shift), _crps(law, outcome + shift)]
+    return [
+        fit._latest,
+        float(fit._mean[known].sum()),
+        outcome,
+        *scores,
+        " ".join(spread.warnings),
+        "",
+    ]
+
+
+def _percentiles(table: pd.DataFrame) -> Array:
+    """In order. A forecast that was certain and right, as of a dormant segment, tests nothing."""
+    certain = (table["se"] == 0) & (table["percentile"] == 0.5)
+    return np.sort(table["percentile"][~certain].dropna().to_numpy())
+
+
+def _critical(count: int) -> float:
+    from scipy.stats import kstwo
+
+    return float(kstwo.ppf(0.95, count)) if count else np.nan
+
+
+def _overall(table: pd.DataFrame) -> dict[str, float]:
+    p, fitted_rows = _percentiles(table), table[table["error"] == ""]
+    steps, size = np.arange(len(p) + 1) / max(len(p), 1), fitted_rows["actual"].abs()
+    gaps = fitted_rows["expected"] - fitted_rows["actual"]
+
+    def share(cases: Array) -> float:
+        return float(cases.mean()) if len(cases) else np.nan
+
+    return {
+        "segments": len(table),
+        "refused": len(table) - len(fitted_rows),
+        "scored": len(p),
+        "ks": np.maximum(steps[1:] - p, p - steps[:-1]).max() if len(p) else np.nan,
+        "ks_critical": _critical(len(p)),
+        "outside_90": share(np.abs(p - 0.5) > 0.45),
+        "relative_crps": fitted_rows["crps"].sum()
+        / (size[fitted_rows["crps"].notna()].sum() or np.nan),
+        "bias": gaps.sum() / (size.sum() or np.nan),
+        "median_error": (gaps.abs() / size)[size > 0].median(),
+    }
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest(Summarised):
+    """Forecasts scored against outcomes. Made by `backtest`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        One row per segment: the ``expected`` and ``actual`` later payments, ``se``, the
+        outcome's ``percentile`` from 0 to 1, ``crps``, and any ``warnings`` or ``error``.
+    seed : int
+        Reproduces the run.
+    notes : tuple of str
+        Remarks and warnings.
+    """
+
+    table: pd.DataFrame
+    seed: int
+    notes: tuple[str, ...]
+
+    def scores(self, by: Hashable = None) -> pd.DataFrame:
+        """The scores overall, after those of each group.
+
+        Parameters
+        ----------
+        by : str, optional
+            One of the columns that name the segments.
+
+        Returns
+        -------
+        DataFrame
+            Counts of ``segments``, of those ``refused`` and of the percentiles ``scored``. Their
+            Kolmogorov-Smirnov distance ``ks`` from uniform, its 5% value ``ks_critical``, and the
+            share ``outside_90``, the central interval. ``relative_crps`` and ``bias`` are sums
+            over the summed outcomes, and ``median_error`` is of the absolute relative errors.
+        """
+        if by is not None and by not in self.table.index.names:
+            raise ModelError(
+                f"by={by!r} names no level. Use {listed(self.table.index.names, last='or')}."
+            )
+        groups = [] if by is None else list(self.table.groupby(level=by, sort=False))
+        names, parts = zip(*groups, ("all", self.table), strict=True)
+        return Table([_overall(part) for part in parts], pd.Index(names, name=by))
+
+    @property
+    def ks(self) -> float:
+        """The Kolmogorov-Smirnov distance of the outcomes' percentiles from uniform."""
+        return float(_overall(self.table)["ks"])
+
+    def coverage(self, levels: Sequence[float] = _LEVELS) -> pd.DataFrame:
+        """How often the central intervals held.
+
+        Parameters
+        ----------
+        levels : sequence of float
+            Of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            The shares of outcomes inside (``coverage``), ``below`` and ``above``, by level.
+        """
+        p, levels_ = pd.Series(_percentiles(self.table)), np.atleast_1d(probabilities(levels))
+        rows = [((p < (1 - x) / 2).mean(), (p > (1 + x) / 2).mean()) for x in levels_]
+        table = pd.DataFrame(rows, pd.Index(levels_, name="level"), ["below", "above"])
+        return Table(table.assign(coverage=1 - table["below"] - table["above"]))
+
+    def summary(self) -> Summary:
+        """The scores, the coverage and the refusals.
+
+        Returns
+        -------
+        Summary
+        """
+        index = self.table.index
+        grouped = index.nlevels > 1 and index.get_level_values(0).nunique() <= 12
+        tables = {
+            "Scores": self.scores(index.names[0] if grouped else None),
+            "Coverage": self.coverage(),
+        }
+        return Summary("Back-test", {"Seed": str(self.seed)}, tables, self.notes)
+
+    def _sheets(self) -> dict[str, pd.DataFrame]:
+        return {**self.summary().tables, "Segments": self.table}
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the P-P plot, with the band that uniform percentiles keep to 95% of the time.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. A new figure by default.
+
+        Returns
+        -------
+        Axes
+        """
+        scores = _overall(self.table)
+        title = f"D = {scores['ks']:.3f} on {scores['scored']:,}; {scores['refused']:,} refused"
+        return comparison.pp(_percentiles(self.table), scores["ks_critical"], title, ax)
+
+
+def backtest(
+    portfolio: Mapping[Any, Triangle],
+    model_factory: Callable[[Triangle], Any],
+    *,
+    as_of: Any,
+    on: Literal["ultimate", "reserve"] = "ultimate",
+    bootstrap: Bootstrap = None,
+    seed: Seed = None,
+    n_jobs: int = 1,
+    executor: Executor | None = None,
+    progress: bool = True,
+) -> Backtest:
+    """Cut each triangle at a valuation, fit it, and score the forecast against what happened.
+
+    The forecast is of every later cell that is known: on a full square, the reserve without any
+    tail. A method with a prior gets its percentiles from 2,000 replicates.
+
+    Parameters
+    ----------
+    portfolio : Portfolio or mapping of Triangle
+        The data as they are known now.
+    model_factory, bootstrap, seed, n_jobs, executor, progress
+        As for `Portfolio.fit`. The factory sees only the cut triangle.
+    as_of : int, float, str or date
+        The valuation, as for `Triangle.as_of`.
+    on : {"ultimate", "reserve"}, default "ultimate"
+        What an analytic fit's lognormal law is laid on: the total ultimate, as in Meyers' tests,
+        or the reserve, as in `Estimate.interval`.
+
+    Returns
+    -------
+    Backtest
+        With ``table``, ``scores()``, ``coverage()``, ``ks``, ``summary()`` and ``plot()``.
+    """
+    check_choice("on", on, ("ultimate", "reserve"))
+    portfolio, seed = Portfolio(portfolio), seed_number(seed)
+    task = partial(_score, Factory(model_factory), as_of, on, bootstrap_options(bootstrap), seed)
+    outcomes = portfolio._each(task, n_jobs, executor, progress).values()
+    rows = [[*[np.nan] * 6, "", x] if isinstance(x, str) else x for x in outcomes]
+    table = Table(rows, portfolio._index(), _COLUMNS)
+    notes, counts = failure_notes(table), _overall(table)
+    if counts["refused"] == len(table):
+        raise ModelError(f"No segment could be scored. {table['error'].iloc[0]}")
+    if idle := len(table) - counts["refused"] - counts["scored"]:
+        notes.append(
+            f"{idle:,} segments have no percentile to score: they have no prediction error, or "
+            "nothing was expected and nothing came."
+        )
+    issue(notes)
+    return Backtest(table, seed, tuple(notes))

@@ -1,0 +1,264 @@
+"""Many named triangles, fitted in one call."""
+
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from contextlib import suppress
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from glmreserve._text import listed
+from glmreserve._types import Seed
+from glmreserve.analysis.fitting import Bootstrap, bootstrap_options
+from glmreserve.analysis.parallel import Factory, run_each
+from glmreserve.analysis.portfolio_results import PortfolioResults, fit_segment
+from glmreserve.errors import Caution, DataError, ReservingError, issue
+from glmreserve.io import reader
+from glmreserve.io.plausibility import without_future_zeros
+from glmreserve.io.source import Source
+from glmreserve.results.simulation import seed_number
+from glmreserve.triangle.build import column_of
+from glmreserve.triangle.triangle import Triangle
+
+
+def _names(by: Any) -> list[Any]:
+    return list(by) if isinstance(by, list | tuple) else [by]
+
+
+def _groups(keys: pd.DataFrame) -> dict[Any, Any]:
+    """The rows of each segment, by its name."""
+    if keys.empty:
+        raise DataError("A portfolio needs some rows, and at least one column in by=.")
+    if (blank := keys.isna().any(axis=1)).any():
+        raise DataError(
+            f"Row {listed(keys.index[blank])} is empty in "
+            f"{listed(keys.columns[keys.isna().any()])}, so it belongs to no segment. Fill it in, "
+            "or remove the row."
+        )
+    columns = [keys[name].to_numpy(dtype=object) for name in keys]
+    found = keys.groupby(list(keys.columns), observed=True, sort=False).indices.values()
+    named = {tuple(column[rows[0]] for column in columns): rows for rows in sorted(found, key=min)}
+    return {name if len(name) > 1 else name[0]: rows for name, rows in named.items()}
+
+
+def _attempt(build: Callable[[], Triangle]) -> Triangle | str:
+    try:
+        return build()
+    except ReservingError as error:
+        return str(error)
+
+
+class Portfolio(Mapping[Any, Triangle]):
+    """Triangles by name, as a read-only mapping.
+
+    Parameters
+    ----------
+    triangles : mapping
+        A `Triangle` for each name. Several levels of name are a tuple.
+
+    Examples
+    --------
+    >>> book = gr.Portfolio({name: gr.datasets.load(name) for name in ("raa", "taylor_ashe")})
+    >>> book.fit(gr.ChainLadder).reserve.round().tolist()
+    [52135.0, 18680856.0]
+    """
+
+    def __init__(self, triangles: Mapping[Any, Triangle]) -> None:
+        if (
+            not isinstance(triangles, Mapping)
+            or not triangles
+            or not all(isinstance(x, Triangle) for x in triangles.values())
+        ):
+            raise DataError(
+                'A portfolio needs triangles by name, as in {"motor": tri}. For a table, use '
+                "Portfolio.from_long or Portfolio.from_file."
+            )
+        self._segments: dict[Any, Triangle | str] = dict(triangles)
+        self._levels: list[Any] = []
+        self._source: dict[str, str] = {}
+        if isinstance(triangles, Portfolio):
+            vars(self).update(vars(triangles))
+
+    @classmethod
+    def _of(
+        cls, segments: dict[Any, Triangle | str], levels: list[Any], source: dict[str, str]
+    ) -> Self:
+        portfolio = cls.__new__(cls)
+        portfolio._segments, portfolio._levels, portfolio._source = segments, levels, source
+        errors = portfolio.errors
+        if len(errors) == len(segments):
+            raise DataError(f"No segment gives a triangle. {next(iter(errors.values()))}")
+        if errors:
+            text = (
+                f"{len(errors)} of {len(segments)} segments give no triangle: {listed(errors, 3)}."
+            )
+            issue([Caution(f"{text} The reasons are in errors, and in every table of fits.")])
+        return portfolio
+
+    @classmethod
+    def from_long(
+        cls, df: pd.DataFrame, *, by: Hashable | Sequence[Hashable], **options: Any
+    ) -> Self:
+        """Split a table with one row per cell into segments.
+
+        Parameters
+        ----------
+        df : DataFrame
+            The rows of all segments.
+        by : column name or list of them
+            What names a segment.
+        **options
+            The keywords of `Triangle.from_long`.
+
+        Returns
+        -------
+        Portfolio
+            A segment whose data are refused is kept in `errors`.
+        """
+        for name in _names(by):
+            column_of(df, name, "by")
+        segments = {
+            name: _attempt(partial(Triangle.from_long, df.take(rows), **options))
+            for name, rows in _groups(df[_names(by)]).items()
+        }
+        return cls._of(segments, _names(by), {})
+
+    @classmethod
+    def from_file(cls, path: Source, *, by: str | Sequence[str], **options: Any) -> Self:
+        """Read the segments of a wide table, a long one or transactions.
+
+        Parameters
+        ----------
+        path : path, open file or str
+            As for `read_triangle`.
+        by : str or list of str
+            The columns that name a segment.
+        **options
+            The keywords of `read_triangle`.
+
+        Returns
+        -------
+        Portfolio
+        """
+        defaults = reader.default_options()
+        if unknown := options.keys() - defaults.keys():
+            raise TypeError(f"from_file() takes no keyword {listed(sorted(unknown))}.")
+        reading, parsed = reader.parse(path, defaults | options, _names(by))
+        groups, grids = _groups(parsed.keys), {}
+        for name, rows in groups.items():
+            with suppress(ReservingError):  # met again, and recorded, below
+                grids[name] = parsed.build(parsed.frame.take(rows))
+        # Zeros stand for the future only if they do so in every segment that has any amount.
+        live = [g for g in grids.values() if np.nan_to_num(g.incremental).any()]
+        zeros = all(without_future_zeros(g, reading.cumulative) is not g for g in live)
+
+        def segment(name: Any) -> Triangle:
+            grid = grids.get(name) or parsed.build(parsed.frame.take(groups[name]))
+            return reader.finish(reading, parsed, grid, blank_zeros=zeros)
+
+        portfolio = cls._of(
+            {x: _attempt(partial(segment, x)) for x in groups}, _names(by), reading.facts
+        )
+        doubted = [name for name, x in portfolio.items() if len(x._notes) > len(reading.notes)]
+        issue(reading.notes)
+        if doubted:
+            first = portfolio[doubted[0]]._notes[-1]
+            text = f"{len(doubted)} of {len(groups)} segments may be misread, such as {doubted[0]}."
+            issue([Caution(f"{text} {first}")])
+        return portfolio
+
+    @property
+    def errors(self) -> dict[Any, str]:
+        """Why a segment gives no triangle, by its name."""
+        return {name: x for name, x in self._segments.items() if isinstance(x, str)}
+
+    @property
+    def source(self) -> dict[str, str]:
+        """How the file was read. Empty if built in Python."""
+        return dict(self._source)
+
+    def as_of(self, valuation: Any) -> Self:
+        """Every triangle as it stood at a valuation.
+
+        Parameters
+        ----------
+        valuation : int, float, str or date
+            As for `Triangle.as_of`.
+
+        Returns
+        -------
+        Portfolio
+        """
+        cut = {name: _attempt(partial(x.as_of, valuation)) for name, x in self.items()}
+        return self._of(self._segments | cut, self._levels, self._source)
+
+    def _index(self) -> pd.Index:
+        names = list(self._segments)
+        sizes = {len(name) if isinstance(name, tuple) else 1 for name in names}
+        if len(sizes) == 1 and (size := sizes.pop()) > 1:
+            levels = self._levels or [f"segment_{k + 1}" for k in range(size)]
+            return pd.MultiIndex.from_tuples(names, names=levels)
+        return pd.Index(names, name=(self._levels or ["segment"])[0], tupleize_cols=False)
+
+    def _each(
+        self, task: Callable[..., Any], n_jobs: int, executor: Any, progress: bool
+    ) -> dict[Any, Any]:
+        """A task's outcome, or the reason for a failure, for every segment in order."""
+        return self._segments | run_each(task, dict(self), n_jobs, executor, progress)
+
+    def fit(
+        self,
+        model_factory: Callable[[Triangle], Any],
+        *,
+        bootstrap: Bootstrap = None,
+        seed: Seed = None,
+        n_jobs: int = 1,
+        executor: Executor | None = None,
+        progress: bool = True,
+    ) -> PortfolioResults:
+        """Fit every segment. One that fails is listed with its reason, and stops no other.
+
+        Parameters
+        ----------
+        model_factory : callable
+            Turns a triangle into a model or a fit: a model class, or a function or lambda.
+        bootstrap : int or dict, optional
+            Simulate each fit, with so many replicates or with these keywords.
+        seed : int or Generator, optional
+            Each segment's stream follows from this and its name, whatever the order and workers.
+        n_jobs : int, default 1
+            Number of processes, or -1 for one per core.
+        executor : Executor, optional
+            Any ``concurrent.futures`` executor, or a Dask client, in place of `n_jobs`.
+        progress : bool, default True
+            Show a bar once the run has taken two seconds.
+
+        Returns
+        -------
+        DataFrame
+            One row per segment, with its ``warnings`` and ``error``. It also has
+            ``total(correlation)``, ``estimates``, ``summary()`` and ``to_excel()``.
+        """
+        seed = seed_number(seed)
+        task = partial(fit_segment, Factory(model_factory), bootstrap_options(bootstrap), seed)
+        return PortfolioResults._of(
+            self._each(task, n_jobs, executor, progress), self._index(), seed
+        )
+
+    def __getitem__(self, name: Any) -> Triangle:
+        segment = self._segments[name]
+        if isinstance(segment, str):
+            raise KeyError(f"{name} gives no triangle. {segment}")
+        return segment
+
+    def __iter__(self) -> Iterator[Any]:
+        return (name for name, x in self._segments.items() if isinstance(x, Triangle))
+
+    def __len__(self) -> int:
+        return len(self._segments) - len(self.errors)
+
+    def __repr__(self) -> str:
+        refused = f", and {len(self.errors)} refused" if self.errors else ""
+        return f"<Portfolio of {len(self):,} triangles{refused}: {listed(self, 3)}>"

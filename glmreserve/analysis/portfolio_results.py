@@ -1,0 +1,158 @@
+"""The table of a portfolio's fits."""
+
+import os
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from glmreserve._text import listed, number
+from glmreserve.analysis.aggregate import total_of
+from glmreserve.analysis.fitting import fitted, seed_for
+from glmreserve.analysis.parallel import Factory
+from glmreserve.errors import Caution, ModelError, issue, quietly
+from glmreserve.io.export import as_workbook, write_file
+from glmreserve.results.base import error_table
+from glmreserve.results.estimate import Estimate, SimulatedEstimate
+from glmreserve.results.summary import Summary, Table
+from glmreserve.triangle.triangle import Triangle
+
+_UNKNOWN = Estimate(np.nan, np.nan, np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class Segment:
+    """What is kept of a fit, which is little enough to send between processes."""
+
+    total: Estimate = _UNKNOWN
+    latest: float = np.nan
+    next_period: tuple[float, float] = (np.nan, np.nan)
+    warnings: str = ""
+    error: str = ""
+
+
+def fit_segment(
+    factory: Factory, options: dict[str, Any] | None, seed: int, name: Any, triangle: Triangle
+) -> Segment:
+    """Fit one segment."""
+    fit = fitted(factory.function(triangle), options, seed_for(seed, name))
+    ahead = fit.next_period
+    return Segment(fit.total, fit._latest, (ahead.mean, ahead.se), " ".join(fit.warnings))
+
+
+def failure_notes(table: pd.DataFrame) -> list[str]:
+    """One warning for the segments that failed, and one for those that warned."""
+    notes: list[str] = []
+    for column, verb in (("error", "failed"), ("warnings", "gave warnings")):
+        if len(said := table[column][table[column] != ""]):
+            notes.append(
+                Caution(
+                    f"{len(said):,} of {len(table):,} segments {verb}: see the column {column!r}. "
+                    f"For {said.index.tolist()[0]}: {said.iloc[0]}"
+                )
+            )
+    return notes
+
+
+class PortfolioResults(Table):
+    """The DataFrame that `Portfolio.fit` returns."""
+
+    _metadata: ClassVar[list[str]] = ["_estimates", "_seed"]
+    _estimates: dict[Any, Estimate]
+    _seed: int
+
+    @classmethod
+    def _of(cls, outcomes: dict[Any, Segment | str], index: pd.Index, seed: int) -> Self:
+        rows = [Segment(error=x) if isinstance(x, str) else x for x in outcomes.values()]
+        totals, latest = [row.total for row in rows], np.array([row.latest for row in rows])
+        table = error_table(
+            totals, index, latest=latest, ultimate=latest + [e.mean for e in totals]
+        )
+        table[["next_period", "next_se"]] = [row.next_period for row in rows]
+        results = cls(
+            table.assign(warnings=[row.warnings for row in rows], error=[row.error for row in rows])
+        )
+        results._estimates = {k: x.total for k, x in outcomes.items() if not isinstance(x, str)}
+        results._seed = seed
+        issue(failure_notes(results))
+        return results
+
+    @property
+    def estimates(self) -> dict[Any, Estimate]:
+        """The reserve of each segment that was fitted, with its samples after a bootstrap."""
+        return dict(self._estimates)
+
+    @property
+    def seed(self) -> int:
+        """The seed that reproduces this run, even if none was given."""
+        return self._seed
+
+    def total(self, correlation: float | pd.DataFrame = 0.0) -> Estimate:
+        """The reserve of all segments that were fitted.
+
+        Parameters
+        ----------
+        correlation : float or DataFrame, default 0
+            Between every two segments, or a matrix labelled by segment. Simulated segments are
+            joined by a Gaussian copula with this correlation.
+
+        Returns
+        -------
+        Estimate
+            Its ``note`` states the assumption. It has ``samples`` if every segment has.
+        """
+        if not self._estimates:
+            raise ModelError(f"No segment could be fitted. {self['error'].iloc[0]}")
+        total = total_of(self._estimates, correlation, seed_for(self._seed, "total"))
+        if failed := self.index[self["error"] != ""].tolist():
+            text = f"The total leaves out the {len(failed):,} that failed: {listed(failed, 3)}."
+            issue([Caution(text)])
+            total = replace(total, note=f"{total.note} {text}")
+        return total
+
+    def summary(self, correlation: float | pd.DataFrame = 0.0) -> Summary:
+        """The total and the segments, with every warning.
+
+        Parameters
+        ----------
+        correlation : float or DataFrame, default 0
+            As for `total`.
+
+        Returns
+        -------
+        Summary
+        """
+        with quietly():
+            total = self.total(correlation)
+        facts = {
+            "Segments": f"{len(self._estimates):,} of {len(self):,} fitted",
+            "Reserve": number(total.mean),
+            "Standard error": number(total.se),
+            "95% interval": " to ".join(map(number, total.interval())),
+        }
+        if isinstance(total, SimulatedEstimate):
+            facts["Replicates"] = f"{len(total.samples):,}; seed {self._seed}"
+        notes = [total.note] + [
+            Caution(f"{name}{verb} {text}")
+            for column, verb in (("error", " failed."), ("warnings", ":"))
+            for name, text in zip(self.index.tolist(), self[column], strict=True)
+            if text
+        ]
+        return Summary(
+            "Portfolio", facts, {"By segment": self.drop(columns=["warnings", "error"])}, notes
+        )
+
+    def to_excel(
+        self, path: str | os.PathLike[str], correlation: float | pd.DataFrame = 0.0
+    ) -> None:
+        """Write an xlsx workbook with the summary and the segments.
+
+        Parameters
+        ----------
+        path : str or path
+            An existing file is replaced, and only if all goes well.
+        correlation : float or DataFrame, default 0
+            As for `total`.
+        """
+        write_file(path, as_workbook(self.summary(correlation)._sheets({"segments": self})))

@@ -1,0 +1,1 @@
+"""Meyers' changing settlement rate model."""
