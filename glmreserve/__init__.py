@@ -10,6 +10,7 @@ from glmreserve.analysis.portfolio import Portfolio
 from glmreserve.analysis.risk_margin import risk_margin
 from glmreserve.analysis.stability import stability
 from glmreserve.analysis.variance_power import select_variance_power
+from glmreserve.app.report import report
 from glmreserve.errors import DataError, ModelError, ReservingError, ReservingWarning
 from glmreserve.io.reader import read_triangle
 from glmreserve.models.chain_ladder.model import ChainLadder
@@ -65,6 +66,7 @@ __all__ = [
     "compare",
     "datasets",
     "read_triangle",
+    "report",
     "risk_margin",
     "select_variance_power",
     "stability",

@@ -1,32 +1,174 @@
 """The ``glmreserve`` command."""
 
-import argparse
+import io
+import os
+import re
+import shlex
 import sys
+from argparse import Namespace
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
 
 from glmreserve import datasets
-from glmreserve.errors import ReservingError, quietly
-from glmreserve.io.reader import read_triangle
-from glmreserve.models.chain_ladder.model import ChainLadder
-from glmreserve.models.glm.model import GLM
+from glmreserve.analysis.compare import compare
+from glmreserve.analysis.fitting import fitted
+from glmreserve.analysis.portfolio import Portfolio
+from glmreserve.app import methods
+from glmreserve.app.arguments import MODEL_FLAGS, SECOND_TRIANGLES, parser
+from glmreserve.app.output import Output
+from glmreserve.app.report import remarks, write_report
+from glmreserve.errors import Caution, DataError, ModelError, ReservingError, quietly
+from glmreserve.io.reader import default_options, read_triangle
+from glmreserve.io.sheet import MAX_BYTES
+from glmreserve.results.simulation import seed_number
+from glmreserve.results.summary import Summary
+from glmreserve.triangle.triangle import Triangle
+
+_SWITCHES = {
+    "cumulative=False": "--incremental",
+    "transpose=False": "--no-transpose",
+    "dayfirst=False": "--monthfirst",
+    "exposure=False": "--no-exposure",
+}
+
+
+def _in_flags(text: str) -> str:
+    """A message with the keywords that it names spelled as the command's flags."""
+
+    def flag(found: re.Match[str]) -> str:
+        name, value = found[1], found[2]
+        plain = f"--{name.replace('_', '-')}" + (f" {value}" if value not in ("", "True") else "")
+        return _SWITCHES.get(found[0], plain)
+
+    names = "|".join([*default_options(), *MODEL_FLAGS, *SECOND_TRIANGLES, "by"])
+    return type(text)(
+        re.sub(rf"""(?<![\w(.-])({names})=(True|False|"[^"]*"|'[^']*'|)""", flag, text)
+    )
+
+
+def _source(args: Namespace) -> Any:
+    if args.file != "-":
+        return args.file
+    if not hasattr(args, "piped"):
+        args.piped = sys.stdin.buffer.read(MAX_BYTES + 1)
+    return io.BytesIO(args.piped)
+
+
+def _reader_options(args: Namespace) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in default_options()}
+
+
+def _triangle(args: Namespace) -> Triangle:
+    if args.file is not None:
+        return read_triangle(_source(args), **_reader_options(args))
+    given = [
+        k for k, x in _reader_options(args).items() if x != default_options()[k] and k != "value"
+    ]
+    if given:
+        raise DataError(f"{given[0]}= applies to a file, and none is given.")
+    if args.dataset is None:
+        plain = args.command != "report" and args.format in (None, "text") and not args.output
+        print(
+            "No file given: using the bundled Taylor-Ashe triangle.",
+            file=sys.stdout if plain else sys.stderr,
+        )
+    return datasets.load(args.dataset or "taylor_ashe", args.value)
+
+
+def _second(args: Namespace, first: Triangle, name: str) -> Triangle:
+    """Another triangle: a file of its own, or another column or sheet beside the first."""
+    options = _reader_options(args)
+    if Path(name).is_file():
+        return read_triangle(name, **options | {"sheet": None, "table": None, "value": None})
+    if args.file is None:
+        return datasets.load(args.dataset or "taylor_ashe", name)
+    wide = first.source["layout"].startswith("wide")
+    if wide and "sheet" not in first.source:
+        raise DataError(f"{name} can't be opened: there is no such file.")
+    return read_triangle(_source(args), **options | {"sheet" if wide else "value": name})
+
+
+def _fit(args: Namespace) -> Output:
+    options = {name: getattr(args, name) for name in MODEL_FLAGS if getattr(args, name) is not None}
+    options |= dict(args.option)
+    method = args.method or ("glm" if options.keys() & {"formula", "family"} else "mack")
+    seconds = {name: getattr(args, name) for name in SECOND_TRIANGLES if getattr(args, name)}
+    methods.check_options(method, options | seconds)
+    bootstrap = (
+        None if args.bootstrap is None else {**dict(args.bootstrap_option), "n": args.bootstrap}
+    )
+    if args.bootstrap_option and (bootstrap is None or "seed" in bootstrap):
+        raise ModelError("--bootstrap-option needs --bootstrap N, and a seed goes in --seed.")
+    seed, model = seed_number(args.seed), methods.METHODS[method]
+    if args.by:
+        if args.file is None or seconds:
+            raise ModelError("--by needs a file, and a method that takes one triangle.")
+        book = Portfolio.from_file(_source(args), by=args.by, **_reader_options(args))
+        table = book.fit(
+            partial(model, **options), bootstrap=bootstrap, seed=seed, n_jobs=args.jobs
+        )
+        total, summary = table.total(args.correlation), table.summary(args.correlation)
+        figures = {"reserve": total.mean, "se": total.se}
+        return Output(summary, {"segments": table}, "segments", book.source, figures)
+    triangle = _triangle(args)
+    others = {name: _second(args, triangle, source) for name, source in seconds.items()}
+    fit = fitted(model(triangle, **options, **others), bootstrap, seed)
+    figures = {"reserve": fit.reserve, "se": fit.se}
+    return Output(fit.summary(), fit._sheets(), "by_origin", triangle.source, figures)
+
+
+def _compare(args: Namespace) -> Output:
+    triangle = _triangle(args)
+    fits, refused = methods.standard_fits(triangle, args.bootstrap, args.seed, args.loss_ratio)
+    table = compare(fits)
+    notes = remarks(fits) + [Caution(f"{name} is left out. {why}") for name, why in refused.items()]
+    facts = {"Simulations": f"{args.bootstrap:,} replicates, seed {args.seed}"}
+    shown = {
+        "Reserve, with 95% interval": table[
+            ["ultimate", "reserve", "se", "low", "high", "interval"]
+        ],
+        "Next period": table.filter(like="next"),
+    }
+    summary = Summary("Methods side by side", facts, shown, notes)
+    return Output(summary, {"comparison": table}, "comparison", triangle.source, {})
+
+
+def _run(args: Namespace, argv: list[str]) -> None:
+    if args.file is not None and args.dataset is not None:
+        raise DataError("Give a file or --dataset, not both.")
+    paths = [args.file, *(getattr(args, name, None) for name in SECOND_TRIANGLES)]
+    if args.output and Path(args.output).resolve() in [Path(x).resolve() for x in paths if x]:
+        raise DataError(f"{args.output} holds the data. Write to another file.")
+    if args.command == "report":
+        options = {
+            k: getattr(args, k) for k in ("title", "loss_ratio", "bootstrap", "seed", "diagonals")
+        }
+        command = shlex.join(["glmreserve", *argv])
+        notes = write_report(_triangle(args), args.output, **options, command=command)
+        print(f"Wrote {args.output}. Warnings in it: {sum(isinstance(x, Caution) for x in notes)}.")
+        return
+    output = _fit(args) if args.command == "fit" else _compare(args)
+    summary = replace(output.summary, notes=[_in_flags(note) for note in output.summary.notes])
+    replace(output, summary=summary).emit(args.format, args.output)
 
 
 def main(argv: list[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    parser = argparse.ArgumentParser(prog="glmreserve", description="Non-life claims reserving.")
-    command = parser.add_subparsers(required=True).add_parser("fit", help="print a summary")
-    command.add_argument("file", nargs="?")
-    command.add_argument("--method", choices=["mack", "glm"])
-    command.add_argument("--formula")
-    args = parser.parse_args(argv)
+    argv = sys.argv[1:] if argv is None else argv
+    args = parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a console may lack a label's characters
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        if args.file is None:
-            print("No file given: using the bundled Taylor-Ashe triangle.\n")
-        tri = read_triangle(args.file) if args.file else datasets.load("taylor_ashe")
-        is_glm = args.formula or args.method == "glm"
-        model = GLM(tri, args.formula or GLM.formula) if is_glm else ChainLadder(tri)
         with quietly():
-            print(model.fit().summary())
+            _run(args, argv)
+        sys.stdout.flush()
     except ReservingError as error:
-        print(f"glmreserve: {error}", file=sys.stderr)
+        print("glmreserve:", *_in_flags(str(error)).split(), file=sys.stderr)
         return 1
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except KeyboardInterrupt:
+        return 130
     return 0

@@ -1,0 +1,176 @@
+"""The command's arguments and its help."""
+
+import argparse
+import ast
+from importlib.metadata import version
+from typing import Any, NoReturn
+
+from glmreserve.app.methods import METHODS, method_name
+from glmreserve.triangle.periods import MONTHS
+
+SECOND_TRIANGLES = ("reported_counts", "closed_counts", "outstanding", "paid")
+MODEL_FLAGS = {
+    "formula": 'a patsy formula, such as "C(origin) + dev + np.log(dev)"; it is run as Python',
+    "family": "of a GLM: odp, poisson, gamma, tweedie or normal",
+    "power": 'of the Tweedie family: a number, or "estimate"',
+    "offset": 'such as "np.log(exposure)"',
+    "exclude": 'cells to leave out, such as "calendar == 2008"',
+    "variance_power": "of the link ratios: 1 is the volume-weighted average",
+    "tail": "a tail factor, exponential or inverse_power",
+    "tail_periods": "periods to forecast past the data",
+    "loss_ratio": "the prior per unit of exposure, such as 0.75",
+}
+_EXAMPLES = """examples:
+  glmreserve fit paid.xlsx
+  glmreserve fit paid.csv --formula "C(origin) + dev + np.log(dev)" --bootstrap 10000 --seed 1
+  glmreserve fit claims.csv --value paid --method ppci --reported-counts count
+  glmreserve fit book.csv --by line --format csv
+  glmreserve compare paid.xlsx
+  glmreserve report paid.xlsx -o report.html"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"glmreserve: {message}. See {self.prog} --help.\n")
+
+
+def _literal(text: str) -> Any:
+    try:
+        return ast.literal_eval(text)
+    except (ValueError, SyntaxError):
+        return {"true": True, "false": False, "none": None}.get(text, text)
+
+
+def _pair(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
+    return name.strip().replace("-", "_"), _literal(value)
+
+
+def _reading(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "file",
+        nargs="?",
+        metavar="FILE",
+        help="a workbook or delimited text, or - for standard input (default: a bundled triangle)",
+    )
+    group = command.add_argument_group("reading the file (each is worked out unless given)")
+    add = group.add_argument
+    add("--dataset", metavar="NAME", help="a bundled triangle, such as raa, in place of a file")
+    add("--sheet", help="by name, or by place from 0")
+    add("--table", type=int, metavar="N", help="which of several on the sheet, from 1")
+    add(
+        "--layout",
+        choices=["wide", "long", "transactions"],
+        help="a row per origin, cell or payment",
+    )
+    for name, text in (
+        ("origin", "origin periods"),
+        ("dev", "ages"),
+        ("valuation", "valuation or payment dates"),
+        ("value", "amounts"),
+        ("exposure", "premium or another volume"),
+    ):
+        add(f"--{name}", metavar="COLUMN", help=f"the column of {text}")
+    add("--no-exposure", dest="exposure", action="store_const", const=False, help="read none")
+    for name, yes, no, text in (
+        ("cumulative", "--cumulative", "--incremental", "what the amounts are"),
+        ("transpose", "--transpose", "--no-transpose", "whether origins stand in columns"),
+        ("dayfirst", "--dayfirst", "--monthfirst", "how to read 01/02/2020"),
+    ):
+        add(yes, dest=name, action="store_const", const=True, help=text)
+        add(no, dest=name, action="store_const", const=False, help=f"the opposite of {yes}")
+    add(
+        "--duplicates",
+        choices=["error", "sum"],
+        default="error",
+        help="for a cell that stands twice",
+    )
+    add("--grain", choices=list(MONTHS), help="the length of an origin period")
+    add("--dev-grain", choices=list(MONTHS), help="the length of a development period")
+    add("--decimal", choices=[".", ","], metavar="MARK", help='"." or ","')
+    add("--sep", metavar="CHARACTER", help='between columns, or "tab"')
+    add("--encoding", help="such as cp1250")
+
+
+def _output(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("output")
+    group.add_argument(
+        "--format",
+        choices=["text", "csv", "json", "xlsx"],
+        help="default: by the suffix of -o, or text",
+    )
+    group.add_argument("-o", "--output", metavar="PATH", help="write to a file")
+
+
+def _fitting(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("the model").add_argument
+    add(
+        "--method",
+        type=method_name,
+        choices=list(METHODS),
+        metavar="NAME",
+        help=f"{', '.join(METHODS)} (default: mack, or glm with --formula or --family)",
+    )
+    for name, text in MODEL_FLAGS.items():
+        kind = str if name in ("formula", "offset", "exclude") else _literal
+        add(f"--{name.replace('_', '-')}", type=kind, metavar="VALUE", help=text)
+    pairs: dict[str, Any] = {
+        "type": _pair,
+        "action": "append",
+        "default": [],
+        "metavar": "NAME=VALUE",
+    }
+    add("--option", **pairs, help="any other keyword of the model, such as last=5; repeatable")
+    for name in SECOND_TRIANGLES:
+        add(
+            f"--{name.replace('_', '-')}",
+            metavar="SOURCE",
+            help="a file, or a column or sheet of FILE",
+        )
+    add = command.add_argument_group("simulation").add_argument
+    add("--bootstrap", type=int, nargs="?", const=10_000, metavar="N", help="replicates (10000)")
+    add("--bootstrap-option", **pairs, help="such as process=gamma; repeatable")
+    add("--seed", type=int, help="makes the run repeatable")
+    add = command.add_argument_group("a portfolio").add_argument
+    add("--by", action="append", metavar="COLUMN", help="fit each segment; repeatable")
+    add("--correlation", type=float, default=0.0, metavar="R", help="between segments (0)")
+    add("--jobs", type=int, default=1, metavar="N", help="processes, or -1 for one per core (1)")
+
+
+def parser() -> argparse.ArgumentParser:
+    """The parser of the whole command."""
+    style: dict[str, Any] = {
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+        "allow_abbrev": False,
+    }
+    top = _Parser(
+        prog="glmreserve", description="Non-life claims reserving.", epilog=_EXAMPLES, **style
+    )
+    top.add_argument("--version", action="version", version=version("glmreserve"))
+    commands = top.add_subparsers(dest="command", required=True)
+    for name, text in (
+        ("fit", "Fit one method, and print its reserves and errors."),
+        ("compare", "Set the methods that the data allow side by side."),
+        ("report", "Write one self-contained HTML page on all of them."),
+    ):
+        command = commands.add_parser(name, help=text, description=text, **style)
+        _reading(command)
+        if name == "fit":
+            _fitting(command)
+        else:
+            add = command.add_argument_group("the methods").add_argument
+            add(
+                "--loss-ratio", type=_literal, metavar="VALUE", help="adds the methods with a prior"
+            )
+            add("--bootstrap", type=int, default=10_000, metavar="N", help="replicates (10000)")
+            add("--seed", type=int, default=0, help="of the simulations (0)")
+        if name != "report":
+            _output(command)
+            continue
+        add = command.add_argument_group("the page").add_argument
+        add("-o", "--output", default="report.html", metavar="PATH", help="default: report.html")
+        add("--title", help="its heading")
+        add("--diagonals", type=int, default=3, metavar="K", help="for the stability test (3)")
+    return top

@@ -1,0 +1,104 @@
+"""The methods by the names that the command uses, and the set that a triangle allows."""
+
+from dataclasses import fields
+from typing import Any
+
+from glmreserve._text import listed
+from glmreserve.analysis.fitting import fitted
+from glmreserve.errors import ModelError, ReservingError, quietly
+from glmreserve.models.chain_ladder.model import ChainLadder
+from glmreserve.models.counts.case_development import CaseDevelopment
+from glmreserve.models.counts.ppcf import PPCF
+from glmreserve.models.counts.ppci import PPCI
+from glmreserve.models.glm.model import GLM
+from glmreserve.models.log_linear import LogLinear
+from glmreserve.models.loss_ratio.additive import Additive
+from glmreserve.models.loss_ratio.generalized import GeneralizedLossRatio
+from glmreserve.models.priors.benktander import Benktander
+from glmreserve.models.priors.bornhuetter_ferguson import BornhuetterFerguson
+from glmreserve.models.priors.cape_cod import CapeCod
+from glmreserve.models.priors.expected_loss import ExpectedLoss
+from glmreserve.models.random_walk.model import RandomWalk
+from glmreserve.models.settlement.model import ChangingSettlementRate
+from glmreserve.results.base import Results
+from glmreserve.triangle.triangle import Triangle
+
+METHODS: dict[str, Any] = {
+    "mack": ChainLadder,
+    "glm": GLM,
+    "log-linear": LogLinear,
+    "random-walk": RandomWalk,
+    "expected-loss": ExpectedLoss,
+    "bornhuetter-ferguson": BornhuetterFerguson,
+    "benktander": Benktander,
+    "cape-cod": CapeCod,
+    "additive": Additive,
+    "generalized-loss-ratio": GeneralizedLossRatio,
+    "ppci": PPCI,
+    "ppcf": PPCF,
+    "case-development": CaseDevelopment,
+    "changing-settlement-rate": ChangingSettlementRate,
+}
+_ALIASES = {"chainladder": "mack", "odp": "glm", "bf": "bornhuetter-ferguson"}
+_ALIASES |= {"csr": "changing-settlement-rate"} | {x.replace("-", ""): x for x in METHODS}
+_CHAINS = 20  # past this size the sampler takes minutes, so it runs only when asked for
+
+
+def method_name(text: str) -> str:
+    """The listed name of a method, from its class name or a usual short form."""
+    return _ALIASES.get(text.lower().replace("-", "").replace("_", ""), text)
+
+
+def check_options(method: str, options: dict[str, Any]) -> None:
+    """Refuse keywords that a method doesn't take, and the lack of one that it needs."""
+    accepted = fields(METHODS[method])[1:]
+    if unknown := [name for name in options if name not in [field.name for field in accepted]]:
+        raise ModelError(
+            f"{method} has no option {listed(unknown)}. It takes "
+            f"{listed((field.name for field in accepted), 20)}."
+        )
+    for field in accepted:
+        if field.type is Triangle and field.name not in options:
+            raise ModelError(
+                f"{method} needs a second triangle. Give --{field.name.replace('_', '-')}."
+            )
+
+
+def standard_fits(
+    triangle: Triangle, n: int, seed: int, loss_ratio: Any = None
+) -> tuple[dict[str, Results], dict[str, str]]:
+    """Each method that suits the data, with `n` replicates where it needs them, and refusals."""
+    hoerl = "C(origin) + dev + np.log(dev)"
+    plans: dict[str, tuple[Any, bool]] = {
+        "Mack": (ChainLadder(triangle), False),
+        "ODP": (GLM(triangle), False),
+        "ODP bootstrap": (GLM(triangle), True),
+        "Gamma GLM": (GLM(triangle, family="gamma"), False),
+        "Hoerl curve": (GLM(triangle, hoerl), False),
+        "Log-linear": (LogLinear(triangle), False),
+        "Random walk": (RandomWalk(triangle), False),
+    }
+    if loss_ratio is not None:
+        plans["Bornhuetter-Ferguson"] = BornhuetterFerguson(triangle, loss_ratio), True
+        plans["Benktander"] = Benktander(triangle, loss_ratio), True
+    refused = {}
+    if triangle.exposure is not None:
+        plans["Cape Cod"] = CapeCod(triangle), True
+        plans["Additive"] = Additive(triangle), False
+        plans["Generalized loss ratio"] = GeneralizedLossRatio(triangle), False
+        if max(triangle.shape) <= _CHAINS:
+            plans["Changing settlement rate"] = ChangingSettlementRate(triangle), False
+        else:
+            refused["Changing settlement rate"] = "It is slow at this size. Fit it on its own."
+    fits: dict[str, Results] = {}
+    for name, (model, simulate) in plans.items():
+        try:
+            with quietly():
+                fit = fitted(model, {"n": n} if simulate else None, seed)
+                _ = fit.se  # an error that overflows is a refusal too
+            fits[name] = fit
+        except ReservingError as error:
+            refused[name] = str(error)
+    if not fits:
+        raise ModelError(f"No method suits these data. {refused['Mack']}")
+    return fits, refused

@@ -1,0 +1,74 @@
+"""What the command prints or writes, in each format."""
+
+import json
+import sys
+import textwrap
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from glmreserve.errors import Caution, ReservingError
+from glmreserve.io.export import as_csv, as_workbook, rows_of, write_file
+from glmreserve.results.summary import Summary
+
+_FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Output:
+    """A summary, the tables behind it with the one for CSV named, and single figures for JSON."""
+
+    summary: Summary
+    tables: Mapping[str, pd.DataFrame]
+    main: str
+    source: Mapping[str, str]
+    figures: Mapping[str, float]
+
+    def _json(self) -> str:
+        tables = {}
+        for name, table in self.tables.items():
+            header, *rows = rows_of(table)
+            tables[name] = [dict(zip(map(str, header), row, strict=True)) for row in rows]
+        notes = self.summary.notes
+        content: dict[str, Any] = {
+            "format_version": _FORMAT_VERSION,
+            "version": version("glmreserve"),
+            "title": self.summary.title,
+            **{name: None if pd.isna(value) else value for name, value in self.figures.items()},
+            "source": dict(self.source),
+            "facts": dict(self.summary.facts),
+            "warnings": [note for note in notes if isinstance(note, Caution)],
+            "notes": [note for note in notes if not isinstance(note, Caution)],
+            "tables": tables,
+        }
+        return json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+
+    def emit(self, form: str | None, path: str | None) -> None:
+        """Print, or write a file. What the format can't hold goes to standard error."""
+        suffix = Path(path or "").suffix.lower()[1:]
+        form = form or (suffix if suffix in ("csv", "json", "xlsx") else "text")
+        reading = "; ".join(f"{name}: {value}" for name, value in self.source.items())
+        if form == "xlsx":
+            if path is None:
+                raise ReservingError("A workbook needs a file. Give -o results.xlsx.")
+            summary = replace(self.summary, facts={**self.summary.facts, "Data": reading})
+            write_file(path, as_workbook(summary._sheets(self.tables)))
+        else:
+            text = textwrap.fill(f"Read {reading}", 100, subsequent_indent="  ")
+            text += f"\n\n{self.summary}\n"
+            if form != "text":
+                text = as_csv(self.tables[self.main]) if form == "csv" else self._json()
+            if path is None:
+                sys.stdout.write(text)
+            else:
+                write_file(path, text.encode("utf-8-sig" if form == "csv" else "utf-8"))
+        if path is not None or form == "csv":
+            print(f"Read {reading}", file=sys.stderr)
+        if path is not None or form != "text":
+            for note in self.summary.notes:
+                if isinstance(note, Caution):
+                    print(f"Warning: {note}", file=sys.stderr)
