@@ -8,6 +8,7 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
+import pandas as pd
 
 import glmreserve as gr
 
@@ -67,3 +68,10 @@ def simulated(n):
     increments = np.where(rows + cols < n, rng.gamma(mean / 50, 50), np.nan)
     exposure = volume * np.exp(rng.normal(0, 0.02, n).cumsum())
     return gr.Triangle(increments, cumulative=False, exposure=exposure)
+
+
+def schedule_p(path, value="paid"):
+    """Full squares from a CSV file of line, group, origin, dev, paid, incurred, premium."""
+    table = pd.read_csv(path).query("1988 <= origin <= 1997")
+    columns = {"origin": "origin", "dev": "dev", "value": value, "exposure": "premium"}
+    return gr.Portfolio.from_long(table, by=["line", "group"], **columns)

@@ -1,5 +1,6 @@
 """Finding the tables on a sheet: their headers, and what stands above them."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,7 +15,7 @@ from glmreserve.io.numbers import Numbers
 from glmreserve.io.sheet import Sheet
 from glmreserve.io.vocabulary import role, words
 from glmreserve.triangle.axes import parse_age
-from glmreserve.triangle.periods import is_period
+from glmreserve.triangle.periods import is_period, parse_periods
 
 _SEARCHED_ROWS = 1000
 _TIMES = ("dev", "valuation", "payment")
@@ -23,7 +24,10 @@ _TIMES = ("dev", "valuation", "payment")
 def text_of(cell: Any) -> str:
     """A cell as a label, where a workbook's 2019.0 is "2019"."""
     if isinstance(cell, str):
-        return cell.strip()
+        text = cell.strip()
+        if not (text[1:2] == "." and re.fullmatch(r"\d\.\d+[eE][-+]\d\d", text)):
+            return text
+        cell = float(text)
     return str(int(cell)) if float(cell).is_integer() else str(cell)
 
 
@@ -81,6 +85,7 @@ def _period_columns(row: list[str]) -> list[int]:
         years = [int(row[k]) for k in dated if row[k].isdigit() and len(row[k]) == 4]
         steps = np.abs(np.diff(years))
         alone = len(dated) == sum(any(c.isdigit() for c in row[k]) for k in open_to)
+        alone &= any(parse_periods([row[k] for k in dated], first) for first in (True, False))
         return dated if alone and (len(steps) == 0 or np.median(steps) == 1) else []
     if len(ages) < 2:
         return []

@@ -12,7 +12,7 @@ from glmreserve._types import Array
 from glmreserve.errors import DataError
 from glmreserve.io.locate import Block, is_origin, text_of
 from glmreserve.io.numbers import Numbers
-from glmreserve.io.reading import Parsed, Reading, keys_of, labels_of
+from glmreserve.io.reading import Parsed, Reading, coded_labels, keys_of, labels_of
 from glmreserve.io.vocabulary import mentions, role
 from glmreserve.triangle import build
 from glmreserve.triangle.periods import Periods, is_period, parse_periods
@@ -78,9 +78,8 @@ def _value_column(block: Block, reading: Reading, taken: list[int], rows: Array)
     return column
 
 
-def _matching(labels: Array, test: Callable[[str], bool]) -> Array:
-    codes, found = pd.factorize(labels)
-    return np.array([test(x) for x in found], dtype=bool)[codes]
+def _matching(labels: pd.Categorical, test: Callable[[str], bool]) -> Array:
+    return labels.isin([x for x in labels.categories if test(x)])
 
 
 def _is_total(text: str) -> bool:
@@ -88,7 +87,7 @@ def _is_total(text: str) -> bool:
 
 
 def _data_rows(
-    block: Block, reading: Reading, columns: tuple[int, int], labels: list[Array]
+    block: Block, reading: Reading, columns: tuple[int, int], labels: list[pd.Categorical]
 ) -> Array:
     """All but totals, notes and repeated headers. Anything else that is odd is refused later."""
     cells, (origins, times) = block.body.cells, labels
@@ -165,7 +164,7 @@ def parse_long(block: Block, reading: Reading) -> Parsed:
         block = replace(block, names=["", *block.names[:-1]])  # R's row names have no header
     keys = [block.column(name, "by") for name in reading.by]
     origin, time, kind = _key_columns(block, reading, keys)
-    labels = [labels_of(cells[:, k]) for k in (origin, time)]
+    labels = [coded_labels(cells[:, k]) for k in (origin, time)]
     rows = _data_rows(block, reading, (origin, time), labels)
     if len(rows) == 0:
         raise DataError(f"No amounts stand below the header in row {block.line}.")
@@ -185,11 +184,11 @@ def parse_long(block: Block, reading: Reading) -> Parsed:
     names = [block.names[k] or f"no. {k + 1}" for k in (origin, time, *columns)]
     if len(set(names)) < len(names):
         raise DataError(f"The columns {listed(names)} must all differ. Check their names.")
-    data = [pd.Series(x[rows], dtype=object).replace("", None) for x in labels]
+    data = [x[rows].set_categories(x.categories.drop("", errors="ignore")) for x in labels]
     frame = pd.DataFrame(dict(zip(names, [*data, *numbers.T], strict=True)))
     frame.index = pd.Index(block.body.lines[rows])
     reading.settle_kind(names[2], block.title)
-    transactions = _are_transactions(reading, frame.dropna(subset=names[:2]), kind)
+    transactions = _are_transactions(reading, frame.iloc[:100_000].dropna(subset=names[:2]), kind)
     shared = {name: options[name] for name in ("grain", "dev_grain", "dayfirst")}
     shared |= {"origin": names[0], "value": names[2]}
     if transactions:

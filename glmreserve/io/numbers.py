@@ -3,8 +3,8 @@
 import re
 import unicodedata
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
@@ -43,7 +43,8 @@ _FORMS = {
     )
     for mark, other in (".,", ",.")
 }
-_TO_NINES = str.maketrans("012345678\1", "9999999990")
+_TO_POINT = bytes.maketrans(b",", b".")
+_TO_NINES = bytes.maketrans(b"012345678\1", b"9999999990")
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class _Shape:
     """How to read every text that differs from another only in its digits."""
 
     marks: str = ""  #: the decimal marks that it can be read with; none if it is no number
-    core: slice | None = None
+    core: slice = field(default_factory=lambda: slice(0))
     sign: float = 1.0
     empty: bool = False
 
@@ -78,19 +79,28 @@ class Numbers:
     def __init__(self, cells: Array) -> None:
         self._cells = flat = np.asarray(cells, dtype=object).ravel()
         self._form = np.shape(cells)
-        texts = [x if type(x) is str else "" for x in flat]
-        joined = "\0".join(texts)
-        if not joined.isascii():  # a footnote mark must not become a digit
+        self._typed = np.zeros(len(flat), dtype=bool)
+        if pd.api.types.infer_dtype(flat, skipna=False) != "string":
+            self._typed[:] = [not isinstance(x, str) for x in flat]
+            flat = np.where(self._typed, "", flat)
+        joined = "\0".join(flat.tolist())
+        if not unicodedata.is_normalized("NFKC", joined):  # a footnote mark is no digit
             joined = unicodedata.normalize("NFKC", re.sub("[¹²³⁰-⁹₀-₉①-⑳]", "?", joined))
         joined = joined.lower().replace("\1", "?")
-        self._texts = np.array(joined.split("\0")[: len(flat)], dtype=object)
+        self._joined = joined
         shapes = re.sub(r"0(?=[.,]\d{3})(?<![\d.,'’]0)(?<!\d 0)", "\1", joined)  # 0,123 isn't 123
         self._codes, found = pd.factorize(
-            np.array(shapes.translate(_TO_NINES).split("\0")[: len(flat)], dtype=object)
+            np.array(
+                shapes.encode(errors="replace").translate(_TO_NINES).split(b"\0")[: len(flat)],
+                dtype=object,
+            )
         )
-        self._outlines = [str(text) for text in found]
+        self._outlines = [text.decode() for text in found]
         self._shapes = [_shape(text) for text in self._outlines]
-        self._typed = np.array([type(x) is not str for x in flat], dtype=bool)
+
+    @cached_property
+    def _texts(self) -> Array:
+        return np.array(self._joined.split("\0")[: len(self._cells)], dtype=object)
 
     def _where(self, test: Callable[[_Shape], object]) -> Array:
         return np.array([bool(test(shape)) for shape in self._shapes], dtype=bool)[self._codes]
@@ -107,7 +117,7 @@ class Numbers:
 
     def _example(self, marks: str, holding: str = "") -> str | None:
         for code, (shape, outline) in enumerate(zip(self._shapes, self._outlines, strict=True)):
-            if shape.marks == marks and holding in outline[shape.core or slice(0)]:
+            if shape.marks == marks and holding in outline[shape.core]:
                 return str(self._cells[np.argmax(self._codes == code)]).strip()
         return None
 
@@ -166,11 +176,20 @@ class Numbers:
                 f"{where(k)} holds {str(self._cells[k])[:40]!r}, which is not a number{cause}. "
                 "Correct it, or leave it empty if it is unknown."
             )
-        values = np.full(len(self._cells), np.nan)
-        values[self._typed] = self._cells[self._typed]
+        # In one pass over the text: keep the digits and the mark, after a 0 for empty cells.
+        digits = self._joined.encode(errors="replace").replace(b"\0", b"\0" + b"0")
+        digits = digits.translate(
+            _TO_POINT, bytes(set(range(1, 256)) - set(f"0123456789{mark}".encode()))
+        )
+        parts = (b"0" + digits).split(b"\0")[: len(self._cells)]
         plain = str.maketrans({**dict.fromkeys(".,'’ "), mark: "."})
-        for code, places in pd.Series(self._codes).groupby(self._codes).indices.items():
-            if (core := (shape := self._shapes[code]).core) is not None:
-                texts = "\0".join([text[core] for text in self._texts[places]]).translate(plain)
-                values[places] = shape.sign * np.array(texts.split("\0"), dtype=float)
+        for code, (shape, outline) in enumerate(zip(self._shapes, self._outlines, strict=True)):
+            if "e" in outline[shape.core] or outline.count(mark) > outline[shape.core].count(mark):
+                for k in np.flatnonzero(
+                    self._codes == code
+                ).tolist():  # an exponent, or a dot as in "Fr."
+                    parts[k] = (self._texts[k][shape.core].translate(plain) or "0").encode()
+        signs = np.array([np.nan if shape.empty else shape.sign for shape in self._shapes])
+        values = np.fromiter(map(float, parts), float, len(parts)) * signs[self._codes]
+        values[self._typed] = self._cells[self._typed]
         return values.reshape(self._form) + 0.0

@@ -51,7 +51,7 @@ class Reading:
     def amounts(self, block: Block, rows: Array, columns: list[int], others: list[int]) -> Array:
         """Some columns as numbers. The `others` may help to tell the convention."""
         body = block.body
-        numbers = Numbers(body.cells[:, columns][rows])
+        numbers = Numbers(body.cells[rows[:, None], columns])
         mark = self.options["decimal"] or numbers.decimal_mark(
             body.sep, Numbers(body.cells[rows[:2000]][:, others]), self.notes
         )
@@ -95,6 +95,11 @@ class Parsed:
 
 
 def labels_of(cells: Array) -> Array:
+    """The labels of `coded_labels`, one by one."""
+    return np.asarray(coded_labels(cells), dtype=object)
+
+
+def coded_labels(cells: Array) -> pd.Categorical:
     """Cells as labels, without footnote stars, times of day or a year's thousands mark."""
     codes, found = pd.factorize(cells)
     texts = pd.Series([text_of(x) for x in found], dtype=object)
@@ -110,7 +115,12 @@ def labels_of(cells: Array) -> Array:
         (r"^(\d+)[.,]0{1,2}$", r"\1"),
     ):
         texts = texts.str.replace(pattern, new, regex=True)
-    return texts.to_numpy(dtype=object)[codes]
+    serial = texts.str.fullmatch(r"[2-6]\d{4}").to_numpy(dtype=bool)
+    days = texts[serial].astype(int)
+    if serial.sum() * 2 > len(texts) and days.min() > 21_000:  # dates that have lost their format
+        texts[serial] = pd.to_datetime(days, unit="D", origin="1899-12-30").dt.strftime("%Y-%m-%d")
+    again, found = pd.factorize(texts)
+    return pd.Categorical.from_codes(again[codes], pd.Index(found, dtype=object))
 
 
 def keys_of(block: Block, rows: Array, columns: list[int], names: Sequence[Any]) -> pd.DataFrame:

@@ -43,13 +43,14 @@ class Sheet:
     @classmethod
     def of(cls, cells: Array, facts: dict[str, str], sep: str | None = None) -> Self:
         """Trim the cells, and drop the empty rows and columns."""
-        cells = np.array(cells, dtype=object, ndmin=2)
         # The body of a large table is trimmed later, by distinct value.
         for part in (cells,) if cells.size < _SMALL else (cells[:200], cells[-200:]):
             part.flat[:] = [x.strip() if type(x) is str else x for x in part.flat]
         filled = cells != ""
-        rows = np.flatnonzero(filled.any(axis=1))
-        return cls(cells[np.ix_(rows, np.flatnonzero(filled.any(axis=0)))], rows + 1, facts, sep)
+        rows, columns = np.flatnonzero(filled.any(axis=1)), np.flatnonzero(filled.any(axis=0))
+        if (len(rows), len(columns)) != cells.shape:
+            cells = cells.T.take(columns, axis=0).take(rows, axis=1).T
+        return cls(cells, rows + 1, facts, sep)
 
     def rows(self, which: slice | Array) -> Self:
         """Some of the rows."""

@@ -3,6 +3,7 @@
 import codecs
 import io
 import re
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -40,26 +41,27 @@ def _understood(text: str) -> int:
 def _legacy(data: bytes) -> tuple[str, str]:
     from charset_normalizer import from_bytes
 
-    texts = {}
-    for name in _LEGACY:
-        try:
-            texts[name] = data.decode(name)
-        except UnicodeDecodeError:
-            continue
-    if not texts:
-        raise DataError(
-            "The file is not in UTF-8, UTF-16, Windows-1250 or 1252, Shift-JIS or GBK. Name its "
-            "encoding with encoding=."
-        )
-    scores = {name: _understood(text) for name, text in texts.items()}
+    start = data.rfind(b"\n", 0, int(np.argmax(np.frombuffer(data, np.uint8) > 127))) + 1
+    lines = data[start : start + _SAMPLE].splitlines()
+    sample = b"\n".join(
+        x for x in lines[: -1 if len(data) > start + _SAMPLE else None] if not x.isascii()
+    )
+    texts = {name: sample.decode(name, "replace") for name in _LEGACY}
+    scores = {name: _understood(text) - 1e6 * ("\ufffd" in text) for name, text in texts.items()}
     best = [name for name, score in scores.items() if score == max(scores.values())]
-    if len({texts[name] for name in best}) == 1:
-        return texts[best[0]], best[0]
-    # The figures read the same in all of them, so the guess affects only free text.
-    lines = [line for line in data[:_SAMPLE].splitlines() if not line.isascii()]
-    guess = from_bytes(b"\n".join(lines), cp_isolation=best).best() if lines else None
-    name = guess.encoding if guess and guess.encoding in best else best[0]
-    return texts[name], f"{name} (a guess: set encoding= if names look wrong)"
+    remark = ""
+    if len({texts[name] for name in best}) > 1:
+        # The figures read the same in all of them, so the guess affects only free text.
+        guess = from_bytes(sample, cp_isolation=best).best()
+        best.sort(key=lambda name: guess is None or name != guess.encoding)
+        remark = " (a guess: set encoding= if names look wrong)"
+    for name in best:
+        with suppress(UnicodeDecodeError):
+            return data.decode(name), name + remark
+    raise DataError(
+        "The file is not in UTF-8, UTF-16, Windows-1250 or 1252, Shift-JIS or GBK. Name its "
+        "encoding with encoding=."
+    )
 
 
 def decode(data: bytes, encoding: str | None) -> tuple[str, str]:
@@ -94,7 +96,10 @@ def text_sheet(text: str, sep: str | None, facts: dict[str, str]) -> Sheet:
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = text.replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a\0")
     if "\0" in text:
-        raise DataError("The file is neither text nor a workbook. Save it as CSV or xlsx.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise DataError(
+            f"Row {line} holds a NUL character, so this isn't plain text. Save it as CSV or xlsx."
+        )
     if not text.strip():
         raise DataError("The file is empty.")
     if hint := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text):  # Excel's own marker
@@ -105,23 +110,25 @@ def text_sheet(text: str, sep: str | None, facts: dict[str, str]) -> Sheet:
     facts = {**facts, "separator": _SEPARATORS.get(sep, repr(sep))}
     if sep == " ":
         text = re.sub(r"(?m)^ +", "", re.sub(r"[ \t]+", " ", text))
-    lines = text.count("\n") + 1
-    check_cells(lines, 1)
-    width = max(line.count(sep) for line in text.split("\n")) + 1
-    check_cells(lines, width)
+    data = text.encode(errors="replace").removesuffix(b"\n") + b"\n"
+    check_cells(data.count(b"\n"), 1)
+    marks = data.translate(None, bytes(set(range(256)) - {ord(sep), 10}))
+    width = int(np.diff(np.flatnonzero(np.frombuffer(marks, np.uint8) == 10), prepend=-1).max())
+    check_cells(data.count(b"\n"), width)
     try:
         frame = pd.read_csv(
-            io.BytesIO(f"{sep * width}\n{text}".encode(errors="replace")),
+            io.BytesIO(
+                f"{sep * max(width - 1, 1)}\n".encode() + data
+            ),  # the first line sets the width
             sep=sep,
             header=None,
             dtype=object,
             na_filter=False,
             skip_blank_lines=False,
             skipinitialspace=sep != " ",
-            low_memory=False,
         )
     except pd.errors.ParserError as error:
         row = re.search(r"row (\d+)", str(error))
         place = f" from row {row[1]}" if row else ""
         raise DataError(f"A quotation mark is never closed{place}. Close or remove it.") from None
-    return Sheet.of(frame.to_numpy(dtype=object)[1:], facts, sep)
+    return Sheet.of(np.array(frame, dtype=object)[1:], facts, sep)

@@ -87,15 +87,21 @@ def _other_columns(
     block: Block, reading: Reading, rows: Array, others: list[int], values: Array
 ) -> None:
     """Refuse figures that could be development, and warn of any that aren't understood."""
+    ages = [age[0] for k in block.periods[:2] if (age := parse_age(block.names[k]))]
+    # Ages that start late leave room for a first one whose header is damaged.
+    first = block.periods[0] - 2 * (len(ages) == 2 and 0 < 2 * (ages[1] - ages[0]) <= ages[0])
     for k in others:
         name, numbers = block.names[k], Numbers(block.body.cells[rows, k])
-        if role(name) or not numbers.numeric.any() or (k < block.periods[0] and not name):
+        counter = (
+            np.abs(np.diff(pd.to_numeric(block.body.cells[rows, k], errors="coerce"))) == 1
+        ).all()
+        if role(name) or not numbers.numeric.any() or (counter and not name):
             continue
         if not name and k > block.periods[-1] and (numbers.numeric | numbers.empty).all():
             mark = "," if reading.facts.get("decimal mark") == "comma" else "."
             if numbers.numeric.all() and _adds_up(numbers.values(mark, str), values.T):
                 continue
-        if not name or block.periods[0] < k < block.periods[-1]:
+        if not name or first < k < block.periods[-1]:
             line = block.body.lines[rows[np.argmax(numbers.numeric)]]
             raise DataError(
                 f"Row {line} has a figure under {repr(name) if name else 'no header'}, which is "

@@ -58,11 +58,11 @@ def stability(table: pd.DataFrame, title: str) -> "Figure":
     right.bar(
         x + 0.19, table["reserve_now"], 0.36, bottom=paid, color=style.ORANGE, label="Reserve now"
     )
+    for bar in right.containers[-1]:
+        bar.sticky_edges.y.clear()  # or the legend would have no room above them
     for ax, name in ((left, "The removed cells"), (right, "Run-off of the reserve")):
-        ax.use_sticky_edges = False
         ax.set_xlim(-0.6, len(x) - 0.4)
-        ax.margins(y=0.15)
-        ax.set_ylim(bottom=min(0.0, ax.dataLim.y0 * 1.1))
+        ax.margins(y=0.18)
         ax.legend(frameon=False, fontsize=9, ncols=3, loc="upper center", columnspacing=1)
         style.labelled(ax.xaxis, table.index, 50)
         style.amounts(ax.yaxis)

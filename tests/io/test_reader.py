@@ -43,6 +43,8 @@ def refused(text, words, **options):
         "sep=;\n" + WIDE.replace(",", ";").replace(".", ","),
         BODY,
         ",1,2,3\n" + BODY,
+        "AY,1.0e+00,2.0e+00,3.0e+00\n" + BODY,
+        WIDE.replace("2019", "43466").replace("2020", "43831").replace("2021", "44197"),
         '"1","2","3"\n' + BODY,
         "AY,Dev 1,Dev 2,Dev 3\n" + BODY,
         "AY,2019,2020,2021\n2019,1038.5,1500,1750\n2020,,990,1400.25\n2021,,,1200",
@@ -251,6 +253,8 @@ def test_a_transposed_table():
         (WIDE.replace("2021", "20021"), "20021"),
         (WIDE.replace("1750", "1,750"), "Row 2 has a figure under no header"),
         (WIDE.replace("990", '"990'), "quotation mark"),
+        (WIDE.replace("n,1", "n,l"), "under 'l', which is no age"),
+        (WIDE.replace("n,1", "n,"), "under no header"),
         ("AY,1,2,1,2\n2019,1,2,3,4", "side by side"),
         (
             long("origin,dev,paid,incurred", "{0},{1},{2},{2}"),

@@ -111,9 +111,7 @@ def test_cumulatives_without_a_logarithm():
 def test_other_shapes(tri):
     found = quiet(CSR(tri).fit, seed=1, draws=1000)
     assert found.by_calendar().reserve.sum() == pytest.approx(found.reserve)
-    assert any("priors set the variances" in text for text in found.warnings) == (
-        tri.shape == (2, 2)
-    )
+    assert any("priors set the variances" in text for text in found.warnings)
 
 
 def test_poor_mixing_is_warned_of(monkeypatch):

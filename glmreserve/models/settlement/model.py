@@ -75,8 +75,11 @@ class ChangingSettlementRate(Model[SettlementResults]):
         grid = self._grid
         require_latest(grid)
         used = grid.cumulative > 0
-        if not used.any():
-            raise ModelError("No cumulative is positive. Check the data, or use ExpectedLoss.")
+        if not (used.sum(axis=1) > 1).any():
+            raise ModelError(
+                "No origin has two positive cumulatives, so nothing shows development. Check the "
+                "data, or use ExpectedLoss."
+            )
         beyond = np.arange(grid.shape[1]) > np.nonzero(used)[1].max()
         ahead = (grid.future & np.any(used, axis=1, keepdims=True)).any(axis=0)
         if (empty := ahead & ~used.any(axis=0) & ~beyond).any():
@@ -105,7 +108,9 @@ class ChangingSettlementRate(Model[SettlementResults]):
                     f"is zero. If claims are still expected, use {EXPOSURE_METHODS}."
                 )
             )
-        if used.sum() - used.any(axis=0).sum() - used.any(axis=1).sum() < 5:
+        # Each variance step has a flat prior, and it takes two residuals to outweigh one.
+        df = used.sum() - used.any(axis=0).sum() - used.any(axis=1).sum() + 1
+        if df <= 2 * grid.shape[1] + 2:
             notes.append(
                 Caution(
                     f"With only {used.sum()} cells, the priors set the variances more than the "

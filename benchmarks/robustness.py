@@ -1,0 +1,69 @@
+"""Every model on real triangles: finite figures, or a refusal.
+
+Usage: robustness.py SCHEDULE_P.csv [STEP]. A STEP of 10 takes every tenth triangle.
+"""
+
+import sys
+import warnings
+from collections import Counter
+from functools import partial
+
+import numpy as np
+from calibration import MODELS
+from common import schedule_p
+from loky import ProcessPoolExecutor
+
+import glmreserve as gr
+
+FACTORIES = {name: model for name, (model, _) in MODELS.items()} | {
+    "Tweedie": partial(gr.GLM, family="tweedie"),
+    "Normal": partial(gr.GLM, family="normal"),
+    "Expected loss": partial(gr.ExpectedLoss, loss_ratio=0.7),
+    "Bornhuetter-Ferguson": partial(gr.BornhuetterFerguson, loss_ratio=0.7),
+    "Benktander": partial(gr.Benktander, loss_ratio=0.7),
+}
+
+
+def outcome(factory, name, *triangles):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        warnings.simplefilter("ignore", gr.ReservingWarning)
+        try:
+            fit = factory(*triangles).fit()
+            str(fit.summary()), fit.residuals(), fit.check()
+            if factory is gr.CaseDevelopment or not np.isnan(fit.se):
+                figures = [fit.reserve, np.nan_to_num(fit.se)]
+            else:
+                figures = [fit.reserve, fit.bootstrap(200, seed=1).se]
+            if factory in (gr.ChainLadder, gr.GLM):
+                figures.append(fit.bootstrap(200, seed=1).se)
+        except gr.ReservingError:
+            return "refused"
+        except Exception as error:  # what this script looks for
+            return f"FAULT in {name}: {error!r}"
+    return "finite" if np.isfinite(figures).all() else f"FAULT in {name}: {figures}"
+
+
+def main(path, step="1"):
+    books = {value: schedule_p(path, value).as_of(1997) for value in ("paid", "incurred")}
+    names = list(books["paid"])[:: int(step)]
+    data = {value: [book[name] for name in names] for value, book in books.items()}
+    case = [gr.Triangle(b.cumulative - a.cumulative) for a, b in zip(*data.values(), strict=True)]
+    jobs = [
+        (name, value, model, [data[value]]) for name, model in FACTORIES.items() for value in data
+    ]
+    jobs.append(("Case development", "both", gr.CaseDevelopment, [data["paid"], case]))
+    print("| Model | Amounts | Finite | Refused | Faults |\n|---|---|---|---|---|")
+    with ProcessPoolExecutor(env={"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}) as pool:
+        for name, value, model, triangles in jobs:
+            counts = Counter(pool.map(partial(outcome, model), names, *triangles, chunksize=8))
+            finite, refused = counts.pop("finite", 0), counts.pop("refused", 0)
+            print(
+                f"| {name} | {value} | {finite} | {refused} | {len(counts)} |",
+                *list(counts)[:3],
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
