@@ -13,9 +13,9 @@ from glmreserve.analysis.fitting import fitted, seed_for
 from glmreserve.analysis.parallel import Factory
 from glmreserve.errors import Caution, ModelError, issue, quietly
 from glmreserve.io.export import as_workbook, write_file
-from glmreserve.results.base import error_table
 from glmreserve.results.estimate import Estimate, SimulatedEstimate
 from glmreserve.results.summary import Summary, Table
+from glmreserve.results.tables import error_table
 from glmreserve.triangle.triangle import Triangle
 
 _UNKNOWN = Estimate(np.nan, np.nan, np.nan)

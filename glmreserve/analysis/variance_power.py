@@ -31,6 +31,9 @@ class VariancePower(Summarised):
         Remarks and warnings.
     """
 
+    estimate: float
+    notes: tuple[str, ...]
+
     def __init__(self, fit: RatioFit, notes: list[str]) -> None:
         columns = (fit.variance > 0) & (fit.regular.sum(axis=0) > 2)  # two are flat in the power
         used, x, y, weights = (a[:, columns] for a in (fit.regular, fit.x, fit.y, fit.weights))

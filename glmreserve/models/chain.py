@@ -109,6 +109,12 @@ def by_later_cell(pairs: Array) -> Array:
     return np.hstack([np.zeros((len(pairs), 1), dtype=bool), pairs])
 
 
+def left_out_ratios(grid: Grid, pairs: Array) -> list[str]:
+    """Record the link ratios that the user has excluded."""
+    cells = grid.name_cells(by_later_cell(pairs))
+    return [f"The link ratios that end in these cells are left out: {cells}."] if cells else []
+
+
 def zero_latest_notes(grid: Grid) -> list[str]:
     """Warn of origins that a multiplicative projection leaves at zero."""
     if not (empty := (grid.latest == 0) & grid.future.any(axis=1)).any():

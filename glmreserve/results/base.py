@@ -1,7 +1,7 @@
 """What every fit returns. A method supplies cell means and variances; the rest is written here."""
 
 import inspect
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -18,6 +18,7 @@ from glmreserve.results.discounting import Rate, Timing, present_weights
 from glmreserve.results.estimate import Estimate
 from glmreserve.results.simulation import Run, Simulator
 from glmreserve.results.summary import Exported, Summary
+from glmreserve.results.tables import error_table, summary_of, total_row
 from glmreserve.triangle.expressions import Scope, cell_array, evaluate
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.triangle import Triangle
@@ -30,16 +31,6 @@ if TYPE_CHECKING:
 _BLOCK = 2_000_000  # cells of weights handled at once
 
 
-def error_table(estimates: Sequence[Estimate], index: pd.Index, **first: Array) -> pd.DataFrame:
-    """One row per estimate, after the columns in `first`."""
-    rows = np.array([(e.mean, e.se, e.process_se, e.parameter_se) for e in estimates])
-    mean, se, process, parameter = rows.reshape(-1, 4).T
-    cv = se / np.where(mean == 0, np.nan, np.abs(mean))
-    values = np.column_stack([*first.values(), mean, se, process, parameter, cv])
-    names = [*first, "reserve", "se", "process_se", "parameter_se", "cv"]
-    return pd.DataFrame(values, index, names)
-
-
 class Results(Diagnostics, Exported):
     """The results of a fit: immutable, picklable, and the same for every method.
 
@@ -47,6 +38,7 @@ class Results(Diagnostics, Exported):
     """
 
     _title = "Results"
+    _no_error = "can't be estimated"
 
     def __init__(self, model: Any, grid: Grid, fitted: Array, notes: Iterable[str] = ()) -> None:
         self._model = model
@@ -277,17 +269,12 @@ class Results(Diagnostics, Exported):
         return {"by_origin": self.by_origin(), "by_calendar": self.by_calendar(), **working}
 
     def _sheets(self) -> dict[str, pd.DataFrame]:
-        return {"total": self._total_row(), **self.tables, "completed": self.completed}
+        return {"total": total_row(self), **self.tables, "completed": self.completed}
 
     @property
     def _latest(self) -> float:
         """The sum of the latest amounts, and NaN if a gap leaves one of them unknown."""
         return float(self._grid.latest[~self._grid.absent].sum())
-
-    def _total_row(self) -> pd.DataFrame:
-        latest = np.array([self._latest])
-        index = pd.Index(["Total"], name="origin")
-        return error_table([self.total], index, latest=latest, ultimate=latest + self.reserve)
 
     def _simulate_with(self, options: dict[str, Any]) -> Simulator:
         accepted = list(inspect.signature(self._simulator).parameters)
@@ -373,26 +360,7 @@ class Results(Diagnostics, Exported):
         Summary
             Text when printed, and HTML in a notebook.
         """
-        total, tables = self.total, self.tables
-        facts = {**self._facts(), "Reserve": number(total.mean)}
-        if np.isnan(total.se):
-            facts["Standard error"] = "can't be estimated"
-        else:
-            low, high = total.interval()
-            facts["Standard error"] = (
-                f"{number(total.se)} (process {number(total.process_se)}, "
-                f"parameter {number(total.parameter_se)})"
-            )
-            facts["95% interval"] = f"{number(low)} to {number(high)} ({self._interval_name()})"
-        facts["Next period"] = number(self.next_period.mean)
-        origins = pd.concat([tables.pop("by_origin"), self._total_row()]).dropna(axis=1, how="all")
-        del tables["by_calendar"]
-        shown = {
-            name.replace("_", " ").capitalize(): table
-            for name, table in tables.items()
-            if table.columns.name != "dev"
-        }  # whole squares are too wide
-        return Summary(self._title, facts, {"By origin": origins, **shown}, self._notes)
+        return summary_of(self)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the latest amount and the reserve of each origin, with 95% intervals.

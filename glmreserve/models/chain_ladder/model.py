@@ -19,6 +19,7 @@ from glmreserve.models.base import Model
 from glmreserve.models.chain import (
     MackChain,
     by_later_cell,
+    left_out_ratios,
     require_latest,
     step_names,
     zero_latest_notes,
@@ -117,9 +118,7 @@ class ChainLadder(Model[ChainLadderResults]):
         known = ~np.isnan(x + y)
         weights = self._weights(grid, by_later_cell(known), steps=True)[:, 1:]
         used = known & (weights > 0)
-        if (left_out := known & ~used).any():
-            cells = grid.name_cells(by_later_cell(left_out))
-            notes.append(f"The link ratios that end in these cells are left out: {cells}.")
+        notes += left_out_ratios(grid, known & ~used)
         if self.last is not None:
             used &= used[::-1].cumsum(axis=0)[::-1] <= self.last
             notes.append(f"Only the last {self.last} link ratios of each column are used.")

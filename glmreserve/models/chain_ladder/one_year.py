@@ -11,10 +11,10 @@ from glmreserve._types import Array
 from glmreserve.errors import ModelError
 from glmreserve.models.chain import MackChain
 from glmreserve.regression.ratios import RatioFit
-from glmreserve.results.base import error_table
 from glmreserve.results.discounting import grain_notes, outstanding, years_due
 from glmreserve.results.estimate import Estimate
 from glmreserve.results.summary import Summarised, Summary
+from glmreserve.results.tables import error_table
 
 _MEANING = "The year's payments plus the closing reserve. Its error is that of the year's result."
 
@@ -72,6 +72,8 @@ class OneYear(Summarised):
     total : Estimate
         Next year, for all origins together.
     """
+
+    total: Estimate
 
     def __init__(self, chain: MackChain, fit: RatioFit, mean: Array, notes: list[str]) -> None:
         self._grid = grid = chain.grid

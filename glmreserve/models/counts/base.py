@@ -32,6 +32,8 @@ class Ratios:
 class RatioResults(Results):
     """Results of a method on several triangles. They have no error model."""
 
+    _no_error = "the method has no error model"
+
     def __init__(self, model: Any, grid: Grid, ratios: dict[str, Ratios], notes: list[str]) -> None:
         self._title, self._ratios = model._title, ratios
         self._values = {name: np.nan_to_num(r.values) for name, r in ratios.items()}

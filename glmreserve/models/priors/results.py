@@ -20,6 +20,8 @@ from glmreserve.triangle.grid import Grid
 class PriorResults(Results):
     """Results of a method with a prior. They have no analytic error: use `bootstrap`."""
 
+    _no_error = "only by bootstrap"
+
     def __init__(self, model: Any, grid: Grid, pattern: Pattern, notes: list[str]) -> None:
         self._title, self._pattern, self._grid, self._model = model._title, pattern, grid, model
         self._spread = self._padded(pattern.shares[:, None])[:, 0]

@@ -10,7 +10,13 @@ from glmreserve._text import listed
 from glmreserve._types import Array, CellValues
 from glmreserve.errors import Caution, ModelError, check_choice, check_count
 from glmreserve.models.base import Model
-from glmreserve.models.chain import by_later_cell, require_latest, step_names, zero_latest_notes
+from glmreserve.models.chain import (
+    by_later_cell,
+    left_out_ratios,
+    require_latest,
+    step_names,
+    zero_latest_notes,
+)
 from glmreserve.models.random_walk.curves import FORMS
 from glmreserve.models.random_walk.results import RandomWalkResults, Walk
 from glmreserve.models.random_walk.walk import Estimator
@@ -65,12 +71,13 @@ class RandomWalk(Model[RandomWalkResults]):
         if self.tail_periods and "free" in (self.drift, self.volatility):
             raise ModelError('A tail needs curves to follow. Use "auto" in place of "free".')
 
-    def _regress(self) -> RatioFit:
+    def _regress(self, notes: list[str]) -> RatioFit:
         grid, cumulative = self._grid, self.fit_to == "cumulative"
         later = grid.cumulative[:, 1:]
         earlier = grid.cumulative[:, :1] if cumulative else grid.cumulative[:, :-1]
         known = ~np.isnan(earlier + later)
         used = known & (self._weights(grid, by_later_cell(known), steps=True)[:, 1:] > 0)
+        notes += left_out_ratios(grid, known & ~used)
         if (bad := used & ((earlier <= 0) | (later <= 0))).any():
             raise ModelError(
                 f"The link ratios that end in {grid.name_cells(by_later_cell(bad))} have a zero or "
@@ -120,7 +127,8 @@ class RandomWalk(Model[RandomWalkResults]):
                 f"The latest amount of origin {listed(grid.origins[negative])} is negative, which "
                 "a random walk can't be. Use ChainLadder."
             )
-        fit = self._regress()
+        notes = zero_latest_notes(grid)
+        fit = self._regress(notes)
         estimator = Estimator(fit.regular, self.fit_to == "cumulative", grid.shape[1] - 1)
         empty = estimator.counts == 0
         if empty.all() or (empty.any() and self.drift == "free"):
@@ -130,7 +138,6 @@ class RandomWalk(Model[RandomWalkResults]):
                 "curve bridge the gap."
             )
         rows: list[Any] = []
-        notes = zero_latest_notes(grid)
         if self.volatility == "free":
             volatility, variance = "free", estimator.free_variances(fit.variance)
             if (estimator.free(fit.variance) < 0).any():

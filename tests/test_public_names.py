@@ -1,0 +1,76 @@
+"""The public interface is promised for good: a line of the listing may be added, never changed."""
+
+import argparse
+import inspect
+import subprocess
+import sys
+from pathlib import Path
+
+import glmreserve as gr
+from glmreserve.analysis.compare import Comparison
+from glmreserve.analysis.portfolio_results import PortfolioResults
+from glmreserve.app.arguments import parser
+from glmreserve.results.summary import Exported, Summary
+
+LISTING = Path(__file__).parent / "data" / "public_names.txt"
+
+
+def signature(function):
+    parameters = inspect.signature(function).parameters.values()
+    bare = [
+        p.replace(annotation=p.empty) for p in parameters if p.name != "self" and p.name[0] != "_"
+    ]
+    return str(inspect.Signature(bare))
+
+
+def descendants(kind):
+    return [x for child in kind.__subclasses__() for x in (child, *descendants(child))]
+
+
+def members(kind):
+    """What a class adds to the nearest public class above it."""
+    above = next(
+        (x for x in kind.__mro__[1:] if x in (gr.Results, gr.SimulatedResults, gr.Estimate)), object
+    )
+    ours = [
+        x for x in kind.__mro__ if x.__module__.startswith("glmreserve") and x not in above.__mro__
+    ]
+    names = {n for x in ours for n in (*vars(x), *inspect.get_annotations(x)) if n[0] != "_"}
+    for name in sorted(
+        names - set(getattr(kind, "__dataclass_fields__", ()) if hasattr(kind, "_fit_with") else ())
+    ):
+        member = getattr(kind, name, None)
+        called = inspect.isfunction(member) or inspect.ismethod(member)
+        assert not called or inspect.getdoc(member), f"{kind.__name__}.{name} has no docstring"
+        yield f"{kind.__name__}.{name}{signature(member) if called else ''}"
+
+
+def listing():
+    returned = {*descendants(Exported), Comparison, PortfolioResults, Summary}
+    lines = [
+        line
+        for kind in returned
+        if kind.__name__ not in ("PosteriorFit", "FormulaResults", "Summarised")
+        for line in members(kind)
+    ]
+    for name in gr.__all__:
+        thing = getattr(gr, name)
+        made_by_us = isinstance(thing, type) and issubclass(thing, Exception | gr.Results)
+        lines.append(name if made_by_us or not callable(thing) else name + signature(thing))
+        lines += members(thing) if isinstance(thing, type) else []
+    lines += [f"datasets.{x}{signature(getattr(gr.datasets, x))}" for x in gr.datasets.__all__]
+    commands = next(x for x in parser()._actions if isinstance(x, argparse._SubParsersAction))
+    for name, command in commands.choices.items():
+        for action in command._actions:
+            choices = " " + "|".join(action.choices) if action.choices else ""
+            lines += [f"glmreserve {name} {flag}{choices}" for flag in action.option_strings]
+    return sorted(set(lines))
+
+
+def test_names_and_signatures_are_as_listed():
+    assert listing() == LISTING.read_text(encoding="utf-8").splitlines()
+
+
+def test_importing_loads_no_plotting():
+    code = "import glmreserve, sys; sys.exit('matplotlib' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
