@@ -7,16 +7,20 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from glmreserve._types import Array
 from glmreserve.analysis.compare import named_fits
 from glmreserve.errors import Caution, ModelError, issue
 from glmreserve.models.formula import FormulaResults
 from glmreserve.regression.families import unit_deviance
 from glmreserve.regression.identify import in_span
+from glmreserve.regression.problem import Problem
 from glmreserve.results.base import Results
 from glmreserve.results.summary import Table
 
 
 def _by_name(fits: tuple[Any, ...]) -> dict[Any, Any]:
+    if len(fits) == 1 and isinstance(fits[0], list | tuple):
+        fits = tuple(fits[0])
     if len(fits) == 1 and isinstance(fits[0], Mapping):
         named = dict(named_fits(fits[0]))
     else:
@@ -28,7 +32,7 @@ def _by_name(fits: tuple[Any, ...]) -> dict[Any, Any]:
         }
     if len(named) < 2 or not all(isinstance(fit, FormulaResults) for fit in named.values()):
         raise ModelError("anova needs two or more fits of GLM, or of LogLinear. Use compare.")
-    return dict(sorted(named.items(), key=lambda item: -item[1]._problem.df))
+    return dict(sorted(named.items(), key=lambda item: _count(item[1])))
 
 
 def _refuse_unlike(name: Any, fit: Any, largest: Any) -> None:
@@ -38,20 +42,29 @@ def _refuse_unlike(name: Any, fit: Any, largest: Any) -> None:
             f"{name!r} has another family or power than the largest fit, so their deviances "
             "can't be compared. Give all the same, or use compare and stability."
         )
-    if not (
-        np.array_equal(ours.y, theirs.y)
-        and np.array_equal(ours.weights[ours.used], theirs.weights[theirs.used])
-    ):
+    if not np.array_equal(_data(ours), _data(theirs)):
         raise ModelError(
-            f"{name!r} is fitted to other cells or weights than the largest fit. Give all the "
-            "same, and put any origin or period that is all zero in exclude=."
+            f"{name!r} is fitted to other cells or weights than the largest fit. Give all the same."
         )
+
+
+def _data(problem: Problem) -> Array:
+    """The amounts and weights of the cells that were fitted, zeros set aside included."""
+    amounts = problem.grid.incremental.ravel()
+    return np.array([amounts, problem.weights])[:, np.isfinite(amounts) & (problem.weights > 0)]
+
+
+def _count(fit: Any) -> int:
+    return len(fit._problem.names) + fit._problem.set_aside_parameters
 
 
 def _nested(small: Any, large: Any) -> bool:
     a, b = small._problem, large._problem
-    columns = np.column_stack([a.basis[a.used], a.offset[a.used] - b.offset[b.used]])
-    return bool(in_span(b.basis[b.used], columns).all())
+    cells = np.ravel_multi_index(
+        np.nonzero(b.used.reshape(b.grid.shape)), a.grid.shape
+    )  # tails may differ
+    columns = np.column_stack([a.basis[cells], a.offset[cells] - b.offset[b.used]])
+    return bool(a.used[cells].all() and in_span(b.basis[b.used], columns).all())
 
 
 def anova(*fits: Results | Mapping[Any, Results]) -> pd.DataFrame:
@@ -90,7 +103,7 @@ def anova(*fits: Results | Mapping[Any, Results]) -> pd.DataFrame:
         deviance = problem.weights[problem.used] @ unit_deviance(
             found.actual, found.fitted, found.power
         )
-        count, statistic, p_value = len(problem.names), np.nan, np.nan
+        count, statistic, p_value = _count(fit), np.nan, np.nan
         if before is not None and count > rows[-1][0] and _nested(named[before], fit):
             added = count - rows[-1][0]
             statistic = max(rows[-1][2] - deviance, 0.0) / added / scale

@@ -226,8 +226,8 @@ def backtest(
 ) -> Backtest:
     """Cut each triangle at a valuation, fit it, and score the forecast against what happened.
 
-    The forecast is of every later cell that is known: on a full square, the reserve without any
-    tail. A method with a prior gets its percentiles from 2,000 replicates.
+    The forecast is of every later cell that is known, up to the cut triangle's last development,
+    and so without any tail. A method with a prior gets its percentiles from 2,000 replicates.
 
     Parameters
     ----------

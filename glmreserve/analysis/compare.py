@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
-from glmreserve.errors import ModelError, check_choice
+from glmreserve.errors import Caution, ModelError, check_choice, issue
 from glmreserve.plots import comparison
 from glmreserve.results.base import Results
 from glmreserve.results.estimate import Method, SimulatedEstimate
@@ -83,14 +83,23 @@ def compare(
     >>> table.se.round().tolist()
     [26909.0, 17613.0]
     """
+    check_choice("method", method, (None, "lognormal", "normal", "gamma", "chebyshev"))
     rows = []
     for fit in named_fits(fits).values():
         kind = "percentile" if isinstance(fit.total, SimulatedEstimate) else method
         row: list[Any] = [fit._latest + fit.reserve]
         for estimate in (fit.total, fit.next_period):
             row += [estimate.mean, estimate.se, *estimate.interval(level, kind)]
-        law = kind if kind in ("percentile", "chebyshev") else fit.total._law(kind)[0]
+        law = (
+            kind if kind in ("percentile", "chebyshev") else fit.total._law(kind or "lognormal")[0]
+        )
+        law += ", no process" if fit.total.process_se == 0 < fit.se else ""
         rows.append([*row, "none" if np.isnan(fit.se) else law])
+    latest = np.nan_to_num([fit._latest for fit in fits.values()])
+    if not np.allclose(latest, latest[0], rtol=1e-9, atol=0):
+        issue(
+            [Caution("The fits start from different latest amounts, so compare their ultimates.")]
+        )
     columns = ["ultimate", *_FIGURES["reserve"], *_FIGURES["next_period"], "interval"]
     table = Comparison(rows, pd.Index(list(fits), name="fit", tupleize_cols=False), columns)
     table.attrs["level"] = level

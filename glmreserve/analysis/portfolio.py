@@ -1,6 +1,7 @@
 """Many named triangles, fitted in one call."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
 from functools import partial
@@ -16,8 +17,9 @@ from glmreserve.analysis.parallel import Factory, run_each
 from glmreserve.analysis.portfolio_results import PortfolioResults, fit_segment
 from glmreserve.errors import Caution, DataError, ReservingError, issue
 from glmreserve.io import reader
-from glmreserve.io.plausibility import without_future_zeros
+from glmreserve.io.plausibility import without_filling
 from glmreserve.io.source import Source
+from glmreserve.io.vocabulary import mentions
 from glmreserve.results.simulation import seed_number
 from glmreserve.triangle.build import column_of
 from glmreserve.triangle.triangle import Triangle
@@ -43,6 +45,27 @@ def _groups(keys: pd.DataFrame) -> dict[Any, Any]:
     return {name if len(name) > 1 else name[0]: rows for name, rows in named.items()}
 
 
+def _totals(names: Collection[Any]) -> list[Any]:
+    """The segments that look like sums of the others."""
+    found = [x for x in names if any(mentions(part, "total") for part in _names(x))]
+    return found if len(found) < len(names) else []
+
+
+def _name_notes(names: Collection[Any]) -> list[str]:
+    notes: list[str] = []
+    if totals := _totals(names):
+        notes.append(
+            Caution(
+                f"Segment {listed(totals, 3)} looks like a sum of others, and would count twice in "
+                "the total. Remove it, or rename it."
+            )
+        )
+    spellings = Counter(str(name).casefold() for name in names)
+    if alike := [name for name in names if spellings[str(name).casefold()] > 1]:
+        notes.append(Caution(f"Segments {listed(alike)} differ only in case. Check the spelling."))
+    return notes
+
+
 def _attempt(build: Callable[[], Triangle]) -> Triangle | str:
     try:
         return build()
@@ -64,6 +87,8 @@ class Portfolio(Mapping[Any, Triangle]):
     >>> book.fit(gr.ChainLadder).reserve.round().tolist()
     [52135.0, 18680856.0]
     """
+
+    _notes: Sequence[str] = ()
 
     def __init__(self, triangles: Mapping[Any, Triangle]) -> None:
         if (
@@ -123,7 +148,10 @@ class Portfolio(Mapping[Any, Triangle]):
             name: _attempt(partial(Triangle.from_long, df.take(rows), **options))
             for name, rows in _groups(df[_names(by)]).items()
         }
-        return cls._of(segments, _names(by), {})
+        portfolio = cls._of(segments, _names(by), {})
+        portfolio._notes = _name_notes(segments)
+        issue(portfolio._notes)
+        return portfolio
 
     @classmethod
     def from_file(cls, path: Source, *, by: str | Sequence[str], **options: Any) -> Self:
@@ -147,12 +175,17 @@ class Portfolio(Mapping[Any, Triangle]):
             raise TypeError(f"from_file() takes no keyword {listed(sorted(unknown))}.")
         reading, parsed = reader.parse(path, defaults | options, _names(by))
         groups, grids = _groups(parsed.keys), {}
+        notes: list[str] = []
+        if totals := _totals(groups):
+            groups = {name: rows for name, rows in groups.items() if name not in totals}
+            text = f"Segment {listed(totals, 3)} is taken for a sum of others, and is left out."
+            notes.append(Caution(f"{text} If it is a segment, rename it."))
         for name, rows in groups.items():
             with suppress(ReservingError):  # met again, and recorded, below
                 grids[name] = parsed.build(parsed.frame.take(rows))
         # Zeros stand for the future only if they do so in every segment that has any amount.
         live = [g for g in grids.values() if np.nan_to_num(g.incremental).any()]
-        zeros = all(without_future_zeros(g, reading.cumulative) is not g for g in live)
+        zeros = all(without_filling(g, reading.cumulative) is not g for g in live)
 
         def segment(name: Any) -> Triangle:
             grid = grids.get(name) or parsed.build(parsed.frame.take(groups[name]))
@@ -162,7 +195,8 @@ class Portfolio(Mapping[Any, Triangle]):
             {x: _attempt(partial(segment, x)) for x in groups}, _names(by), reading.facts
         )
         doubted = [name for name, x in portfolio.items() if len(x._notes) > len(reading.notes)]
-        issue(reading.notes)
+        portfolio._notes = notes + _name_notes(groups)
+        issue([*reading.notes, *portfolio._notes])
         if doubted:
             first = portfolio[doubted[0]]._notes[-1]
             text = f"{len(doubted)} of {len(groups)} segments may be misread, such as {doubted[0]}."
@@ -192,7 +226,9 @@ class Portfolio(Mapping[Any, Triangle]):
         Portfolio
         """
         cut = {name: _attempt(partial(x.as_of, valuation)) for name, x in self.items()}
-        return self._of(self._segments | cut, self._levels, self._source)
+        portfolio = self._of(self._segments | cut, self._levels, self._source)
+        portfolio._notes = self._notes
+        return portfolio
 
     def _index(self) -> pd.Index:
         names = list(self._segments)
@@ -244,7 +280,7 @@ class Portfolio(Mapping[Any, Triangle]):
         seed = seed_number(seed)
         task = partial(fit_segment, Factory(model_factory), bootstrap_options(bootstrap), seed)
         return PortfolioResults._of(
-            self._each(task, n_jobs, executor, progress), self._index(), seed
+            self._each(task, n_jobs, executor, progress), self._index(), seed, self._notes
         )
 
     def __getitem__(self, name: Any) -> Triangle:

@@ -1,6 +1,7 @@
 """The table of a portfolio's fits."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
@@ -58,12 +59,15 @@ def failure_notes(table: pd.DataFrame) -> list[str]:
 class PortfolioResults(Table):
     """The DataFrame that `Portfolio.fit` returns."""
 
-    _metadata: ClassVar[list[str]] = ["_estimates", "_seed"]
+    _metadata: ClassVar[list[str]] = ["_estimates", "_seed", "_notes"]
     _estimates: dict[Any, Estimate]
     _seed: int
+    _notes: Sequence[str]
 
     @classmethod
-    def _of(cls, outcomes: dict[Any, Segment | str], index: pd.Index, seed: int) -> Self:
+    def _of(
+        cls, outcomes: dict[Any, Segment | str], index: pd.Index, seed: int, notes: Sequence[str]
+    ) -> Self:
         rows = [Segment(error=x) if isinstance(x, str) else x for x in outcomes.values()]
         totals, latest = [row.total for row in rows], np.array([row.latest for row in rows])
         table = error_table(
@@ -74,7 +78,7 @@ class PortfolioResults(Table):
             table.assign(warnings=[row.warnings for row in rows], error=[row.error for row in rows])
         )
         results._estimates = {k: x.total for k, x in outcomes.items() if not isinstance(x, str)}
-        results._seed = seed
+        results._seed, results._notes = seed, notes
         issue(failure_notes(results))
         return results
 
@@ -88,24 +92,35 @@ class PortfolioResults(Table):
         """The seed that reproduces this run, even if none was given."""
         return self._seed
 
-    def total(self, correlation: float | pd.DataFrame = 0.0) -> Estimate:
+    def total(self, correlation: float | pd.DataFrame = 0.0, *, segments: Any = None) -> Estimate:
         """The reserve of all segments that were fitted.
 
         Parameters
         ----------
         correlation : float or DataFrame, default 0
-            Between every two segments, or a matrix labelled by segment. Simulated segments are
-            joined by a Gaussian copula with this correlation.
+            Between every two segments, or a matrix, by label or in the table's order. Simulated
+            segments are joined by a Gaussian copula with this correlation.
+        segments : labels or mask, optional
+            For a subtotal: anything that ``.loc`` takes, such as ``["motor"]``.
 
         Returns
         -------
         Estimate
             Its ``note`` states the assumption. It has ``samples`` if every segment has.
         """
-        if not self._estimates:
-            raise ModelError(f"No segment could be fitted. {self['error'].iloc[0]}")
-        total = total_of(self._estimates, correlation, seed_for(self._seed, "total"))
-        if failed := self.index[self["error"] != ""].tolist():
+        try:
+            chosen = [segments] if isinstance(segments, str | int | tuple) else segments
+            errors = self["error"] if segments is None else self["error"].loc[chosen]
+        except (KeyError, IndexError) as error:
+            raise ModelError(f"segments= must name rows of the table: {error}.") from None
+        if not (estimates := {name: self._estimates[name] for name in errors.index[errors == ""]}):
+            raise ModelError(f"No segment could be fitted. {''.join(errors.iloc[:1])}".strip())
+        if np.shape(correlation) == (len(self), len(self)) and not isinstance(
+            correlation, pd.DataFrame
+        ):
+            correlation = pd.DataFrame(correlation, self.index, self.index)
+        total = total_of(estimates, correlation, seed_for(self._seed, "total"))
+        if failed := errors.index[errors != ""].tolist():
             text = f"The total leaves out the {len(failed):,} that failed: {listed(failed, 3)}."
             issue([Caution(text)])
             total = replace(total, note=f"{total.note} {text}")
@@ -133,7 +148,7 @@ class PortfolioResults(Table):
         }
         if isinstance(total, SimulatedEstimate):
             facts["Replicates"] = f"{len(total.samples):,}; seed {self._seed}"
-        notes = [total.note] + [
+        notes = [total.note, *self._notes] + [
             Caution(f"{name}{verb} {text}")
             for column, verb in (("error", " failed."), ("warnings", ":"))
             for name, text in zip(self.index.tolist(), self[column], strict=True)

@@ -13,7 +13,10 @@ from glmreserve.errors import Caution, ModelError, check_choice, check_number, i
 from glmreserve.models.chain_ladder.results import ChainLadderResults
 from glmreserve.results.base import Results
 from glmreserve.results.discounting import Rate, discount_factors, grain_notes, outstanding
+from glmreserve.results.estimate import Estimate, Method
 from glmreserve.results.summary import Summarised, Summary
+
+_LAWS: tuple[Method, Method] = ("lognormal", "normal")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,6 +62,10 @@ class RiskMargin(Summarised):
         )
 
 
+def _law(estimate: Estimate) -> Method | None:
+    return "normal" if estimate._doubts() else None
+
+
 def _capital(fit: Results, level: float, notes: list[str]) -> tuple[Array, Array]:
     """Each future year's opening reserve and capital."""
     reserves, cause = outstanding(fit._grid, fit._mean), "This fit has no one-year formula."
@@ -72,7 +79,18 @@ def _capital(fit: Results, level: float, notes: list[str]) -> tuple[Array, Array
             notes.append(
                 f"Capital is the {level:.1%} quantile, less the mean, of each year's result."
             )
-            return reserves, np.array([e.quantile(level) - e.mean for e in years])
+            skewed, normal = (
+                np.array([e.quantile(level, law) - e.mean for e in years]) for law in _LAWS
+            )
+            crowded = np.array([bool(e._doubts()) for e in years], dtype=bool) & (skewed < normal)
+            if crowded.any():
+                notes.append(
+                    Caution(
+                        "In some years the reserve is tiny beside its error. A lognormal law would "
+                        "understate the capital there, so the normal one is used."
+                    )
+                )
+            return reserves, np.where(crowded, normal, skewed)
     if not fit.reserve > 0 or (reserves < -1e-9 * fit.reserve).any():
         raise ModelError(
             f"{cause} Its reserve isn't positive throughout, so capital can't be run off in "
@@ -85,7 +103,9 @@ def _capital(fit: Results, level: float, notes: list[str]) -> tuple[Array, Array
             "proportion to the outstanding reserve."
         )
     )
-    return reserves, (fit.total.quantile(level) - fit.reserve) * reserves / fit.reserve
+    return reserves, (
+        fit.total.quantile(level, _law(fit.total)) - fit.reserve
+    ) * reserves / fit.reserve
 
 
 def risk_margin(
@@ -135,7 +155,7 @@ def risk_margin(
     notes = [value.note.removesuffix("".join(grain)).strip(), *grain]
     columns: dict[str, Any] = dict.fromkeys(("reserve", "capital", "discount", "cost"), np.zeros(0))
     if method == "quantile":
-        margin = value.quantile(q) - value.mean
+        margin = value.quantile(q, _law(value)) - value.mean
     else:
         reserves, capital = _capital(fit, q, notes)
         factors = discount_factors(discount, np.arange(1.0, len(capital) + 1))[0]
@@ -147,6 +167,17 @@ def risk_margin(
         notes.append(
             Caution("The law is so skewed that the quantile lies below the mean. Use a higher q.")
         )
+    if _law(value) or _law(fit.total):
+        notes.append(
+            Caution("The reserve is tiny beside its error, so its law is taken as normal.")
+        )
+    if fit.total.process_se == 0 < fit.se:
+        notes.append(
+            Caution("The fit has no process error, so the margin is too low. Simulate a process.")
+        )
     issue(notes)
+    notes += [note for note in fit._notes if isinstance(note, Caution)]
     table = pd.DataFrame(columns, pd.RangeIndex(1, len(columns["cost"]) + 1, name="year"))
-    return RiskMargin(margin, value.mean, value.cdf(value.mean + margin), table, tuple(notes))
+    return RiskMargin(
+        margin, value.mean, value.cdf(value.mean + margin, _law(value)), table, tuple(notes)
+    )

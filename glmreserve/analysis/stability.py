@@ -31,6 +31,7 @@ _SCORES = ["expected", "actual", "se", "low", "high", "percentile"]
 _RUN_OFF = ["reserve", "paid_since", "reserve_now", "run_off"]
 # Figures that the user gave, and may have chosen in the light of the removed diagonals.
 _JUDGED = ("factors", "prior", "loss_ratio", "covariates", "pattern", "_ratios", "_rates", "costs")
+_JUDGED_NUMBERS = ("tail", "last_sigma", "credibility", "epsilon")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -130,6 +131,7 @@ def _remarks(model: Model[Any]) -> list[str]:
         if field.name.endswith(_JUDGED)
         and not isinstance(getattr(model, field.name), Results | None)
     ]
+    judged += [x for x in _JUDGED_NUMBERS if not isinstance(getattr(model, x, None), str | None)]
     if judged:
         notes.append(
             f"The figures given in {listed(judged)} are kept in every refit. If they were chosen "

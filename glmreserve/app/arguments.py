@@ -36,7 +36,7 @@ class _Parser(argparse.ArgumentParser):
 
 def _literal(text: str) -> Any:
     try:
-        return ast.literal_eval(text)
+        return float(text[:-1]) / 100 if text.endswith("%") else ast.literal_eval(text)
     except (ValueError, SyntaxError):
         return {"true": True, "false": False, "none": None}.get(text, text)
 

@@ -50,6 +50,8 @@ class Output:
     def emit(self, form: str | None, path: str | None) -> None:
         """Print, or write a file. What the format can't hold goes to standard error."""
         suffix = Path(path or "").suffix.lower()[1:]
+        if form is None and suffix in ("xls", "xlsm", "ods", "html", "pdf", "tsv"):
+            raise ReservingError(f"{path} can't be written. Use .xlsx, .csv, .json or .txt.")
         form = form or (suffix if suffix in ("csv", "json", "xlsx") else "text")
         reading = "; ".join(f"{name}: {value}" for name, value in self.source.items())
         if form == "xlsx":

@@ -35,7 +35,7 @@ def remarks(fits: Mapping[Any, Results]) -> list[str]:
     """Every note once, with the fits that gave it."""
     givers: dict[str, list[Any]] = {}
     for name, fit in fits.items():
-        for note in fit._notes:
+        for note in (*fit._notes, *fit.total._doubts()):
             givers.setdefault(note, []).append(name)
     return [
         note if len(names) == len(fits) > 1 else type(note)(f"{listed(names, 20)}: {note}")

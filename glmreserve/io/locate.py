@@ -13,7 +13,7 @@ from glmreserve._types import Array
 from glmreserve.errors import DataError
 from glmreserve.io.numbers import Numbers
 from glmreserve.io.sheet import Sheet
-from glmreserve.io.vocabulary import role, words
+from glmreserve.io.vocabulary import period_header, role, words
 from glmreserve.triangle.axes import parse_age
 from glmreserve.triangle.periods import is_period, parse_periods
 
@@ -99,6 +99,27 @@ def _period_columns(row: list[str]) -> list[int]:
     return found if even and values[0] <= max(2 * steps.min(), 12) else []
 
 
+def _with_plain_ages(row: list[str]) -> list[str]:
+    """A row in which "0-12, 12-24" is 12, 24, and the N before N+1 is age 0."""
+    spans = [re.fullmatch(r"(\d+) ?[-–] ?(\d+)", x) for x in row]
+    if next((span[1] for span in spans if span), None) == "0":
+        return [span[2] if span else x for span, x in zip(spans, row, strict=True)]
+    row = [period_header(x) if len(x) < 40 else x for x in row]
+    for k in range(1, len(row) - 1):
+        stem = re.fullmatch(r"(\D+?) ?\+ ?1", row[k + 1])
+        if (stem and stem[1] == row[k]) or (row[k].startswith("当") and row[k + 1].startswith("1")):
+            row[k] = row[k + 1].replace("1", "0")
+    return row
+
+
+def _is_decoration(row: Array) -> bool:
+    """Whether a row numbers or codes the columns, or gives their unit."""
+    texts = [x for x in map(text_of, row) if x]
+    counted = texts == [f"({k + 1})" for k in range(len(texts))]
+    coded = all(re.fullmatch(r"C0\d\d0|\D{1,4} ?'?000s?|'000s?", x) for x in texts)
+    return len(texts) > 1 and (counted or coded)
+
+
 def _is_long(names: list[str], named: Sequence[Any]) -> bool:
     if len(named) > 1 and {_squeezed(x) for x in named} <= set(map(_squeezed, names)):
         return True
@@ -116,7 +137,7 @@ class _Search:
     def __init__(self, sheet: Sheet, named: Sequence[Any], layout: str | None) -> None:
         self.sheet, self.named, self.layout = sheet, named, layout
         head = sheet.cells[:_SEARCHED_ROWS, :450]
-        self.rows = [[text_of(x) for x in row] for row in head]
+        self.rows = [_with_plain_ages([text_of(x) for x in row]) for row in head]
         self.numeric: Array = Numbers(head).numeric
         self.filled = (head != "").sum(axis=1)
 
@@ -183,6 +204,8 @@ class _Search:
 
 def find_tables(sheet: Sheet, named: Sequence[Any], layout: str | None) -> list[Block]:
     """Every table on a sheet. `named` are the columns that the user has asked for."""
+    if decorations := [k for k, row in enumerate(sheet.cells[:30]) if _is_decoration(row)]:
+        sheet = sheet.rows(np.delete(np.arange(len(sheet.cells)), decorations))
     search = _Search(sheet, named, layout)
     heads: list[tuple[int, int, list[str], list[int]]] = []
     for r in range(len(search.rows)):

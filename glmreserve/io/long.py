@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from glmreserve.errors import DataError
 from glmreserve.io.locate import Block, is_origin, text_of
 from glmreserve.io.numbers import Numbers
 from glmreserve.io.reading import Parsed, Reading, coded_labels, keys_of, labels_of
-from glmreserve.io.vocabulary import mentions, role
+from glmreserve.io.vocabulary import mentions, role, says_cumulative
 from glmreserve.triangle import build
 from glmreserve.triangle.periods import Periods, is_period, parse_periods
 
@@ -126,13 +127,16 @@ def _are_transactions(reading: Reading, frame: pd.DataFrame, kind: str) -> bool:
         return options["layout"] == "transactions"
     scattered = [_scattered(frame[x].to_numpy(), options["dayfirst"]) for x in (origin, time)]
     paid = role(time) == "payment" and not frame[time].iloc[0].isdigit()
-    if scattered[0] and not (scattered[1] or role(time) == "payment" or not reading.cumulative):
+    unclear = reading.cumulative and not (
+        options["cumulative"] or says_cumulative(frame.columns[2])
+    )
+    if scattered[0] and unclear and not (scattered[1] or role(time) == "payment"):
         raise DataError(
             f"Column {origin!r} holds the dates of single claims, and {time!r} regular valuations, "
             'so the rows could be payments or amounts to date. Pass layout="transactions" for '
             'payments. For amounts to date, give origins as periods and pass duplicates="sum".'
         )
-    return any(scattered) or (paid and not mentions(frame.columns[2], "cumulative"))
+    return any(scattered) or (paid and not says_cumulative(frame.columns[2]))
 
 
 def _transaction_notes(block: Block, reading: Reading, rows: Array, others: list[int]) -> None:
@@ -145,6 +149,20 @@ def _transaction_notes(block: Block, reading: Reading, rows: Array, others: list
                 f"The amounts of every {block.names[k]!r} ({listed(kinds)}) are added together. To "
                 "keep them apart, read a Portfolio by that column."
             )
+
+
+def _whole_file(frame: pd.DataFrame, dayfirst: bool | None) -> dict[str, Any]:
+    columns = [frame.iloc[:, k].dropna().unique().tolist() for k in (0, 1)]
+    readings = {
+        first: [parse_periods(x, first, one_a_month=False) for x in columns]
+        for first in (True, False)
+        if dayfirst in (first, None)
+    }
+    ends = {
+        first: int(paid.last.max()) for first, (began, paid) in readings.items() if began and paid
+    }
+    settled = {"dayfirst": next(iter(ends))} if len(ends) == 1 else {}
+    return settled | {"until": max(ends.values(), default=None)}
 
 
 def parse_long(block: Block, reading: Reading) -> Parsed:
@@ -192,10 +210,14 @@ def parse_long(block: Block, reading: Reading) -> Parsed:
     shared = {name: options[name] for name in ("grain", "dev_grain", "dayfirst")}
     shared |= {"origin": names[0], "value": names[2]}
     if transactions:
-        if options["cumulative"] or kind == "dev":
+        if kind == "dev":
+            raise DataError('Transactions need a date each, and no age. Pass layout="long".')
+        if options["cumulative"] or (reading.cumulative and says_cumulative(names[2])):
             raise DataError(
-                "Transactions are single payments with a date each. For cumulative amounts or "
-                'ages, pass layout="long".'
+                f"Column {names[2]!r} holds amounts to date for single claims, which can't be "
+                "summed as payments. Give the payments, or give every claim at every valuation, "
+                'with origins as periods and duplicates="sum". If they are payments, pass '
+                "cumulative=False."
             )
         reading.cumulative, reading.facts["amounts"] = False, "payments"
         _transaction_notes(block, reading, rows, others)
@@ -206,8 +228,19 @@ def parse_long(block: Block, reading: Reading) -> Parsed:
             )
             others, exposure = [*others, exposure], None
         shared["grain"] = shared["grain"] or "Y"
+        if reading.by:  # the whole file tells the order of its dates, and when it ends
+            shared |= _whole_file(frame, options["dayfirst"])
         grid_of = partial(build.from_transactions, valuation=names[1], exposure=None, **shared)
     else:
+        if (
+            role(names[1]) == "payment"
+            and options["cumulative"] is None
+            and says_cumulative(f"{names[2]} {block.title}") is None
+        ):
+            reading.warn(
+                f"The amounts are read as cumulative, though {names[1]!r} suggests each period's "
+                "payments. Pass cumulative=False, or cumulative=True to confirm."
+            )
         grid_of = partial(
             build.from_long,
             dev=names[1] if kind == "dev" else None,
@@ -221,4 +254,4 @@ def parse_long(block: Block, reading: Reading) -> Parsed:
     reading.record_columns(
         block, {"origin": origin, kind: time, "value": value, "exposure": exposure}, others
     )
-    return Parsed(frame, keys_of(block, rows, keys, reading.by), grid_of, transactions)
+    return Parsed(frame, keys_of(block, rows, keys, reading), grid_of, transactions)

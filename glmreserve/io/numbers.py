@@ -29,6 +29,7 @@ _EMPTY = {
     "null",
     "none",
     "<na>",
+    "xxx",
 }
 _CURRENCY = re.compile(
     r"(?:us|a|c|r|hk|nz)?\$|[€£¥₩₹₽₺\\円元]|"
@@ -63,6 +64,7 @@ def _shape(text: str) -> _Shape:
     bare = _CURRENCY.sub(lambda found: " " * len(found[0]), text)
     if text.strip() in _EMPTY or bare.strip() in DASHES:
         return _Shape(empty=True)
+    bare = re.sub(r"(?<=[90][.,])[-–—]+", lambda found: " " * len(found[0]), bare)  # 800,- is 800
     core = _CORE.search(bare)
     if core is None or len(text) > 60:
         return _Shape()
@@ -70,6 +72,8 @@ def _shape(text: str) -> _Shape:
     if signs is None:
         return _Shape()
     marks = "".join(mark for mark, form in _FORMS.items() if form.fullmatch(core[0]))
+    if "e" in core[0] and len(marks) == 2:  # no thousands are marked before an exponent
+        marks = "".join(mark for mark in marks if mark in core[0]) or marks
     return _Shape(marks, slice(*core.span()), 1.0 if signs["plain"] else -1.0)
 
 
@@ -140,12 +144,13 @@ class Numbers:
         if bool(others._example(".")) != bool(others._example(",")):
             return "." if others._example(".") else ","
         whole = self._where(lambda shape: shape.marks == ".,") & ~self._typed
-        bare = [re.sub(r"[^\d.,]", "", text) for text in set(self._texts[whole][:50_000])]
-        sizes = {len(text) for text in bare if text.isdigit() and int(text)}
+        bare = [re.sub(r"[^\d.,]", "", text) for text in set(self._texts[whole])]
+        plain = max((int(text) for text in bare if text.isdigit()), default=0)
+        marked = min(int("0" + re.sub(r"\D", "", text)) for text in bare if not text.isdigit())
         if not (point and comma):
             mark, other = (".", ",") if point else (",", ".")
             # 950 beside 1,038: three decimals would have been written on both, or on neither.
-            grouped = 0 < max(sizes, default=0) <= 3
+            grouped = marked / 100 < plain < 1000
             if sep == "," and (comma or not grouped):
                 return "."
             if grouped and sep != ",":

@@ -27,8 +27,14 @@ def with_plain_labels(grid: Grid) -> Grid:
     return replace(grid, origins=pd.Index(labels), first_origin=first)
 
 
-def without_future_zeros(grid: Grid, cumulative: bool) -> Grid:
-    """The grid with a lower triangle of zeros blanked, or the same grid if it has none."""
+def without_filling(grid: Grid, cumulative: bool) -> Grid:
+    """The grid without a lower triangle of zeros or of repeats, or the same grid if it has none."""
+    cut = _without_zeros(grid, cumulative)
+    moves = np.nan_to_num(grid.incremental[:, 1:]).any(axis=1).mean() >= 0.5
+    return _without_zeros(grid, False) if cut is grid and cumulative and moves else cut
+
+
+def _without_zeros(grid: Grid, cumulative: bool) -> Grid:
     given = grid.cumulative if cumulative else grid.incremental
     nonzero = np.nan_to_num(given) != 0
     if not nonzero.any() or not (given == 0).any():
@@ -82,6 +88,16 @@ def doubts(grid: Grid, cumulative: bool, stated: set[str]) -> list[str]:
         notes.append(
             "The amounts don't die down along the rows, so they look cumulative, but they were "
             "read as increments. If they are cumulative, pass cumulative=True."
+        )
+    before, after = grid.cumulative[:, :-1], grid.cumulative[:, 1:]
+    if (
+        cumulative
+        and not notes
+        and (collapse := (before > 0) & (np.abs(after) < before / 50)).any()
+    ):
+        notes.append(
+            f"The cumulative all but vanishes after {grid.name_cells(collapse)}. Check for zeros "
+            "that stand for the future, and the decimal mark (decimal=)."
         )
     late = grid.future & (grid.time <= grid.now)
     inner = ~grid.observed & ~grid.future & ~grid.absent[:, None]

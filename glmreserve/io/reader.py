@@ -5,6 +5,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 from glmreserve._text import listed
@@ -12,7 +13,7 @@ from glmreserve._types import LabelValues
 from glmreserve.errors import Caution, DataError, check_choice, check_count, issue
 from glmreserve.io.locate import Block, find_tables, text_of
 from glmreserve.io.long import parse_long
-from glmreserve.io.plausibility import doubts, with_plain_labels, without_future_zeros
+from glmreserve.io.plausibility import doubts, with_plain_labels, without_filling
 from glmreserve.io.reading import Parsed, Reading
 from glmreserve.io.source import Source, read_sheets
 from glmreserve.io.wide import parse_wide
@@ -116,9 +117,9 @@ def _table(path: Source, options: dict[str, Any], reading: Reading) -> Block:
             else "nothing"
         )
         raise DataError(
-            f"No table was found in {name}, which starts with {start}. A wide table needs a row of "
-            "evenly spaced ages or of valuations. For a long one, name the columns with origin=, "
-            "dev= or valuation=, and value=."
+            f"No table was found in {name}, which starts with {start}. A wide table needs a row "
+            "of evenly spaced ages or of valuations, as stored values. For a long one, name the "
+            "columns with origin=, dev= or valuation=, and value=."
         )
     found = [(sheet, blocks) for sheet, blocks in found if blocks]
     if len(found) > 1:
@@ -132,7 +133,7 @@ def _table(path: Source, options: dict[str, Any], reading: Reading) -> Block:
         )
     block = blocks[(number or 1) - 1]
     reading.facts.update(file=name, **sheet.facts)
-    outside = (sheet.lines < block.line) | (sheet.lines > block.body.lines.max(initial=block.line))
+    outside = np.isin(sheet.lines, block.body.lines, invert=True) & (sheet.lines != block.line)
     reading.skipped += sheet.lines[outside].tolist()
     return block
 
@@ -156,11 +157,26 @@ def finish(reading: Reading, parsed: Parsed, grid: Grid, *, blank_zeros: bool = 
     """The triangle of a grid, with the record of its reading."""
     options, facts, notes = reading.options, dict(reading.facts), list(reading.notes)
     if parsed.transactions:
+        if np.mean(~np.nan_to_num(grid.incremental).any(axis=1)) > 0.5 and grid.shape[0] > 20:
+            notes.append(
+                Caution(
+                    f"Most origins since {grid.origins[0]} have no payment. Check the earliest "
+                    "dates."
+                )
+            )
         notes += _open_period(parsed.frame, grid, options["dayfirst"])
     else:
-        cut = without_future_zeros(grid, reading.cumulative) if blank_zeros else grid
+        cut = without_filling(grid, reading.cumulative) if blank_zeros else grid
         if cut is not grid:
             facts["future cells"] = "zeros below the latest diagonal"
+            if reading.cumulative and np.nansum(grid.cumulative) != np.nansum(cut.cumulative):
+                facts["future cells"] = "repeats below the latest diagonal"
+                notes.append(
+                    Caution(
+                        "Below the latest diagonal every row repeats its last amount, and that is "
+                        "read as the future. If it is real, build it with Triangle(data)."
+                    )
+                )
         grid = with_plain_labels(cut)
         stated = {name for name, given in options.items() if given is not None}
         notes += doubts(grid, reading.cumulative, stated)

@@ -13,7 +13,7 @@ from glmreserve._types import Array
 from glmreserve.errors import Caution
 from glmreserve.io.locate import Block, text_of
 from glmreserve.io.numbers import Numbers
-from glmreserve.io.vocabulary import mentions
+from glmreserve.io.vocabulary import says_cumulative
 from glmreserve.triangle.grid import Grid
 
 
@@ -37,8 +37,8 @@ class Reading:
         if self.options["cumulative"] is not None:
             self.cumulative = self.options["cumulative"]
         else:
-            said = [(mentions(x, "cumulative"), mentions(x, "incremental")) for x in texts]
-            self.cumulative = next((yes for yes, no in said if yes != no), True)
+            said = map(says_cumulative, [*texts, self.facts.get("sheet", "")])
+            self.cumulative = next((x for x in said if x is not None), True)
         self.facts["amounts"] = "cumulative" if self.cumulative else "incremental"
 
     def exposure_column(self, block: Block) -> int | None:
@@ -123,12 +123,21 @@ def coded_labels(cells: Array) -> pd.Categorical:
     return pd.Categorical.from_codes(again[codes], pd.Index(found, dtype=object))
 
 
-def keys_of(block: Block, rows: Array, columns: list[int], names: Sequence[Any]) -> pd.DataFrame:
+def keys_of(block: Block, rows: Array, columns: list[int], reading: Reading) -> pd.DataFrame:
     """The columns that name the segments, with plain whole numbers as numbers."""
     keys = {}
-    for name, k in zip(names, columns, strict=True):
+    for name, k in zip(reading.by, columns, strict=True):
         codes, found = pd.factorize(block.body.cells[rows, k])
         texts = [text_of(x) for x in found]
-        counts = all(x.isascii() and x.isdigit() and x == str(int(x)) for x in texts)
-        keys[name] = np.array([int(x) if counts else x or None for x in texts], dtype=object)[codes]
+        blank = np.array([not x for x in texts])[codes]
+        if blank.any() and not blank[0]:  # merged cells, or a pivot table
+            codes = codes[np.maximum.accumulate(np.arange(len(codes)) * ~blank)]
+            reading.warn(
+                f"Column {name!r} is empty in row {listed(block.body.lines[rows[blank]], 3)}, and "
+                "is read as repeating the name above. Fill it in to confirm that."
+            )
+        counts = all(x.isascii() and x.isdigit() and x == str(int(x)) for x in texts if x)
+        keys[name] = np.array(
+            [(int(x) if counts else x) if x else None for x in texts], dtype=object
+        )[codes]
     return pd.DataFrame(keys, block.body.lines[rows])

@@ -50,17 +50,24 @@ _WHOLE = {
     r"numero(?:de)?(?:sinistre|siniestro)|karszam|originlabel|devlabel",
 }
 # These may be one word among others.
+_TOTAL = (
+    r"\b(?:(?:sub|grand)?totals?|sum|all|\w*summe|gesamt\w*|insgesamt|totaux|totale|somme|suma|"
+    r"totales|\w*osszesen|\w*osszeg)\b|^計$|合計|総計|小計|合计|总计|小计"
+)
+_LATEST = r"\b(?:latest|current|aktuell\w*|dernier|derniere|ultimo|ultima|utolso)\b|最新|直近"
+_CUMULATIVE = r"a?c?cumul|kumul|\bcum\b|to date|halmozott|累計|累積|累计|累积"
+_INCREMENTAL = r"increment(?!s\b)|^increments|inkrement|\bincr\b|zuwachs|novekmeny|増分|単年度|增量"
+_NOT = r"(?:\b(?:not|non|no|nicht|nem|un) ?|\bde|非)"
 _WITHIN = {
-    "summary": r"\b(?:(?:sub|grand)?totals?|sum|all|latest|current|diagonal|ult|ultimates?|ibnr|"
-    r"reserves?|ratio|average|avg|mean|factors?|ldfs?|cdfs?|selected|\w*summe|gesamt\w*|"
-    r"insgesamt|aktuell\w*|endschaden\w*|endstand|totaux|totale|somme|ultime|dernier|derniere|"
-    r"suma|totales|ultimo|ultima|osszesen|osszeg|vegso|utolso|mindosszesen)\b|"
-    r"^計$|合計|総計|小計|最終|最新|直近|合计|总计|小计|最终",
+    "total": _TOTAL,
+    "latest": _LATEST,
+    "prior": r"\b(?:prior|earlier|older|vorjahre|fruher|anterieur\w*|anterior\w*|korabbi)\b|以前",
+    "summary": rf"{_TOTAL}|{_LATEST}|\b(?:diagonal|ult|ultimates?|ibnr|reserves?|ratio|average|avg|"
+    r"mean|factors?|ldfs?|cdfs?|selected|endschaden\w*|endstand|ultime|vegso)\b|最終|最终",
+    "rate": r"ratio|\b(?:rate|change|index|per|growth|paid|incurred|taux|tasa)\b|quote|率",
     "exposure": r"premium|exposure|\b(?:prem|ep|nep|gep|gwp|volumen?|primes?|primas?|policies|"
     r"kitettseg|\w*dij\w*)\b|earnedprem|pramie|beitrag|exposition|exposicion|cotisation|"
     r"保険料|保费|エクスポージャ|风险暴露",
-    "incremental": r"increment|inkrement|\bincr\b|zuwachs|non ?cumul|novekmeny|増分|単年度|增量",
-    "cumulative": r"(?<!non)(?<!non )(?:cumul|kumul)|\bcum\b|to date|halmozott|累計|累積|累计|累积",
     "kind": r"\b(?:type|kind|measure|currency|ccy|art|typ|wahrung|devise|tipo|moneda|tipus)\b|"
     r"通貨|種類|币种|类型",
 }
@@ -80,6 +87,13 @@ def mentions(header: Any, topic: str) -> bool:
     return bool(re.search(_WITHIN[topic], words(header)))
 
 
+def says_cumulative(text: Any) -> bool | None:
+    """Whether a title calls the amounts cumulative or incremental. None if neither, or both."""
+    pattern = rf"({_NOT})?(?:({_CUMULATIVE})|{_INCREMENTAL})"
+    said = {bool(found[1]) != bool(found[2]) for found in re.finditer(pattern, words(text))}
+    return said.pop() if len(said) == 1 else None
+
+
 def role(header: Any) -> str | None:
     """What a column holds, if its header tells. A remark in brackets is passed over."""
     text = unicodedata.normalize("NFKC", str(header))[:200]
@@ -88,6 +102,20 @@ def role(header: Any) -> str | None:
         for name, pattern in _WHOLE.items():
             if re.fullmatch(pattern, bare):
                 return name
-    if mentions(text, "exposure") and "ratio" not in words(text):
+    if mentions(text, "exposure") and not mentions(text, "rate") and "%" not in text:
         return "exposure"
     return "summary" if mentions(text, "summary") else "key" if bare == "policy" else None
+
+
+_COUNTS = ["zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten"]
+
+
+def period_header(text: str) -> str:
+    """A header without what hides its age or date: "48+", "1st", "As at ...", "One year later"."""
+    if found := re.fullmatch(r"(\w+) years? later", words(text)):
+        return str(_COUNTS.index(found[1])) if found[1] in _COUNTS else found[1]
+    if re.fullmatch(r"(?:at )?(?:the )?end of (?:the )?(?:\w+ )?year", words(text)):
+        return "0"
+    return re.sub(
+        r"(?i)^(?:as (?:at|of)|per|zum|au) (?=\d)|(?<=\d)(?:st|nd|rd|th)\b|(?<=\d)[+*]+$", "", text
+    )

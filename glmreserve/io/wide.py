@@ -12,7 +12,7 @@ from glmreserve.io.locate import Block, is_origin, text_of
 from glmreserve.io.numbers import Numbers
 from glmreserve.io.reading import Parsed, Reading, keys_of, labels_of
 from glmreserve.io.sheet import Sheet
-from glmreserve.io.vocabulary import role
+from glmreserve.io.vocabulary import mentions, period_header, role
 from glmreserve.triangle import build
 from glmreserve.triangle.axes import parse_age
 from glmreserve.triangle.grid import Grid
@@ -22,10 +22,10 @@ from glmreserve.triangle.periods import is_period
 def _transposed(block: Block) -> Block:
     body, side = block.body, block.periods[0] - 1
     rows = np.flatnonzero(Numbers(body.cells[:, block.periods]).numeric.any(axis=1))
-    names = ["", *labels_of(body.cells[rows, side])]
+    names = ["", *map(period_header, labels_of(body.cells[rows, side]))]
     periods = [k for k, x in enumerate(names) if not role(x) and (parse_age(x) or is_period(x))]
     if not periods:
-        raise DataError("The rows aren't headed by ages or valuations. Leave out transpose=.")
+        raise DataError("The rows aren't headed by ages or valuations. Number them 1, 2, ...")
     cells = np.vstack([np.array(block.names, dtype=object), body.cells[rows]]).T[side + 1 :]
     turned = Sheet(cells, np.arange(len(cells)) + side + 2, body.facts, body.sep)
     return replace(block, names=names, body=turned, periods=periods)
@@ -59,8 +59,22 @@ def _data_rows(block: Block, reading: Reading, labels: Array, amounts: Array) ->
     """The rows that hold an origin, or that are too like one to be passed over."""
     lines, summary = block.body.lines, np.array([role(x) == "summary" for x in labels], dtype=bool)
     origin = np.array([is_origin(x) for x in labels], dtype=bool)
+    # "Current year" over a single amount is the newest origin, and no summary.
+    single = Numbers(block.body.cells[:, block.periods]).numeric.sum(axis=1) == 1
+    summary &= ~(single & [mentions(x, "latest") for x in labels])
     if origin[amounts].sum() * 2 < (amounts & ~summary).sum():  # origins named in words
+        if years := [x for x in labels[amounts & origin] if is_period(x)]:
+            raise DataError(
+                f"The origins mix periods such as {years[0]} with other labels. Give each row one "
+                "whole label, such as 2019Q3, and remove subtotals."
+            )
         origin = amounts & ~summary & (labels != "")
+    elif (prior := amounts & [mentions(x, "prior") for x in labels]).any():
+        summary |= prior
+        reading.warn(
+            f"The row {labels[prior][0]!r} holds several origins and is not used, so they get no "
+            "reserve. Reserve for them separately."
+        )
     rows: list[int] = []
     seen, ended, ignored = set(), False, []
     for k in range(len(labels)):
@@ -171,6 +185,12 @@ def parse_wide(block: Block, reading: Reading) -> Parsed:
     reading.record_columns(block, {"origin": origin, "exposure": exposure}, others)
 
     def grid_of(frame: pd.DataFrame) -> Grid:
+        if frame.index.has_duplicates:
+            raise DataError(
+                f"Origin {listed(frame.index[frame.index.duplicated()].unique())} stands more than "
+                "once. For several segments, read a Portfolio with by=. For years and quarters in "
+                "two columns, join them in one, as in 2019Q3."
+            )
         known = frame.iloc[:, : len(heads)].notna().sum(axis=1).to_numpy()
         if known[0] < known[-1] and (np.diff(known) >= 0).all():
             frame = frame.iloc[::-1]  # newest first, which labels in words wouldn't show
@@ -184,4 +204,4 @@ def parse_wide(block: Block, reading: Reading) -> Parsed:
         )
 
     frame = pd.DataFrame(values, pd.Index(labels[rows], dtype=object))
-    return Parsed(frame, keys_of(block, rows, keys, reading.by), grid_of)
+    return Parsed(frame, keys_of(block, rows, keys, reading), grid_of)

@@ -78,10 +78,7 @@ class Model(Generic[R]):
                 vars(model)[field.name] = value._until(self._grid.now - months)
             elif isinstance(value, Results):
                 # Its data may run to another date than ours, and must not pass our cut.
-                ours, theirs = self._grid, value.triangle._grid
-                ahead = 0
-                if ours.start is not None and theirs.start is not None:
-                    ahead = theirs.start + theirs.now - ours.start - ours.now
+                ahead = value.triangle._grid.months_after(self._grid)
                 vars(model)[field.name] = value.model._earlier(max(0, months + ahead))._fit_with(0)
         return model
 

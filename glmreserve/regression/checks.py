@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg, special
 
 from glmreserve._types import Array
-from glmreserve.regression.residuals import Residuals
+from glmreserve.regression.residuals import Residuals, freedom
 from glmreserve.triangle.grid import Grid
 
 
@@ -78,7 +78,8 @@ def dispersion(residuals: Residuals) -> Check:
     It allows for the residuals' correlation, which is strong in the corners of a triangle, and
     takes their kurtosis from the data, as Koenker's test does.
     """
-    squares, free = _symmetric(residuals) ** 2, np.nan_to_num(residuals.free)
+    basis = _basis(residuals.design)
+    squares, free = _symmetric(residuals) ** 2, np.nan_to_num(freedom((basis**2).sum(axis=1)))
     if free.sum() < 6 or not residuals.scale > 0:
         return Check("uneven dispersion")
     squares *= free.sum() / squares.sum()
@@ -86,7 +87,6 @@ def dispersion(residuals: Residuals) -> Check:
     extra = np.array([level, residuals.cols], dtype=float)
     extra -= (extra @ free / free.sum())[:, None]
     extra /= np.linalg.norm(extra, axis=1, keepdims=True) + 1e-300
-    basis = _basis(residuals.design)
     projected = np.array([(basis.T * z @ basis).ravel() for z in extra])
     information = extra * (1 - 2 * (basis**2).sum(axis=1)) @ extra.T + projected @ projected.T
     information *= np.mean((squares / free - 1) ** 2, where=free > 0)

@@ -42,6 +42,7 @@ class Problem:
     used: Array  #: cells in the regression
     zero: Array  #: cells whose mean is exactly zero
     set_aside: int  #: observed zeros that left the regression, with their parameters
+    set_aside_parameters: int
     offset: Array
     weights: Array
     notes: list[str]
@@ -170,6 +171,9 @@ def prepare(
         used=fitted & ~zero,
         zero=zero,
         set_aside=int((zero & fitted).sum()),
+        set_aside_parameters=(
+            int(row_space(design.matrix, fitted).kept.sum() - space.kept.sum()) if zero.any() else 0
+        ),
         offset=offset,
         weights=weights,
         notes=notes,

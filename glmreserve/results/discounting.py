@@ -39,6 +39,8 @@ def grain_notes(grid: Grid) -> list[str]:
 
 
 def _curve(rate: Any) -> pd.Series:
+    if isinstance(rate, pd.Series) and rate.index.equals(pd.RangeIndex(len(rate))):
+        raise ValueError("this Series has no terms: index it by year, or pass its values")
     if isinstance(rate, dict | pd.Series):
         curve = pd.Series(rate, dtype=float)
         return curve.set_axis(curve.index.astype(float)).sort_index()

@@ -10,7 +10,7 @@ from scipy import special
 
 from glmreserve._text import number
 from glmreserve._types import Array
-from glmreserve.errors import ModelError, check_choice, check_number
+from glmreserve.errors import Caution, ModelError, check_choice, check_number, issue
 
 Method = Literal["lognormal", "normal", "gamma", "chebyshev", "percentile"]
 _LAWS = ("lognormal", "normal", "gamma")
@@ -34,7 +34,8 @@ class Estimate:
     """A forecast with its prediction error.
 
     Intervals and quantiles come from a law with this mean and standard error: ``"lognormal"``
-    (the default), ``"normal"`` or ``"gamma"``. Where the mean is not positive the law is normal.
+    (the default), ``"normal"`` or ``"gamma"``. Where the mean is not positive the law is normal,
+    and where it is tiny beside the error the default warns.
     Every figure but the mean is NaN where the method has no error model.
 
     Attributes
@@ -57,9 +58,22 @@ class Estimate:
         """The root of the mean squared error of prediction."""
         return math.hypot(self.process_se, self.parameter_se)
 
+    def _doubts(self) -> list[str]:
+        """Warn where the default law crowds against zero, and so understates the spread."""
+        if not self.se > 3 * self.mean > 0:
+            return []
+        return [
+            Caution(
+                f"The standard error is {self.se / self.mean:,.0f} times the mean, so a lognormal "
+                'law gives far too narrow an interval. Use method="normal", or a bootstrap.'
+            )
+        ]
+
     def _law(self, method: str | None) -> tuple[str, float, float]:
         """A law's name and its two parameters."""
         check_choice("method", method or "lognormal", _LAWS)
+        if method is None:
+            issue(self._doubts())
         if method == "normal" or not self.mean > 0 or not self.se > 1e-9 * self.mean:
             return "normal", self.mean, self.se
         cv2 = (self.se / self.mean) ** 2
@@ -185,6 +199,9 @@ class SimulatedEstimate(Estimate):
 
     samples: Array = field(kw_only=True)
     _effective: float = field(kw_only=True)  # independent samples that they are worth
+
+    def _doubts(self) -> list[str]:
+        return []
 
     @classmethod
     def _of(cls, samples: Array, parameter_variance: float, effective: float) -> Self:

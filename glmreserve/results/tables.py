@@ -8,6 +8,7 @@ import pandas as pd
 
 from glmreserve._text import number
 from glmreserve._types import Array
+from glmreserve.errors import quietly
 from glmreserve.results.estimate import Estimate
 from glmreserve.results.summary import Summary
 
@@ -38,7 +39,8 @@ def summary_of(fit: "Results") -> Summary:
     if np.isnan(total.se):
         facts["Standard error"] = fit._no_error
     else:
-        low, high = total.interval()
+        with quietly():
+            low, high = total.interval()
         facts["Standard error"] = (
             f"{number(total.se)} (process {number(total.process_se)}, "
             f"parameter {number(total.parameter_se)})"
@@ -52,4 +54,6 @@ def summary_of(fit: "Results") -> Summary:
         for name, table in tables.items()
         if table.columns.name != "dev"  # whole squares are too wide
     }
-    return Summary(fit._title, facts, {"By origin": origins, **shown}, fit._notes)
+    return Summary(
+        fit._title, facts, {"By origin": origins, **shown}, [*fit._notes, *total._doubts()]
+    )

@@ -90,7 +90,8 @@ def from_wide(
     if by_valuation and origins.start is None:
         raise DataError(
             f"The table looks transposed: its columns are {listed(columns, 3)} and its rows "
-            f"{listed(rows, 3)}. Origins go in rows: pass data.T, or transpose=True for a file."
+            f"{listed(rows, 3)}. Origins go in rows: pass transpose=True for a file, or turn the "
+            "table."
         )
     devs = None if by_valuation else dev_axis(columns, in_order=True)
     values, bad = _amounts(frame.to_numpy())
@@ -237,7 +238,7 @@ def _valuation_steps(
             f"{listed(odd, 3)}. Correct the label, or give ages in dev=."
         )
     named = periods.length if periods.length != 1 else None
-    step = months_of(dev_grain, "dev_grain") or named or spacing(periods.last) or origins.months
+    step = months_of(dev_grain, "dev_grain") or spacing(periods.last) or named or origins.months
     starts = origins.start + origins.positions[rows] * origins.months
     steps = (periods.last[cols] - starts) // step
     # 1 January may close the year before, and "2019/20" is first valued in 2020.
@@ -295,8 +296,9 @@ def from_transactions(
     dev_grain: str | None,
     exposure: Any,
     dayfirst: bool | None,
+    until: int | None = None,
 ) -> Grid:
-    """A grid from dated payments, summed by period."""
+    """A grid from dated payments, summed by period up to the last one, or to the month `until`."""
     months = months_of(grain, "grain") or 12
     step = months_of(dev_grain, "dev_grain") or months
     if step > months:
@@ -325,7 +327,10 @@ def from_transactions(
     start = int(began.month.min()) // months * months
     i_of, j_of = (began.month - start) // months, (paid.last - start) // step
     n = check_span(i_of, [period_label(x, 1) for x in began.month], "origin", dense=False)
-    m = check_span(j_of, [period_label(x, 1) for x in paid.last], "valuation", dense=False)
+    ends = np.append(paid.last, until or paid.last.max())
+    m = check_span(
+        (ends - start) // step, [period_label(x, 1) for x in ends], "valuation", dense=False
+    )
     ratio = months // step
     cells = i_of[rows] * m + j_of[cols] - i_of[rows] * ratio
     sums = np.bincount(cells, values, minlength=n * m).reshape(n, m)

@@ -214,6 +214,15 @@ class Grid:
             )
         return float(periods.closed[0] - self.start - self.lag)
 
+    def months_after(self, other: "Grid") -> int:
+        """How much later the latest diagonal is, by dates or a shared origin, or else 0."""
+        if self.start is not None and other.start is not None:
+            return self.start + self.now - other.start - other.now
+        for i, k in enumerate(other.origins.get_indexer(self.origins)):
+            if k >= 0:
+                return int(self.now - self.time[i, 0] - other.now + other.time[k, 0])
+        return 0
+
     def until(self, time: float) -> "Grid":
         """Only what was known at `time`."""
         kept = self.time <= time

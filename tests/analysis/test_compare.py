@@ -9,8 +9,12 @@ import glmreserve as gr
 from tests.helpers import (
     HIROTSU,
     HOERL,
+    INCURRED,
+    MEDMAL_PAID,
     RIEGEL,
     TA,
+    edited,
+    quiet,
 )
 
 
@@ -76,3 +80,16 @@ def test_anova_tests_only_what_it_can():
     ):
         with pytest.raises(gr.ModelError, match=words):
             gr.anova(hoerl, other.fit())
+
+
+def test_anova_counts_the_parameter_of_a_column_of_zeros():
+    tri = edited(TA, (slice(None), 9, 0.0))
+    table = gr.anova([quiet(gr.GLM(tri, x).fit) for x in (HOERL, "C(origin) + C(dev)")])
+    assert table.parameters.tolist() == [12, 19] and table.p_value.notna().sum() == 1
+
+
+def test_fits_of_different_amounts_get_a_warning():
+    with pytest.warns(gr.ReservingWarning, match="compare their ultimates"):
+        gr.compare(
+            {"paid": gr.ChainLadder(MEDMAL_PAID).fit(), "incurred": gr.ChainLadder(INCURRED).fit()}
+        )

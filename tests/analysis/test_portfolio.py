@@ -50,6 +50,23 @@ def test_from_a_file():
         assert dict(gr.Portfolio.from_file(table.to_csv(), by="line")) == {"a": TA, "b": RAA}
 
 
+def test_a_total_is_no_segment_and_merged_names_repeat():
+    text = "LoB,AY,1,2\nM,2020,5,8\n,2021,6\nF,2020,1,2\n,2021,2\nTotal,2020,6,10\n,2021,8"
+    with pytest.warns(gr.ReservingWarning) as caught:
+        book = gr.Portfolio.from_file(text, by="LoB")
+    assert len(caught) == 2 and [x.latest.sum() for x in book.values()] == [14, 4]
+    assert "Total is taken for a sum" in str(quiet(book.fit, gr.ChainLadder).summary())
+    with pytest.warns(gr.ReservingWarning, match="count twice"):
+        gr.Portfolio.from_long(LONG.replace("liability", "All lines"), **COLUMNS)
+
+
+def test_every_segments_transactions_run_to_the_end_of_the_file():
+    text = (
+        "LoB,Loss date,Payment date,Amount\nM,14/02/2021,28/12/2023,7\nF,01/05/2021,02/07/2022,50"
+    )
+    assert gr.Portfolio.from_file(text, by="LoB")["F"].cumulative.loc[2021].tolist() == [0, 50, 50]
+
+
 def test_failures_are_listed_and_stop_nothing():
     with pytest.warns(gr.ReservingWarning, match="1 of 3 segments give no triangle"):
         book = gr.Portfolio.from_long(pd.concat([LONG, LONG.tail(1)]), **COLUMNS)
@@ -69,6 +86,9 @@ def test_the_analytic_total():
     assert table.total(1).se == pytest.approx(table.se.sum())
     matrix = pd.DataFrame([[1, 0.5, -0.2], [0.5, 1, 0], [-0.2, 0, 1]], table.index, table.index)
     assert table.total(matrix.iloc[::-1]).se == pytest.approx(np.sqrt(table.se @ matrix @ table.se))
+    assert table.total(matrix.to_numpy()).se == table.total(matrix).se
+    for motor in ("motor", ["motor"], table.reserve != table.reserve.iloc[2]):
+        assert table.total(segments=motor).mean == pytest.approx(table.reserve.iloc[:2].sum())
     for wrong in (-0.9, 25, matrix * 2, matrix.iloc[:2]):
         with pytest.raises(gr.ModelError, match="correlation"):
             table.total(wrong)

@@ -10,6 +10,7 @@ from tests.helpers import (
     R,
     odp_triangle,
     quarterly,
+    quiet,
 )
 
 FIT = gr.ChainLadder(TA).fit()
@@ -46,7 +47,9 @@ def test_every_form_of_curve():
         assert FIT.present_value(curve, timing="end").mean == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("rate", [3, [0.97, 0.94], np.nan, "3%", {2011: 0.01}, [], None])
+@pytest.mark.parametrize(
+    "rate", [3, [0.97, 0.94], np.nan, "3%", {2011: 0.01}, pd.Series([0.01, 0.02]), [], None]
+)
 def test_a_wrong_rate_is_refused(rate):
     with pytest.raises(gr.ModelError, match="rate"):
         FIT.present_value(rate)
@@ -77,3 +80,26 @@ def test_without_a_one_year_formula_capital_follows_the_reserve():
     )
     with pytest.raises(gr.ModelError, match="no prediction error"):
         gr.risk_margin(gr.CapeCod(RIEGEL).fit())
+
+
+def test_a_reserve_near_zero_keeps_its_margin():
+    def fit(x):
+        return gr.ChainLadder(
+            gr.Triangle([[100, 112, 108, 107], [120, 121, 119], [90, 99], [x]])
+        ).fit()
+
+    below, above = (quiet(gr.risk_margin, fit(x)) for x in (134, 135))
+    assert below.best_estimate < 0 < above.best_estimate
+    assert (above.margin, above.confidence) == pytest.approx(
+        (below.margin, below.confidence), rel=0.02
+    )
+    with pytest.warns(gr.ReservingWarning, match="far too narrow"):
+        fit(135).total.interval()
+    assert "far too narrow" in str(fit(135).summary())
+
+
+def test_estimation_error_alone_is_flagged():
+    simulated = gr.GLM(TA).fit().bootstrap(500, seed=1, process=None)
+    with pytest.warns(gr.ReservingWarning, match="no process error"):
+        gr.risk_margin(simulated, "quantile")
+    assert gr.compare({"a": simulated}).interval.item() == "percentile, no process"

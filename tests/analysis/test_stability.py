@@ -60,12 +60,13 @@ def test_nothing_leaks_from_a_removed_diagonal(build):
     assert plain.actual[1] < shocked.actual[1]
 
 
-def test_a_pattern_from_later_data_is_cut_at_the_same_date():
-    tri = TA.drop_diagonals(1)
-    prior = np.full(9, 5e6)
+@pytest.mark.parametrize("whole", [TA, RIEGEL], ids=["years", "counts"])
+def test_a_pattern_from_later_data_is_cut_at_the_same_date(whole):
+    tri = whole.drop_diagonals(1)
+    prior = tri.latest.max()
     late, same = (
         gr.stability(gr.BornhuetterFerguson(tri, prior=prior, pattern=gr.GLM(t).fit()), 1)
-        for t in (TA, tri)
+        for t in (whole, tri)
     )
     assert late.table.expected[1] == same.table.expected[1]
     assert any("given in prior" in note for note in late.notes)

@@ -43,6 +43,21 @@ def refused(text, words, **options):
         "sep=;\n" + WIDE.replace(",", ";").replace(".", ","),
         BODY,
         ",1,2,3\n" + BODY,
+        "AY,1st,2nd,3rd\n" + BODY,
+        "AY,1,2,3+\n,£000,£000,£000\n" + BODY,
+        "AY,1,2,3\n,C0010,C0020,C0030\n" + BODY + "Végösszeg,1,2,3",
+        "Paid, not incremental, in 12-month increments\n" + WIDE,
+        *(
+            f"{x}\nAY,1,2,3\n2019,1038.5,461.5,250\n2020,990,410.25\n2021,1200"
+            for x in (
+                "not cumulative",
+                "nicht kumuliert",
+                "no acumulados",
+                "Triangle décumulé",
+                "Nem kumulált",
+            )
+        ),
+        "AY,2019Q4,2020Q4,2021Q4\n,(1),(2),(3)\n2019,1038.5,1500,1750\n2020,XXX,990,1400.25\n2021,,,1200",
         "AY,1.0e+00,2.0e+00,3.0e+00\n" + BODY,
         WIDE.replace("2019", "43466").replace("2020", "43831").replace("2021", "44197"),
         '"1","2","3"\n' + BODY,
@@ -129,10 +144,13 @@ def test_encodings(encoding, header, tmp_path):
         ("１，０３８円", 1038),
         ("1.5E+06", 1.5e6),
         ("0", 0),
+        ("1.000,-", 1000),
+        ("1'000.–", 1000),
+        ("1.000E+03", 1000),
     ],
 )
 def test_numbers(text, value):
-    assert gr.read_triangle(f"AY;1;2\n2019;{text};900\n2020;800;").cumulative.iloc[0, 0] == value
+    assert gr.read_triangle(f"AY;1;2\n2019;800;900\n2020;{text};").cumulative.iloc[1, 0] == value
 
 
 @pytest.mark.parametrize(
@@ -221,6 +239,14 @@ def test_zeros_under_a_quarterly_staircase(ages, cumulative):
         (TA.incremental.to_csv(), {}, "cumulative=False"),
         (TA.cumulative.to_csv(), {"cumulative": False}, "cumulative=True"),
         (TA.cumulative.set_axis(range(1, 11)).T.rename_axis("x").to_csv(), {}, "transpose=True"),
+        ("AY,1,2,3\n2019,100,180,210\n2020,110,200,0\n2021,125,5,0", {}, "all but vanishes"),
+        ("AY,1,2,3\nPrior,9,9,9\n" + BODY, {}, "'Prior' holds several"),
+        (
+            "AY,1,2,3,Premium rate change\n" + BODY.replace("\n", ",1.02\n"),
+            {},
+            "change' is not used",
+        ),
+        (long("AY,Payment year,Paid", "{0},{3},{2}"), {}, "suggests each period's"),
         (WIDE.replace("1400.25", "-"), {}, "origin 2020, development 2.*read as unknown"),
         ("AY,1,2,3,Budget\n" + BODY.replace("\n", ",9\n"), {}, "'Budget' is not used"),
         (WIDE + "\nRatios,1-2,2-3\n2019,1.4,1.1\n2020,1.4", {}, "stand apart"),
@@ -255,6 +281,10 @@ def test_a_transposed_table():
         (WIDE.replace("990", '"990'), "quotation mark"),
         (WIDE.replace("n,1", "n,l"), "under 'l', which is no age"),
         (WIDE.replace("n,1", "n,"), "under no header"),
+        (WIDE.replace("2021", "Current year"), "'Current year'"),
+        ("AY;1;2;3\n2021;101,125;151,875;162\n2022;111,234;161,912\n2023;121,301", "decimal="),
+        ("x,1,2\n2022,9,12\nQ3,4,6\nQ4,5,6\n2023,3\nQ1,3\nQ2,1\nQ3,1", "mix periods"),
+        ("LoB,AY,1,2\na,2019,1,2\nb,2019,3,4", "by="),
         ("AY,1,2,1,2\n2019,1,2,3,4", "side by side"),
         (
             long("origin,dev,paid,incurred", "{0},{1},{2},{2}"),
@@ -299,7 +329,27 @@ def test_transactions(form):
     assert tri.latest.to_dict() == {2019: 15, 2020: 7} and tri.source["layout"] == "transactions"
 
 
+def test_a_running_total_into_the_future():
+    with pytest.warns(gr.ReservingWarning, match="repeats its last amount"):
+        assert gr.read_triangle(TA.cumulative.ffill(axis=1).to_csv()) == TA
+
+
+@pytest.mark.parametrize("ages", ["N;N+1;N+2", "当年度;1年後;2年後", "0-12;12-24;24-36"])
+def test_a_first_age_in_other_words(ages):
+    tri = gr.read_triangle(f"AY;{ages}\n" + BODY.replace(",", ";"))
+    np.testing.assert_array_equal(tri.cumulative, CLEAN.cumulative)
+
+
+def test_a_development_table_from_the_accounts():
+    table = CLEAN.cumulative.T.set_axis(
+        ["At end of accident year", "One year later", "2 years later"]
+    )
+    tri = gr.read_triangle(table.to_csv(), transpose=True)
+    np.testing.assert_array_equal(tri.cumulative, CLEAN.cumulative)
+
+
 def test_transactions_that_leave_doubt():
+    refused(payments("%Y-%m-%d").replace("Amount", "Paid to date"), "amounts to date")
     text = "Loss date,Payment date,Amount\n03/04/2019,05/06/2019,1\n04/04/2019,12/12/2019,2"
     refused(text, "dayfirst=")
     assert gr.read_triangle(text, dayfirst=True).latest.tolist() == [3]

@@ -147,3 +147,16 @@ def test_bad_exposure_is_named(value):
 def test_bad_options(build, message):
     with pytest.raises(gr.ReservingError, match=message):
         build().fit()
+
+
+def test_a_pattern_is_matched_by_age():
+    tri, shares = RIEGEL.drop_diagonals(2), gr.ChainLadder(RIEGEL).fit().pattern
+    forward, backward = (
+        gr.BornhuetterFerguson(tri, 0.75, pattern=x).fit() for x in (shares, shares[::-1])
+    )
+    assert backward.reserve == forward.reserve
+    late = gr.ChainLadder(gr.Triangle(RIEGEL.cumulative.iloc[:7, 1:])).fit()
+    with pytest.warns(gr.ReservingWarning, match="start at 2 and the triangle's at 1"):
+        gr.BornhuetterFerguson(tri, 0.75, pattern=late).fit()
+    with pytest.raises(gr.ModelError, match="no development 1"):
+        gr.BornhuetterFerguson(late.triangle, prior=200, pattern=shares).fit()

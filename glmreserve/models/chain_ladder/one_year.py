@@ -71,13 +71,16 @@ class OneYear(Summarised):
     ----------
     total : Estimate
         Next year, for all origins together.
+    notes : tuple of str
+        Remarks and warnings.
     """
 
     total: Estimate
+    notes: tuple[str, ...]
 
     def __init__(self, chain: MackChain, fit: RatioFit, mean: Array, notes: list[str]) -> None:
         self._grid = grid = chain.grid
-        self._notes = [*notes, *grain_notes(grid)]
+        self.notes = (*notes, *grain_notes(grid))
         year, opening = grid.filled(years_due(grid))[:, 1:], outstanding(grid, mean)
         self._years: list[Estimate] = []
         for t, reserve in enumerate(opening if len(opening) else [0.0], 1):
@@ -121,4 +124,4 @@ class OneYear(Summarised):
         """
         facts = {"Reserve": number(self.total.mean), "One-year error": number(self.total.se)}
         tables = {"By origin": self.by_origin(), "Run-off": self.run_off()}
-        return Summary("One-year view (Merz and Wüthrich)", facts, tables, self._notes)
+        return Summary("One-year view (Merz and Wüthrich)", facts, tables, self.notes)

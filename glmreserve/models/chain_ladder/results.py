@@ -89,7 +89,7 @@ class ChainLadderResults(Results):
         refuse_options(self._model, self._chain, self._fit)
         with np.errstate(all="ignore"):
             view = OneYear(self._chain, self._fit, self._mean, list(self._notes))
-        issue(note for note in view._notes if note not in self._notes)
+        issue(note for note in view.notes if note not in self._notes)
         return view
 
     def _residuals(self) -> dict[str, Residuals]:

@@ -100,6 +100,11 @@ class RatioModel(Model[RatioResults]):
                         f"{first} and {name} differ in their {what} labels: {cause}. Give "
                         "triangles with the same labels."
                     )
+            if (new := other.absent != main.absent).any():
+                raise DataError(
+                    f"Origin {listed(main.origins[new])} has no data yet, and this method can't "
+                    "reserve it from an exposure. Remove it, or use ExpectedLoss for it."
+                )
             if (differs := other.ages != main.ages).any():
                 cells = (main.observed != other.observed) & differs[:, None]
                 raise DataError(

@@ -8,10 +8,11 @@ import pandas as pd
 
 from glmreserve._text import number
 from glmreserve._types import Array
-from glmreserve.errors import ModelError
+from glmreserve.errors import Caution, ModelError
 from glmreserve.models.chain_ladder.model import ChainLadder
 from glmreserve.results.base import Results
-from glmreserve.triangle.axes import by_label
+from glmreserve.triangle.axes import by_label, parse_age
+from glmreserve.triangle.periods import plain
 from glmreserve.triangle.triangle import Triangle
 
 
@@ -38,9 +39,13 @@ def pattern_for(triangle: Triangle, given: Any) -> Pattern:
                 f"{grid.dev_months}. Fit the pattern on periods of the same length."
             )
         extra = given._grid.shape[1] - grid.shape[1]
-        pattern = Pattern(
-            given.pattern.to_numpy(), given, extra == 1 and given._grid.devs[-1] == "tail"
+        lump, theirs = extra == 1 and given._grid.devs[-1] == "tail", given._grid.devs
+        text = (
+            f"The pattern's periods start at {theirs[0]} and the triangle's at {grid.devs[0]}, and "
+            "they are matched in order. Give both the same labels if they are the same ages."
         )
+        remarks = () if plain(theirs[0]) == plain(grid.devs[0]) else (Caution(text),)
+        pattern = Pattern(given.pattern.to_numpy(), given, lump, remarks)
     else:
         pattern = _from_shares(given, grid.devs)
     if len(pattern.shares) < grid.shape[1]:
@@ -56,11 +61,21 @@ def pattern_for(triangle: Triangle, given: Any) -> Pattern:
     return pattern
 
 
+def _age(label: Any) -> float:
+    """For sorting. A tail comes last."""
+    found = parse_age(label)
+    return found[0] if found and "tail" not in found[1] else np.inf
+
+
 def _from_shares(given: Any, devs: pd.Index) -> Pattern:
     try:
         if isinstance(given, dict | pd.Series):
-            later = np.array([value for _, value in given.items()][len(devs) :], dtype=float)
-            values = np.append(by_label(given, devs, "pattern", "development"), later)
+            known = {plain(x) for x in devs}
+            later = sorted((x for x in dict(given) if plain(x) not in known), key=_age)
+            labels = pd.Index([*devs, *later])
+            values = by_label(given, labels, "pattern", "development")
+            if later and _age(later[0]) < _age(devs[-1]) < np.inf:
+                raise ValueError(f"The triangle has no development {later[0]}.")
         else:
             values = np.array(given, dtype=float).ravel()
     except (TypeError, ValueError) as error:
