@@ -3,6 +3,7 @@
 import doctest
 import importlib
 import pkgutil
+import re
 from pathlib import Path
 
 import numpy as np
@@ -35,3 +36,17 @@ def test_pages(page, tmp_path, monkeypatch):
         text.replace("```", "\n"), {}, page.name, None, 0
     )
     assert doctest.DocTestRunner(optionflags=FLAGS).run(examples).failed == 0
+
+
+def test_links_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("notebooks/*.ipynb")]:
+        for path, anchor in re.findall(
+            r"\]\((?!http)([\w./]+)#?([\w-]*)\)", page.read_text("utf-8")
+        ):
+            assert (target := page.parent / path).exists(), (page.name, path)
+            if anchor:
+                headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8"))
+                assert anchor in [x.lower().replace(" ", "-") for x in headings], (
+                    page.name,
+                    anchor,
+                )

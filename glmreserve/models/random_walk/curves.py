@@ -36,15 +36,17 @@ class CurveFamily:
 
     def integrals(self, shape: Array) -> Array:
         """The integral over each step, for each row of shape parameters."""
-        t = np.arange(1, self.steps + 1)[:, None] + (_NODES + 1) / 2
-        first, second = np.exp(shape).T[:, :, None, None]
+        t = (np.arange(1, self.steps + 1)[:, None] + (_NODES + 1) / 2).ravel()
+        first, second = np.exp(shape).T[:, :, None]
         if self.form == "exponential":
-            log = -first / second * np.expm1(second * np.log(t))
+            log = -self.power * first / second * np.expm1(second * np.log(t))
+            values = np.exp(np.maximum(log, -300.0))  # underflow is slow, and nothing is lost
         elif self.form == "power":
-            log = -first * (1 + 1 / second) * np.log1p(second * (t - 1) / (1 + second))
+            log = np.log1p(second / (1 + second) * (t - 1))
+            values = np.exp(np.maximum(-self.power * first * (1 + 1 / second) * log, -300.0))
         else:
-            log = np.log((t**-first + second) / (1 + second))
-        return np.exp(self.power * log) @ (_WEIGHTS / 2)
+            values = ((np.exp(-first * np.log(t)) + second) / (1 + second)) ** self.power
+        return (values.reshape(-1, len(_NODES)) @ (_WEIGHTS / 2)).reshape(len(shape), -1)
 
     def parameters(self, level: float, shape: Array) -> Array:
         """The curve's a, b and c."""
