@@ -43,7 +43,8 @@ def test_links_lead_somewhere():
         for path, anchor in re.findall(
             r"\]\((?!http)([\w./]+)#?([\w-]*)\)", page.read_text("utf-8")
         ):
-            assert (target := page.parent / path).exists(), (page.name, path)
+            target = page.parent / path
+            assert target.exists(), (page.name, path)
             if anchor:
                 headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8"))
                 assert anchor in [x.lower().replace(" ", "-") for x in headings], (
