@@ -107,3 +107,12 @@ def check_number(
     raise ModelError(
         f"{name} must be a number {' and '.join(limits)}".strip() + f", not {value!r}."
     )
+
+
+def check_bounds(name: str, value: Any, least: float, most: float) -> None:
+    """Refuse anything but a pair of numbers in order, from `least` to `most`."""
+    if isinstance(value, str) or not isinstance(value, Collection) or len(value) != 2:
+        raise ModelError(f"{name} must be a pair of numbers, the lower first, not {value!r}.")
+    low, high = value
+    check_number(f"The lower of {name}", low, least, most)
+    check_number(f"The upper of {name}", high, low, most)

@@ -1,7 +1,11 @@
+import os
 import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+# The test workers fill the cores already, and BLAS threads would only compete with them.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile(
     "quick",

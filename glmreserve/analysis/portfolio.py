@@ -183,13 +183,13 @@ class Portfolio(Mapping[Any, Triangle]):
         for name, rows in groups.items():
             with suppress(ReservingError):  # met again, and recorded, below
                 grids[name] = parsed.build(parsed.frame.take(rows))
-        # Zeros stand for the future only if they do so in every segment that has any amount.
+        # Filling stands for the future only if it does so in every segment that has any amount.
         live = [g for g in grids.values() if np.nan_to_num(g.incremental).any()]
-        zeros = all(without_filling(g, reading.cumulative) is not g for g in live)
+        filled = all(without_filling(g, reading.cumulative) is not g for g in live)
 
         def segment(name: Any) -> Triangle:
             grid = grids.get(name) or parsed.build(parsed.frame.take(groups[name]))
-            return reader.finish(reading, parsed, grid, blank_zeros=zeros)
+            return reader.finish(reading, parsed, grid, filled=filled)
 
         portfolio = cls._of(
             {x: _attempt(partial(segment, x)) for x in groups}, _names(by), reading.facts

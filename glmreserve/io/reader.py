@@ -153,7 +153,7 @@ def parse(
     return reading, parsed
 
 
-def finish(reading: Reading, parsed: Parsed, grid: Grid, *, blank_zeros: bool = True) -> Triangle:
+def finish(reading: Reading, parsed: Parsed, grid: Grid, *, filled: bool = True) -> Triangle:
     """The triangle of a grid, with the record of its reading."""
     options, facts, notes = reading.options, dict(reading.facts), list(reading.notes)
     if parsed.transactions:
@@ -166,7 +166,7 @@ def finish(reading: Reading, parsed: Parsed, grid: Grid, *, blank_zeros: bool = 
             )
         notes += _open_period(parsed.frame, grid, options["dayfirst"])
     else:
-        cut = without_filling(grid, reading.cumulative) if blank_zeros else grid
+        cut = without_filling(grid, reading.cumulative) if filled else grid
         if cut is not grid:
             facts["future cells"] = "zeros below the latest diagonal"
             if reading.cumulative and np.nansum(grid.cumulative) != np.nansum(cut.cumulative):

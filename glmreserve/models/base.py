@@ -138,15 +138,15 @@ class Model(Generic[R]):
             )
         return weights
 
-    def _exposure(self) -> Array:
-        """The exposure, for a method that needs a positive one for every origin with data."""
+    def _exposure(self, needed: Array | bool = True) -> Array:
+        """The exposure, for a method that needs a positive one in the origins with data."""
         grid = self._grid
         if grid.exposure is None:
             raise DataError(
                 f"{type(self).__name__} needs an exposure, such as premium, and the triangle has "
                 "none. Build it with exposure=."
             )
-        if (bad := ~(grid.exposure > 0) & ~grid.absent).any():
+        if (bad := ~(grid.exposure > 0) & ~grid.absent & needed).any():
             raise DataError(
                 f"The exposure of origin {listed(grid.origins[bad])} is missing, zero or negative. "
                 "Give it a positive one, or remove the origin."
@@ -188,3 +188,9 @@ def _brief(value: Any) -> str:
     if isinstance(value, pd.Series):
         return repr(value.to_dict())
     return repr(value.tolist() if isinstance(value, np.ndarray | np.generic) else value)
+
+
+def left_out_cells(grid: Grid, cells: Array) -> list[str]:
+    """Record the increments that the user has excluded."""
+    names = grid.name_cells(cells)
+    return [f"Left out of the fit, and still counted as paid: {names}."] if names else []

@@ -8,7 +8,7 @@ import pandas as pd
 
 from glmreserve._types import Array, CellValues
 from glmreserve.errors import Caution, DataError, ModelError, check_count
-from glmreserve.models.base import Model, R
+from glmreserve.models.base import Model, R, left_out_cells
 from glmreserve.regression.design import require, right_hand_side, with_covariates
 from glmreserve.regression.problem import EXPOSURE_METHODS, Problem, prepare
 from glmreserve.results.base import Results
@@ -66,10 +66,7 @@ class FormulaModel(Model[R]):
             weights.ravel(),
             self._variables,
         )
-        if (left_out := known & ~fitted).any():
-            problem.notes.append(
-                f"Left out of the fit, and still counted as paid: {grid.name_cells(left_out)}."
-            )
+        problem.notes.extend(left_out_cells(grid, known & ~fitted))
         if unweighted.any():
             # With weights of 0 and 1 only, 1 is plainly what the user means.
             kind = str if (weights[fitted] == 1).all() else Caution

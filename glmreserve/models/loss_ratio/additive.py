@@ -12,7 +12,7 @@ from statsmodels.regression.linear_model import GLS
 from glmreserve._text import listed
 from glmreserve._types import Array, CellValues, LabelValues
 from glmreserve.errors import Caution, ModelError
-from glmreserve.models.base import Model
+from glmreserve.models.base import Model, left_out_cells
 from glmreserve.models.loss_ratio.generalized import GeneralizedLossRatio, check_epsilon
 from glmreserve.models.loss_ratio.moments import least_variance_weights, volume_covariance
 from glmreserve.models.loss_ratio.residuals import of_loss_ratios
@@ -193,11 +193,8 @@ class Additive(Model[AdditiveResults]):
                 f"No increment is left in development {listed(grid.devs[empty])}, so it has no "
                 "loss ratio. Exclude fewer cells, or use a GLM that smooths over dev."
             )
-        notes: list[str] = []
-        if (left_out := known & ~fit.regular).any():
-            notes.append(
-                f"Left out of the fit, and still counted as paid: {grid.name_cells(left_out)}."
-            )
+        left_out = known & ~fit.regular
+        notes = left_out_cells(grid, left_out)
         variances = extrapolated(by_volume.variance, ~empty)
         if np.isnan(variances).any():
             notes.append(Caution("No error can be estimated: no column has two increments."))

@@ -8,7 +8,14 @@ import numpy as np
 
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import Caution, DataError, ModelError, check_count, check_number
+from glmreserve.errors import (
+    Caution,
+    DataError,
+    ModelError,
+    check_bounds,
+    check_count,
+    check_number,
+)
 from glmreserve.models.base import Model
 from glmreserve.models.loss_ratio.generalized_results import GeneralizedLossRatioResults
 from glmreserve.models.loss_ratio.moments import Moments
@@ -59,11 +66,7 @@ class GeneralizedLossRatio(Model[GeneralizedLossRatioResults]):
     def _check(self) -> None:
         check_epsilon(self.epsilon)
         check_number("epsilon_start (such as 0.02)", self.epsilon_start, 0, 1, strict=True)
-        if np.shape(self.epsilon_bounds) != (2,):
-            raise ModelError("epsilon_bounds must be a pair, such as (0.001, 0.1).")
-        low, high = self.epsilon_bounds
-        check_number("The lower of epsilon_bounds", low, 0, 1, strict=True)
-        check_number("The upper of epsilon_bounds", high, low, 1)
+        check_bounds("epsilon_bounds", self.epsilon_bounds, 1e-9, 1)
         check_count("max_steps", self.max_steps, 1)
 
     def _check_shape(self) -> None:

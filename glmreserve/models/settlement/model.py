@@ -7,7 +7,13 @@ import numpy as np
 
 from glmreserve._text import listed, number
 from glmreserve._types import Array, Seed
-from glmreserve.errors import Caution, DataError, ModelError, check_count, check_number
+from glmreserve.errors import (
+    Caution,
+    ModelError,
+    check_bounds,
+    check_count,
+    check_number,
+)
 from glmreserve.models.base import Model
 from glmreserve.models.chain import require_latest
 from glmreserve.models.settlement.posterior import Posterior
@@ -61,15 +67,9 @@ class ChangingSettlementRate(Model[SettlementResults]):
         check_number("level_mean", self.level_mean)
         for name in ("level_sd", "origin_sd", "dev_sd", "gamma_sd"):
             check_number(name, getattr(self, name), 1e-9, 0.2 if name == "gamma_sd" else 100)
-        if np.shape(self.variance_bounds) != (2,):
-            raise ModelError("variance_bounds must be a pair, such as (1e-8, 1).")
-        check_number("The lower of variance_bounds", self.variance_bounds[0], 1e-10)
-        check_number(
-            "The upper of variance_bounds",
-            self.variance_bounds[1],
-            2 * self.variance_bounds[0],
-            100,
-        )
+        check_bounds("variance_bounds", self.variance_bounds, 1e-10, 100)
+        if self.variance_bounds[1] < 2 * self.variance_bounds[0]:
+            raise ModelError("The upper of variance_bounds must be at least twice the lower.")
 
     def _used(self, notes: list[str]) -> Array:
         grid = self._grid
@@ -126,12 +126,7 @@ class ChangingSettlementRate(Model[SettlementResults]):
         if grid.exposure is None:
             notes.append("Without an exposure, each origin's prior ultimate is the largest amount.")
             return np.full(len(live), size)
-        if (bad := live & ~(grid.exposure > 0)).any():
-            raise DataError(
-                f"The exposure of origin {listed(grid.origins[bad])} is missing, zero or negative. "
-                "Give it a positive one, or build the triangle without exposure."
-            )
-        offset = np.where(live, np.log(grid.exposure), 0.0) + self.level_mean
+        offset = np.where(live, np.log(self._exposure(live)), 0.0) + self.level_mean
         if abs(gap := size - offset[live].max()) > 2 * self.level_sd:
             notes.append(
                 Caution(
