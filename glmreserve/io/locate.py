@@ -25,7 +25,7 @@ def text_of(cell: Any) -> str:
     """A cell as a label, where a workbook's 2019.0 is "2019"."""
     if isinstance(cell, str):
         text = cell.strip()
-        if not (text[1:2] == "." and re.fullmatch(r"\d\.\d+[eE][-+]\d\d", text)):
+        if not (text[-3:-2] == "+" and re.fullmatch(r"\d(\.\d+)?[eE]\+\d\d", text)):
             return text
         cell = float(text)
     return str(int(cell)) if float(cell).is_integer() else str(cell)

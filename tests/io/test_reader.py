@@ -58,7 +58,7 @@ def refused(text, words, **options):
             )
         ),
         "AY,2019Q4,2020Q4,2021Q4\n,(1),(2),(3)\n2019,1038.5,1500,1750\n2020,XXX,990,1400.25\n2021,,,1200",
-        "AY,1.0e+00,2.0e+00,3.0e+00\n" + BODY,
+        "AY,1E+00,2.0e+00,3.0e+00\n" + BODY,
         WIDE.replace("2019", "43466").replace("2020", "43831").replace("2021", "44197"),
         '"1","2","3"\n' + BODY,
         "AY,Dev 1,Dev 2,Dev 3\n" + BODY,
