@@ -61,7 +61,7 @@ def _score(
     actual = later_amounts(fit, triangle._grid)
     if not (known := np.isfinite(actual)).any():
         raise DataError(f"Nothing is known after {as_of}. Choose an earlier as_of.")
-    spread = with_errors(fit, 2000, seed)
+    spread = with_errors(fit, seed)
     estimate, outcome = spread._estimates(known[None] * 1.0)[0], float(actual[known].sum())
     shift = fit._latest if on == "ultimate" and not isinstance(estimate, SimulatedEstimate) else 0.0
     shift = shift if shift > 0 else 0.0

@@ -51,11 +51,11 @@ def later_amounts(fit: Results, later: Grid) -> Array:
     return np.where(cols < width, later.incremental[rows, np.minimum(cols, width - 1)], np.nan)
 
 
-def with_errors(fit: Results, n: int, seed: int) -> Results:
+def with_errors(fit: Results, seed: int) -> Results:
     """The fit itself, or its bootstrap where only that gives it errors."""
     if not np.isnan(fit.se):
         return fit
     try:
-        return fit.bootstrap(n, seed=seed)
+        return fit.bootstrap(2000, seed=seed)
     except ModelError:
         return fit

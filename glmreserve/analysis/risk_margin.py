@@ -13,7 +13,7 @@ from glmreserve.errors import Caution, ModelError, check_choice, check_number, i
 from glmreserve.models.chain_ladder.results import ChainLadderResults
 from glmreserve.results.base import Results
 from glmreserve.results.discounting import Rate, discount_factors, grain_notes, outstanding
-from glmreserve.results.estimate import Estimate, Method
+from glmreserve.results.estimate import Method
 from glmreserve.results.summary import Summarised, Summary
 
 _LAWS: tuple[Method, Method] = ("lognormal", "normal")
@@ -62,10 +62,6 @@ class RiskMargin(Summarised):
         )
 
 
-def _law(estimate: Estimate) -> Method | None:
-    return "normal" if estimate._doubts() else None
-
-
 def _capital(fit: Results, level: float, notes: list[str]) -> tuple[Array, Array]:
     """Each future year's opening reserve and capital."""
     reserves, cause = outstanding(fit._grid, fit._mean), "This fit has no one-year formula."
@@ -104,7 +100,7 @@ def _capital(fit: Results, level: float, notes: list[str]) -> tuple[Array, Array
         )
     )
     return reserves, (
-        fit.total.quantile(level, _law(fit.total)) - fit.reserve
+        fit.total.quantile(level, fit.total._safe_method) - fit.reserve
     ) * reserves / fit.reserve
 
 
@@ -155,7 +151,7 @@ def risk_margin(
     notes = [value.note.removesuffix("".join(grain)).strip(), *grain]
     columns: dict[str, Any] = dict.fromkeys(("reserve", "capital", "discount", "cost"), np.zeros(0))
     if method == "quantile":
-        margin = value.quantile(q, _law(value)) - value.mean
+        margin = value.quantile(q, value._safe_method) - value.mean
     else:
         reserves, capital = _capital(fit, q, notes)
         factors = discount_factors(discount, np.arange(1.0, len(capital) + 1))[0]
@@ -167,7 +163,7 @@ def risk_margin(
         notes.append(
             Caution("The law is so skewed that the quantile lies below the mean. Use a higher q.")
         )
-    if _law(value) or _law(fit.total):
+    if value._safe_method or fit.total._safe_method:
         notes.append(
             Caution("The reserve is tiny beside its error, so its law is taken as normal.")
         )
@@ -179,5 +175,5 @@ def risk_margin(
     notes += [note for note in fit._notes if isinstance(note, Caution)]
     table = pd.DataFrame(columns, pd.RangeIndex(1, len(columns["cost"]) + 1, name="year"))
     return RiskMargin(
-        margin, value.mean, value.cdf(value.mean + margin, _law(value)), table, tuple(notes)
+        margin, value.mean, value.cdf(value.mean + margin, value._safe_method), table, tuple(notes)
     )

@@ -184,7 +184,7 @@ def stability(
         try:
             with quietly(), np.errstate(all="ignore"):
                 fit = fitted(now.model._earlier(k * grid.dev_months), None, own)
-                spread = fitted(fit, options, own) if options else with_errors(fit, 2000, own)
+                spread = fitted(fit, options, own) if options else with_errors(fit, own)
                 total, origins[k], periods[k] = _tables(fit, spread, now)
         except ReservingError as error:
             totals[k] = [name, *[np.nan] * len(_SCORES + _RUN_OFF), str(error)]

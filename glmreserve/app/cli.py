@@ -123,7 +123,7 @@ def _compare(args: Namespace) -> Output:
     triangle = _triangle(args)
     fits, refused = methods.standard_fits(triangle, args.bootstrap, args.seed, args.loss_ratio)
     table = compare(fits)
-    notes = remarks(fits) + [Caution(f"{name} is left out. {why}") for name, why in refused.items()]
+    notes = remarks(fits) + methods.refusal_notes(refused)
     facts = {"Simulations": f"{args.bootstrap:,} replicates, seed {args.seed}"}
     shown = {
         "Reserve, with 95% interval": table[

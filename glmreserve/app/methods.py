@@ -5,7 +5,7 @@ from typing import Any
 
 from glmreserve._text import listed
 from glmreserve.analysis.fitting import fitted
-from glmreserve.errors import ModelError, ReservingError, quietly
+from glmreserve.errors import Caution, ModelError, ReservingError, quietly
 from glmreserve.models.chain_ladder.model import ChainLadder
 from glmreserve.models.counts.case_development import CaseDevelopment
 from glmreserve.models.counts.ppcf import PPCF
@@ -41,7 +41,7 @@ METHODS: dict[str, Any] = {
 }
 _ALIASES = {"chainladder": "mack", "odp": "glm", "bf": "bornhuetter-ferguson"}
 _ALIASES |= {"csr": "changing-settlement-rate"} | {x.replace("-", ""): x for x in METHODS}
-_CHAINS = 20  # past this size the sampler takes minutes, so it runs only when asked for
+_MOST_SAMPLED_PERIODS = 20  # past this the sampler is slow, and a report runs it several times
 
 
 def method_name(text: str) -> str:
@@ -86,7 +86,7 @@ def standard_fits(
         plans["Cape Cod"] = CapeCod(triangle), True
         plans["Additive"] = Additive(triangle), False
         plans["Generalized loss ratio"] = GeneralizedLossRatio(triangle), False
-        if max(triangle.shape) <= _CHAINS:
+        if max(triangle.shape) <= _MOST_SAMPLED_PERIODS:
             plans["Changing settlement rate"] = ChangingSettlementRate(triangle), False
         else:
             refused["Changing settlement rate"] = "It is slow at this size. Fit it on its own."
@@ -102,3 +102,8 @@ def standard_fits(
     if not fits:
         raise ModelError(f"No method suits these data. {refused['Mack']}")
     return fits, refused
+
+
+def refusal_notes(refused: dict[str, str]) -> list[str]:
+    """A warning for each method that `standard_fits` left out."""
+    return [Caution(f"{name} is left out. {why}") for name, why in refused.items()]

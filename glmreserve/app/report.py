@@ -18,7 +18,7 @@ from glmreserve._text import listed, number
 from glmreserve._types import LabelValues, Seed
 from glmreserve.analysis.compare import compare, named_fits
 from glmreserve.analysis.stability import stability
-from glmreserve.app.methods import standard_fits
+from glmreserve.app.methods import refusal_notes, standard_fits
 from glmreserve.errors import Caution, ModelError, ReservingError, check_count, issue, quietly
 from glmreserve.io.export import write_file
 from glmreserve.plots import style
@@ -67,6 +67,7 @@ def _section(
     section["checks"] = fit.check()
     try:
         section["stability"] = result = stability(fit, diagonals, seed=seed)
+        section["stability_plot"] = _image(result.plot)
         notes += [type(n)(f"{name}, stability test: {n}") for n in result.notes[1:]]
     except ReservingError as error:
         notes.append(Caution(f"{name} has no stability test. {error}"))
@@ -118,9 +119,6 @@ def write_report(
             drawn.add(key)
     tested = {s["name"]: s["stability"] for s in sections if "stability" in s}
     latest = {name: result.table.iloc[0] for name, result in tested.items()}
-    for section in sections:
-        if "stability" in section:
-            section["stability_plot"] = _image(section["stability"].plot)
     triangles = list(dict.fromkeys(fit.triangle for fit in fits.values()))
     grid = triangles[0]._grid
     environment = jinja2.Environment(
@@ -163,7 +161,7 @@ def write_report(
         },
     )
     write_file(path, page.encode())
-    return notes + [Caution(f"{name} is left out. {why}") for name, why in refused.items()]
+    return notes + refusal_notes(refused)
 
 
 def report(

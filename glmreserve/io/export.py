@@ -19,14 +19,14 @@ from glmreserve._text import label
 from glmreserve.errors import DataError
 
 
-def write_file(path: str | os.PathLike[str], content: bytes) -> Path:
+def write_file(path: str | os.PathLike[str], content: bytes) -> None:
     """Write a whole file, or leave what was there."""
     target = Path(path).expanduser().resolve()
     draft = target.with_name(f".{secrets.token_hex(8)}.tmp")
     try:
         if target.exists() and not target.is_file():  # a device or a pipe can't be replaced
             target.write_bytes(content)
-            return target
+            return
         try:
             draft.write_bytes(content)
             if target.exists():
@@ -39,7 +39,6 @@ def write_file(path: str | os.PathLike[str], content: bytes) -> Path:
             f"{path} can't be written: {error.strerror}. Check the folder, and close the file if "
             "it is open."
         ) from None
-    return target
 
 
 def rows_of(table: pd.DataFrame) -> list[list[Any]]:

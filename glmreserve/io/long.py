@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -105,12 +104,16 @@ def _data_rows(
     return np.flatnonzero(~skip)
 
 
+def _date_readings(labels: list[str], dayfirst: bool | None) -> dict[bool, Periods]:
+    """The dates in each order of day and month that the option and the labels allow."""
+    orders = [x for x in (True, False) if dayfirst in (x, None)]
+    return {x: dates for x in orders if (dates := parse_periods(labels, x, one_a_month=False))}
+
+
 def _scattered(labels: Array, dayfirst: bool | None) -> bool:
     """Whether labels are dates of events, and not the starts or the ends of periods."""
     found = pd.unique(labels)[:_SAMPLE].tolist()
-    readings = [
-        parse_periods(found, x, one_a_month=False) for x in (True, False) if dayfirst in (x, None)
-    ]
+    readings = _date_readings(found, dayfirst).values()
 
     def irregular(dates: Periods) -> bool:
         if dates.day is None:
@@ -118,7 +121,7 @@ def _scattered(labels: Array, dayfirst: bool | None) -> bool:
         ends = (dates.day >= 28).all()
         return len(set(dates.month)) < len(found) or not (ends or np.ptp(dates.day) == 0)
 
-    return any(readings) and all(irregular(dates) for dates in readings if dates)
+    return bool(readings) and all(map(irregular, readings))
 
 
 def _are_transactions(reading: Reading, frame: pd.DataFrame, kind: str) -> bool:
@@ -151,18 +154,12 @@ def _transaction_notes(block: Block, reading: Reading, rows: Array, others: list
             )
 
 
-def _whole_file(frame: pd.DataFrame, dayfirst: bool | None) -> dict[str, Any]:
-    columns = [frame.iloc[:, k].dropna().unique().tolist() for k in (0, 1)]
-    readings = {
-        first: [parse_periods(x, first, one_a_month=False) for x in columns]
-        for first in (True, False)
-        if dayfirst in (first, None)
-    }
-    ends = {
-        first: int(paid.last.max()) for first, (began, paid) in readings.items() if began and paid
-    }
-    settled = {"dayfirst": next(iter(ends))} if len(ends) == 1 else {}
-    return settled | {"until": max(ends.values(), default=None)}
+def _last_payments(frame: pd.DataFrame, dayfirst: bool | None) -> dict[bool, int]:
+    """The month of the last payment, in each order of day and month that fits both columns."""
+    began, paid = (
+        _date_readings(frame.iloc[:, k].dropna().unique().tolist(), dayfirst) for k in (0, 1)
+    )
+    return {first: int(paid[first].last.max()) for first in paid if first in began}
 
 
 def parse_long(block: Block, reading: Reading) -> Parsed:
@@ -207,6 +204,7 @@ def parse_long(block: Block, reading: Reading) -> Parsed:
     frame.index = pd.Index(block.body.lines[rows])
     reading.settle_kind(names[2], block.title)
     transactions = _are_transactions(reading, frame.iloc[:100_000].dropna(subset=names[:2]), kind)
+    last = None
     shared = {name: options[name] for name in ("grain", "dev_grain", "dayfirst")}
     shared |= {"origin": names[0], "value": names[2]}
     if transactions:
@@ -228,8 +226,10 @@ def parse_long(block: Block, reading: Reading) -> Parsed:
             )
             others, exposure = [*others, exposure], None
         shared["grain"] = shared["grain"] or "Y"
+        ends = _last_payments(frame, options["dayfirst"])
+        last = max(ends.values(), default=None)
         if reading.by:  # the whole file tells the order of its dates, and when it ends
-            shared |= _whole_file(frame, options["dayfirst"])
+            shared |= {"until": last} | ({"dayfirst": next(iter(ends))} if len(ends) == 1 else {})
         grid_of = partial(build.from_transactions, valuation=names[1], exposure=None, **shared)
     else:
         if (
@@ -254,4 +254,4 @@ def parse_long(block: Block, reading: Reading) -> Parsed:
     reading.record_columns(
         block, {"origin": origin, kind: time, "value": value, "exposure": exposure}, others
     )
-    return Parsed(frame, keys_of(block, rows, keys, reading), grid_of, transactions)
+    return Parsed(frame, keys_of(block, rows, keys, reading), grid_of, transactions, last)

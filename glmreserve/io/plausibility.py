@@ -107,3 +107,19 @@ def doubts(grid: Grid, cumulative: bool, stated: set[str]) -> list[str]:
             "is read as unknown, and not as zero: write 0 where zero is meant."
         )
     return [Caution(note) for note in notes]
+
+
+def payment_doubts(grid: Grid, last: int | None) -> list[str]:
+    """Warn of a stray early date, and of payments that stop in month `last` within a period."""
+    notes = []
+    if np.mean(~np.nan_to_num(grid.incremental).any(axis=1)) > 0.5 and grid.shape[0] > 20:
+        notes.append(
+            f"Most origins since {grid.origins[0]} have no payment. Check the earliest dates."
+        )
+    if last and grid.start and grid.start + grid.now + grid.lag - last >= grid.dev_months / 4:
+        notes.append(
+            f"The last payment is in {period_label(last, 1)}, so the latest diagonal may be only "
+            "part of a period, which would understate the reserve. If so, use drop_diagonals(1) "
+            "or a shorter dev_grain=."
+        )
+    return [Caution(note) for note in notes]

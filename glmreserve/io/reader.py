@@ -6,20 +6,19 @@ from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import LabelValues
 from glmreserve.errors import Caution, DataError, check_choice, check_count, issue
 from glmreserve.io.locate import Block, find_tables, text_of
 from glmreserve.io.long import parse_long
-from glmreserve.io.plausibility import doubts, with_plain_labels, without_filling
+from glmreserve.io.plausibility import doubts, payment_doubts, with_plain_labels, without_filling
 from glmreserve.io.reading import Parsed, Reading
 from glmreserve.io.source import Source, read_sheets
 from glmreserve.io.wide import parse_wide
 from glmreserve.triangle.axes import by_label
 from glmreserve.triangle.grid import Grid
-from glmreserve.triangle.periods import Grain, parse_periods, period_label
+from glmreserve.triangle.periods import Grain
 from glmreserve.triangle.triangle import Triangle
 
 
@@ -149,7 +148,7 @@ def parse(
     reading = Reading(options, by)
     block = _table(path, options, reading)
     parsed = (parse_wide if block.periods else parse_long)(block, reading)
-    reading.record_rows(reading.skipped)
+    reading.record_rows()
     return reading, parsed
 
 
@@ -157,14 +156,7 @@ def finish(reading: Reading, parsed: Parsed, grid: Grid, *, filled: bool = True)
     """The triangle of a grid, with the record of its reading."""
     options, facts, notes = reading.options, dict(reading.facts), list(reading.notes)
     if parsed.transactions:
-        if np.mean(~np.nan_to_num(grid.incremental).any(axis=1)) > 0.5 and grid.shape[0] > 20:
-            notes.append(
-                Caution(
-                    f"Most origins since {grid.origins[0]} have no payment. Check the earliest "
-                    "dates."
-                )
-            )
-        notes += _open_period(parsed.frame, grid, options["dayfirst"])
+        notes += payment_doubts(grid, parsed.last_payment)
     else:
         cut = without_filling(grid, reading.cumulative) if filled else grid
         if cut is not grid:
@@ -185,20 +177,3 @@ def finish(reading: Reading, parsed: Parsed, grid: Grid, *, filled: bool = True)
             grid, exposure=by_label(options["exposure"], grid.origins, "exposure", "origin")
         )
     return Triangle._of(grid, facts, tuple(notes))
-
-
-def _open_period(frame: pd.DataFrame, grid: Grid, dayfirst: bool | None) -> list[str]:
-    """Warn where the payments stop well before the end of their last period."""
-    paid = parse_periods(frame.iloc[:, 1].unique().tolist(), dayfirst, one_a_month=False)
-    if paid is None or grid.start is None:
-        return []
-    last = int(paid.last.max())
-    if grid.start + grid.now + grid.lag - last < grid.dev_months / 4:
-        return []
-    return [
-        Caution(
-            f"The last payment is in {period_label(last, 1)}, so the latest diagonal may be only "
-            "part of a period, which would understate the reserve. If so, use drop_diagonals(1) "
-            "or a shorter dev_grain=."
-        )
-    ]

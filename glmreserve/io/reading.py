@@ -74,11 +74,11 @@ class Reading:
         if others:
             self.facts["columns skipped"] = listed([named[k] for k in others], 12)
 
-    def record_rows(self, lines: list[int]) -> None:
+    def record_rows(self) -> None:
         """Record the rows that were passed over, as runs."""
         runs = [
             [x for _, x in run]
-            for _, run in groupby(enumerate(sorted(lines)), lambda p: p[1] - p[0])
+            for _, run in groupby(enumerate(sorted(self.skipped)), lambda p: p[1] - p[0])
         ]
         texts = [f"{run[0]}" if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs]
         self.facts["rows skipped"] = listed(texts, 12) or "none"
@@ -92,6 +92,7 @@ class Parsed:
     keys: pd.DataFrame  #: the columns of `by`
     build: Callable[[pd.DataFrame], Grid]
     transactions: bool = False
+    last_payment: int | None = None  #: its month, in the whole file
 
 
 def labels_of(cells: Array) -> Array:

@@ -111,10 +111,11 @@ def text_sheet(text: str, sep: str | None, facts: dict[str, str]) -> Sheet:
     if sep == " ":
         text = re.sub(r"(?m)^ +", "", re.sub(r"[ \t]+", " ", text))
     data = text.encode(errors="replace").removesuffix(b"\n") + b"\n"
-    check_cells(data.count(b"\n"), 1)
+    lines = data.count(b"\n")
+    check_cells(lines, 1)
     marks = data.translate(None, bytes(set(range(256)) - {ord(sep), 10}))
     width = int(np.diff(np.flatnonzero(np.frombuffer(marks, np.uint8) == 10), prepend=-1).max())
-    check_cells(data.count(b"\n"), width)
+    check_cells(lines, width)
     try:
         frame = pd.read_csv(
             io.BytesIO(

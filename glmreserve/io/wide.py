@@ -55,13 +55,13 @@ def _adds_up(line: Array, rest: Array) -> bool:
     )
 
 
-def _data_rows(block: Block, reading: Reading, labels: Array, amounts: Array) -> Array:
+def _data_rows(block: Block, reading: Reading, labels: Array, counts: Array) -> Array:
     """The rows that hold an origin, or that are too like one to be passed over."""
     lines, summary = block.body.lines, np.array([role(x) == "summary" for x in labels], dtype=bool)
     origin = np.array([is_origin(x) for x in labels], dtype=bool)
     # "Current year" over a single amount is the newest origin, and no summary.
-    single = Numbers(block.body.cells[:, block.periods]).numeric.sum(axis=1) == 1
-    summary &= ~(single & [mentions(x, "latest") for x in labels])
+    summary &= ~((counts == 1) & [mentions(x, "latest") for x in labels])
+    amounts = counts > 0
     if origin[amounts].sum() * 2 < (amounts & ~summary).sum():  # origins named in words
         if years := [x for x in labels[amounts & origin] if is_period(x)]:
             raise DataError(
@@ -146,8 +146,8 @@ def parse_wide(block: Block, reading: Reading) -> Parsed:
         )
     keys = [block.column(name, "by") for name in reading.by]
     exposure = reading.exposure_column(block)
-    amounts = Numbers(cells[:, periods]).numeric.sum(axis=1) > 0
-    origin = _origin_column(block, reading, [*keys, *block.with_role("exposure")], amounts)
+    counts = Numbers(cells[:, periods]).numeric.sum(axis=1)
+    origin = _origin_column(block, reading, [*keys, *block.with_role("exposure")], counts > 0)
     labels = labels_of(cells[:, origin])
     first = np.array([text_of(x) for x in cells[:, 0]], dtype=object)
     labels = np.where(
@@ -161,7 +161,7 @@ def parse_wide(block: Block, reading: Reading) -> Parsed:
             f"The table looks transposed: its rows are headed {names[origin]!r}. Pass "
             "transpose=True, or transpose=False if the rows are origins."
         )
-    rows = _data_rows(block, reading, labels, amounts)
+    rows = _data_rows(block, reading, labels, counts)
     if len(rows) == 0:
         raise DataError(f"No amounts stand below the header in row {block.line}.")
     columns = [*periods, *([] if exposure is None else [exposure])]

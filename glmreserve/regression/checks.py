@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg, special
 
 from glmreserve._types import Array
+from glmreserve.regression.identify import column_basis
 from glmreserve.regression.residuals import Residuals, freedom
 from glmreserve.triangle.grid import Grid
 
@@ -22,20 +23,13 @@ class Check:
     variance: float = np.nan
 
 
-def _basis(design: Array) -> Array:
-    """Orthonormal columns that span a design."""
-    size = np.abs(design).max(axis=0, initial=0.0)
-    scaled = design[:, size > 0] / size[size > 0]
-    return linalg.orth(scaled, rcond=1e-10) if size.any() else scaled
-
-
 def f_test(y: Array, design: Array, extra: Array) -> tuple[float, float]:
     """The F statistic for adding `extra` to a least-squares fit, and its p-value."""
     if len(y) < 4:
         return np.nan, np.nan
     rest, basis = (
         np.column_stack([y, extra / (np.linalg.norm(extra, axis=0) + 1e-300)]),
-        _basis(design),
+        column_basis(design),
     )
     rest -= basis @ (basis.T @ rest)
     directions, sizes, _ = np.linalg.svd(rest[:, 1:], full_matrices=False)
@@ -78,7 +72,7 @@ def dispersion(residuals: Residuals) -> Check:
     It allows for the residuals' correlation, which is strong in the corners of a triangle, and
     takes their kurtosis from the data, as Koenker's test does.
     """
-    basis = _basis(residuals.design)
+    basis = column_basis(residuals.design)
     squares, free = _symmetric(residuals) ** 2, np.nan_to_num(freedom((basis**2).sum(axis=1)))
     if free.sum() < 6 or not residuals.scale > 0:
         return Check("uneven dispersion")

@@ -46,10 +46,16 @@ def row_space(matrix: Array, rows: Array) -> RowSpace:
     return RowSpace(kept, null, outside)
 
 
+def column_basis(matrix: Array) -> Array:
+    """Orthonormal columns that span those of `matrix`, whatever their units."""
+    size = np.abs(matrix).max(axis=0, initial=0.0)
+    scaled = matrix[:, size > 0] / size[size > 0]
+    return linalg.orth(scaled, rcond=_RANK_TOLERANCE) if size.any() else scaled
+
+
 def in_span(matrix: Array, vectors: Array) -> Array:
     """Whether each column of `vectors` is a combination of the columns of `matrix`."""
-    size = np.abs(matrix).max(axis=0)
-    basis = linalg.orth(matrix / np.where(size > 0, size, 1.0), rcond=_RANK_TOLERANCE)
+    basis = column_basis(matrix)
     rest = vectors - basis @ (basis.T @ vectors)
     return np.abs(rest).max(axis=0) <= _SPAN_TOLERANCE * np.maximum(np.abs(vectors).max(axis=0), 1)
 

@@ -375,9 +375,7 @@ class Results(Diagnostics, Exported):
         Axes
         """
         table = self.by_origin()
-        table[["low", "high"]] = [
-            e.interval(method="normal" if e._doubts() else None) for e in self._origins
-        ]
+        table[["low", "high"]] = [e.interval(method=e._safe_method) for e in self._origins]
         return reserves.by_origin(table, self._title, ax)
 
     def __repr__(self) -> str:

@@ -69,6 +69,11 @@ class Estimate:
             )
         ]
 
+    @property
+    def _safe_method(self) -> Method | None:
+        """The default law, or the normal one where the default is in doubt."""
+        return "normal" if self._doubts() else None
+
     def _law(self, method: str | None) -> tuple[str, float, float]:
         """A law's name and its two parameters."""
         check_choice("method", method or "lognormal", _LAWS)

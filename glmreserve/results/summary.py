@@ -28,7 +28,7 @@ _AMOUNTS = {
 }
 _AMOUNTS |= {"low", "high", "next_period", "next_se", "next_low", "next_high"}
 _AMOUNTS |= {"actual", "reserve_now", "paid_since", "run_off", "capital", "cost", "crps"}
-_SHARES = {"cv", "percentile", "confidence", "coverage", "below", "above"}
+_SHARES = {"cv", "percentile", "coverage", "below", "above"}
 _SHARES |= {"outside_90", "relative_crps", "bias", "median_error"}
 _PROSE = {"advice", "error", "warnings"}
 

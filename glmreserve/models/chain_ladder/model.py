@@ -1,7 +1,7 @@
 """The chain-ladder model: which ratios count, and what each step's factor and sigma are."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -30,6 +30,16 @@ from glmreserve.regression.problem import EXPOSURE_METHODS
 from glmreserve.regression.ratios import RatioFit, extrapolated, fit_ratios
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.triangle import Triangle
+
+
+class Steps(NamedTuple):
+    """A chain ladder before its tail."""
+
+    fit: RatioFit
+    factor: Array
+    variance: Array
+    assumed: Array  #: steps in which no development is assumed
+    notes: list[str]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -130,8 +140,8 @@ class ChainLadder(Model[ChainLadderResults]):
             notes.append(f"The {drop} highest and lowest link ratios of each column are left out.")
         return fit_ratios(x, y, np.where(used, weights, 0.0), self._power, step_names(grid.devs))
 
-    def _steps(self, *, lenient: bool = False) -> tuple[RatioFit, Array, list[str]]:
-        """The regression, the factors in use, and remarks on them.
+    def _steps(self, *, lenient: bool = False) -> Steps:
+        """The regression, and the factor and the variance of each step.
 
         With `lenient`, only a pattern is wanted, and a factor that is unbounded stays NaN.
         """
@@ -143,34 +153,28 @@ class ChainLadder(Model[ChainLadderResults]):
         if (selected <= 0).any():
             raise ModelError("A selected factor must be positive. None keeps the estimate.")
         factor = _factors(grid, fit, selected, lenient, notes)
-        fit.report_variances(self._sigma_squared(fit)[0])
-        return fit, factor, notes if lenient else notes + zero_latest_notes(grid)
-
-    def _sigma_squared(self, fit: RatioFit) -> tuple[Array, Array]:
-        """Each step's variance, and the steps in which no development is assumed."""
-        assumed = _without_ratios(fit) & np.isnan(self._selected("factors"))
-        return np.where(
-            assumed, 0.0, extrapolated(fit.variance, ~assumed, self.last_sigma)
-        ), assumed
+        assumed = _without_ratios(fit) & np.isnan(selected)
+        variance = np.where(assumed, 0.0, extrapolated(fit.variance, ~assumed, self.last_sigma))
+        fit.report_variances(variance)
+        notes += [] if lenient else zero_latest_notes(grid)
+        return Steps(fit, factor, variance, assumed, notes)
 
     def _pattern_fit(self) -> tuple[ChainLadderResults, list[str]]:
         """A fit for its pattern alone, with the remarks that bear on that."""
         try:
-            fit, factor, notes = self._steps(lenient=True)
+            fit, factor, variance, _, notes = self._steps(lenient=True)
         except ReservingError as error:
             raise type(error)(
                 f"The chain ladder gives no pattern, so give pattern=. {error}"
             ) from None
-        variance = self._sigma_squared(fit)[0]
         chain = MackChain(self._grid, factor, fit.power, variance, fit.ratio_variance(variance))
         notes = [type(n)("In the pattern: " + n.replace("factors=", "pattern=")) for n in notes]
         return ChainLadderResults(self, chain, fit, []), notes
 
     def _fit(self) -> ChainLadderResults:
         grid = self._grid
-        fit, factor, notes = self._steps()
+        fit, factor, variance, assumed, notes = self._steps()
         notes += _awkward_pairs(grid, fit)
-        variance, assumed = self._sigma_squared(fit)
         factor_variance = fit.ratio_variance(variance)
         if self.tail is not None and (self.tail != 1 or self.tail_se or self.tail_sigma):
             tail = self.tail

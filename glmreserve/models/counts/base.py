@@ -132,7 +132,7 @@ class RatioModel(Model[RatioResults]):
 
         try:
             model = ChainLadder(Triangle._of(grid), factors=self._selected(option))
-            fit, factors, remarks = model._steps(lenient=lenient)
+            fit, factors, _, _, remarks = model._steps(lenient=lenient)
         except ReservingError as error:
             raise type(error)(reworded(str(error))) from None
         notes += [type(note)(reworded(note)) for note in remarks]
