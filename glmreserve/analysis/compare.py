@@ -56,6 +56,14 @@ def named_fits(fits: Any) -> Mapping[Any, Results]:
     return fits
 
 
+def unlike_notes(fits: Mapping[Any, Results]) -> list[str]:
+    """Warn where the reserves aren't of one kind, as those of paid and incurred amounts aren't."""
+    latest = np.nan_to_num([fit._latest for fit in fits.values()])
+    if np.allclose(latest, latest[0], rtol=1e-9, atol=0):
+        return []
+    return [Caution("The fits start from different latest amounts, so compare their ultimates.")]
+
+
 def compare(
     fits: Mapping[Any, Results], *, level: float = 0.95, method: Method | None = None
 ) -> Comparison:
@@ -95,11 +103,7 @@ def compare(
         )
         law += ", no process" if fit.total.process_se == 0 < fit.se else ""
         rows.append([*row, "none" if np.isnan(fit.se) else law])
-    latest = np.nan_to_num([fit._latest for fit in fits.values()])
-    if not np.allclose(latest, latest[0], rtol=1e-9, atol=0):
-        issue(
-            [Caution("The fits start from different latest amounts, so compare their ultimates.")]
-        )
+    issue(unlike_notes(fits))
     columns = ["ultimate", *_FIGURES["reserve"], *_FIGURES["next_period"], "interval"]
     table = Comparison(rows, pd.Index(list(fits), name="fit", tupleize_cols=False), columns)
     table.attrs["level"] = level

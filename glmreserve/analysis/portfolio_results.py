@@ -140,15 +140,16 @@ class PortfolioResults(Table):
         """
         with quietly():
             total = self.total(correlation)
+            interval = total.interval()
         facts = {
             "Segments": f"{len(self._estimates):,} of {len(self):,} fitted",
             "Reserve": number(total.mean),
             "Standard error": number(total.se),
-            "95% interval": " to ".join(map(number, total.interval())),
+            "95% interval": " to ".join(map(number, interval)),
         }
         if isinstance(total, SimulatedEstimate):
             facts["Replicates"] = f"{len(total.samples):,}; seed {self._seed}"
-        notes = [total.note, *self._notes] + [
+        notes = [total.note, *total._doubts(), *self._notes] + [
             Caution(f"{name}{verb} {text}")
             for column, verb in (("error", " failed."), ("warnings", ":"))
             for name, text in zip(self.index.tolist(), self[column], strict=True)

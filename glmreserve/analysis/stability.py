@@ -176,7 +176,7 @@ def stability(
     with quietly():
         now = fitted(model, None, seed)
     if isinstance(now, SimulatedResults) and now._options is not None:
-        options, now = options or now._options, now.fit
+        options, now = now._options if options is None else options, now.fit
     grid, notes = now._grid, _remarks(now.model)
     totals, origins, periods, remarks = {}, {}, {}, []
     for k in range(1, diagonals + 1):
@@ -184,7 +184,7 @@ def stability(
         try:
             with quietly(), np.errstate(all="ignore"):
                 fit = fitted(now.model._earlier(k * grid.dev_months), None, own)
-                spread = fitted(fit, options, own) if options else with_errors(fit, own)
+                spread = with_errors(fit, own) if options is None else fitted(fit, options, own)
                 total, origins[k], periods[k] = _tables(fit, spread, now)
         except ReservingError as error:
             totals[k] = [name, *[np.nan] * len(_SCORES + _RUN_OFF), str(error)]

@@ -68,11 +68,12 @@ def standard_fits(
     triangle: Triangle, n: int, seed: int, loss_ratio: Any = None
 ) -> tuple[dict[str, Results], dict[str, str]]:
     """Each method that suits the data, with `n` replicates where it needs them, and refusals."""
+    odp = GLM(triangle)
     hoerl = "C(origin) + dev + np.log(dev)"
     plans: dict[str, tuple[Any, bool]] = {
         "Mack": (ChainLadder(triangle), False),
-        "ODP": (GLM(triangle), False),
-        "ODP bootstrap": (GLM(triangle), True),
+        "ODP": (odp, False),
+        "ODP bootstrap": (odp, True),
         "Gamma GLM": (GLM(triangle, family="gamma"), False),
         "Hoerl curve": (GLM(triangle, hoerl), False),
         "Log-linear": (LogLinear(triangle), False),

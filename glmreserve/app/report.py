@@ -16,7 +16,7 @@ import pandas as pd
 
 from glmreserve._text import listed, number
 from glmreserve._types import LabelValues, Seed
-from glmreserve.analysis.compare import compare, named_fits
+from glmreserve.analysis.compare import compare, named_fits, unlike_notes
 from glmreserve.analysis.stability import stability
 from glmreserve.app.methods import refusal_notes, standard_fits
 from glmreserve.errors import Caution, ModelError, ReservingError, check_count, issue, quietly
@@ -108,15 +108,13 @@ def write_report(
         raise ModelError("loss_ratio applies only to a triangle. Leave it out with your own fits.")
     else:
         fits = dict(named_fits({data._title: data} if isinstance(data, Results) else data))
-    notes, table = remarks(fits), compare(fits)
+    notes, table = unlike_notes(fits) + remarks(fits), compare(fits)
     sections = [_section(name, fit, diagonals, seed, notes) for name, fit in fits.items()]
     drawn = set()
     for section, fit in zip(sections, fits.values(), strict=True):
-        if (
-            key := (repr(fit.model), id(fit.triangle))
-        ) not in drawn:  # a bootstrap repeats its fit's
+        if fit.model not in drawn:  # a bootstrap repeats its fit's
             section["diagnostics"] = _image(fit.plot_diagnostics)
-            drawn.add(key)
+            drawn.add(fit.model)
     tested = {s["name"]: s["stability"] for s in sections if "stability" in s}
     latest = {name: result.table.iloc[0] for name, result in tested.items()}
     triangles = list(dict.fromkeys(fit.triangle for fit in fits.values()))

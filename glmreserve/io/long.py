@@ -186,8 +186,9 @@ def parse_long(block: Block, reading: Reading) -> Parsed:
     named = block.column(options["value"], "value") if options["value"] is not None else None
     exposure = reading.exposure_column(block)
     exposure = None if exposure == named else exposure
-    value = _value_column(block, reading, [*keys, origin, time, exposure or -1], rows)
-    columns = [value, *([] if exposure is None else [exposure])]
+    volumes = [] if exposure is None else [exposure]
+    value = _value_column(block, reading, [*keys, origin, time, *volumes], rows)
+    columns = [value, *volumes]
     others = [k for k in range(len(block.names)) if k not in (origin, time, *keys, *columns)]
     for k in others:
         if k > value and not block.names[k] and (stray := Numbers(cells[rows, k]).numeric).any():

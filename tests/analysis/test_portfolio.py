@@ -189,3 +189,8 @@ def test_refusals_and_dormant_segments_are_counted(squares):
     assert "Every amount" in str(result)
     with pytest.raises(gr.ModelError, match="Nothing is known after 19"):
         gr.backtest({"x": squares["a", 0]}, gr.ChainLadder, as_of=19)
+
+
+def test_the_summary_keeps_a_doubt_about_its_interval():
+    tri = gr.Triangle([[100, 112, 108, 107], [120, 121, 119], [90, 99], [135]])
+    assert "far too narrow" in str(gr.Portfolio({"a": tri}).fit(gr.ChainLadder).summary())

@@ -4,6 +4,7 @@ import re
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -147,3 +148,10 @@ def test_the_report_of_ones_own_fits_keeps_labels_as_text(tmp_path):
         and "&lt;script&gt;$x^$" in page
         and "bootstrap(n=300, seed=5)" in page
     )
+
+
+def test_the_report_tells_like_models_apart_and_keeps_the_comparisons_warning(tmp_path):
+    fits = {k: gr.GLM(RAA, weights=np.full((10, 10), k)).fit() for k in (1, 2)}
+    fits["other"] = gr.GLM(TA).fit()
+    page = quiet(gr.report, fits, tmp_path / "r.html", diagonals=1).read_text(encoding="utf-8")
+    assert page.count('alt="Residual plots"') == 3 and "compare their ultimates" in page

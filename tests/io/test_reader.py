@@ -394,3 +394,8 @@ def test_random_conventions(
     text = io.StringIO()
     csv.writer(text, delimiter=sep, lineterminator=ending).writerows(rows)
     assert gr.read_triangle(io.BytesIO(text.getvalue().encode(encoding))) == gr.Triangle(table)
+
+
+def test_a_named_exposure_in_the_first_column_is_no_candidate_for_the_amounts():
+    tri = gr.read_triangle(long("Vehicles,AY,Lag,Paid", "50,{0},{1},{2}"), exposure="Vehicles")
+    assert tri.exposure.tolist() == [50] * 3 and tri.cumulative.equals(CLEAN.cumulative)
