@@ -14,6 +14,7 @@ from glmreserve.app.report import report
 from glmreserve.errors import DataError, ModelError, ReservingError, ReservingWarning
 from glmreserve.io.reader import read_triangle
 from glmreserve.models.chain_ladder.model import ChainLadder
+from glmreserve.models.chain_ladder.tail import Tail
 from glmreserve.models.counts.case_development import CaseDevelopment
 from glmreserve.models.counts.ppcf import PPCF
 from glmreserve.models.counts.ppci import PPCI
@@ -60,6 +61,7 @@ __all__ = [
     "Results",
     "SimulatedEstimate",
     "SimulatedResults",
+    "Tail",
     "Triangle",
     "anova",
     "backtest",

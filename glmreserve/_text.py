@@ -27,6 +27,11 @@ def label(value: Any) -> str:
     return value.date().isoformat() if isinstance(value, dt.datetime) else str(value)
 
 
+def capital(text: str) -> str:
+    """With a capital first letter, and the rest as it is."""
+    return text[:1].upper() + text[1:]
+
+
 def listed(items: Iterable[Any], most: int = 6, *, last: str = "and") -> str:
     """Join items as prose, and count those past `most`."""
     names = [label(item) for item in items]

@@ -39,6 +39,10 @@ class Caution(str):
     """A note that is also issued as a warning."""
 
 
+class Doubt(Caution):
+    """A warning on how the data were read, which is shown before any figure."""
+
+
 # Unlike the warnings filter, a context variable is safe to set in threads.
 _QUIET = ContextVar("quiet", default=False)
 

@@ -85,3 +85,48 @@ def mack_triangle(rng, n=10, power=1.0, spread=0.5):
         noise = 60 * 0.7**j * (before / 1e3) ** (power / 2) * rng.normal(size=n)
         square[:, j] = before * (1 + 0.8 * 0.55**j) + noise
     return gr.Triangle(upper(square))
+
+
+CASES = Path(__file__).parent / "data" / "cases"
+ROWS = [[400, 900, 1150, 1250], [430, 1000, 1260], [390, 870], [470]]
+# The chain ladder of ROWS, by hand.
+_F = 2770 / 1220, 2410 / 1900, 1250 / 1150
+ROWS_RESERVE = 1260 * _F[2] + 870 * _F[1] * _F[2] + 470 * _F[0] * _F[1] * _F[2] - 2600
+
+
+def frame(rows, index=None, columns=None):
+    width = max(map(len, rows))
+    return pd.DataFrame([row + [np.nan] * (width - len(row)) for row in rows], index, columns)
+
+
+def mack(tri, **options):
+    return quiet(gr.ChainLadder(tri, **options).fit)
+
+
+def said(call, *args, **kwargs):
+    """What a call returns, and the text of all its warnings, which must be ours."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = call(*args, **kwargs)
+    assert all(issubclass(w.category, gr.ReservingWarning) for w in caught)
+    return result, " ".join(str(w.message) for w in caught)
+
+
+def exact_payments(first, last, pattern, growth=0.0):
+    """Losses in every month, paid in an exact monthly pattern, and what is unpaid at `last`."""
+    months = pd.period_range(first, last, freq="M")
+    rows = [
+        (month, month + lag, share * (1 + growth) ** (k // 12))
+        for k, month in enumerate(months)
+        for lag, share in enumerate(pattern)
+    ]
+    table = pd.DataFrame(rows, columns=["loss_date", "payment_date", "amount"])
+    later = table.payment_date > months[-1]
+    for name, day in (("loss_date", 4), ("payment_date", 19)):
+        table[name] = table[name].dt.start_time + pd.Timedelta(days=day)
+    return table[~later], table.amount[later].sum()
+
+
+def from_payments(table, **options):
+    keys = {"origin": "loss_date", "valuation": "payment_date", "value": "amount"}
+    return quiet(gr.Triangle.from_transactions, table, **keys | options)

@@ -67,7 +67,8 @@ def test_the_contract(name, tmp_path):
     origins, periods, cells = fit.by_origin(), fit.by_calendar(), fit.cells
 
     errors = ["reserve", "se", "process_se", "parameter_se", "cv"]
-    assert list(origins) == ["latest", "ultimate", *errors] and list(periods) == errors
+    ratio = ["loss_ratio"] * (fit.triangle.exposure is not None)
+    assert list(origins) == ["latest", "ultimate", *errors, *ratio] and list(periods) == errors
     for total in (
         origins.reserve.sum(),
         periods.reserve.sum(),

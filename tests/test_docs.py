@@ -47,7 +47,9 @@ def test_links_lead_somewhere():
             assert target.exists(), (page.name, path)
             if anchor:
                 headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8"))
-                assert anchor in [x.lower().replace(" ", "-") for x in headings], (
+                assert anchor in [
+                    re.sub(r"[^\w -]", "", x.lower()).replace(" ", "-") for x in headings
+                ], (
                     page.name,
                     anchor,
                 )

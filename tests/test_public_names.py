@@ -1,6 +1,7 @@
-"""The public interface is promised for good: a line of the listing may be added, never changed."""
+"""The public interface is promised for good: what a release listed must keep working."""
 
 import argparse
+import ast
 import inspect
 import subprocess
 import sys
@@ -50,7 +51,7 @@ def listing():
     lines = [
         line
         for kind in returned
-        if kind.__name__ not in ("PosteriorFit", "FormulaResults", "Summarised")
+        if kind.__name__ not in ("PosteriorFit", "FormulaResults", "DerivedResults", "Summarised")
         for line in members(kind)
     ]
     for name in gr.__all__:
@@ -69,6 +70,34 @@ def listing():
 
 def test_names_and_signatures_are_as_listed():
     assert listing() == LISTING.read_text(encoding="utf-8").splitlines()
+
+
+def parameters(line):
+    """The positional parameters of a listed call in order, and all of them with their defaults."""
+    arguments = ast.parse(f"def f({line.partition('(')[2]}: pass").body[0].args
+    names = [x.arg for x in arguments.args]
+    defaults = dict(zip(names[::-1], map(ast.unparse, arguments.defaults[::-1]), strict=False))
+    for name, value in zip(arguments.kwonlyargs, arguments.kw_defaults, strict=True):
+        defaults[name.arg] = value and ast.unparse(value)
+    stars = [x.arg for x in (arguments.vararg, arguments.kwarg) if x]
+    return names, dict.fromkeys(names) | defaults | dict.fromkeys(stars, "*")
+
+
+def test_every_line_of_the_first_release_still_holds():
+    def key(line):
+        return " ".join(line.split()[:3]) if line.startswith("glmreserve ") else line.split("(")[0]
+
+    today = {key(line): line for line in listing()}
+    for line in LISTING.with_stem("public_names_0.1.0").read_text(encoding="utf-8").splitlines():
+        now = today[key(line)]
+        if "(" not in line:
+            assert "(" not in now and set(line.split()[-1].split("|")) <= set(
+                now.split()[-1].split("|")
+            )
+            continue
+        (order, old), (new_order, new) = parameters(line), parameters(now)
+        assert new_order[: len(order)] == order and old.items() <= new.items(), line
+        assert all(new[name] for name in new.keys() - old.keys()), line
 
 
 def test_importing_loads_no_plotting():

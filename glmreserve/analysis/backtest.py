@@ -58,6 +58,8 @@ def _score(
     fit = fitted(factory.function(cut), options, seed)
     if fit.triangle != cut:
         raise ModelError("The model must forecast the triangle that the factory is given.")
+    if fit._is_earned:
+        raise ModelError("Outcomes are of whole origin periods. Leave earned() out of the factory.")
     actual = later_amounts(fit, triangle._grid)
     if not (known := np.isfinite(actual)).any():
         raise DataError(f"Nothing is known after {as_of}. Choose an earlier as_of.")

@@ -1,16 +1,18 @@
 """Fits side by side."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from glmreserve._text import capital, listed
 from glmreserve.errors import Caution, ModelError, check_choice, issue
 from glmreserve.plots import comparison
 from glmreserve.results.base import Results
 from glmreserve.results.estimate import Method, SimulatedEstimate
 from glmreserve.results.summary import Table
+from glmreserve.results.tables import as_named, earned_total
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,6 +25,10 @@ _FIGURES = {
 
 class Comparison(Table):
     """The DataFrame that `compare` returns, whose ``plot`` is a forest plot."""
+
+    def _shown(self) -> pd.DataFrame:
+        noun = self.attrs.get("noun", "reserve")
+        return self if noun == "reserve" else as_named(self.drop(columns="measure"), noun)
 
     def plot(
         self, what: Literal["reserve", "next_period"] = "reserve", ax: "Axes | None" = None
@@ -42,7 +48,7 @@ class Comparison(Table):
         """
         check_choice("what", what, _FIGURES)
         table = self[_FIGURES[what]].set_axis(["mean", "se", "low", "high"], axis=1)
-        name = what.replace("_", " ").capitalize()
+        name = capital(self.attrs["noun"] if what == "reserve" else "next period")
         return comparison.forest(table, name, self.attrs["level"], ax)
 
 
@@ -58,10 +64,25 @@ def named_fits(fits: Any) -> Mapping[Any, Results]:
 
 def unlike_notes(fits: Mapping[Any, Results]) -> list[str]:
     """Warn where the reserves aren't of one kind, as those of paid and incurred amounts aren't."""
-    latest = np.nan_to_num([fit._latest for fit in fits.values()])
-    if np.allclose(latest, latest[0], rtol=1e-9, atol=0):
-        return []
-    return [Caution("The fits start from different latest amounts, so compare their ultimates.")]
+    latest, notes = np.nan_to_num([fit._latest for fit in fits.values()]), []
+    ibnr = [name for name, fit in fits.items() if fit._noun == "IBNR"]
+    if 0 < len(ibnr) < len(fits):
+        notes.append(
+            f"The figure of {listed(ibnr)} is IBNR, which leaves out the case reserves, unlike the "
+            "others'. Use its unpaid(paid), or compare their ultimates."
+        )
+    elif not np.allclose(latest, latest[0], rtol=1e-9, atol=0):
+        notes.append("The fits start from different latest amounts, so compare their ultimates.")
+    whole = [name for name, fit in fits.items() if fit._part_earned]
+    if whole and any(fit._is_earned for fit in fits.values()):
+        notes.append(f"{listed(whole)} includes claims yet to occur, unlike the earned figures.")
+    return [Caution(note) for note in notes]
+
+
+def shared_noun(nouns: Iterable[str]) -> str:
+    """What the reserves of several fits are, if they are all alike."""
+    found = set(nouns)
+    return found.pop() if len(found) == 1 else "reserve"
 
 
 def compare(
@@ -83,6 +104,8 @@ def compare(
     DataFrame
         One row per fit: ``ultimate``; ``reserve``, ``se``, ``low`` and ``high``; the same for
         the next period; and the kind of ``interval``. Its ``plot()`` draws a forest plot.
+        Where an origin isn't over there are ``earned`` and ``earned_se``. Where a reserve is IBNR
+        or another special case, ``measure`` says so.
 
     Examples
     --------
@@ -106,5 +129,10 @@ def compare(
     issue(unlike_notes(fits))
     columns = ["ultimate", *_FIGURES["reserve"], *_FIGURES["next_period"], "interval"]
     table = Comparison(rows, pd.Index(list(fits), name="fit", tupleize_cols=False), columns)
-    table.attrs["level"] = level
+    if any(fit._part_earned for fit in fits.values()):
+        table[["earned", "earned_se"]] = [(e.mean, e.se) for e in map(earned_total, fits.values())]
+    nouns = [fit._noun for fit in fits.values()]
+    if set(nouns) != {"reserve"}:
+        table["measure"] = nouns
+    table.attrs.update(level=level, noun=shared_noun(nouns))
     return table

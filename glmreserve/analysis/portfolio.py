@@ -10,19 +10,19 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from glmreserve._text import listed
+from glmreserve._text import label, listed
 from glmreserve._types import Seed
 from glmreserve.analysis.fitting import Bootstrap, bootstrap_options
 from glmreserve.analysis.parallel import Factory, run_each
 from glmreserve.analysis.portfolio_results import PortfolioResults, fit_segment
-from glmreserve.errors import Caution, DataError, ReservingError, issue
+from glmreserve.errors import Caution, DataError, Doubt, ReservingError, issue, quietly
 from glmreserve.io import reader
 from glmreserve.io.plausibility import without_filling
 from glmreserve.io.source import Source
-from glmreserve.io.vocabulary import mentions
 from glmreserve.results.simulation import seed_number
-from glmreserve.triangle.build import column_of
+from glmreserve.triangle.frames import column_of, long_frame
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.triangle.vocabulary import mentions
 
 
 def _names(by: Any) -> list[Any]:
@@ -142,16 +142,39 @@ class Portfolio(Mapping[Any, Triangle]):
         Portfolio
             A segment whose data are refused is kept in `errors`.
         """
+        df = long_frame(df)
         for name in _names(by):
             column_of(df, name, "by")
-        segments = {
-            name: _attempt(partial(Triangle.from_long, df.take(rows), **options))
-            for name, rows in _groups(df[_names(by)]).items()
+        with quietly():
+            segments = {
+                name: _attempt(partial(Triangle.from_long, df.take(rows), **options))
+                for name, rows in _groups(df[_names(by)]).items()
+            }
+        return cls._of(segments, _names(by), {})._warned(_name_notes(segments))
+
+    def _warned(self, notes: list[str], shared: Sequence[str] = ()) -> Self:
+        """Issue the `notes` on the whole, those that all segments share, and one for the rest."""
+        dates = Counter(x.valuation_date for x in self.values() if x.valuation_date is not None)
+        if len(dates) > 1:
+            usual = dates.most_common(1)[0][0]
+            odd = [name for name, x in self.items() if x.valuation_date not in (usual, None)]
+            notes.append(
+                f"Segment {listed(odd, 3)} ends at another valuation than {label(usual)}, and its "
+                "reserve stands at its own."
+            )
+        self._notes = notes
+        issue([*shared, *notes])
+        doubts = {
+            name: own
+            for name, x in self.items()
+            if (own := [n for n in x._notes if isinstance(n, Caution) and n not in shared])
         }
-        portfolio = cls._of(segments, _names(by), {})
-        portfolio._notes = _name_notes(segments)
-        issue(portfolio._notes)
-        return portfolio
+        for name, own in list(doubts.items())[:1]:
+            text = (
+                f"{len(doubts)} of {len(self._segments)} segments may be misread, such as {name}."
+            )
+            issue([Doubt(f"{text} {own[-1]}")])
+        return self
 
     @classmethod
     def from_file(cls, path: Source, *, by: str | Sequence[str], **options: Any) -> Self:
@@ -174,7 +197,7 @@ class Portfolio(Mapping[Any, Triangle]):
         if unknown := options.keys() - defaults.keys():
             raise TypeError(f"from_file() takes no keyword {listed(sorted(unknown))}.")
         reading, parsed = reader.parse(path, defaults | options, _names(by))
-        groups, grids = _groups(parsed.keys), {}
+        groups, drafts = _groups(parsed.keys), {}
         notes: list[str] = []
         if totals := _totals(groups):
             groups = {name: rows for name, rows in groups.items() if name not in totals}
@@ -182,26 +205,19 @@ class Portfolio(Mapping[Any, Triangle]):
             notes.append(Caution(f"{text} If it is a segment, rename it."))
         for name, rows in groups.items():
             with suppress(ReservingError):  # met again, and recorded, below
-                grids[name] = parsed.build(parsed.frame.take(rows))
+                drafts[name] = parsed.build(parsed.frame.take(rows))
         # Filling stands for the future only if it does so in every segment that has any amount.
-        live = [g for g in grids.values() if np.nan_to_num(g.incremental).any()]
+        live = [x.grid for x in drafts.values() if np.nan_to_num(x.grid.incremental).any()]
         filled = all(without_filling(g, reading.cumulative) is not g for g in live)
 
         def segment(name: Any) -> Triangle:
-            grid = grids.get(name) or parsed.build(parsed.frame.take(groups[name]))
-            return reader.finish(reading, parsed, grid, filled=filled)
+            draft = drafts.get(name) or parsed.build(parsed.frame.take(groups[name]))
+            return reader.triangle_of(reading, reader.finish(reading, parsed, draft, filled=filled))
 
         portfolio = cls._of(
             {x: _attempt(partial(segment, x)) for x in groups}, _names(by), reading.facts
         )
-        doubted = [name for name, x in portfolio.items() if len(x._notes) > len(reading.notes)]
-        portfolio._notes = notes + _name_notes(groups)
-        issue([*reading.notes, *portfolio._notes])
-        if doubted:
-            first = portfolio[doubted[0]]._notes[-1]
-            text = f"{len(doubted)} of {len(groups)} segments may be misread, such as {doubted[0]}."
-            issue([Caution(f"{text} {first}")])
-        return portfolio
+        return portfolio._warned(notes + _name_notes(groups), reading.notes)
 
     @property
     def errors(self) -> dict[Any, str]:

@@ -8,15 +8,16 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from glmreserve._text import listed, number
+from glmreserve._text import capital, listed, number
 from glmreserve.analysis.aggregate import total_of
+from glmreserve.analysis.compare import shared_noun
 from glmreserve.analysis.fitting import fitted, seed_for
 from glmreserve.analysis.parallel import Factory
-from glmreserve.errors import Caution, ModelError, issue, quietly
+from glmreserve.errors import Caution, Doubt, ModelError, issue, quietly
 from glmreserve.io.export import as_workbook, write_file
 from glmreserve.results.estimate import Estimate, SimulatedEstimate
 from glmreserve.results.summary import Summary, Table
-from glmreserve.results.tables import error_table
+from glmreserve.results.tables import as_named, earned_total, error_table
 from glmreserve.triangle.triangle import Triangle
 
 _UNKNOWN = Estimate(np.nan, np.nan, np.nan)
@@ -31,6 +32,9 @@ class Segment:
     next_period: tuple[float, float] = (np.nan, np.nan)
     warnings: str = ""
     error: str = ""
+    noun: str = ""
+    earned: float | None = None  #: where an origin isn't over
+    doubted: bool = False  #: whether a warning is on how its data were read
 
 
 def fit_segment(
@@ -39,7 +43,10 @@ def fit_segment(
     """Fit one segment."""
     fit = fitted(factory.function(triangle), options, seed_for(seed, name))
     ahead = fit.next_period
-    return Segment(fit.total, fit._latest, (ahead.mean, ahead.se), " ".join(fit.warnings))
+    earned = earned_total(fit).mean if fit._part_earned else None
+    warnings, figures = " ".join(fit.warnings), (fit._latest, (ahead.mean, ahead.se))
+    doubted = any(isinstance(note, Doubt) for note in fit._notes)
+    return Segment(fit.total, *figures, warnings, "", fit._noun, earned, doubted)
 
 
 def failure_notes(table: pd.DataFrame) -> list[str]:
@@ -77,6 +84,18 @@ class PortfolioResults(Table):
         results = cls(
             table.assign(warnings=[row.warnings for row in rows], error=[row.error for row in rows])
         )
+        if any(row.earned is not None for row in rows):
+            results["earned"] = [x.total.mean if x.earned is None else x.earned for x in rows]
+        nouns = {row.noun for row in rows} - {""}
+        if nouns - {"reserve"}:
+            results["measure"] = [row.noun for row in rows]
+        if "IBNR" in nouns and len(nouns) > 1:
+            text = "Some segments' figures are IBNR and others' are not, so their total is neither."
+            notes = [*notes, mixed := Caution(f"{text} Use unpaid(paid) for the incurred ones.")]
+            issue([mixed])
+        if doubted := [name for name, row in zip(outcomes, rows, strict=True) if row.doubted]:
+            text = f"The data of {listed(doubted, 3)} may be misread: see the warnings below."
+            notes = [*notes, Doubt(text)]
         results._estimates = {k: x.total for k, x in outcomes.items() if not isinstance(x, str)}
         results._seed, results._notes = seed, notes
         issue(failure_notes(results))
@@ -141,12 +160,15 @@ class PortfolioResults(Table):
         with quietly():
             total = self.total(correlation)
             interval = total.interval()
+        noun = shared_noun(filter(None, self.get("measure", [])))
         facts = {
             "Segments": f"{len(self._estimates):,} of {len(self):,} fitted",
-            "Reserve": number(total.mean),
+            capital(noun): number(total.mean),
             "Standard error": number(total.se),
             "95% interval": " to ".join(map(number, interval)),
         }
+        if "earned" in self:
+            facts[f"Earned {noun}"] = f"{number(self['earned'].sum())} (claims that have occurred)"
         if isinstance(total, SimulatedEstimate):
             facts["Replicates"] = f"{len(total.samples):,}; seed {self._seed}"
         notes = [total.note, *total._doubts(), *self._notes] + [
@@ -155,9 +177,8 @@ class PortfolioResults(Table):
             for name, text in zip(self.index.tolist(), self[column], strict=True)
             if text
         ]
-        return Summary(
-            "Portfolio", facts, {"By segment": self.drop(columns=["warnings", "error"])}, notes
-        )
+        table = as_named(self.drop(columns=["warnings", "error"]), noun)
+        return Summary("Portfolio", facts, {"By segment": table}, notes)
 
     def to_excel(
         self, path: str | os.PathLike[str], correlation: float | pd.DataFrame = 0.0

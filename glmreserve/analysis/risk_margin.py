@@ -12,7 +12,7 @@ from glmreserve.analysis.compare import named_fits
 from glmreserve.errors import Caution, ModelError, check_choice, check_number, issue, quietly
 from glmreserve.models.chain_ladder.results import ChainLadderResults
 from glmreserve.results.base import Results
-from glmreserve.results.discounting import Rate, discount_factors, grain_notes, outstanding
+from glmreserve.results.discounting import Rate, discount_factors, outstanding, present_weights
 from glmreserve.results.estimate import Method
 from glmreserve.results.summary import Summarised, Summary
 
@@ -147,8 +147,7 @@ def risk_margin(
         raise ModelError("The fit has no prediction error. Pass its bootstrap, or another fit.")
     with quietly():
         value = fit.present_value(discount)
-    grain = grain_notes(fit._grid)
-    notes = [value.note.removesuffix("".join(grain)).strip(), *grain]
+    notes = present_weights(fit._grid, discount, "middle")[1]
     columns: dict[str, Any] = dict.fromkeys(("reserve", "capital", "discount", "cost"), np.zeros(0))
     if method == "quantile":
         margin = value.quantile(q, value._safe_method) - value.mean

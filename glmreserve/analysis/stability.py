@@ -20,6 +20,7 @@ from glmreserve.errors import Caution, ModelError, ReservingError, check_count, 
 from glmreserve.models.base import Model
 from glmreserve.plots import comparison
 from glmreserve.results.base import Results
+from glmreserve.results.earning import without_earning
 from glmreserve.results.simulated import SimulatedResults
 from glmreserve.results.simulation import seed_number
 from glmreserve.results.summary import Summarised, Summary, Table
@@ -58,6 +59,7 @@ class Stability(Summarised):
     by_calendar: pd.DataFrame
     notes: tuple[str, ...]
     _title: str
+    _noun: str = "reserve"
 
     def summary(self) -> Summary:
         """The forecasts and the run-off in total.
@@ -67,8 +69,14 @@ class Stability(Summarised):
         Summary
         """
         table = self.table.set_index("valuation")
-        tables = {"Removed cells": table[_SCORES], "Run-off of the reserve": table[_RUN_OFF]}
+        run_off = self._named(table[_RUN_OFF])
+        tables = {"Removed cells": table[_SCORES], f"Run-off of the {self._noun}": run_off}
         return Summary(f"Stability: {self._title}", {}, tables, self.notes)
+
+    def _named(self, table: pd.DataFrame) -> pd.DataFrame:
+        """With headings that suit incurred amounts, where they are."""
+        names = {"reserve": "IBNR", "paid_since": "incurred_since", "reserve_now": "IBNR_now"}
+        return table.rename(columns=names) if self._noun == "IBNR" else table
 
     def _sheets(self) -> dict[str, pd.DataFrame]:
         return {"table": self.table, "by_origin": self.by_origin, "by_calendar": self.by_calendar}
@@ -80,7 +88,8 @@ class Stability(Summarised):
         -------
         Figure
         """
-        return comparison.stability(self.table.set_index("valuation").iloc[::-1], self._title)
+        table = self.table.set_index("valuation").iloc[::-1]
+        return comparison.stability(table, self._title, self._noun)
 
 
 def _scores(fit: Results, spread: Results, actual: Array, groups: Array) -> Array:
@@ -131,7 +140,8 @@ def _remarks(model: Model[Any]) -> list[str]:
         if field.name.endswith(_JUDGED)
         and not isinstance(getattr(model, field.name), Results | None)
     ]
-    judged += [x for x in _JUDGED_NUMBERS if not isinstance(getattr(model, x, None), str | None)]
+    options = {x: getattr(model, x, None) for x in _JUDGED_NUMBERS}
+    judged += [k for k, x in options.items() if not isinstance(getattr(x, "curve", x), str | None)]
     if judged:
         notes.append(
             f"The figures given in {listed(judged)} are kept in every refit. If they were chosen "
@@ -177,10 +187,14 @@ def stability(
         now = fitted(model, None, seed)
     if isinstance(now, SimulatedResults) and now._options is not None:
         options, now = now._options if options is None else options, now.fit
-    grid, notes = now._grid, _remarks(now.model)
+    notes = _remarks(now.model)
+    if now._is_earned or now._case is not None:
+        now = now._judged
+        notes.append("The test is of the fit itself, before its earned or unpaid part is taken.")
+    grid = now._grid
     totals, origins, periods, remarks = {}, {}, {}, []
     for k in range(1, diagonals + 1):
-        name, own = grid.period_name(grid.now - k * grid.dev_months), seed_for(seed, k)
+        name, own = grid.timeline.period_name(grid.now - k * grid.dev_months), seed_for(seed, k)
         try:
             with quietly(), np.errstate(all="ignore"):
                 fit = fitted(now.model._earlier(k * grid.dev_months), None, own)
@@ -191,7 +205,8 @@ def stability(
             notes.append(Caution(f"The refit at {name} was refused. {error}"))
             continue
         totals[k] = [name, *total, ""]
-        remarks += [f"At {name}: {text}" for text in spread.warnings]
+        new = [x for x in without_earning(spread._notes) if x not in now.triangle._notes]
+        remarks += [f"At {name}: {text}" for text in new if isinstance(text, Caution)]
     if not origins:
         raise ModelError(f"No earlier valuation can be refitted. {totals[1][-1]}")
     index = pd.Index(list(totals), name="diagonals")
@@ -202,4 +217,4 @@ def stability(
         notes.append(Caution(f"The refits gave {len(remarks)} warnings, which are in notes."))
     issue(notes)
     details = (pd.concat(parts, names=["diagonals"]) for parts in (origins, periods))
-    return Stability(table, next(details), next(details), (*notes, *remarks), now._title)
+    return Stability(table, next(details), next(details), (*notes, *remarks), now._title, now._noun)

@@ -3,10 +3,11 @@
 import argparse
 import ast
 from importlib.metadata import version
-from typing import Any, NoReturn
+from typing import Any, NoReturn, get_args
 
 from glmreserve.app.methods import METHODS, method_name
 from glmreserve.triangle.periods import MONTHS
+from glmreserve.triangle.vocabulary import Kind
 
 SECOND_TRIANGLES = ("reported_counts", "closed_counts", "outstanding", "paid")
 MODEL_FLAGS = {
@@ -20,10 +21,12 @@ MODEL_FLAGS = {
     "tail_periods": "periods to forecast past the data",
     "loss_ratio": "the prior per unit of exposure, such as 0.75",
 }
+_FULL_EXPOSURE = "an origin that isn't over has its whole period's exposure, not the earned"
 _EXAMPLES = """examples:
   glmreserve fit paid.xlsx
   glmreserve fit paid.csv --formula "C(origin) + dev + np.log(dev)" --bootstrap 10000 --seed 1
   glmreserve fit claims.csv --value paid --method ppci --reported-counts count
+  glmreserve fit payments.csv --as-of 2024-09-30 --year-end 6
   glmreserve fit book.csv --by line --format csv
   glmreserve compare paid.xlsx
   glmreserve report paid.xlsx -o report.html"""
@@ -71,6 +74,7 @@ def _reading(command: argparse.ArgumentParser) -> None:
         ("valuation", "valuation or payment dates"),
         ("value", "amounts"),
         ("exposure", "premium or another volume"),
+        ("claim", "claim numbers, where the rows are single claims' amounts to date"),
     ):
         add(f"--{name}", metavar="COLUMN", help=f"the column of {text}")
     add("--no-exposure", dest="exposure", action="store_const", const=False, help="read none")
@@ -89,6 +93,9 @@ def _reading(command: argparse.ArgumentParser) -> None:
     )
     add("--grain", choices=list(MONTHS), help="the length of an origin period")
     add("--dev-grain", choices=list(MONTHS), help="the length of a development period")
+    add("--as-of", metavar="DATE", help="the date that the data run to, such as 2024-09-30")
+    add("--year-end", metavar="MONTH", help="the month that ends a fiscal year, such as 6")
+    add("--kind", choices=get_args(Kind), help="what the amounts are")
     add("--decimal", choices=[".", ","], metavar="MARK", help='"." or ","')
     add("--sep", metavar="CHARACTER", help='between columns, or "tab"')
     add("--encoding", help="such as cp1250")
@@ -129,6 +136,8 @@ def _fitting(command: argparse.ArgumentParser) -> None:
             metavar="SOURCE",
             help="a file, or a column or sheet of FILE",
         )
+    add("--full-exposure", action="store_true", help=_FULL_EXPOSURE)
+    add("--earned", action="store_true", help="give every table for the claims that have occurred")
     add = command.add_argument_group("simulation").add_argument
     add("--bootstrap", type=int, nargs="?", const=10_000, metavar="N", help="replicates (10000)")
     add("--bootstrap-option", **pairs, help="such as process=gamma; repeatable")
@@ -164,6 +173,7 @@ def parser() -> argparse.ArgumentParser:
             add(
                 "--loss-ratio", type=_literal, metavar="VALUE", help="adds the methods with a prior"
             )
+            add("--full-exposure", action="store_true", help=_FULL_EXPOSURE)
             add("--bootstrap", type=int, default=10_000, metavar="N", help="replicates (10000)")
             add("--seed", type=int, default=0, help="of the simulations (0)")
         if name != "report":

@@ -6,12 +6,14 @@ import re
 import shlex
 import sys
 from argparse import Namespace
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from glmreserve import datasets
+from glmreserve._text import capital, label
 from glmreserve.analysis.compare import compare
 from glmreserve.analysis.fitting import fitted
 from glmreserve.analysis.portfolio import Portfolio
@@ -19,18 +21,27 @@ from glmreserve.app import methods
 from glmreserve.app.arguments import MODEL_FLAGS, SECOND_TRIANGLES, parser
 from glmreserve.app.output import Output
 from glmreserve.app.report import remarks, write_report
-from glmreserve.errors import Caution, DataError, ModelError, ReservingError, quietly
+from glmreserve.errors import Caution, DataError, Doubt, ModelError, ReservingError, quietly
 from glmreserve.io.reader import default_options, read_triangle
 from glmreserve.io.sheet import MAX_BYTES
+from glmreserve.results.base import Results
 from glmreserve.results.simulation import seed_number
 from glmreserve.results.summary import Summary
+from glmreserve.results.tables import as_named, earned_total
 from glmreserve.triangle.triangle import Triangle
 
+_OF_ANY = ("value", "kind")  # the reader's options that a bundled triangle takes too
 _SWITCHES = {
     "cumulative=False": "--incremental",
     "transpose=False": "--no-transpose",
     "dayfirst=False": "--monthfirst",
     "exposure=False": "--no-exposure",
+}
+_CALLS = {
+    r", or (?:with )?to_grain\([^)]*\),?": "",
+    r"use earned\(\)": "use --earned",
+    r"Portfolio\.from_file and ": "",
+    r"by=\[('[^']*'), ('[^']*')\]": r"--by \1 --by \2",
 }
 
 
@@ -42,7 +53,9 @@ def _in_flags(text: str) -> str:
         plain = f"--{name.replace('_', '-')}" + (f" {value}" if value not in ("", "True") else "")
         return _SWITCHES.get(found[0], plain)
 
-    names = "|".join([*default_options(), *MODEL_FLAGS, *SECOND_TRIANGLES, "by"])
+    names = "|".join([*default_options(), *MODEL_FLAGS, *SECOND_TRIANGLES, "by", "full_exposure"])
+    for python, words in _CALLS.items():
+        text = type(text)(re.sub(python, words, text))
     return type(text)(
         re.sub(rf"""(?<![\w(.-])({names})=(True|False|"[^"]*"|'[^']*'|)""", flag, text)
     )
@@ -64,7 +77,9 @@ def _triangle(args: Namespace) -> Triangle:
     if args.file is not None:
         return read_triangle(_source(args), **_reader_options(args))
     given = [
-        k for k, x in _reader_options(args).items() if x != default_options()[k] and k != "value"
+        k
+        for k, x in _reader_options(args).items()
+        if x != default_options()[k] and k not in _OF_ANY
     ]
     if given:
         raise DataError(f"{given[0]}= applies to a file, and none is given.")
@@ -74,25 +89,32 @@ def _triangle(args: Namespace) -> Triangle:
             "No file given: using the bundled Taylor-Ashe triangle.",
             file=sys.stdout if plain else sys.stderr,
         )
-    return datasets.load(args.dataset or "taylor_ashe", args.value)
+    return Triangle(datasets.load(args.dataset or "taylor_ashe", args.value), kind=args.kind)
 
 
 def _second(args: Namespace, first: Triangle, name: str) -> Triangle:
     """Another triangle: a file of its own, or another column or sheet beside the first."""
     options = _reader_options(args)
+    options.update(kind=None)
     if Path(name).is_file():
-        return read_triangle(name, **options | {"sheet": None, "table": None, "value": None})
+        options.update(sheet=None, table=None, value=None)
+        return read_triangle(name, **options)
     if args.file is None:
         return datasets.load(args.dataset or "taylor_ashe", name)
     wide = first.source["layout"].startswith("wide")
     if wide and "sheet" not in first.source:
         raise DataError(f"{name} can't be opened: there is no such file.")
-    return read_triangle(_source(args), **options | {"sheet" if wide else "value": name})
+    options["sheet" if wide else "value"] = name
+    return read_triangle(_source(args), **options)
+
+
+def _earned(factory: Callable[[Triangle], Any], seed: int, triangle: Triangle) -> Results:
+    return fitted(factory(triangle), None, seed).earned()
 
 
 def _fit(args: Namespace) -> Output:
     options = {name: getattr(args, name) for name in MODEL_FLAGS if getattr(args, name) is not None}
-    options |= dict(args.option)
+    options |= dict(args.option) | ({"full_exposure": True} if args.full_exposure else {})
     method = args.method or ("glm" if options.keys() & {"formula", "family"} else "mack")
     seconds = {name: getattr(args, name) for name in SECOND_TRIANGLES if getattr(args, name)}
     methods.check_options(method, options | seconds)
@@ -106,29 +128,38 @@ def _fit(args: Namespace) -> Output:
         if args.file is None or seconds:
             raise ModelError("--by needs a file, and a method that takes one triangle.")
         book = Portfolio.from_file(_source(args), by=args.by, **_reader_options(args))
+        factory = partial(model, **options)
         table = book.fit(
-            partial(model, **options), bootstrap=bootstrap, seed=seed, n_jobs=args.jobs
+            partial(_earned, factory, seed) if args.earned else factory,
+            bootstrap=bootstrap,
+            seed=seed,
+            n_jobs=args.jobs,
         )
         total, summary = table.total(args.correlation), table.summary(args.correlation)
-        figures = {"reserve": total.mean, "se": total.se}
+        earned = table["earned"].sum() if "earned" in table else total.mean
+        figures: dict[str, Any] = {"reserve": total.mean, "se": total.se, "earned_reserve": earned}
         return Output(summary, {"segments": table}, "segments", book.source, figures)
     triangle = _triangle(args)
     others = {name: _second(args, triangle, source) for name, source in seconds.items()}
     fit = fitted(model(triangle, **options, **others), bootstrap, seed)
-    figures = {"reserve": fit.reserve, "se": fit.se}
+    fit = fit.earned() if args.earned else fit
+    figures = {"reserve": fit.reserve, "se": fit.se, "earned_reserve": earned_total(fit).mean}
+    date = triangle.valuation_date
+    figures |= {"kind": triangle.kind, "valuation_date": date and label(date)}
     return Output(fit.summary(), fit._sheets(), "by_origin", triangle.source, figures)
 
 
 def _compare(args: Namespace) -> Output:
     triangle = _triangle(args)
-    fits, refused = methods.standard_fits(triangle, args.bootstrap, args.seed, args.loss_ratio)
+    choices = args.bootstrap, args.seed, args.loss_ratio, args.full_exposure
+    fits, refused = methods.standard_fits(triangle, *choices)
     table = compare(fits)
     notes = remarks(fits) + methods.refusal_notes(refused)
     facts = {"Simulations": f"{args.bootstrap:,} replicates, seed {args.seed}"}
+    columns = ["ultimate", "reserve", "se", "low", "high", "interval", "earned", "earned_se"]
+    noun = table.attrs["noun"]
     shown = {
-        "Reserve, with 95% interval": table[
-            ["ultimate", "reserve", "se", "low", "high", "interval"]
-        ],
+        f"{capital(noun)}, with 95% interval": as_named(table.filter(columns), noun),
         "Next period": table.filter(like="next"),
     }
     summary = Summary("Methods side by side", facts, shown, notes)
@@ -142,11 +173,12 @@ def _run(args: Namespace, argv: list[str]) -> None:
     if args.output and Path(args.output).resolve() in [Path(x).resolve() for x in paths if x]:
         raise DataError(f"{args.output} holds the data. Write to another file.")
     if args.command == "report":
-        options = {
-            k: getattr(args, k) for k in ("title", "loss_ratio", "bootstrap", "seed", "diagonals")
-        }
+        names = ("title", "loss_ratio", "bootstrap", "seed", "diagonals", "full_exposure")
+        options = {name: getattr(args, name) for name in names}
         command = shlex.join(["glmreserve", *argv])
         notes = write_report(_triangle(args), args.output, **options, command=command)
+        for doubt in (note for note in notes if isinstance(note, Doubt)):
+            print("Warning:", _in_flags(doubt), file=sys.stderr)
         print(f"Wrote {args.output}. Warnings in it: {sum(isinstance(x, Caution) for x in notes)}.")
         return
     output = _fit(args) if args.command == "fit" else _compare(args)

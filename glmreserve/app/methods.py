@@ -1,6 +1,6 @@
 """The methods by the names that the command uses, and the set that a triangle allows."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 from glmreserve._text import listed
@@ -65,7 +65,7 @@ def check_options(method: str, options: dict[str, Any]) -> None:
 
 
 def standard_fits(
-    triangle: Triangle, n: int, seed: int, loss_ratio: Any = None
+    triangle: Triangle, n: int, seed: int, loss_ratio: Any = None, full_exposure: bool = False
 ) -> tuple[dict[str, Results], dict[str, str]]:
     """Each method that suits the data, with `n` replicates where it needs them, and refusals."""
     odp = GLM(triangle)
@@ -93,6 +93,8 @@ def standard_fits(
             refused["Changing settlement rate"] = "It is slow at this size. Fit it on its own."
     fits: dict[str, Results] = {}
     for name, (model, simulate) in plans.items():
+        if full_exposure and hasattr(model, "full_exposure"):
+            model = replace(model, full_exposure=True)
         try:
             with quietly():
                 fit = fitted(model, {"n": n} if simulate else None, seed)

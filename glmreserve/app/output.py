@@ -2,8 +2,7 @@
 
 import json
 import sys
-import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
@@ -11,9 +10,9 @@ from typing import Any
 
 import pandas as pd
 
-from glmreserve.errors import Caution, ReservingError
+from glmreserve.errors import Caution, Doubt, ReservingError
 from glmreserve.io.export import as_csv, as_workbook, rows_of, write_file
-from glmreserve.results.summary import Summary
+from glmreserve.results.summary import Summary, wrapped
 
 _FORMAT_VERSION = 1
 
@@ -26,7 +25,7 @@ class Output:
     tables: Mapping[str, pd.DataFrame]
     main: str
     source: Mapping[str, str]
-    figures: Mapping[str, float]
+    figures: Mapping[str, float | str | None]
 
     def _json(self) -> str:
         tables = {}
@@ -54,13 +53,17 @@ class Output:
             raise ReservingError(f"{path} can't be written. Use .xlsx, .csv, .json or .txt.")
         form = form or (suffix if suffix in ("csv", "json", "xlsx") else "text")
         reading = "; ".join(f"{name}: {value}" for name, value in self.source.items())
-        if form == "xlsx":
-            if path is None:
-                raise ReservingError("A workbook needs a file. Give -o results.xlsx.")
+        if form == "xlsx" and path is None:
+            raise ReservingError("A workbook needs a file. Give -o results.xlsx.")
+        warnings = [note for note in self.summary.notes if isinstance(note, Caution)]
+        if path is None and form != "text":  # a doubt on the data comes before the figures
+            _warn(note for note in warnings if isinstance(note, Doubt))
+            warnings = [note for note in warnings if not isinstance(note, Doubt)]
+        if form == "xlsx" and path is not None:
             summary = replace(self.summary, facts={**self.summary.facts, "Data": reading})
             write_file(path, as_workbook(summary._sheets(self.tables)))
         else:
-            text = textwrap.fill(f"Read {reading}", 100, subsequent_indent="  ")
+            text = wrapped(f"Read {reading}")
             text += f"\n\n{self.summary}\n"
             if form != "text":
                 text = as_csv(self.tables[self.main]) if form == "csv" else self._json()
@@ -71,6 +74,9 @@ class Output:
         if path is not None or form == "csv":
             print(f"Read {reading}", file=sys.stderr)
         if path is not None or form != "text":
-            for note in self.summary.notes:
-                if isinstance(note, Caution):
-                    print(f"Warning: {note}", file=sys.stderr)
+            _warn(warnings)
+
+
+def _warn(notes: Iterable[str]) -> None:
+    for note in notes:
+        print(f"Warning: {note}", file=sys.stderr)

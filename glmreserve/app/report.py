@@ -14,21 +14,35 @@ from typing import Any
 
 import pandas as pd
 
-from glmreserve._text import listed, number
+from glmreserve._text import capital, listed, number
 from glmreserve._types import LabelValues, Seed
 from glmreserve.analysis.compare import compare, named_fits, unlike_notes
 from glmreserve.analysis.stability import stability
 from glmreserve.app.methods import refusal_notes, standard_fits
-from glmreserve.errors import Caution, ModelError, ReservingError, check_count, issue, quietly
+from glmreserve.errors import (
+    Caution,
+    Doubt,
+    ModelError,
+    ReservingError,
+    check_count,
+    issue,
+    quietly,
+)
 from glmreserve.io.export import write_file
 from glmreserve.plots import style
 from glmreserve.results.base import Results
+from glmreserve.results.derived import DerivedResults
+from glmreserve.results.earning import PartEarned
 from glmreserve.results.simulated import SimulatedResults
 from glmreserve.results.simulation import seed_number
 from glmreserve.results.summary import as_html
+from glmreserve.results.tables import as_named
+from glmreserve.triangle.grid import DATA_COLUMNS
 from glmreserve.triangle.triangle import Triangle
 
 _LIBRARIES = ("glmreserve", "numpy", "pandas", "scipy", "statsmodels", "patsy")
+_COLUMNS = ["ultimate", "reserve", "se", "low", "high", "interval", "earned", "earned_se"]
+_COLUMNS += ["next_period", "next_se"]
 
 
 def remarks(fits: Mapping[Any, Results]) -> list[str]:
@@ -36,7 +50,9 @@ def remarks(fits: Mapping[Any, Results]) -> list[str]:
     givers: dict[str, list[Any]] = {}
     for name, fit in fits.items():
         for note in (*fit._notes, *fit.total._doubts()):
-            givers.setdefault(note, []).append(name)
+            givers.setdefault(note.general if isinstance(note, PartEarned) else note, []).append(
+                name
+            )
     return [
         note if len(names) == len(fits) > 1 else type(note)(f"{listed(names, 20)}: {note}")
         for note, names in givers.items()
@@ -76,10 +92,13 @@ def _section(
 
 def _call(fit: Results) -> str:
     """The Python that gives a fit."""
+    if isinstance(fit, DerivedResults):
+        return f"{_call(fit._source)}.{fit._call}"
     if not isinstance(fit, SimulatedResults):
         return f"gr.{fit.model!r}.fit()"
     if fit._options is None:
-        return f"gr.{fit.model!r}.fit(draws={fit._run.n}, seed={fit.seed})"
+        views = _call(fit.fit).removeprefix(f"gr.{fit.model!r}.fit()")
+        return f"gr.{fit.model!r}.fit(draws={fit._run.n}, seed={fit.seed}){views}"
     options = ", ".join(f"{name}={value!r}" for name, value in fit._options.items())
     return f"{_call(fit.fit)}.bootstrap({options}, seed={fit.seed})"
 
@@ -93,6 +112,7 @@ def write_report(
     bootstrap: int,
     seed: Seed,
     diagonals: int,
+    full_exposure: bool,
     command: str | None = None,
 ) -> list[str]:
     """Write the page, and return its notes."""
@@ -103,9 +123,10 @@ def write_report(
     seed = seed_number(seed)
     refused: dict[str, str] = {}
     if isinstance(data, Triangle):
-        fits, refused = standard_fits(data, bootstrap, seed, loss_ratio)
-    elif loss_ratio is not None:
-        raise ModelError("loss_ratio applies only to a triangle. Leave it out with your own fits.")
+        fits, refused = standard_fits(data, bootstrap, seed, loss_ratio, full_exposure)
+    elif loss_ratio is not None or full_exposure:
+        name = "full_exposure" if full_exposure else "loss_ratio"
+        raise ModelError(f"{name} applies only to a triangle. Leave it out with your own fits.")
     else:
         fits = dict(named_fits({data._title: data} if isinstance(data, Results) else data))
     notes, table = unlike_notes(fits) + remarks(fits), compare(fits)
@@ -118,20 +139,23 @@ def write_report(
     tested = {s["name"]: s["stability"] for s in sections if "stability" in s}
     latest = {name: result.table.iloc[0] for name, result in tested.items()}
     triangles = list(dict.fromkeys(fit.triangle for fit in fits.values()))
-    grid = triangles[0]._grid
+    grid, mixed = triangles[0]._grid, len({fit._noun for fit in fits.values()}) > 1
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("glmreserve.app", "templates"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
-    environment.filters.update(table=as_html, number=number)
+    environment.filters.update(table=as_html, number=number, capital=capital)
     page = environment.get_template("report.html").render(
         title=title or "Claims reserve report",
-        valuation=grid.period_name(grid.now),
+        valuation=grid.valuation,
+        noun=table.attrs["noun"],
+        reserves=as_named(table.filter(_COLUMNS + ["measure"] * mixed), table.attrs["noun"]),
+        doubts=[note for note in notes if isinstance(note, Doubt)],
         comparison=table,
         forest=_image(partial(table.plot, "reserve")),
         refused=refused,
-        warnings=[note for note in notes if isinstance(note, Caution)],
+        warnings=[x for x in notes if isinstance(x, Caution) and not isinstance(x, Doubt)],
         notes=[note for note in notes if not isinstance(note, Caution)],
         alarms={s["name"]: s["checks"].query("alarm").index.tolist() for s in sections},
         last_diagonal=pd.DataFrame(latest)
@@ -143,7 +167,7 @@ def write_report(
                 "source": t.source,
                 "plot": _image(t.plot),
                 "digest": hashlib.sha256(
-                    t.to_long().to_csv(lineterminator="\n").encode()
+                    t.to_long()[DATA_COLUMNS].to_csv(lineterminator="\n").encode()
                 ).hexdigest(),
             }
             for t in triangles
@@ -171,6 +195,7 @@ def report(
     bootstrap: int = 10_000,
     seed: Seed = 0,
     diagonals: int = 3,
+    full_exposure: bool = False,
 ) -> Path:
     """Write one self-contained HTML page: data, methods, distributions, checks and warnings.
 
@@ -190,6 +215,8 @@ def report(
         For the simulations.
     diagonals : int, default 3
         The most that the stability test removes.
+    full_exposure : bool, default False
+        With a triangle: as for `BornhuetterFerguson`.
 
     Returns
     -------
@@ -205,6 +232,7 @@ def report(
             bootstrap=bootstrap,
             seed=seed,
             diagonals=diagonals,
+            full_exposure=full_exposure,
         )
     if count := sum(isinstance(note, Caution) for note in notes):
         issue([Caution(f"Read the warnings in the report before you pass it on: it has {count}.")])

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,9 +13,9 @@ from glmreserve._types import Array
 from glmreserve.errors import DataError
 from glmreserve.io.numbers import Numbers
 from glmreserve.io.sheet import Sheet
-from glmreserve.io.vocabulary import period_header, role, words
 from glmreserve.triangle.axes import parse_age
 from glmreserve.triangle.periods import is_period, parse_periods
+from glmreserve.triangle.vocabulary import period_header, role, words
 
 _SEARCHED_ROWS = 1000
 _TIMES = ("dev", "valuation", "payment")
@@ -155,26 +155,31 @@ class _Search:
         if self.layout == "wide" or not self.worded(r):
             return None
         one = self.rows[r]
+        # A row with a date is no line of a header, even if its amount is missing.
+        second = self.worded(r + 1) and not any(map(is_period, self.rows[r + 1]))
         if self.worded(r + 1):
             below = self.rows[r + 1]
-            if _is_long(both := _joined(one, below), self.named) and self.filled[r] > 1:
+            if second and _is_long(both := _joined(one, below), self.named) and self.filled[r] > 1:
                 better = sum(role(x) in ("origin", *_TIMES) for x in both) > sum(
                     role(x) in ("origin", *_TIMES) for x in below
                 )
                 if better or not _is_long(below, self.named):
                     return both, 2
-            if _is_long(below, self.named) or _period_columns(below):
+            if _is_long(below, self.named) or (second and _period_columns(below)):
                 return None
-        if r + 1 < len(self.rows) and not self.worded(r + 1) and self.wide(r + 1, True):
+        across = self.wide(r + 1, True) if r + 1 < len(self.rows) else []
+        # Dates under the headers of an origin and a payment are a row that lacks its amount.
+        dated = all(role(one[k]) in ("origin", *_TIMES, "period") for k in across)
+        if across and not (dated and len({one[k] for k in across}) > 1):
             return None
-        return (one, 1 + self.worded(r + 1)) if _is_long(one, self.named) else None
+        return (one, 1 + second) if _is_long(one, self.named) else None
 
     def wide(self, r: int, first: bool) -> list[int]:
         """The development columns, if a row is a wide header."""
         row = self.rows[r]
         if self.layout not in (None, "wide") or r + 1 == len(self.rows):
             return []
-        periods = _period_columns(row)
+        periods = self._without_stray(row)
         if not periods or (first and periods[0] > 0):
             return periods
         if periods[0] == 0:  # only R leaves out the corner
@@ -183,6 +188,15 @@ class _Search:
         apart = self.worded(r - 1) or self.sheet.lines[r] > self.sheet.lines[r - 1] + 1
         corner = role(row[0]) if row[0] else "period"
         return periods if corner != "summary" and (apart or corner) else []
+
+    def _without_stray(self, row: list[str]) -> list[int]:
+        """The columns of a wide header, up to an empty column after which the ages break off."""
+        ages = [(k, age[0]) for k, x in enumerate(row) if (age := parse_age(x))]
+        for (_, a), (j, b), (k, c) in zip(ages, ages[1:], ages[2:], strict=False):
+            breaks = self.sheet.apart(j, k) and not np.isclose(c - b, b - a, atol=0.1)
+            if breaks and c != ages[0][1] and (periods := _period_columns(row[:k])):
+                return periods
+        return _period_columns(row)
 
     def wide_names(self, r: int, periods: list[int]) -> list[str]:
         """Each other column's name may stand a line above the ages, or a line below."""
@@ -204,6 +218,41 @@ class _Search:
 
 def find_tables(sheet: Sheet, named: Sequence[Any], layout: str | None) -> list[Block]:
     """Every table on a sheet. `named` are the columns that the user has asked for."""
+    blocks = _stacked(sheet, named, layout)
+    if blocks and not blocks[0].periods:
+        return blocks
+    for left, right in _halves(sheet, blocks):
+        ours = _stacked(left, named, layout)
+        theirs = find_tables(right, named, layout) if ours and ours[0].periods else []
+        if theirs and all(x.periods and x.line for x in (ours[0], theirs[0])):
+            return sorted(ours + theirs, key=lambda block: block.line // 4)
+    return blocks
+
+
+def _halves(sheet: Sheet, blocks: list[Block]) -> Iterator[tuple[Sheet, Sheet]]:
+    """The ways to part a sheet into a table and what stands to its right."""
+    width = len(sheet.places)
+    for k in [k for k in range(3, min(width, 900) - 2) if sheet.apart(k - 1, k)][:3]:
+        if np.mean([*map(is_origin, map(text_of, sheet.cells[:50, k]))]) > 0.3 and (
+            Numbers(sheet.cells[:200, k + 1 : k + 3]).numeric.any()
+        ):
+            yield sheet.columns(slice(k)), sheet.columns(slice(k, None))
+    for block in blocks[:1]:  # ages that start again
+        heads = [block.names[k] for k in block.periods]
+        again = next((k for k in range(2, len(heads) - 1) if heads[k : k + 2] == heads[:2]), 0)
+        if again:
+            k, side = block.periods[again - 1] + 1, block.periods[0]
+            own = any(
+                role(x) in ("origin", "period") for x in block.names[k : block.periods[again]]
+            )
+            shared = np.arange(0 if own else side)
+            right = sheet.columns(np.append(shared, np.arange(k, width)))
+            right.cells[np.ix_(right.lines < block.line, shared)] = ""  # the left one's title
+            yield sheet.columns(slice(k)), right
+
+
+def _stacked(sheet: Sheet, named: Sequence[Any], layout: str | None) -> list[Block]:
+    """The tables that stand one below the other."""
     if decorations := [k for k, row in enumerate(sheet.cells[:30]) if _is_decoration(row)]:
         sheet = sheet.rows(np.delete(np.arange(len(sheet.cells)), decorations))
     search = _Search(sheet, named, layout)

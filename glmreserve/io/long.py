@@ -10,12 +10,14 @@ import pandas as pd
 from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import DataError
+from glmreserve.io import payments
 from glmreserve.io.locate import Block, is_origin, text_of
 from glmreserve.io.numbers import Numbers
-from glmreserve.io.reading import Parsed, Reading, coded_labels, keys_of, labels_of
-from glmreserve.io.vocabulary import mentions, role, says_cumulative
+from glmreserve.io.reading import Parsed, Reading, coded_labels, keys_of, labels_of, unread
 from glmreserve.triangle import build
-from glmreserve.triangle.periods import Periods, is_period, parse_periods
+from glmreserve.triangle.periods import is_period
+from glmreserve.triangle.timeline import TIME_COLUMNS
+from glmreserve.triangle.vocabulary import names_claims, role, says_cumulative, says_kind
 
 _SAMPLE = 2000
 
@@ -23,6 +25,11 @@ _SAMPLE = 2000
 def _holds_periods(block: Block, column: int) -> bool:
     labels = labels_of(block.body.cells[:50, column])
     return sum(map(is_period, labels)) > len(labels) / 2
+
+
+def _derived(block: Block, column: int) -> bool:
+    """Whether the table is our own long one, and the column follows from its others."""
+    return "dev_label" in block.names and block.names[column] in TIME_COLUMNS
 
 
 def _key_columns(block: Block, reading: Reading, taken: list[int]) -> tuple[int, int, str]:
@@ -37,7 +44,8 @@ def _key_columns(block: Block, reading: Reading, taken: list[int]) -> tuple[int,
         raise DataError("Give one of dev= (a column of ages) and valuation= (dates or years).")
 
     def free(*roles: str) -> list[int]:
-        return [k for k in block.with_role(*roles) if k not in (*taken, *given.values())]
+        found = [k for k in block.with_role(*roles) if k not in (*taken, *given.values())]
+        return [k for k in found if not _derived(block, k)]
 
     if "origin" not in given:
         found = block.one_of(free("origin") or free("period"), "the origin", "origin")
@@ -66,16 +74,25 @@ def _value_column(block: Block, reading: Reading, taken: list[int], rows: Array)
         return block.column(reading.options["value"], "value")
     found = []
     for k, name in enumerate(block.names):
-        if k not in taken and name and role(name) in (None, "summary"):
+        if k not in taken and name and role(name) in (None, "summary") and not _derived(block, k):
             numbers = Numbers(block.body.cells[rows[:_SAMPLE], k])
             if numbers.numeric.sum() > (~numbers.empty).sum() / 2:
                 found.append(k)
+    called = [k for k in found if says_kind(block.names[k]) == reading.options["kind"]]
+    if reading.options["kind"] and len(called) == 1:
+        return called[0]
     column = block.one_of(found, "the amounts", "value")
     if column is None:
         raise DataError(
             f"No column holds amounts. Choose from {listed(block.names, 20)} with value=."
         )
     return column
+
+
+def _claim_column(block: Block, reading: Reading, taken: list[int]) -> list[int]:
+    if reading.options["claim"] is not None:
+        return [block.column(reading.options["claim"], "claim")]
+    return [k for k, name in enumerate(block.names) if names_claims(name) and k not in taken][:1]
 
 
 def _matching(labels: pd.Categorical, test: Callable[[str], bool]) -> Array:
@@ -104,64 +121,6 @@ def _data_rows(
     return np.flatnonzero(~skip)
 
 
-def _date_readings(labels: list[str], dayfirst: bool | None) -> dict[bool, Periods]:
-    """The dates in each order of day and month that the option and the labels allow."""
-    orders = [x for x in (True, False) if dayfirst in (x, None)]
-    return {x: dates for x in orders if (dates := parse_periods(labels, x, one_a_month=False))}
-
-
-def _scattered(labels: Array, dayfirst: bool | None) -> bool:
-    """Whether labels are dates of events, and not the starts or the ends of periods."""
-    found = pd.unique(labels)[:_SAMPLE].tolist()
-    readings = _date_readings(found, dayfirst).values()
-
-    def irregular(dates: Periods) -> bool:
-        if dates.day is None:
-            return False
-        ends = (dates.day >= 28).all()
-        return len(set(dates.month)) < len(found) or not (ends or np.ptp(dates.day) == 0)
-
-    return bool(readings) and all(map(irregular, readings))
-
-
-def _are_transactions(reading: Reading, frame: pd.DataFrame, kind: str) -> bool:
-    options, (origin, time) = reading.options, frame.columns[:2]
-    if options["layout"] is not None or kind == "dev":
-        return options["layout"] == "transactions"
-    scattered = [_scattered(frame[x].to_numpy(), options["dayfirst"]) for x in (origin, time)]
-    paid = role(time) == "payment" and not frame[time].iloc[0].isdigit()
-    unclear = reading.cumulative and not (
-        options["cumulative"] or says_cumulative(frame.columns[2])
-    )
-    if scattered[0] and unclear and not (scattered[1] or role(time) == "payment"):
-        raise DataError(
-            f"Column {origin!r} holds the dates of single claims, and {time!r} regular valuations, "
-            'so the rows could be payments or amounts to date. Pass layout="transactions" for '
-            'payments. For amounts to date, give origins as periods and pass duplicates="sum".'
-        )
-    return any(scattered) or (paid and not says_cumulative(frame.columns[2]))
-
-
-def _transaction_notes(block: Block, reading: Reading, rows: Array, others: list[int]) -> None:
-    for k in others:
-        if (
-            mentions(block.names[k], "kind")
-            and len(kinds := pd.unique(block.body.cells[rows, k])) > 1
-        ):
-            reading.warn(
-                f"The amounts of every {block.names[k]!r} ({listed(kinds)}) are added together. To "
-                "keep them apart, read a Portfolio by that column."
-            )
-
-
-def _last_payments(frame: pd.DataFrame, dayfirst: bool | None) -> dict[bool, int]:
-    """The month of the last payment, in each order of day and month that fits both columns."""
-    began, paid = (
-        _date_readings(frame.iloc[:, k].dropna().unique().tolist(), dayfirst) for k in (0, 1)
-    )
-    return {first: int(paid[first].last.max()) for first in paid if first in began}
-
-
 def parse_long(block: Block, reading: Reading) -> Parsed:
     """Read a long table, or transactions."""
     options, cells = reading.options, block.body.cells
@@ -187,7 +146,8 @@ def parse_long(block: Block, reading: Reading) -> Parsed:
     exposure = reading.exposure_column(block)
     exposure = None if exposure == named else exposure
     volumes = [] if exposure is None else [exposure]
-    value = _value_column(block, reading, [*keys, origin, time, *volumes], rows)
+    claim = _claim_column(block, reading, [*keys, origin, time])
+    value = _value_column(block, reading, [*keys, origin, time, *volumes, *claim], rows)
     columns = [value, *volumes]
     others = [k for k in range(len(block.names)) if k not in (origin, time, *keys, *columns)]
     for k in others:
@@ -204,55 +164,44 @@ def parse_long(block: Block, reading: Reading) -> Parsed:
     frame = pd.DataFrame(dict(zip(names, [*data, *numbers.T], strict=True)))
     frame.index = pd.Index(block.body.lines[rows])
     reading.settle_kind(names[2], block.title)
-    transactions = _are_transactions(reading, frame.iloc[:100_000].dropna(subset=names[:2]), kind)
-    last = None
-    shared = {name: options[name] for name in ("grain", "dev_grain", "dayfirst")}
-    shared |= {"origin": names[0], "value": names[2]}
+    segments, rest = keys_of(block, rows, keys, reading), unread(block, rows, others)
+    ids = block.body.cells[rows, claim[0]] if claim else None
+    transactions = payments.are_transactions(reading, frame, kind, ids)
     if transactions:
-        if kind == "dev":
-            raise DataError('Transactions need a date each, and no age. Pass layout="long".')
-        if options["cumulative"] or (reading.cumulative and says_cumulative(names[2])):
-            raise DataError(
-                f"Column {names[2]!r} holds amounts to date for single claims, which can't be "
-                "summed as payments. Give the payments, or give every claim at every valuation, "
-                'with origins as periods and duplicates="sum". If they are payments, pass '
-                "cumulative=False."
-            )
-        reading.cumulative, reading.facts["amounts"] = False, "payments"
-        _transaction_notes(block, reading, rows, others)
         if exposure is not None:
             reading.warn(
                 f"Column {names[3]!r} is not used, as transactions give no exposure by origin. "
                 "Pass exposure= a Series, or exposure=False."
             )
             others, exposure = [*others, exposure], None
-        shared["grain"] = shared["grain"] or "Y"
-        ends = _last_payments(frame, options["dayfirst"])
-        last = max(ends.values(), default=None)
-        if reading.by:  # the whole file tells the order of its dates, and when it ends
-            shared |= {"until": last} | ({"dayfirst": next(iter(ends))} if len(ends) == 1 else {})
-        grid_of = partial(build.from_transactions, valuation=names[1], exposure=None, **shared)
+        draft_of, rest = payments.builder(reading, frame, segments, rest), rest.iloc[:, :0]
     else:
-        if (
-            role(names[1]) == "payment"
-            and options["cumulative"] is None
-            and says_cumulative(f"{names[2]} {block.title}") is None
-        ):
-            reading.warn(
-                f"The amounts are read as cumulative, though {names[1]!r} suggests each period's "
-                "payments. Pass cumulative=False, or cumulative=True to confirm."
-            )
-        grid_of = partial(
+        _doubt_payments(reading, names, block.title)
+        if ids is not None and block.names[claim[0]] not in frame:
+            frame[block.names[claim[0]]] = np.where(ids == "", None, ids)
+        draft_of = partial(
             build.from_long,
+            options=reading.settled,
+            origin=names[0],
+            value=names[2],
             dev=names[1] if kind == "dev" else None,
             valuation=None if kind == "dev" else names[1],
             exposure=None if exposure is None else names[3],
-            cumulative=reading.cumulative,
-            duplicates=options["duplicates"],
-            **shared,
+            claim=None if options["claim"] is None else block.names[claim[0]],
         )
     reading.facts["layout"] = "transactions" if transactions else "long"
     reading.record_columns(
         block, {"origin": origin, kind: time, "value": value, "exposure": exposure}, others
     )
-    return Parsed(frame, keys_of(block, rows, keys, reading), grid_of, transactions, last)
+    return Parsed(frame, segments, rest, draft_of, transactions)
+
+
+def _doubt_payments(reading: Reading, names: list[str], title: str) -> None:
+    unsaid = (
+        reading.options["cumulative"] is None and says_cumulative(f"{names[2]} {title}") is None
+    )
+    if role(names[1]) == "payment" and unsaid:
+        reading.warn(
+            f"The amounts are read as cumulative, though {names[1]!r} suggests each period's "
+            "payments. Pass cumulative=False, or cumulative=True to confirm."
+        )

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from glmreserve._types import Array
-from glmreserve.errors import Caution, DataError
+from glmreserve.errors import DataError, Doubt
 
 DASHES = ("-", "--", "–", "—", "−", "―", "ー")
 _EMPTY = {
@@ -159,7 +159,7 @@ class Numbers:
                 return "."
             if mark == "," and sep != ";":
                 notes.append(
-                    Caution(
+                    Doubt(
                         f"The comma in amounts such as {comma} is read as marking thousands, but "
                         'nothing in the file proves that. Pass decimal="." to confirm it, or '
                         'decimal=",".'

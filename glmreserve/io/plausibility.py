@@ -1,30 +1,35 @@
 """What only the assembled triangle shows: plain labels, zeros for the future, and odd looks."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from glmreserve._types import Array
-from glmreserve.errors import Caution
+from glmreserve.errors import Doubt
 from glmreserve.triangle.axes import parse_age, period_lengths
 from glmreserve.triangle.grid import Grid, ages_of
-from glmreserve.triangle.periods import parse_periods, period_label
+from glmreserve.triangle.periods import plain
 
 
-def with_plain_labels(grid: Grid) -> Grid:
-    """AY2019 and 2019-01-01 as 2019, and "Dev 1" or "12m" as numbers. 2019/20 stays."""
+def with_plain_labels(grid: Grid, fiscal: bool) -> Grid:
+    """AY2019 and 2019-01-01 as 2019, and "Dev 1" or "12m" as numbers. `fiscal` labels stay."""
     ages = [parse_age(x) for x in grid.devs]
     if all(ages):
         numbers = np.array([age[0] for age in ages if age])
         grid = replace(grid, devs=pd.Index(numbers if (numbers % 1).any() else numbers.astype(int)))
-    length, start = grid.origin_months, grid.start
-    named = parse_periods(list(grid.origins[[0, -1]]), dayfirst=True)
-    if start is None or start % length or (named and named.split_years):
+    start, ends = grid.timeline.start, [plain(x) for x in grid.origins[[0, -1]]]
+    if start is None or start % grid.origin_months or fiscal:
         return grid
-    labels = [period_label(start + k * length, length) for k in range(grid.shape[0])]
-    first = start // 12 if length == 12 else grid.first_origin
-    return replace(grid, origins=pd.Index(labels), first_origin=first)
+    if (
+        all(re.fullmatch(r"\D+\d\d", x) for x in ends)
+        and grid.origin_months == 12
+        and sorted(ends) == ends
+    ):
+        return grid  # AY18 may be a count
+    timeline, labels = grid.timeline.with_origin_labels(grid.shape[0])
+    return replace(grid, origins=labels, timeline=timeline)
 
 
 def without_filling(grid: Grid, cumulative: bool) -> Grid:
@@ -43,7 +48,8 @@ def _without_zeros(grid: Grid, cumulative: bool) -> Grid:
     shaped = grid
     if grid.dev_months == grid.origin_months and grid.shape[1] > 1.5 * grid.shape[0]:
         lengths = period_lengths(grid.origin_months, None, ages_of(nonzero), grid.shape[1])
-        shaped = replace(grid, dev_months=lengths[1], lag=lengths[1] - 1)
+        timeline = replace(grid.timeline, dev_months=lengths[1], first_age=lengths[1])
+        shaped = replace(grid, timeline=timeline)
     time, newest = shaped.time, int(shaped.time[-1, 0])
     now = int(time[nonzero].max())
     falls = (nonzero[:, :-1] & (given[:, 1:] == 0) & (time[:, 1:] > now)).any()
@@ -54,7 +60,7 @@ def _without_zeros(grid: Grid, cumulative: bool) -> Grid:
             return grid
     if not (given[time > now] == 0).any():
         return grid
-    return shaped.until(now)
+    return replace(shaped.until(now), covered=None)
 
 
 def _falls(values: Array) -> tuple[float, float] | None:
@@ -68,12 +74,20 @@ def _falls(values: Array) -> tuple[float, float] | None:
     return float((steps < 0).sum() / max((steps != 0).sum(), 1)), float(np.median(ends))
 
 
+def _jumps_about(values: Array) -> bool:
+    """Whether positive amounts often lose a fifth or more in a step, as cumulatives hardly do."""
+    before, after = values[:, :-1], values[:, 1:]
+    steps = (before > 0) & (after > 0)
+    falls = steps & (after < 0.8 * before)
+    return bool(falls.sum() >= max(2, steps.sum() / 4) and falls.any(axis=1).sum() > 1)
+
+
 def doubts(grid: Grid, cumulative: bool, stated: set[str]) -> list[str]:
     """Warnings of a likely misreading. An option among those `stated` has settled its own."""
     given = grid.cumulative if cumulative else grid.incremental
     along, down = _falls(given), _falls(given.T)
     notes: list[str] = []
-    symmetric = cumulative and grid.start is None and "transpose" not in stated
+    symmetric = cumulative and grid.timeline.start is None and "transpose" not in stated
     if along and down and symmetric and down[0] < 0.05 and along[0] > 0.2:
         notes.append(
             "The amounts grow down the columns and not along the rows, so the table looks "
@@ -84,7 +98,12 @@ def doubts(grid: Grid, cumulative: bool, stated: set[str]) -> list[str]:
             "The amounts fall along the rows, so they look incremental, but they were read as "
             "cumulative. Pass cumulative=False, or cumulative=True to confirm."
         )
-    if along and not cumulative and along[1] > 0.85:
+    if cumulative and "cumulative" not in stated and not notes and _jumps_about(given):
+        notes.append(
+            "Are the amounts cumulative, or increments? They often fall far along the rows, and "
+            "were read as cumulative. Pass cumulative=False, or cumulative=True to confirm."
+        )
+    if along and not cumulative and along[1] > 0.85 and not _jumps_about(given):
         notes.append(
             "The amounts don't die down along the rows, so they look cumulative, but they were "
             "read as increments. If they are cumulative, pass cumulative=True."
@@ -101,25 +120,18 @@ def doubts(grid: Grid, cumulative: bool, stated: set[str]) -> list[str]:
         )
     late = grid.future & (grid.time <= grid.now)
     inner = ~grid.observed & ~grid.future & ~grid.absent[:, None]
-    if (gaps := late | inner).any():
+    unvalued = bool(grid.uneven) & ~np.isin(grid.time, grid.valued)
+    if (gaps := (late | inner) & ~unvalued).any():
         notes.append(
             f"No amount stands in {grid.name_cells(gaps)}, on or before the latest diagonal. That "
             "is read as unknown, and not as zero: write 0 where zero is meant."
         )
-    return [Caution(note) for note in notes]
+    return [Doubt(note) for note in notes]
 
 
-def payment_doubts(grid: Grid, last: int | None) -> list[str]:
-    """Warn of a stray early date, and of payments that stop in month `last` within a period."""
-    notes = []
-    if np.mean(~np.nan_to_num(grid.incremental).any(axis=1)) > 0.5 and grid.shape[0] > 20:
-        notes.append(
-            f"Most origins since {grid.origins[0]} have no payment. Check the earliest dates."
-        )
-    if last and grid.start and grid.start + grid.now + grid.lag - last >= grid.dev_months / 4:
-        notes.append(
-            f"The last payment is in {period_label(last, 1)}, so the latest diagonal may be only "
-            "part of a period, which would understate the reserve. If so, use drop_diagonals(1) "
-            "or a shorter dev_grain=."
-        )
-    return [Caution(note) for note in notes]
+def payment_doubts(grid: Grid) -> list[str]:
+    """Warn of a stray early date."""
+    if np.mean(~np.nan_to_num(grid.incremental).any(axis=1)) <= 0.5 or grid.shape[0] <= 20:
+        return []
+    text = f"Most origins since {grid.origins[0]} have no payment. Check the earliest dates."
+    return [Doubt(text)]

@@ -3,23 +3,34 @@
 import inspect
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
+import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import LabelValues
-from glmreserve.errors import Caution, DataError, check_choice, check_count, issue
+from glmreserve.errors import DataError, Doubt, check_choice, check_count, issue
+from glmreserve.io.columns import with_joined_periods
 from glmreserve.io.locate import Block, find_tables, text_of
 from glmreserve.io.long import parse_long
 from glmreserve.io.plausibility import doubts, payment_doubts, with_plain_labels, without_filling
 from glmreserve.io.reading import Parsed, Reading
 from glmreserve.io.source import Source, read_sheets
 from glmreserve.io.wide import parse_wide
-from glmreserve.triangle.axes import by_label
+from glmreserve.triangle.draft import Draft
 from glmreserve.triangle.grid import Grid
+from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.periods import Grain
+from glmreserve.triangle.segments import one_segment
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.triangle.vocabulary import Kind, says_kind
+
+_ZEROS = "Zeros below the latest diagonal are read as the future."
+_REPEATS = Doubt(
+    "Below the latest diagonal every row repeats its last amount, and that is read as the future. "
+    "If it is real, build it with Triangle(data)."
+)
 
 
 def read_triangle(
@@ -42,6 +53,10 @@ def read_triangle(
     decimal: Literal[".", ","] | None = None,
     sep: str | None = None,
     encoding: str | None = None,
+    as_of: Any = None,
+    year_end: int | str | None = None,
+    kind: Kind | None = None,
+    claim: str | None = None,
 ) -> Triangle:
     r"""Read a triangle from a workbook or from delimited text, as it stands.
 
@@ -55,10 +70,10 @@ def read_triangle(
     sheet : str or int, optional
         By name, or by place from 0. Needed if several sheets hold a table.
     table : int, optional
-        Which of several tables, one below the other, counted from 1.
+        Which of several tables, below or beside each other, counted from 1.
     layout : {"wide", "long", "transactions"}, optional
         One row per origin, per cell, or per payment.
-    origin, dev, valuation, value : str, optional
+    origin, dev, valuation, value, claim : str, optional
         Column names, in any case and spacing, as for `Triangle.from_long`.
     exposure : str, Series, dict, array or False, optional
         A column name, figures by origin, or False for none. A premium column by default.
@@ -66,12 +81,15 @@ def read_triangle(
         True by default, unless the title or the amounts' header says that they are incremental.
     transpose : bool, optional
         True if a wide table has its origins in columns.
-    duplicates, grain, dev_grain, dayfirst
+    duplicates, grain, dev_grain, dayfirst, as_of, year_end
         As for `Triangle.from_long`. Transactions are summed by year unless `grain` is given.
     decimal : {".", ","}, optional
         The decimal mark.
     sep, encoding : str, optional
         Of a text file.
+    kind : {"paid", "incurred", "count"}, optional
+        By default from the amounts' header, the title or the sheet's name. Among several columns,
+        tables or sheets, it chooses the one that is called so.
 
     Returns
     -------
@@ -90,7 +108,13 @@ def read_triangle(
     """
     options = {name: given for name, given in locals().items() if name != "path"}
     reading, parsed = parse(path, options)
-    triangle = finish(reading, parsed, parsed.build(parsed.frame))
+    grid = one_segment(
+        parsed.frame,
+        parsed.others,
+        lambda rows: finish(reading, parsed, parsed.build(rows)),
+        "Portfolio.from_file",
+    )
+    triangle = triangle_of(reading, grid)
     issue(triangle._notes)
     return triangle
 
@@ -121,15 +145,27 @@ def _table(path: Source, options: dict[str, Any], reading: Reading) -> Block:
             "columns with origin=, dev= or valuation=, and value=."
         )
     found = [(sheet, blocks) for sheet, blocks in found if blocks]
+    if options["kind"] and options["table"] is None:
+        called = [
+            (sheet, [block])
+            for sheet, blocks in found
+            for block in blocks
+            if says_kind(block.title, sheet.facts.get("sheet", "")) == options["kind"]
+        ]
+        found = called if len(called) == 1 else found
     if len(found) > 1:
         names = listed((repr(sheet.facts["sheet"]) for sheet, _ in found), 30)
         raise DataError(f"Several sheets hold a table: {names}. Choose one with sheet=.")
     (sheet, blocks), number = found[0], options["table"]
     if (number is None and len(blocks) > 1) or (number or 1) > len(blocks):
-        raise DataError(
-            f"The tables start in row {listed((block.line for block in blocks), 20)}. Choose one "
-            f"with table=, from 1 to {len(blocks)}."
-        )
+        lines = [block.line for block in blocks]
+        where = f"start in row {listed(lines, 20)}"
+        if len({block.body.places[-1] for block in blocks}) > 1 or len(set(lines)) < len(lines):
+            titles = listed(
+                repr(x[:40]) for block in blocks if (x := " ".join(block.title.split()))
+            )
+            where = "stand side by side" + (f" ({titles})" if titles else "")
+        raise DataError(f"The tables {where}. Choose one with table=, from 1 to {len(blocks)}.")
     block = blocks[(number or 1) - 1]
     reading.facts.update(file=name, **sheet.facts)
     outside = np.isin(sheet.lines, block.body.lines, invert=True) & (sheet.lines != block.line)
@@ -146,34 +182,39 @@ def parse(
     if options["table"] is not None:
         check_count("table", options["table"], 1)
     reading = Reading(options, by)
-    block = _table(path, options, reading)
+    check_choice("kind", options["kind"], (None, *get_args(Kind)), DataError)
+    block = with_joined_periods(_table(path, options, reading), reading)
     parsed = (parse_wide if block.periods else parse_long)(block, reading)
     reading.record_rows()
     return reading, parsed
 
 
-def finish(reading: Reading, parsed: Parsed, grid: Grid, *, filled: bool = True) -> Triangle:
-    """The triangle of a grid, with the record of its reading."""
-    options, facts, notes = reading.options, dict(reading.facts), list(reading.notes)
+def finish(reading: Reading, parsed: Parsed, draft: Draft, *, filled: bool = True) -> Grid:
+    """The grid of a draft, with every doubt on its reading."""
+    options, grid = reading.options, draft.grid
     if parsed.transactions:
-        notes += payment_doubts(grid, parsed.last_payment)
-    else:
-        cut = without_filling(grid, reading.cumulative) if filled else grid
-        if cut is not grid:
-            facts["future cells"] = "zeros below the latest diagonal"
-            if reading.cumulative and np.nansum(grid.cumulative) != np.nansum(cut.cumulative):
-                facts["future cells"] = "repeats below the latest diagonal"
-                notes.append(
-                    Caution(
-                        "Below the latest diagonal every row repeats its last amount, and that is "
-                        "read as the future. If it is real, build it with Triangle(data)."
-                    )
-                )
-        grid = with_plain_labels(cut)
-        stated = {name for name, given in options.items() if given is not None}
-        notes += doubts(grid, reading.cumulative, stated)
-    if not isinstance(options["exposure"], str | bool | None):
-        grid = replace(
-            grid, exposure=by_label(options["exposure"], grid.origins, "exposure", "origin")
-        )
-    return Triangle._of(grid, facts, tuple(notes))
+        return draft.settled().noting(*payment_doubts(grid))
+    cut = without_filling(grid, reading.cumulative) if filled and not draft.of_claims else grid
+    if cut is not grid:
+        repeats = reading.cumulative and np.nansum(grid.cumulative) != np.nansum(cut.cumulative)
+        cut = cut.noting(_REPEATS if repeats else _ZEROS)
+    fiscal = draft.naming == "split" or (draft.naming == "year" and grid.origin_months < 12)
+    grid = with_plain_labels(cut, fiscal)
+    stated = {name for name, given in options.items() if given is not None}
+    grid = grid.noting(*doubts(grid, reading.cumulative, stated))
+    if reading.given_exposure is not None:
+        given = reading.given_exposure
+        as_in_file = isinstance(given, dict | pd.Series) and cut.origins[0] in dict(given)
+        volumes = by_label(given, (cut if as_in_file else grid).origins, "exposure", "origin")
+        grid = replace(grid, exposure=volumes)
+    return replace(draft, grid=grid).settled()
+
+
+def triangle_of(reading: Reading, grid: Grid) -> Triangle:
+    """The triangle of a finished grid, with the record of its reading."""
+    facts = dict(reading.facts)
+    for remark, what in ((_ZEROS, "zeros"), (_REPEATS, "repeats")):
+        if remark in grid.remarks:
+            facts["future cells"] = f"{what} below the latest diagonal"
+    remarks = dict.fromkeys(x for x in (*reading.notes, *grid.remarks) if x != _ZEROS)
+    return Triangle._of(replace(grid, remarks=tuple(remarks)), facts)

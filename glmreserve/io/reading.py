@@ -1,7 +1,7 @@
 """One reading of a file: the user's options, and the record of what was done."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from itertools import groupby
 from typing import Any
 
@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from glmreserve._text import listed
-from glmreserve._types import Array
-from glmreserve.errors import Caution
+from glmreserve._types import Array, LabelValues
+from glmreserve.errors import Doubt
 from glmreserve.io.locate import Block, text_of
 from glmreserve.io.numbers import Numbers
-from glmreserve.io.vocabulary import says_cumulative
-from glmreserve.triangle.grid import Grid
+from glmreserve.triangle.draft import Draft
+from glmreserve.triangle.options import Options
+from glmreserve.triangle.vocabulary import Kind, says_cumulative, says_kind
 
 
 @dataclass(eq=False)
@@ -26,20 +27,35 @@ class Reading:
     facts: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     cumulative: bool = True
+    kind: Kind | None = None
     skipped: list[int] = field(default_factory=list)
 
     def warn(self, text: str) -> None:
         """Record a warning."""
-        self.notes.append(Caution(text))
+        self.notes.append(Doubt(text))
 
     def settle_kind(self, *texts: str) -> None:
-        """Cumulative or incremental: the user's word, or the first of `texts` that is clear."""
+        """What the amounts are: the user's word, or the first of `texts` that is clear."""
+        self.kind = self.options["kind"] or says_kind(*texts, self.facts.get("sheet", ""))
         if self.options["cumulative"] is not None:
             self.cumulative = self.options["cumulative"]
         else:
             said = map(says_cumulative, [*texts, self.facts.get("sheet", "")])
             self.cumulative = next((x for x in said if x is not None), True)
         self.facts["amounts"] = "cumulative" if self.cumulative else "incremental"
+
+    @property
+    def settled(self) -> Options:
+        """The options for building a triangle."""
+        given = {field.name: self.options[field.name] for field in fields(Options)}
+        given.update(cumulative=self.cumulative, kind=self.kind)
+        return Options(**given)
+
+    @property
+    def given_exposure(self) -> LabelValues | None:
+        """The user's own figures by origin."""
+        given = self.options["exposure"]
+        return None if isinstance(given, str | bool) else given
 
     def exposure_column(self, block: Block) -> int | None:
         """The column of exposures, unless the user gives figures or wants none."""
@@ -90,9 +106,9 @@ class Parsed:
 
     frame: pd.DataFrame
     keys: pd.DataFrame  #: the columns of `by`
-    build: Callable[[pd.DataFrame], Grid]
+    others: pd.DataFrame  #: the columns that aren't read, which may name segments
+    build: Callable[[pd.DataFrame], Draft]
     transactions: bool = False
-    last_payment: int | None = None  #: its month, in the whole file
 
 
 def labels_of(cells: Array) -> Array:
@@ -122,6 +138,12 @@ def coded_labels(cells: Array) -> pd.Categorical:
         texts[serial] = pd.to_datetime(days, unit="D", origin="1899-12-30").dt.strftime("%Y-%m-%d")
     again, found = pd.factorize(texts)
     return pd.Categorical.from_codes(again[codes], pd.Index(found, dtype=object))
+
+
+def unread(block: Block, rows: Array, columns: list[int]) -> pd.DataFrame:
+    """Some columns as they stand."""
+    names = [block.names[k] or f"no. {k + 1}" for k in columns]
+    return pd.DataFrame(block.body.cells[:, columns][rows], columns=names, dtype=object)
 
 
 def keys_of(block: Block, rows: Array, columns: list[int], reading: Reading) -> pd.DataFrame:

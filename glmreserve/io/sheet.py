@@ -37,6 +37,7 @@ class Sheet:
 
     cells: Array
     lines: Array  #: each row's number in the file
+    places: Array  #: each column's
     facts: dict[str, str]
     sep: str | None = None
 
@@ -50,8 +51,17 @@ class Sheet:
         rows, columns = np.flatnonzero(filled.any(axis=1)), np.flatnonzero(filled.any(axis=0))
         if (len(rows), len(columns)) != cells.shape:
             cells = cells.T.take(columns, axis=0).take(rows, axis=1).T
-        return cls(cells, rows + 1, facts, sep)
+        return cls(cells, rows + 1, columns + 1, facts, sep)
 
     def rows(self, which: slice | Array) -> Self:
         """Some of the rows."""
         return replace(self, cells=self.cells[which], lines=self.lines[which])
+
+    def columns(self, which: slice | Array) -> Self:
+        """Some of the columns, without the rows that are empty in them."""
+        part = replace(self, cells=self.cells[:, which], places=self.places[which])
+        return part.rows(np.flatnonzero((part.cells != "").any(axis=1)))
+
+    def apart(self, left: int, right: int) -> bool:
+        """Whether an empty column stands between two others."""
+        return bool(self.places[right] - self.places[left] > right - left)

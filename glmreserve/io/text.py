@@ -11,8 +11,8 @@ import pandas as pd
 from glmreserve.errors import DataError
 from glmreserve.io.numbers import Numbers
 from glmreserve.io.sheet import Sheet, check_cells
-from glmreserve.io.vocabulary import role
 from glmreserve.triangle.axes import parse_age
+from glmreserve.triangle.vocabulary import role
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -10,13 +10,13 @@ from glmreserve._types import Array
 from glmreserve.errors import DataError
 from glmreserve.io.locate import Block, is_origin, text_of
 from glmreserve.io.numbers import Numbers
-from glmreserve.io.reading import Parsed, Reading, keys_of, labels_of
+from glmreserve.io.reading import Parsed, Reading, keys_of, labels_of, unread
 from glmreserve.io.sheet import Sheet
-from glmreserve.io.vocabulary import mentions, period_header, role
 from glmreserve.triangle import build
 from glmreserve.triangle.axes import parse_age
-from glmreserve.triangle.grid import Grid
+from glmreserve.triangle.draft import Draft
 from glmreserve.triangle.periods import is_period
+from glmreserve.triangle.vocabulary import mentions, period_header, role
 
 
 def _transposed(block: Block) -> Block:
@@ -27,7 +27,9 @@ def _transposed(block: Block) -> Block:
     if not periods:
         raise DataError("The rows aren't headed by ages or valuations. Number them 1, 2, ...")
     cells = np.vstack([np.array(block.names, dtype=object), body.cells[rows]]).T[side + 1 :]
-    turned = Sheet(cells, np.arange(len(cells)) + side + 2, body.facts, body.sep)
+    turned = Sheet(
+        cells, np.arange(len(cells)) + side + 2, np.arange(len(names)), body.facts, body.sep
+    )
     return replace(block, names=names, body=turned, periods=periods)
 
 
@@ -36,6 +38,8 @@ def _origin_column(block: Block, reading: Reading, taken: list[int], rows: Array
         return block.column(reading.options["origin"], "origin")
     left = [k for k in range(block.periods[0]) if k not in taken]
     named = [k for k in block.with_role("origin") if k not in taken]
+    named = [k for k in named if k in left] or named  # another table's may stand to the right
+    left = [k for k in left if not mentions(block.names[k], "segment")] or left
     dated = [
         k for k in left if np.mean([*map(is_period, labels_of(block.body.cells[rows, k])), 0]) > 0.4
     ]
@@ -109,12 +113,23 @@ def _other_columns(
         counter = (
             np.abs(np.diff(pd.to_numeric(block.body.cells[rows, k], errors="coerce"))) == 1
         ).all()
-        if role(name) or not numbers.numeric.any() or (counter and not name):
+        known = role(name) or mentions(name, "outstanding") or mentions(name, "segment")
+        if known or not numbers.numeric.any() or (counter and not name):
             continue
         if not name and k > block.periods[-1] and (numbers.numeric | numbers.empty).all():
             mark = "," if reading.facts.get("decimal mark") == "comma" else "."
             if numbers.numeric.all() and _adds_up(numbers.values(mark, str), values.T):
                 continue
+        if (
+            k > block.periods[-1]
+            and block.body.apart(block.periods[-1], k)
+            and not name[:1].isalpha()
+        ):
+            reading.warn(
+                f"The figures in column no. {block.body.places[k]} stand apart beside the table, "
+                "and are not used. If they are development, head them with an age."
+            )
+            continue
         if not name or first < k < block.periods[-1]:
             line = block.body.lines[rows[np.argmax(numbers.numeric)]]
             raise DataError(
@@ -128,10 +143,27 @@ def _other_columns(
         )
 
 
+def _own_exposure(
+    block: Block, reading: Reading, exposure: int | None, rows: Array, origins: Array
+) -> int | None:
+    """The exposure column, unless it is of a table to the right that lists other origins."""
+    for k in block.with_role("origin", "period"):
+        theirs = labels_of(block.body.cells[rows, k])
+        if exposure is not None and block.periods[-1] < k < exposure and (theirs != origins).any():
+            reading.warn(
+                f"Column {block.names[exposure]!r} is not used, as its rows are of other origins "
+                "than the triangle's. Line them up, or pass exposure= a Series."
+            )
+            return None
+    return exposure
+
+
 def parse_wide(block: Block, reading: Reading) -> Parsed:
     """Read a wide table."""
     options = reading.options
-    if unfit := [name for name in ("value", "dev", "valuation") if options[name] is not None]:
+    if unfit := [
+        name for name in ("value", "dev", "valuation", "claim") if options[name] is not None
+    ]:
         raise DataError(
             f"The table is wide, so it has no column for {unfit[0]}=. Leave that out, or pass "
             'layout="long".'
@@ -141,8 +173,8 @@ def parse_wide(block: Block, reading: Reading) -> Parsed:
     heads = labels_of(np.array(names, dtype=object)[periods]).tolist()
     if twice := [x for x in dict.fromkeys(heads) if heads.count(x) > 1]:
         raise DataError(
-            f"The development label {listed(twice)} stands twice in row {block.line}. If tables "
-            "stand side by side, give each its own sheet."
+            f"The development label {listed(twice)} stands twice in row {block.line}. Correct "
+            "that. Tables that stand side by side need an empty column between them."
         )
     keys = [block.column(name, "by") for name in reading.by]
     exposure = reading.exposure_column(block)
@@ -164,6 +196,7 @@ def parse_wide(block: Block, reading: Reading) -> Parsed:
     rows = _data_rows(block, reading, labels, counts)
     if len(rows) == 0:
         raise DataError(f"No amounts stand below the header in row {block.line}.")
+    exposure = _own_exposure(block, reading, exposure, rows, labels[rows])
     columns = [*periods, *([] if exposure is None else [exposure])]
     others = [
         k
@@ -184,24 +217,22 @@ def parse_wide(block: Block, reading: Reading) -> Parsed:
     reading.facts["layout"] = "wide, transposed" if options["transpose"] else "wide"
     reading.record_columns(block, {"origin": origin, "exposure": exposure}, others)
 
-    def grid_of(frame: pd.DataFrame) -> Grid:
+    def draft_of(frame: pd.DataFrame) -> Draft:
         if frame.index.has_duplicates:
             raise DataError(
                 f"Origin {listed(frame.index[frame.index.duplicated()].unique())} stands more than "
-                "once. For several segments, read a Portfolio with by=. For years and quarters in "
-                "two columns, join them in one, as in 2019Q3."
+                "once. Remove the repeats. For several segments, give each row its segment's name "
+                "in a column, and read a Portfolio with by=."
             )
         known = frame.iloc[:, : len(heads)].notna().sum(axis=1).to_numpy()
         if known[0] < known[-1] and (np.diff(known) >= 0).all():
             frame = frame.iloc[::-1]  # newest first, which labels in words wouldn't show
         return build.from_wide(
             frame.iloc[:, : len(heads)].set_axis(heads, axis=1),
-            reading.cumulative,
             None if exposure is None else frame.iloc[:, -1].to_numpy(),
-            options["grain"],
-            options["dev_grain"],
-            options["dayfirst"],
+            reading.settled,
         )
 
-    frame = pd.DataFrame(values, pd.Index(labels[rows], dtype=object))
-    return Parsed(frame, keys_of(block, rows, keys, reading), grid_of)
+    frame = pd.DataFrame(values, pd.Index(labels[rows], dtype=object, name=names[origin]))
+    left = unread(block, rows, [k for k in others if k < periods[0]]).replace("", None).ffill()
+    return Parsed(frame, keys_of(block, rows, keys, reading), left, draft_of)

@@ -10,11 +10,11 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import DataError, ModelError, issue
+from glmreserve.errors import DataError, ModelError, ReservingError, issue
 from glmreserve.results.base import Results
-from glmreserve.triangle.axes import by_label
 from glmreserve.triangle.expressions import Scope, cell_array, evaluate
 from glmreserve.triangle.grid import Grid
+from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.triangle import Triangle
 
 R = TypeVar("R", bound=Results, covariant=True)
@@ -61,7 +61,12 @@ class Model(Generic[R]):
 
     def _finished(self, work: Callable[[], R]) -> R:
         with np.errstate(all="ignore"):
-            results = work()
+            try:
+                results = work()
+            except ReservingError:
+                if self._grid.uneven:  # the real cause, whatever the method tripped over
+                    raise DataError(str(self._grid.uneven)) from None
+                raise
         issue(note for note in results._notes if note not in self._triangle._notes)
         return results
 
@@ -138,8 +143,20 @@ class Model(Generic[R]):
             )
         return weights
 
+    @property
+    def _uses_exposure(self) -> bool:
+        return hasattr(self, "full_exposure")
+
+    def _whole_exposure(self, grid: Grid) -> Array:
+        """The exposure of each origin's whole period, and NaN if there is none."""
+        if grid.exposure is None:
+            return np.full(grid.shape[0], np.nan)
+        return grid.exposure / (
+            1.0 if getattr(self, "full_exposure", False) else grid.exposure_share
+        )
+
     def _exposure(self, needed: Array | bool = True) -> Array:
-        """The exposure, for a method that needs a positive one in the origins with data."""
+        """Whole periods' exposures, for a method that needs them positive where there are data."""
         grid = self._grid
         if grid.exposure is None:
             raise DataError(
@@ -151,7 +168,7 @@ class Model(Generic[R]):
                 f"The exposure of origin {listed(grid.origins[bad])} is missing, zero or negative. "
                 "Give it a positive one, or remove the origin."
             )
-        return grid.exposure
+        return self._whole_exposure(grid)
 
     def _by_origin(self, name: str) -> Array:
         """An option with one value per origin."""

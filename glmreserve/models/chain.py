@@ -80,13 +80,6 @@ class MackChain(Chain):
     factor_variance: Array
 
 
-def shares_of(factor: Array) -> Array:
-    """The pattern that factors imply. Extra axes are replicates."""
-    to_ultimate = np.cumprod(factor[::-1], axis=0)[::-1]
-    developed = np.concatenate([1 / to_ultimate, np.ones((1, *factor.shape[1:]))])
-    return np.diff(developed, axis=0, prepend=0.0)
-
-
 def step_names(devs: pd.Index, *, from_first: bool = False) -> list[str]:
     """Names such as "12-24" for the steps between development periods."""
     labels = devs.tolist()

@@ -1,6 +1,6 @@
 """What the models with a formula share: their data options, and their results."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from glmreserve.models.base import Model, R, left_out_cells
 from glmreserve.regression.design import require, right_hand_side, with_covariates
 from glmreserve.regression.problem import EXPOSURE_METHODS, Problem, prepare
 from glmreserve.results.base import Results
+from glmreserve.triangle.expressions import names_in
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.triangle import Triangle
 
@@ -28,6 +29,12 @@ class FormulaModel(Model[R]):
     exclude: CellValues | None = None
     covariates: pd.DataFrame | None = None
     tail_periods: int = 0
+    full_exposure: bool = False
+
+    @property
+    def _uses_exposure(self) -> bool:
+        texts = (self.formula, self.offset, self.weights)
+        return any(isinstance(text, str) and "exposure" in names_in(text) for text in texts)
 
     def _check(self) -> None:
         right_hand_side(self.formula)
@@ -38,6 +45,8 @@ class FormulaModel(Model[R]):
 
     def _problem(self) -> Problem:
         grid = self._grid.extended(self.tail_periods)
+        if self._uses_exposure and grid.exposure is not None:
+            grid = replace(grid, exposure=self._whole_exposure(grid))
         table = with_covariates(grid, self.covariates)
         known = ~np.isnan(grid.incremental)
         if isinstance(self.weights, str) and "exposure" in self.weights:

@@ -175,7 +175,7 @@ class LogLinear(FormulaModel[LogLinearResults]):
 
     Parameters
     ----------
-    triangle, formula, offset, weights, exclude, covariates, tail_periods
+    triangle, formula, offset, weights, exclude, covariates, tail_periods, full_exposure
         As for `GLM`. Weights divide the variance of a cell's logarithm.
     mean : {"predictive", "unbiased"}, default "predictive"
         The mean of the predictive law, or Finney's unbiased estimate, which is lower. The cells

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from glmreserve._text import capital
 from glmreserve._types import Array
 from glmreserve.plots import style
 
@@ -44,7 +45,7 @@ def profile(
     )
 
 
-def stability(table: pd.DataFrame, title: str) -> "Figure":
+def stability(table: pd.DataFrame, title: str, noun: str) -> "Figure":
     """Forecasts against outcomes, and reserves against their run-off, one valuation a row."""
     figure, (left, right) = style.panels(1, 2, (5.2, 3.9))
     x = np.arange(len(table))
@@ -52,15 +53,15 @@ def stability(table: pd.DataFrame, title: str) -> "Figure":
         left.vlines(x, table["low"], table["high"], color=style.SKY, lw=5, label="95% interval")
     left.plot(x, table["expected"], "_", color=style.INK, ms=14, mew=2, label="Expected")
     left.plot(x, table["actual"], "D", color=style.RED, ms=6, label="Actual")
-    paid = table["paid_since"]
-    right.bar(x - 0.19, table["reserve"], 0.36, color=style.GREY, label="Reserve then")
-    right.bar(x + 0.19, paid, 0.36, color=style.BLUE, label="Paid since")
+    paid, name, came = table["paid_since"], capital(noun), "Incurred" if noun == "IBNR" else "Paid"
+    right.bar(x - 0.19, table["reserve"], 0.36, color=style.GREY, label=f"{name} then")
+    right.bar(x + 0.19, paid, 0.36, color=style.BLUE, label=f"{came} since")
     right.bar(
-        x + 0.19, table["reserve_now"], 0.36, bottom=paid, color=style.ORANGE, label="Reserve now"
+        x + 0.19, table["reserve_now"], 0.36, bottom=paid, color=style.ORANGE, label=f"{name} now"
     )
     for bar in right.containers[-1]:
         bar.sticky_edges.y.clear()  # or the legend would have no room above them
-    for ax, name in ((left, "The removed cells"), (right, "Run-off of the reserve")):
+    for ax, name in ((left, "The removed cells"), (right, f"Run-off of the {noun}")):
         ax.set_xlim(-0.6, len(x) - 0.4)
         ax.margins(y=0.18)
         ax.legend(frameon=False, fontsize=9, ncols=3, loc="upper center", columnspacing=1)

@@ -17,7 +17,7 @@ FAN = [0.005, 0.05, 0.25, 0.5, 0.75, 0.95, 0.995]
 
 
 def histogram(
-    samples: Array, marks: Mapping[str, float], title: str, ax: "Axes | None" = None
+    samples: Array, marks: Mapping[str, float], title: str, name: str, ax: "Axes | None" = None
 ) -> "Axes":
     """A histogram with marked values. A few wild samples don't set the scale."""
     ax = style.axes(ax)
@@ -36,16 +36,16 @@ def histogram(
         edgecolor="white",
         lw=0.3,
     )
-    for (name, value), dashes in zip(marks.items(), ("-", "--", ":"), strict=False):
-        ax.axvline(value, color=style.INK, ls=dashes, lw=1.2, label=f"{name}: {number(value)}")
+    for (mark, value), dashes in zip(marks.items(), ("-", "--", ":"), strict=False):
+        ax.axvline(value, color=style.INK, ls=dashes, lw=1.2, label=f"{mark}: {number(value)}")
     ax.set_xlim(low, high)
     ax.legend(fontsize=9, framealpha=0.9, edgecolor="none")
     style.amounts(ax.xaxis)
     outside = int(((samples < low) | (samples > high)).sum())
     x = (
-        f"Reserve ({outside:,} of {len(samples):,} replicates lie off the scale)"
+        f"{name} ({outside:,} of {len(samples):,} replicates lie off the scale)"
         if outside
-        else "Reserve"
+        else name
     )
     return style.finish(ax, title, x, "Replicates")
 

@@ -1,11 +1,13 @@
 """Pictures of a method's own working."""
 
+from collections.abc import Mapping
 from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from glmreserve._types import Array
 from glmreserve.plots import style
 
 if TYPE_CHECKING:
@@ -53,3 +55,32 @@ def volumes(table: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
     style.labelled(ax.xaxis, table.index, 75)
     style.amounts(ax.yaxis)
     return style.finish(ax, "Volumes, with 90% ranges for the true ones", "Origin", "Volume")
+
+
+def tail(
+    ages: Array, growth: Array, fitted: Array, lines: Mapping[str, Array], ax: "Axes | None" = None
+) -> "Axes":
+    """Each factor less 1 on a log scale, with curves that run on past them."""
+    ax, x = style.axes(ax), ages[: len(growth)]
+    ax.axvspan(ages[len(growth)] - (ages[1] - ages[0]) / 2, ages[-1], color=style.PALE, lw=0)
+    for (name, line), colour in zip(lines.items(), style.SERIES[1:], strict=False):
+        shown = line[: len(ages)]
+        ax.plot(
+            ages[: len(shown)], shown, color=colour, lw=2.4 if "use" in name else 1.2, label=name
+        )
+    ax.plot(x[fitted], growth[fitted], "o", color=style.BLUE, ms=5, label="Factors")
+    if (other := ~fitted & (growth > 0)).any():
+        ax.plot(x[other], growth[other], "o", mec=style.GREY, mfc="none", ms=5, label="Not fitted")
+    if (growth > 0).any():
+        ax.set_yscale("log")
+        ax.yaxis.set_major_formatter(lambda value, _: f"{1 + value:.10f}".rstrip("0").rstrip("."))
+        ax.yaxis.set_minor_formatter("")
+    if (flat := ~(growth > 0)).any():
+        where = ax.get_xaxis_transform()
+        ax.plot(
+            x[flat], [0.02] * flat.sum(), "v", color=style.GREY, transform=where, label="1 or less"
+        )
+    ax.set_xlim(right=ages[-1])
+    ax.legend(frameon=False, fontsize=9, loc="upper right")
+    title = "Factors and tail curves, with the tail that each gives"
+    return style.finish(ax, title, "Age at the start of the step, in years", "Factor")

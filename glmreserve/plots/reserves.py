@@ -11,12 +11,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def by_origin(table: pd.DataFrame, title: str, ax: "Axes | None" = None) -> "Axes":
+def by_origin(table: pd.DataFrame, title: str, name: str, ax: "Axes | None" = None) -> "Axes":
     """Stacked bars of ``latest`` and ``reserve``, with the reserve's ``low`` and ``high``."""
     ax = style.axes(ax)
     x, latest = np.arange(len(table)), table["latest"].fillna(0)
     ax.bar(x, latest, color=style.BLUE, label="Latest")
-    bars = ax.bar(x, table["reserve"], bottom=latest, color=style.ORANGE, label="Reserve")
+    bars = ax.bar(x, table["reserve"], bottom=latest, color=style.ORANGE, label=name)
     for bar in bars:
         bar.sticky_edges.y.clear()  # or the tallest bar would touch the frame
     if table["low"].notna().any():

@@ -13,7 +13,8 @@ from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import DataError, ModelError
 from glmreserve.triangle.expressions import Scope, names_in
-from glmreserve.triangle.grid import Grid
+from glmreserve.triangle.grid import DATA_COLUMNS, Grid
+from glmreserve.triangle.timeline import TIME_COLUMNS
 
 _KEYS = ("origin", "dev", "calendar")
 
@@ -59,7 +60,7 @@ def with_covariates(grid: Grid, covariates: pd.DataFrame | None) -> pd.DataFrame
             f"covariates has the columns {listed(given.columns)}, and needs one named origin, dev "
             "or calendar to join on."
         )
-    if taken := [name for name in extra if name in grid.table]:
+    if taken := [name for name in extra if name in DATA_COLUMNS]:
         raise DataError(f"The long table already has {listed(taken)}. Rename that covariate.")
     theirs, ours = [], []
     for key in keys:
@@ -74,7 +75,8 @@ def with_covariates(grid: Grid, covariates: pd.DataFrame | None) -> pd.DataFrame
         twice = given.loc[index.duplicated(), keys].iloc[0].to_dict()
         raise DataError(f"covariates has more than one row for {twice}. Keep one.")
     joined = given[extra].set_axis(index).reindex(pd.MultiIndex.from_arrays(ours))
-    return pd.concat([grid.table, joined.reset_index(drop=True)], axis=1)
+    ours_alone = grid.table.drop(columns=extra, errors="ignore")  # the user's origin_year stays
+    return pd.concat([ours_alone, joined.reset_index(drop=True)], axis=1)
 
 
 def right_hand_side(formula: str) -> str:
@@ -94,6 +96,8 @@ def _plain(column: pd.Series) -> Any:
     """A column in a type that patsy accepts."""
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiub":
         return column.to_numpy()
+    if column.name in TIME_COLUMNS and column.dtype.kind == "M":
+        return column.array
     if isinstance(column.dtype, pd.CategoricalDtype) and not column.hasnans:
         return column.array
     if pd.api.types.is_numeric_dtype(column):
@@ -156,7 +160,7 @@ def build_design(
     """The design of a right-hand side. Rows that are neither fitted nor future may be NaN."""
     needed = fitted | grid.future.ravel()
     require(table, formula, needed, grid)
-    quoted = {name for name in table.columns if isinstance(name, str) and name in formula}
+    quoted = {name for name in scope.columns(table) if isinstance(name, str) and name in formula}
     data = {name: _plain(table[name]) for name in quoted | {"dev"}}
     # Excluded cells get fitted values where the formula reaches them.
     for rows in (np.ones_like(needed), needed):

@@ -105,6 +105,13 @@ def fit_ratios(x: Array, y: Array, weights: Array, power: float, names: Sequence
     )
 
 
+def shares_of(factor: Array) -> Array:
+    """The pattern that factors imply. Extra axes are replicates."""
+    to_ultimate = np.cumprod(factor[::-1], axis=0)[::-1]
+    developed = np.concatenate([1 / to_ultimate, np.ones((1, *factor.shape[1:]))])
+    return np.diff(developed, axis=0, prepend=0.0)
+
+
 def mack_rule(before: float, last: float) -> float:
     """The variance that follows two others: their ratio continued, and no larger than either."""
     return min(last**2 / before, before, last) if before > 0 else 0.0

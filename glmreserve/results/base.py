@@ -1,7 +1,7 @@
 """What every fit returns. A method supplies cell means and variances; the rest is written here."""
 
 import inspect
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -9,23 +9,26 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from glmreserve._text import listed, number
+from glmreserve._text import capital, listed, number
 from glmreserve._types import Array, CellValues, Seed
 from glmreserve.errors import Caution, ModelError, issue
 from glmreserve.plots import reserves
 from glmreserve.results.diagnostics import Diagnostics
 from glmreserve.results.discounting import Rate, Timing, present_weights
+from glmreserve.results.earning import earning_notes, unearned_share, without_earning
 from glmreserve.results.estimate import Estimate
 from glmreserve.results.simulation import Run, Simulator
 from glmreserve.results.summary import Exported, Summary
-from glmreserve.results.tables import error_table, summary_of, total_row
-from glmreserve.triangle.expressions import Scope, cell_array, evaluate
+from glmreserve.results.tables import error_table, origin_table, summary_of, total_row, with_ibnr
+from glmreserve.triangle.expressions import Scope, cell_array, evaluate_in_time
 from glmreserve.triangle.grid import Grid
+from glmreserve.triangle.timeline import TIME_COLUMNS
 from glmreserve.triangle.triangle import Triangle
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from glmreserve.results.derived import DerivedResults
     from glmreserve.results.simulated import SimulatedResults
 
 _BLOCK = 2_000_000  # cells of weights handled at once
@@ -39,13 +42,17 @@ class Results(Diagnostics, Exported):
 
     _title = "Results"
     _no_error = "can't be estimated"
+    _case: Array | None = None  #: the case reserves by origin, in results of the unpaid
+    _is_earned = False
 
     def __init__(self, model: Any, grid: Grid, fitted: Array, notes: Iterable[str] = ()) -> None:
         self._model = model
         self._grid = grid
         self._fitted = fitted
         self._mean = fitted[grid.future]
-        self._notes = tuple(dict.fromkeys([*self.triangle._notes, *grid.notes(), *notes]))
+        earning = earning_notes(model, grid, self._mean, self._noun, earned=self._is_earned)
+        notes = [*self.triangle._notes, *grid.notes(), *without_earning(notes), *earning]
+        self._notes = tuple(dict.fromkeys(notes))
         if not np.isfinite(self._mean).all():
             raise ModelError(
                 "The forecast is not finite in "
@@ -101,6 +108,27 @@ class Results(Diagnostics, Exported):
     # What is written once.
 
     @property
+    def _judged(self) -> "Results":
+        return self
+
+    @property
+    def _noun(self) -> str:
+        """What `reserve` is, within a sentence."""
+        if self._case is not None:
+            return "unpaid"
+        return {"incurred": "IBNR", "count": "future count"}.get(str(self._grid.kind), "reserve")
+
+    @cached_property
+    def _volumes(self) -> Array:
+        """The exposure that goes with each ultimate, and NaN where there is none."""
+        return self._model._whole_exposure(self._model._grid)
+
+    @property
+    def _part_earned(self) -> bool:
+        """Whether the reserve covers claims that have not yet occurred."""
+        return not self._is_earned and bool(unearned_share(self._grid).any())
+
+    @property
     def model(self) -> Any:
         """The model that was fitted."""
         return self._model
@@ -129,18 +157,28 @@ class Results(Diagnostics, Exported):
         figures = np.column_stack([weights @ self._mean, process, parameter])
         return [Estimate(*row) for row in figures.tolist()]
 
-    def _grouped(self, group: Array, count: int) -> list[Estimate]:
-        step = max(1, _BLOCK // self._fitted.size)
-        blocks = (np.arange(k, min(k + step, count))[:, None] for k in range(0, count, step))
-        return [e for block in blocks for e in self._estimates((group == block) * 1.0)]
+    def _grouped(self, group: Array, cells: Array, shares: Array, count: int) -> list[Estimate]:
+        """An estimate for each group up to `count`, of the `shares` of some cells."""
+        step, found = max(1, _BLOCK // self._fitted.size), []
+        for first in range(0, count, step):
+            weights = np.zeros((min(step, count - first), len(self._mean)))
+            inside = (group >= first) & (group < first + len(weights))
+            np.add.at(weights, (group[inside] - first, cells[inside]), shares[inside])
+            found += self._estimates(weights)
+        return found
 
     @cached_property
     def _origins(self) -> list[Estimate]:
-        return self._grouped(self._grid.future_cells[0], self._grid.shape[0])
+        rows = self._grid.future_cells[0]
+        return self._grouped(rows, np.arange(len(rows)), np.ones(len(rows)), self._grid.shape[0])
+
+    def _first_periods(self, count: int) -> list[Estimate]:
+        cells, _, shares = self._grid.instalments
+        return self._grouped(self._grid.instalments_due - 1, cells, shares, count)
 
     @cached_property
     def _periods(self) -> list[Estimate]:
-        return self._grouped(self._grid.due - 1, self._grid.horizon)
+        return self._first_periods(self._grid.horizon)
 
     @cached_property
     def total(self) -> Estimate:
@@ -150,11 +188,11 @@ class Results(Diagnostics, Exported):
     @cached_property
     def next_period(self) -> Estimate:
         """The next diagonal, as an `Estimate`."""
-        return self._grouped(self._grid.due - 1, 1)[0]
+        return self._first_periods(1)[0]
 
     @property
     def reserve(self) -> float:
-        """The sum of all future cells."""
+        """The sum of all future cells: the IBNR, where the triangle is of incurred amounts."""
         return float(self._mean.sum())
 
     @property
@@ -183,8 +221,7 @@ class Results(Diagnostics, Exported):
         """
         grid = self._grid
         if isinstance(weights, str):
-            table = self._table().assign(fitted=self._fitted.ravel())
-            weights = evaluate(weights, table, Scope(weights), "weights")
+            weights = evaluate_in_time(weights, self.cells, grid, Scope(weights), "weights")
         values = cell_array(weights, grid, "weights", only=grid.future)
         if (lacking := grid.future & ~np.isfinite(values)).any():
             raise ModelError(
@@ -225,27 +262,90 @@ class Results(Diagnostics, Exported):
         -------
         DataFrame
             ``latest``, ``ultimate``, ``reserve``, ``se``, ``process_se``, ``parameter_se`` and
-            ``cv``, with no total row.
+            ``cv``, with no total row. On incurred amounts ``ibnr`` repeats the reserve under its
+            own name, and `unpaid` gives ``paid``, ``case`` and ``ibnr``. With an exposure there is
+            the ultimate ``loss_ratio``.
         """
-        grid = self._grid
-        ultimate = grid.latest + [e.mean for e in self._origins]
-        index = grid.origins.rename("origin")
-        return error_table(self._origins, index, latest=grid.latest, ultimate=ultimate)
+        return origin_table(self)
 
-    def by_calendar(self) -> pd.DataFrame:
+    def by_calendar(self, *, named: bool = False) -> pd.DataFrame:
         """Cash flows and errors by future calendar period.
+
+        Parameters
+        ----------
+        named : bool, default False
+            Index the rows by the periods' names, such as "2025Q1", and not like the ``calendar``
+            column.
 
         Returns
         -------
         DataFrame
-            The columns of `by_origin` from ``reserve`` on, indexed like the ``calendar`` column.
+            ``reserve``, its errors and ``cv``, as in `by_origin`, and ``ibnr`` on incurred amounts.
         """
-        return error_table(self._periods, self._grid.future_calendar)
+        grid, index = self._grid, self._grid.future_calendar
+        if named:
+            names = map(grid.timeline.period_name, grid.future_times.tolist())
+            index = pd.Index(list(names), name="period")
+        return with_ibnr(error_table(self._periods, index), self)
+
+    def earned(self) -> "Results":
+        """The results for the claims that have occurred by the valuation.
+
+        An origin that isn't over counts with its ultimate times its share of months elapsed.
+
+        Returns
+        -------
+        Results
+            These same results, if every origin is over.
+
+        Examples
+        --------
+        >>> fit = gr.ChainLadder(gr.datasets.load("raa")).fit()
+        >>> fit.earned().reserve == fit.reserve
+        True
+        """
+        from glmreserve.results.derived import earned  # it makes a subclass of this one
+
+        return self._derived(earned) if self._part_earned else self
+
+    def unpaid(self, paid: "Triangle | Results") -> "Results":
+        """The results for the ultimate less what is paid, from a fit of incurred amounts.
+
+        Parameters
+        ----------
+        paid : Triangle or Results
+            The paid triangle, whose chain-ladder pattern times the payments, or a fit of it, whose
+            own pattern does.
+
+        Returns
+        -------
+        Results
+            With the errors and the bootstrap of the ultimate. Its `by_origin` adds ``paid``,
+            ``case`` and ``ibnr``.
+
+        Examples
+        --------
+        >>> paid, incurred = (gr.datasets.load("berquist_medmal", v) for v in ("paid", "incurred"))
+        >>> table = gr.ChainLadder(incurred).fit().unpaid(paid).by_origin()
+        >>> bool(np.allclose(table.reserve, table.case + table.ibnr))
+        True
+        """
+        from glmreserve.results.derived import unpaid
+
+        return self._derived(lambda fit: unpaid(fit, paid))
+
+    def _derived(self, make: "Callable[[Results], DerivedResults]") -> "Results":
+        with np.errstate(all="ignore"):
+            results = make(self)
+        said = (*self._notes, *results.triangle._notes)
+        issue(note for note in results._notes if note not in said)
+        return results
 
     @property
     def cells(self) -> pd.DataFrame:
         """The long table, with the expected increment in ``fitted`` (NaN where there is none)."""
-        return self._table().assign(fitted=self._fitted.ravel()).copy()
+        table = self._table().assign(fitted=self._fitted.ravel())
+        return table[sorted(table, key=lambda name: name in TIME_COLUMNS)].copy()
 
     @property
     def completed(self) -> pd.DataFrame:
@@ -269,7 +369,9 @@ class Results(Diagnostics, Exported):
         return {"by_origin": self.by_origin(), "by_calendar": self.by_calendar(), **working}
 
     def _sheets(self) -> dict[str, pd.DataFrame]:
-        return {"total": total_row(self), **self.tables, "completed": self.completed}
+        sheets = {"total": total_row(self), **self.tables, "completed": self.completed}
+        sheets["by_calendar"]["period"] = self.by_calendar(named=True).index
+        return sheets
 
     @property
     def _latest(self) -> float:
@@ -346,7 +448,7 @@ class Results(Diagnostics, Exported):
             run = Run(self._simulate_with(options), self._mean, n, seed, n_jobs, progress)
             simulated = SimulatedResults(self, run)
         simulated._options = {"n": n, **options}
-        issue(note for note in simulated._notes if note not in self._notes)
+        issue(note for note in without_earning(simulated._notes) if note not in self._notes)
         return simulated
 
     def _interval_name(self) -> str:
@@ -376,7 +478,7 @@ class Results(Diagnostics, Exported):
         """
         table = self.by_origin()
         table[["low", "high"]] = [e.interval(method=e._safe_method) for e in self._origins]
-        return reserves.by_origin(table, self._title, ax)
+        return reserves.by_origin(table, self._title, capital(self._noun), ax)
 
     def __repr__(self) -> str:
-        return f"<{self._title}: reserve {number(self.reserve)}>"
+        return f"<{self._title}: {self._noun} {number(self.reserve)}>"

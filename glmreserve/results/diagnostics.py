@@ -25,6 +25,11 @@ class Diagnostics:
     _grid: Grid
     _title: str
 
+    @property
+    def _judged(self) -> "Diagnostics":
+        """The fit whose regression this is, where results are made of other results."""
+        raise NotImplementedError
+
     def _residuals(self) -> dict[str, Residuals]:
         """The residuals of each regression by name, which is "" where there is only one."""
         raise NotImplementedError
@@ -68,10 +73,10 @@ class Diagnostics:
         """
         with np.errstate(all="ignore"):
             tables = [
-                self._residual_table(found).assign(
+                self._judged._residual_table(found).assign(
                     influence=found.influence() + 0.0, **({"regression": name} if name else {})
                 )
-                for name, found in self._residuals().items()
+                for name, found in self._judged._residuals().items()
             ]
         return pd.concat(tables)
 
@@ -97,9 +102,10 @@ class Diagnostics:
         """
         check_number("level (such as 0.95)", level, 0.5, 1, strict=True)
         with np.errstate(all="ignore"):
-            checks = self._checks()
-            for name, found in self._residuals().items():
-                for test, result in residual_checks(found, self._grid).items():
+            fit = self._judged
+            checks = fit._checks()
+            for name, found in fit._residuals().items():
+                for test, result in residual_checks(found, fit._grid).items():
                     checks[f"{name}: {test}" if name else test] = result
         rows = []
         for c in checks.values():
@@ -135,18 +141,18 @@ class Diagnostics:
         check_choice("panel", panel, (None, *diagnostics.PANELS))
         if ax is not None and panel is None:
             raise ModelError('ax= takes a single panel. Name it, as in panel="calendar".')
-        grid = self._grid
+        fit, grid = self._judged, self._judged._grid
         with np.errstate(all="ignore"):
-            sets = self._residuals()
+            sets = fit._residuals()
             check_choice("regression", regression, [None, *filter(None, sets)])
             name = regression or next(iter(sets))
-            table, found = self._residual_table(sets[name]), sets[name]
-            link_ratios = self._link_ratio_tables()
+            table, found = fit._residual_table(sets[name]), sets[name]
+            link_ratios = fit._link_ratio_tables()
         times, place = np.unique(grid.time[found.rows, found.cols], return_inverse=True)
         for column, codes, labels in (
             ("origin", found.rows, grid.origins),
             ("dev", found.cols, grid.devs[: grid.shape[1] - grid.tail]),
-            ("calendar", place, [grid.period_name(time) for time in times.tolist()]),
+            ("calendar", place, [grid.timeline.period_name(time) for time in times.tolist()]),
         ):
             table[column] = pd.Categorical.from_codes(codes, labels)
         if panel is not None:

@@ -17,17 +17,23 @@ _BEFORE_END = {"middle": 0.5, "end": 0.0, "start": 1.0}
 
 def years_due(grid: Grid) -> Array:
     """The future year, counted from 1, in which each future cell falls due."""
-    return -(-grid.due * grid.dev_months // 12)
+    return _year_of(grid.due, grid)
+
+
+def _year_of(periods: Array, grid: Grid) -> Array:
+    return -(-periods * grid.dev_months // 12)
 
 
 def outstanding(grid: Grid, mean: Array) -> Array:
     """The reserve at the start of each future year."""
-    return np.bincount(years_due(grid) - 1, mean)[::-1].cumsum()[::-1]
+    cells, _, shares = grid.instalments
+    years = _year_of(grid.instalments_due, grid)
+    return np.bincount(years - 1, mean[cells] * shares)[::-1].cumsum()[::-1]
 
 
 def grain_notes(grid: Grid) -> list[str]:
     """Say so where the length of a period is an assumption, and warn where it looks wrong."""
-    if grid.grain_known:
+    if grid.timeline.grain_known:
         return []
     kind = Caution if grid.shape[1] - grid.tail > 20 else str
     return [
@@ -36,6 +42,16 @@ def grain_notes(grid: Grid) -> list[str]:
             'is not, build the triangle with grain="Q" or "M".'
         )
     ]
+
+
+def cash_notes(grid: Grid) -> list[str]:
+    """Warn where the future cells aren't payments."""
+    texts = {
+        "incurred": "The amounts are incurred, so this is of the IBNR and is timed by when claims "
+        "are reported. That isn't cash, and leaves out the case reserves. Use fit.unpaid(paid).",
+        "count": "The triangle holds counts, which aren't cash. Use a fit of the paid amounts.",
+    }
+    return [Caution(texts[grid.kind])] if grid.kind in texts else []
 
 
 def _curve(rate: Any) -> pd.Series:
@@ -80,13 +96,15 @@ def discount_factors(rate: Rate, years: Array) -> tuple[Array, str]:
 def present_weights(grid: Grid, rate: Rate, timing: Timing) -> tuple[Array, list[str]]:
     """The discount factor of each future cell, and the assumptions behind them."""
     check_choice("timing", timing, _BEFORE_END)
-    years = (grid.due - _BEFORE_END[timing]) * grid.dev_months / 12
+    years = (grid.instalments_due - _BEFORE_END[timing]) * grid.dev_months / 12
     factors, rates = discount_factors(rate, years)
     period = "year" if grid.dev_months == 12 else f"{grid.dev_months}-month period"
     notes = [
         f"Discounted to the latest diagonal at {rates}, with payments at the {timing} of each "
         f"{period}."
     ]
-    if grid.tail and grid.devs[-1] == "tail":
+    if grid.tail_timing is not None:
+        notes.append("The tail is paid as it decays.")
+    elif grid.tail and grid.devs[-1] == "tail":
         notes.append("The whole tail is paid in one period, straight after the last.")
-    return factors, notes + grain_notes(grid)
+    return grid.cell_weights(factors), notes + cash_notes(grid) + grain_notes(grid)

@@ -1,6 +1,6 @@
 """Results whose figures come from simulated future cells."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -8,18 +8,19 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from glmreserve._text import number
+from glmreserve._text import capital, number
 from glmreserve._types import Array
-from glmreserve.errors import Caution, ModelError
+from glmreserve.errors import Caution, ModelError, issue
 from glmreserve.plots import distribution
-from glmreserve.regression.checks import Check
-from glmreserve.regression.residuals import Residuals
 from glmreserve.results.base import Results
 from glmreserve.results.estimate import Estimate, SimulatedEstimate, probabilities
 from glmreserve.results.simulation import Run, Simulator, Sums
+from glmreserve.triangle.triangle import Triangle
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from glmreserve.results.derived import DerivedResults
 
 
 def _estimates_of(sums: Sums, simulator: Simulator) -> list[Any]:
@@ -40,6 +41,7 @@ class SimulatedResults(Results):
 
     def __init__(self, fit: Results, run: Run) -> None:
         self._fit, self._run, self._grid = fit, run, fit._grid
+        self._case, self._is_earned, self._volumes = fit._case, fit._is_earned, fit._volumes
         self._title = f"{fit._title}, simulated" if run.simulator.refits else fit._title
         everything = np.ones((1, len(fit._mean)))
         if not run.keeps_cells:  # answer the usual questions now, to spare a second run
@@ -62,10 +64,10 @@ class SimulatedResults(Results):
     def _groups(self) -> Any:
         """Weights for each origin, and then for each calendar period."""
         grid = self._grid
-        rows = np.concatenate([grid.future_cells[0], grid.shape[0] + grid.due - 1])
-        cells = np.tile(np.arange(len(grid.due)), 2)
-        shape = grid.shape[0] + grid.horizon, len(grid.due)
-        return sparse.csr_array((np.ones(len(rows)), (rows, cells)), shape=shape)
+        (cells, _, shares), count = grid.instalments, len(grid.due)
+        rows = np.append(grid.future_cells[0], grid.shape[0] + grid.instalments_due - 1)
+        entries = np.append(np.ones(count), shares), (rows, np.append(np.arange(count), cells))
+        return sparse.csr_array(entries, shape=(grid.shape[0] + grid.horizon, count))
 
     def _distortions(self) -> list[str]:
         total, run = self.total, self._run
@@ -130,6 +132,11 @@ class SimulatedResults(Results):
     def fit(self) -> Results:
         """The fit that was simulated."""
         return self._fit
+
+    @property
+    def triangle(self) -> Triangle:
+        """The triangle whose future cells are forecast."""
+        return self._fit.triangle
 
     @property
     def regression(self) -> Any:
@@ -199,14 +206,20 @@ class SimulatedResults(Results):
     def _table(self) -> pd.DataFrame:
         return self._fit._table()
 
-    def _residuals(self) -> dict[str, Residuals]:
-        return self._fit._residuals()
+    @property
+    def _judged(self) -> Results:
+        return self._fit._judged
 
-    def _checks(self) -> dict[str, Check]:
-        return self._fit._checks()
-
-    def _link_ratio_tables(self) -> tuple[pd.DataFrame, pd.DataFrame] | None:
-        return self._fit._link_ratio_tables()
+    def _derived(self, make: "Callable[[Results], DerivedResults]") -> "SimulatedResults":
+        """The same replicates, mapped as the fit is."""
+        with np.errstate(all="ignore"):
+            fit = make(self._fit)
+            run = self._run.mapped(fit._mapped(self._run.simulator), fit._cells.draws, fit._mean)
+            simulated = SimulatedResults(fit, run)
+        simulated._options = self._options
+        said = (*self._fit._notes, *fit.triangle._notes)
+        issue(note for note in fit._notes if note not in said)
+        return simulated
 
     def _shares(self) -> Array:
         return self._fit._shares()
@@ -220,7 +233,11 @@ class SimulatedResults(Results):
             **self._fit._facts(),
             "Simulation": self._run.simulator.description,
             "Replicates": f"{self._run.n:,}, of which {self.failed:,} failed; seed {self.seed}",
-            **({"Fitted reserve": number(self._fit.reserve)} if self._run.simulator.refits else {}),
+            **(
+                {f"Fitted {self._noun}": number(self._fit.reserve)}
+                if self._run.simulator.refits
+                else {}
+            ),
             "Monte Carlo error": f"{number(self.total.mc_error())} in the mean",
         }
 
@@ -240,7 +257,7 @@ class SimulatedResults(Results):
         Axes
         """
         marks = {"Mean": self.reserve, "99.5%": self.total.quantile(0.995)}
-        return distribution.histogram(self.samples, marks, self._title, ax)
+        return distribution.histogram(self.samples, marks, self._title, capital(self._noun), ax)
 
     def plot_fan(self, origin: Any = None, ax: "Axes | None" = None) -> "Axes":
         """Draw the spread of cumulative amounts into the future.
@@ -258,10 +275,13 @@ class SimulatedResults(Results):
         """
         grid = self._grid
         if origin is None:
-            known, steps, base = np.zeros(1), self._periods, 0.0
-            times = grid.now + grid.dev_months * np.arange(grid.horizon + 1)
+            # The last thousandth of a tail would take up most of the picture.
+            left = np.abs([e.mean for e in self._periods])[::-1].cumsum()[::-1]
+            count = max(int(grid.due.max(initial=0)), int((left > 1e-3 * left[:1]).sum()))
+            known, steps, base = np.zeros(1), self._periods[:count], 0.0
+            times = grid.now + grid.dev_months * np.arange(count + 1)
             index = pd.Index(
-                [grid.period_name(time) for time in times.tolist()], name="Calendar period"
+                [grid.timeline.period_name(time) for time in times.tolist()], name="Calendar period"
             )
             title = "Future amounts, all origins"
         else:

@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -143,6 +143,15 @@ class Run:
             if self.keeps_cells
             else None
         )
+
+    def mapped(
+        self, simulator: Simulator, change: Callable[[Draws], Draws], centre: Array
+    ) -> "Run":
+        """The same replicates of a `simulator` that applies a `change` to this one's."""
+        run = Run(simulator, centre, self.n, self.seed, self._jobs, self._progress)
+        if run.keeps_cells and self._kept:
+            run._kept, run._store = {k: change(x) for k, x in self._kept.items()}, None
+        return run
 
     def _draws(self, k: int) -> Draws:
         if k in self._kept:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from glmreserve._text import decimals_for, label
-from glmreserve.errors import Caution
+from glmreserve.errors import Caution, Doubt
 from glmreserve.io.export import as_workbook, write_file
 
 # Columns in the triangle's unit share their decimals, so that they can be read across.
@@ -28,6 +28,8 @@ _AMOUNTS = {
 }
 _AMOUNTS |= {"low", "high", "next_period", "next_se", "next_low", "next_high"}
 _AMOUNTS |= {"actual", "reserve_now", "paid_since", "run_off", "capital", "cost", "crps"}
+_AMOUNTS |= {"paid", "case", "ibnr", "IBNR", "unpaid", "future count", "earned", "earned_se"}
+_AMOUNTS |= {"incurred_since", "IBNR_now"}
 _SHARES = {"cv", "percentile", "coverage", "below", "above"}
 _SHARES |= {"outside_90", "relative_crps", "bias", "median_error"}
 _PROSE = {"advice", "error", "warnings"}
@@ -74,6 +76,11 @@ def as_html(table: pd.DataFrame, most: int | None = None) -> str:
         return str(as_text(table).to_html(border=0, escape=True, max_rows=most))
 
 
+def wrapped(text: str) -> str:
+    """A paragraph for a terminal, in which no flag or date is broken."""
+    return textwrap.fill(text, 100, subsequent_indent="  ", break_on_hyphens=False)
+
+
 def as_lines(table: pd.DataFrame, most: int | None = None) -> str:
     """A table for a terminal. Sentences, which no column could hold, follow it."""
     shown = as_text(table)
@@ -82,11 +89,7 @@ def as_lines(table: pd.DataFrame, most: int | None = None) -> str:
     for name in prose:
         said = [(key, text) for key, text in shown[name].items() if text]
         lines += [""] * bool(said) + [
-            textwrap.fill(
-                f"{', '.join(map(str, key)) if isinstance(key, tuple) else key}: {text}",
-                100,
-                subsequent_indent="  ",
-            )
+            wrapped(f"{', '.join(map(str, key)) if isinstance(key, tuple) else key}: {text}")
             for key, text in said[:most]
         ]
     return "\n".join(lines)
@@ -103,12 +106,15 @@ class Summary:
 
     def _sheets(self, tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
         """The facts and the notes as a first table, before others."""
-        lines = [*self.facts.items(), *(text.split(": ", 1) for text in self._remarks())]
+        doubts, rest = ([text.split(": ", 1) for text in self._remarks(x)] for x in (True, False))
+        lines = [*doubts, *self.facts.items(), *rest]
         first = pd.DataFrame([("Title", self.title), *lines], columns=["item", "value"])
         return {"summary": first.set_index("item"), **tables}
 
-    def _remarks(self) -> list[str]:
-        return [f"{'Warning' if isinstance(n, Caution) else 'Note'}: {n}" for n in self.notes]
+    def _remarks(self, doubts: bool) -> list[str]:
+        """The `doubts` on the data, which come before the figures, or the other notes."""
+        notes = [note for note in self.notes if isinstance(note, Doubt) == doubts]
+        return [f"{'Warning' if isinstance(n, Caution) else 'Note'}: {n}" for n in notes]
 
     def __repr__(self) -> str:
         width = max(map(len, self.facts), default=0)
@@ -116,8 +122,8 @@ class Summary:
         blocks = ["\n".join([self.title, "=" * len(self.title), *facts])]
         for name, table in self.tables.items():
             blocks.append(f"{name}\n{as_lines(table)}")
-        blocks += [textwrap.fill(text, 100, subsequent_indent="  ") for text in self._remarks()]
-        return "\n\n".join(blocks)
+        doubts, rest = ([wrapped(text) for text in self._remarks(first)] for first in (True, False))
+        return "\n\n".join([*doubts, *blocks, *rest])
 
     def _repr_html_(self) -> str:
         safe = html.escape
@@ -126,9 +132,10 @@ class Summary:
             f"<tr><th{left}>{safe(name)}</th><td{left}>{safe(value)}</td></tr>"
             for name, value in self.facts.items()
         )
-        parts = [f"<h3>{safe(self.title)}</h3>", f'<table class="facts">{facts}</table>']
+        doubts = [f"<p><b>{safe(text)}</b></p>" for text in self._remarks(True)]
+        parts = [f"<h3>{safe(self.title)}</h3>", *doubts, f'<table class="facts">{facts}</table>']
         parts += [f"<h4>{safe(name)}</h4>{as_html(table)}" for name, table in self.tables.items()]
-        parts += [f"<p>{safe(text)}</p>" for text in self._remarks()]
+        parts += [f"<p>{safe(text)}</p>" for text in self._remarks(False)]
         return f"<div>{''.join(parts)}</div>"
 
 
@@ -167,8 +174,11 @@ class Summarised(Exported):
 class Table(pd.DataFrame):
     """A DataFrame that shows amounts and sentences in full. What is cut from it is a plain one."""
 
+    def _shown(self) -> pd.DataFrame:
+        return self
+
     def __repr__(self) -> str:
-        return as_lines(self, most=60)
+        return as_lines(self._shown(), most=60)
 
     def _repr_html_(self) -> str:
-        return as_html(self, most=60)
+        return as_html(self._shown(), most=60)

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from glmreserve._text import number
+from glmreserve._text import capital, number
 from glmreserve._types import Array
-from glmreserve.errors import quietly
+from glmreserve.errors import DataError, quietly
 from glmreserve.results.estimate import Estimate
 from glmreserve.results.summary import Summary
 
@@ -26,16 +26,59 @@ def error_table(estimates: Sequence[Estimate], index: pd.Index, **first: Array) 
     return pd.DataFrame(values, index, names)
 
 
+def with_ibnr(table: pd.DataFrame, fit: "Results") -> pd.DataFrame:
+    """A table of reserves, with them under their own name too where they are IBNR."""
+    return table.assign(ibnr=table["reserve"]) if fit._noun == "IBNR" else table
+
+
+def _described(
+    table: pd.DataFrame, fit: "Results", case: Array | None, ratio: Array
+) -> pd.DataFrame:
+    if case is not None:
+        table = table.assign(paid=table["latest"], case=case, ibnr=table["reserve"] - case)
+    table = with_ibnr(table, fit)
+    shown = not np.isnan(fit._volumes).all() and fit._grid.kind != "count"
+    return table.assign(loss_ratio=ratio) if shown else table
+
+
+def origin_table(fit: "Results") -> pd.DataFrame:
+    """The table of ``by_origin``."""
+    grid, index = fit._grid, fit._grid.origins.rename("origin")
+    ultimate = grid.latest + [e.mean for e in fit._origins]
+    table = error_table(fit._origins, index, latest=grid.latest, ultimate=ultimate)
+    ratio = ultimate / np.where(fit._volumes > 0, fit._volumes, np.nan)
+    return _described(table, fit, fit._case, ratio)
+
+
 def total_row(fit: "Results") -> pd.DataFrame:
     """The total, with the columns of ``by_origin``."""
     latest, index = np.array([fit._latest]), pd.Index(["Total"], name="origin")
-    return error_table([fit.total], index, latest=latest, ultimate=latest + fit.reserve)
+    table = error_table([fit.total], index, latest=latest, ultimate=latest + fit.reserve)
+    ultimate = fit._grid.latest + fit._grid.filled(fit._mean).sum(axis=1)
+    known = (fit._volumes > 0) & np.isfinite(ultimate)
+    ratio = ultimate[known].sum(keepdims=True) / (fit._volumes[known].sum() or np.nan)
+    return _described(table, fit, None if fit._case is None else np.nansum(fit._case), ratio)
+
+
+def as_named(table: pd.DataFrame, noun: str) -> pd.DataFrame:
+    """A table for people, whose column of reserves says what they are."""
+    if noun == "IBNR":
+        return table.drop(columns="ibnr", errors="ignore").rename(columns={"reserve": "IBNR"})
+    if noun == "unpaid" and "paid" in table:
+        first = ["paid", "case", "ibnr", "ultimate"]
+        table = table[first + [x for x in table if x not in (*first, "latest")]]
+        table = table.rename(columns={"ibnr": "IBNR"})
+    return table.rename(columns={"reserve": noun})
 
 
 def summary_of(fit: "Results") -> Summary:
     """The main figures and tables, with every note."""
-    total, tables = fit.total, fit.tables
-    facts = {**fit._facts(), "Reserve": number(total.mean)}
+    total, tables, grid, noun = fit.total, fit.tables, fit._grid, fit._noun
+    facts = {"Valuation": grid.valuation} if grid.timeline.dated else {}
+    facts |= {"Amounts": grid.kind} if grid.kind and fit._case is None else {}
+    facts |= {**fit._facts(), capital(noun): number(total.mean)}
+    if fit._part_earned:
+        facts[capital(noun)] += " (whole origin periods)"
     if np.isnan(total.se):
         facts["Standard error"] = fit._no_error
     else:
@@ -46,7 +89,13 @@ def summary_of(fit: "Results") -> Summary:
             f"parameter {number(total.parameter_se)})"
         )
         facts["95% interval"] = f"{number(low)} to {number(high)} ({fit._interval_name()})"
+    if fit._part_earned:
+        earned = earned_total(fit)
+        error = "" if np.isnan(earned.se) else f", standard error {number(earned.se)}"
+        facts[f"Earned {noun}"] = f"{number(earned.mean)} (claims that have occurred{error})"
     facts["Next period"] = number(fit.next_period.mean)
+    if grid.timeline.start is not None:
+        facts["Next period"] += f" ({grid.timeline.period_name(grid.now + grid.dev_months)})"
     origins = pd.concat([tables.pop("by_origin"), total_row(fit)]).dropna(axis=1, how="all")
     del tables["by_calendar"]
     shown = {
@@ -54,6 +103,14 @@ def summary_of(fit: "Results") -> Summary:
         for name, table in tables.items()
         if table.columns.name != "dev"  # whole squares are too wide
     }
-    return Summary(
-        fit._title, facts, {"By origin": origins, **shown}, [*fit._notes, *total._doubts()]
-    )
+    shown = {"By origin": as_named(origins, noun), **shown}
+    return Summary(fit._title, facts, shown, [*fit._notes, *total._doubts()])
+
+
+def earned_total(fit: "Results") -> Estimate:
+    """The reserve for the claims that have occurred, and NaN where a gap leaves it unknown."""
+    try:
+        with quietly():
+            return fit.earned().total
+    except DataError:
+        return Estimate(np.nan, np.nan, np.nan)

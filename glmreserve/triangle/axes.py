@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from glmreserve._text import label, listed
 from glmreserve._types import Array
 from glmreserve.errors import DataError
 from glmreserve.triangle.periods import (
+    Naming,
     Periods,
     is_period,
     parse_periods,
@@ -36,7 +37,9 @@ class Axis:
     months: int | None = None  #: length of a period, where the labels tell
     first: int = 1  #: number of the first period in the long table
     start: int | None = None  #: month in which the first period starts
-    split_years: bool = False
+    naming: Naming = "dated"  #: unless dated, `start` is as if the year began in January
+    year_end: int | None = None  #: where the labels carry it
+    first_age: int | None = None  #: in months, where the development labels tell
 
 
 def check_span(positions: Array, labels: Sequence[Any], what: str, *, dense: bool = True) -> int:
@@ -81,18 +84,28 @@ def _natural(text: Any) -> list[Any]:
 
 
 def origin_axis(
-    labels: Sequence[Any], months: int | None, *, in_order: bool, dayfirst: bool | None = None
+    labels: Sequence[Any],
+    months: int | None,
+    *,
+    in_order: bool,
+    dayfirst: bool | None = None,
+    likely: int | None = None,
 ) -> Axis:
-    """The origin axis. Labels that aren't numbers or periods keep their order if `in_order`."""
-    periods = parse_periods(labels, dayfirst)
+    """The origin axis. Labels that aren't numbers or periods keep their order if `in_order`.
+
+    Periods that are shorter than `months` keep their own length, to be added up later.
+    """
+    periods = parse_periods(labels, dayfirst, likely=months or likely)
     numbers = whole_numbers(labels)
     if numbers is not None and (periods is None or periods.length == 12):
+        if periods is not None and periods.naming == "year":
+            numbers = periods.month // 12  # 98, 99 and 00 in full
         first = int(numbers.min())
         span = check_span(numbers - first, labels, "origin")
-        index = pd.Index(np.arange(first, first + span))
+        axis = Axis(numbers - first, pd.Index(np.arange(first, first + span)), months, first)
         if periods is None or months not in (None, 12):
-            return Axis(numbers - first, index, months, first)
-        return Axis(numbers - first, index, 12, first, 12 * first)
+            return axis
+        return replace(axis, months=12, start=int(periods.month.min()), naming=periods.naming)
     if periods is not None:
         return _dated_axis(labels, periods, months)
     _refuse_strays(labels, [is_period(x) or plain(x).isdigit() for x in labels], "origin")
@@ -106,7 +119,8 @@ def origin_axis(
 
 def _dated_axis(labels: Sequence[Any], periods: Periods, months: int | None) -> Axis:
     named = periods.length if periods.length != 1 else None
-    length = months or named or spacing(periods.month) or periods.length or 12
+    own = named or spacing(periods.month) or periods.length or 12
+    length = months if months and (spacing(periods.month) or 12) >= months else own
     starts = periods.month
     # 31 December, or "2019-12" among yearly labels, names the period that it ends.
     at_ends = (periods.closed == periods.month) & (
@@ -122,11 +136,13 @@ def _dated_axis(labels: Sequence[Any], periods: Periods, months: int | None) -> 
         if seen.setdefault(position, given) != given:
             raise DataError(
                 f"The origins {label(seen[position])} and {label(given)} fall in the same period. "
-                "For dated payments, use Triangle.from_transactions."
+                "For dated payments, use Triangle.from_transactions. For amounts to date of "
+                "single claims, name them with claim=. For periods shorter than a month, number "
+                "the origins 1, 2, ..."
             )
     names = [period_label(start + k * length, length) for k in range(span)]
     index = _filled(labels, positions, names)
-    return Axis(positions, index, length, 1, start, periods.split_years)
+    return Axis(positions, index, length, 1, start, periods.naming, periods.year_end)
 
 
 def parse_age(text: Any) -> tuple[float, str] | None:
@@ -165,7 +181,9 @@ def dev_axis(labels: Sequence[Any], *, in_order: bool) -> Axis:
     names = (full / 12 if in_years else full).tolist()
     index = pd.Index(names) if words == {""} else _filled(labels, positions, names)
     in_months = in_years or step > 1 or all(_MONTH_UNIT.fullmatch(word) for word in words)
-    return Axis(positions, index, step if in_months and 12 % step == 0 else None)
+    if not in_months or 12 % step:
+        return Axis(positions, index)
+    return Axis(positions, index, step, first_age=int(units.min()) or step)  # 0 is the first
 
 
 def _staircase(ages: Array, width: int) -> int | None:
@@ -190,47 +208,3 @@ def period_lengths(origin: int | None, dev: int | None, ages: Array, width: int)
     if steps and origin % steps == 0:
         return origin, origin // steps
     return origin, dev or origin
-
-
-def by_label(
-    values: Any, labels: pd.Index, name: str, what: str, *, partial: bool = False
-) -> Array:
-    """One float per label, from a number, a sequence in order, or a mapping or Series by label.
-
-    With `partial`, a mapping may leave labels out, which become NaN, but may not add any.
-    """
-    try:
-        if isinstance(values, dict | pd.Series):
-            return _matched(values, labels, name, what, partial)
-        array = np.array(values, dtype=float)
-    except DataError:
-        raise
-    except (TypeError, ValueError) as error:
-        raise DataError(f"{name} must hold numbers, one for each {what}: {error}.") from None
-    if array.ndim == 0:
-        return np.full(len(labels), float(array))
-    if array.shape != (len(labels),):
-        raise DataError(
-            f"{name} has {array.size} values and needs {len(labels)}, one for each {what} "
-            f"({listed(labels, 3)}). A Series or dict is matched by label."
-        )
-    return array
-
-
-def _matched(values: Any, labels: pd.Index, name: str, what: str, partial: bool) -> Array:
-    given: dict[str, float] = {}
-    for key, value in values.items():
-        if plain(label(key)) in given:
-            raise DataError(f"{name} has {what} {label(key)} twice. Keep one value.")
-        given[plain(label(key))] = np.nan if pd.isna(value) else float(value)
-    keys = [plain(label(x)) for x in labels]
-    if partial and (unknown := [key for key in given if key not in keys]):
-        raise DataError(f"{name} names {what} {listed(unknown)}. Choose from {listed(labels, 12)}.")
-    if not partial and (
-        lacking := [x for x, k in zip(labels, keys, strict=True) if k not in given]
-    ):
-        raise DataError(
-            f"{name} has no value for {what} {listed(lacking)}. It is matched by label, and its "
-            f"labels are {listed(given, 3)}. Add the values, or pass a plain list in order."
-        )
-    return np.array([given.get(key, np.nan) for key in keys])

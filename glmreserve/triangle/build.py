@@ -1,8 +1,7 @@
-"""Wide tables, long tables and transactions to a grid."""
+"""Wide tables and long tables to a grid."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import replace
-from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -10,205 +9,155 @@ import pandas as pd
 
 from glmreserve._text import label, listed, number
 from glmreserve._types import Array
-from glmreserve.errors import DataError, check_choice
-from glmreserve.triangle.axes import (
-    Axis,
-    by_label,
-    check_span,
-    dev_axis,
-    origin_axis,
-    period_lengths,
-)
-from glmreserve.triangle.grid import Grid, ages_of
-from glmreserve.triangle.periods import (
-    is_period,
-    months_of,
-    parse_periods,
-    period_label,
-    spacing,
-    whole_numbers,
-)
+from glmreserve.errors import DataError, Doubt
+from glmreserve.triangle import frames
+from glmreserve.triangle.axes import Axis, dev_axis, origin_axis
+from glmreserve.triangle.draft import Draft, grid_of, timeline_of
+from glmreserve.triangle.grid import Grid
+from glmreserve.triangle.labels import by_label
+from glmreserve.triangle.options import Options
+from glmreserve.triangle.periods import is_period, parse_periods, period_label, spacing
+from glmreserve.triangle.snapshots import carried
+from glmreserve.triangle.valuations import Valued, valued
+from glmreserve.triangle.vocabulary import mentions, names_claims, says_kind, says_months
 
 
-def _amounts(values: Any) -> tuple[Array, Array]:
-    """Values as floats, and a mask of those that are neither finite numbers nor missing."""
-    values = np.asarray(values)
-    if values.dtype.kind in "fiub":
-        return values.astype(float), np.isinf(values.astype(float))
-    cells = pd.Series(values.ravel(), dtype=object)
-    numbers = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-    blank = cells.isna().to_numpy() | (cells.astype(str).str.strip() == "").to_numpy(dtype=bool)
-    bad = (~np.isfinite(numbers) & ~blank) | (values.dtype.kind in "mM")
-    return numbers.reshape(values.shape), bad.reshape(values.shape)
+def _by_age(origins: Axis, devs: Axis, cols: Array) -> Valued:
+    return Valued(origins, replace(devs, positions=devs.positions[cols]), np.ones(len(cols), bool))
 
 
-def _not_a_number(where: str, value: Any) -> DataError:
-    return DataError(
-        f"{where} holds {str(value)!r}, which is not a finite number. Correct it, or leave it "
-        "empty if it is unknown."
-    )
-
-
-def _as_frame(data: Any) -> pd.DataFrame:
-    if isinstance(data, pd.DataFrame):
-        return data
-    try:
-        if isinstance(data, str | dict) or any(isinstance(row, str) for row in data):
-            raise TypeError
-        rows = data.tolist() if isinstance(data, np.ndarray) else data  # masked cells become None
-        frame = pd.DataFrame(list(zip_longest(*rows))).T
-    except TypeError:
-        raise DataError(
-            "A triangle needs a wide DataFrame, a 2-D array or a list of rows. For a file use "
-            "read_triangle, and for a long table use Triangle.from_long."
-        ) from None
-    frame.index, frame.columns = frame.index + 1, pd.RangeIndex(1, frame.shape[1] + 1)
-    return frame
-
-
-def from_wide(
-    data: Any,
-    cumulative: bool,
-    exposure: Any,
-    grain: str | None,
-    dev_grain: str | None,
-    dayfirst: bool | None = None,
-) -> Grid:
-    """A grid from one row per origin, with columns headed by ages or valuations."""
-    frame = _as_frame(data)
+def from_wide(data: Any, exposure: Any, options: Options) -> Draft:
+    """From one row per origin, with columns headed by ages or valuations."""
+    frame, own_exposure = frames.wide_frame(data)
     if frame.size == 0:
-        raise DataError("The table is empty. A triangle needs at least one amount.")
+        raise DataError(frames.EMPTY)
     for labels, what in ((frame.index, "origin"), (frame.columns, "development")):
         if labels.to_flat_index().hasnans:
             raise DataError(f"One {what} label is missing. Give each row and column a label.")
         if labels.has_duplicates:
             twice = listed(labels[labels.duplicated()].unique())
             raise DataError(f"The {what} label {twice} stands twice. Remove or sum the repeats.")
-    rows, columns = list(frame.index), list(frame.columns)
-    origins = origin_axis(rows, months_of(grain, "grain"), in_order=True, dayfirst=dayfirst)
-    by_valuation = all(is_period(x) for x in columns)
-    if by_valuation and origins.start is None:
+    names, columns = list(frame.index), list(frame.columns)
+    devs = None if all(is_period(x) for x in columns) else dev_axis(columns, in_order=True)
+    origins = _origins(names, frame.index.name, devs, options, in_order=True)
+    if devs is None and origins.start is None:
         raise DataError(
             f"The table looks transposed: its columns are {listed(columns, 3)} and its rows "
-            f"{listed(rows, 3)}. Origins go in rows: pass transpose=True for a file, or turn the "
+            f"{listed(names, 3)}. Origins go in rows: pass transpose=True for a file, or turn the "
             "table."
         )
-    devs = None if by_valuation else dev_axis(columns, in_order=True)
-    values, bad = _amounts(frame.to_numpy())
+    values, bad = frames.amounts(frame.to_numpy())
     if bad.any():
         i, j = np.argwhere(bad)[0]
-        raise _not_a_number(f"Origin {label(rows[i])}, development {columns[j]}", frame.iat[i, j])
-    i, j = np.nonzero(~np.isnan(values))
-    lag = None
-    if devs is None:
-        # Spreadsheets often hold zeros for valuations before an origin began.
-        early = _valuation_steps(origins, i, columns, j, dev_grain, dayfirst)[0] < 0
-        keep = ~early | (values[i, j] != 0)
-        i, j = i[keep], j[keep]
-        devs, lag = _valuation_axis(origins, i, columns, j, dev_grain, dayfirst)
-    else:
-        devs = replace(devs, positions=devs.positions[j])
-    volumes = None
+        where = f"Origin {label(names[i])}, development {columns[j]}"
+        raise frames.not_a_number(where, frame.iat[i, j])
+    volumes, exposure = None, own_exposure if exposure is None else exposure
     if exposure is not None:
         volumes = np.full(len(origins.labels), np.nan)
         volumes[origins.positions] = by_label(exposure, frame.index, "exposure", "origin")
-    origins = replace(origins, positions=origins.positions[i])
-    return _assemble(origins, devs, values[i, j], cumulative, volumes, dev_grain, lag, "error")
+    i, j = np.indices(values.shape).reshape(2, -1)
+    rows, values = origins.positions[i], values.ravel()
+    if devs is None:
+        # Spreadsheets often hold zeros for valuations before an origin began.
+        cells = valued(origins, rows, columns, j, np.nan_to_num(values) != 0, options)
+    else:
+        cells = _by_age(origins, devs, j)
+    return _drafted(cells, rows[cells.kept], values[cells.kept], volumes, options, devs is not None)
 
 
-def column_of(df: Any, name: Hashable, role: str) -> pd.Series:
-    """The one column that an option names."""
-    if not isinstance(df, pd.DataFrame):
-        raise DataError("A long table must be a DataFrame. For a file, use read_triangle.")
-    if not isinstance(name, Hashable) or list(df.columns).count(name) != 1:
-        raise DataError(
-            f"{role}= must name one column of the table, and {str(name)[:40]!r} doesn't. "
-            f"The columns are {listed(df.columns, 20)}."
-        )
-    if df.empty:
-        raise DataError("The table is empty. A triangle needs at least one amount.")
-    return df[name]
+def _origins(
+    names: list[Any], header: Any, devs: Axis | None, options: Options, **how: bool
+) -> Axis:
+    likely = says_months(header or "") or (devs.months if devs else None)
+    return origin_axis(
+        names, options.origin_months, dayfirst=options.dayfirst, likely=likely, **how
+    )
 
 
-def _labels(df: pd.DataFrame, name: Hashable, role: str) -> tuple[Array, list[Any]]:
-    """Each row's index among the column's distinct labels, and those labels."""
-    column = column_of(df, name, role)
-    if column.dtype.kind == "M":
-        column = column.dt.tz_localize(None).dt.normalize()
-    codes, labels = pd.factorize(column, sort=isinstance(column.dtype, pd.CategoricalDtype))
-    if (codes < 0).any():
-        raise DataError(
-            f"Column {name!r} is empty in row {listed(df.index[codes < 0])}. Fill it in, or "
-            "remove the row."
-        )
-    return codes, list(labels)
-
-
-def _numbers(df: pd.DataFrame, name: Hashable, role: str) -> Array:
-    column = column_of(df, name, role)
-    values, bad = _amounts(column.to_numpy())
-    if bad.any():
-        row = int(np.argmax(bad))
-        raise _not_a_number(f"Row {df.index[row]} of column {name!r}", column.iloc[row])
-    return values
+def _by_period(codes: Array, names: list[Any], options: Options) -> tuple[Array, list[Any]]:
+    """Dates of single losses as the periods that they fall in. Other labels stay as they are."""
+    dates = parse_periods(names, options.dayfirst, one_a_month=False)
+    if dates is None or dates.day is None:
+        return codes, names
+    regular = np.ptp(dates.day) == 0 or (dates.day >= 28).all()
+    if regular and len(set(dates.month)) == len(names) and (spacing(dates.month) or 1) > 1:
+        return codes, names
+    length, year_end = options.origin_months or 12, options.last_month or 12
+    starts, place = np.unique(dates.month - (dates.month - year_end) % length, return_inverse=True)
+    return place[codes], [period_label(start, length) for start in starts]
 
 
 def from_long(
     df: pd.DataFrame,
+    options: Options,
     *,
-    origin: Hashable,
+    origin: Any,
     value: Hashable,
     dev: Hashable,
-    valuation: Hashable,
+    valuation: Any,
     exposure: Any,
-    cumulative: bool,
-    duplicates: str,
-    grain: str | None,
-    dev_grain: str | None,
-    dayfirst: bool | None,
-) -> Grid:
-    """A grid from one row per cell."""
-    check_choice("duplicates", duplicates, ("error", "sum"), DataError)
+    claim: Hashable = None,
+) -> Draft:
+    """From one row per cell, or per claim and valuation."""
     if (dev is None) == (valuation is None):
         raise DataError("Give one of dev= (a column of ages) and valuation= (dates or years).")
-    rows, names = _labels(df, origin, "origin")
-    in_order = isinstance(df[origin].dtype, pd.CategoricalDtype) and df[origin].cat.ordered
-    origins = origin_axis(names, months_of(grain, "grain"), in_order=in_order, dayfirst=dayfirst)
-    values = _numbers(df, value, "value")
-    lag = None
-    if valuation is not None:
-        cols, dates = _labels(df, valuation, "valuation")
-        devs, lag = _valuation_axis(origins, rows, dates, cols, dev_grain, dayfirst)
-    else:
-        cols, ages = _labels(df, dev, "dev")
-        if all(is_period(age) for age in ages):
+    options = replace(options, kind=options.kind or says_kind(value))
+    codes, names = frames.labels_in(df, origin, "origin")
+    values = frames.numbers_in(df, value, "value")
+    cols, labels = frames.labels_in(
+        df, valuation if dev is None else dev, "dev" if dev is not None else "valuation"
+    )
+    if claim is None:  # a column of claims that repeat, as they do in snapshots
+        found = [x for x in df.columns if names_claims(x) and x not in (value, dev, exposure)]
+        claim = next((x for x in found if df[x].duplicated().any() and not df[x].hasnans), None)
+    if claim is not None:
+        codes, names = _by_period(codes, names, options)
+    devs = None
+    if dev is not None:
+        if all(is_period(age) for age in labels):
             raise DataError(
-                f"Column {dev!r} holds dates or years ({listed(ages, 3)}), not ages. "
+                f"Column {dev!r} holds dates or years ({listed(labels, 3)}), not ages. "
                 f"Pass valuation={dev!r} in place of dev=."
             )
-        devs = dev_axis(ages, in_order=False)
-        devs = replace(devs, positions=devs.positions[cols])
-    origins = replace(origins, positions=origins.positions[rows])
-    volumes = None
+        devs = dev_axis(labels, in_order=False)
+    ordered = isinstance(origin, Hashable) and getattr(df[origin].dtype, "ordered", False)
+    origins = _origins(names, str(origin), devs, options, in_order=bool(ordered))
+    rows = origins.positions[codes]
+    if devs is None:
+        cells = valued(origins, rows, labels, cols, np.nan_to_num(values) != 0, options)
+    else:
+        cells = _by_age(origins, devs, cols)
+    rows, values, volumes = rows[cells.kept], values[cells.kept], None
     if isinstance(exposure, dict | pd.Series):
         volumes = by_label(exposure, origins.labels, "exposure", "origin")
     elif exposure is not None:
-        volumes = _exposure(_numbers(df, exposure, "exposure"), origins, devs, duplicates)
-    return _assemble(origins, devs, values, cumulative, volumes, dev_grain, lag, duplicates)
+        column = frames.numbers_in(df, exposure, "exposure")[cells.kept]
+        volumes = _exposure(column, rows, cells, options.duplicates)
+    claims = None
+    if claim is not None:
+        ids, claim_names = frames.labels_in(df, claim, "claim")
+        claims = ids[cells.kept], claim_names
+    # Case reserves aren't carried forward: a claim that has dropped out has none.
+    stock = options.kind is None and mentions(value, "outstanding")
+    return _drafted(cells, rows, values, volumes, options, devs is not None, claims, not stock)
 
 
-def _exposure(values: Array, origins: Axis, devs: Axis, duplicates: str) -> Array:
-    """One exposure per origin, from a column that repeats it."""
-    rows, known = origins.positions[~np.isnan(values)], values[~np.isnan(values)]
+def _exposure(values: Array, rows: Array, cells: Valued, duplicates: str) -> Array:
+    """One exposure per origin, from a column that repeats it. It may grow while it is earned."""
+    origins, devs, given = cells.origins, cells.devs, ~np.isnan(values)
+    width = len(devs.labels)
+    places, known = rows[given] * width + devs.positions[given], values[given]
     if duplicates == "sum":
-        width = len(devs.labels)
-        cells, where = np.unique(
-            rows * width + devs.positions[~np.isnan(values)], return_inverse=True
-        )
-        rows, known = cells // width, np.bincount(where, known)
+        places, where = np.unique(places, return_inverse=True)
+        known = np.bincount(where, known)
+    order = np.argsort(places, kind="stable")
+    (rows, cols), known = np.divmod(places[order], width), known[order]
     volumes = np.full(len(origins.labels), np.nan)
     volumes[rows] = known
-    if (differs := ~np.isclose(volumes[rows], known, rtol=1e-9, atol=0)).any():
+    ages = (devs.first_age or 12) + cols * (devs.months or 12)
+    earning = (ages < (origins.months or 12)) & (known < volumes[rows])
+    earning &= np.append(np.diff(places[order]) > 0, True)
+    if (differs := ~np.isclose(volumes[rows], known, rtol=1e-9, atol=0) & ~earning).any():
         k = int(np.argmax(differs))
         raise DataError(
             f"Origin {label(origins.labels[rows[k]])} has more than one exposure "
@@ -217,176 +166,72 @@ def _exposure(values: Array, origins: Axis, devs: Axis, duplicates: str) -> Arra
     return volumes
 
 
-def _valuation_steps(
-    origins: Axis,
+def _drafted(
+    cells: Valued,
     rows: Array,
-    dates: Sequence[Any],
-    cols: Array,
-    dev_grain: str | None,
-    dayfirst: bool | None,
-) -> tuple[Array, int | None, int | None]:
-    """Each cell's development index, the months in a step, and the months to the first one."""
-    if len(rows) == 0:
-        raise DataError("The table holds no amounts. A triangle needs at least one.")
-    periods, numbers = parse_periods(dates, dayfirst), whole_numbers(dates)
-    if origins.start is None and numbers is not None and origins.labels.dtype.kind == "i":
-        return numbers[cols] - origins.first - origins.positions[rows], origins.months, None
-    if periods is None or origins.start is None or origins.months is None:
-        odd = origins.labels if periods else [x for x in dates if not is_period(x)] or dates
-        raise DataError(
-            f"Valuations and origins must both be years, periods or dates of one kind, unlike "
-            f"{listed(odd, 3)}. Correct the label, or give ages in dev=."
-        )
-    named = periods.length if periods.length != 1 else None
-    step = months_of(dev_grain, "dev_grain") or spacing(periods.last) or named or origins.months
-    starts = origins.start + origins.positions[rows] * origins.months
-    steps = (periods.last[cols] - starts) // step
-    # 1 January may close the year before, and "2019/20" is first valued in 2020.
-    on_first = periods.day is not None and bool((periods.day == 1).all())
-    if steps.min() == 1 and (on_first or origins.split_years):
-        steps = steps - 1
-    return steps, step, int((periods.closed[cols] - starts - steps * step).min())
-
-
-def _valuation_axis(
-    origins: Axis,
-    rows: Array,
-    dates: Sequence[Any],
-    cols: Array,
-    dev_grain: str | None,
-    dayfirst: bool | None,
-) -> tuple[Axis, int | None]:
-    steps, months, lag = _valuation_steps(origins, rows, dates, cols, dev_grain, dayfirst)
-    if steps.min() < 0:
-        k = int(steps.argmin())
-        raise DataError(
-            f"Origin {label(origins.labels[origins.positions[rows[k]]])} has an amount at "
-            f"valuation {label(dates[cols[k]])}, before it began. Correct the date, or check "
-            "that origins and valuations aren't swapped (transpose=True for a wide file)."
-        )
-    span = check_span(steps, np.array(dates, dtype=object)[cols].tolist(), "valuation", dense=False)
-    return _steps_axis(steps, span, months, origins.months), lag
-
-
-def _steps_axis(steps: Array, span: int, months: int | None, origin_months: int | None) -> Axis:
-    """Ages 1, 2, ..., or in months where development is cut finer than the origins."""
-    unit = months if months and months != origin_months else 1
-    return Axis(steps, pd.Index(unit * np.arange(1, span + 1)), months)
-
-
-def _months(
-    df: pd.DataFrame, name: Hashable, role: str, dayfirst: bool | None
-) -> tuple[Any, Array]:
-    codes, labels = _labels(df, name, role)
-    periods = parse_periods(labels, dayfirst, one_a_month=False)
-    if periods is None:
-        odd = next((x for x in labels if not is_period(x)), None)
-        cause = "mixes kinds of date" if odd is None else f"holds {label(odd)!r}, which is no date"
-        raise DataError(f"Column {name!r} {cause}. Correct it, or convert it with pd.to_datetime.")
-    return periods, codes
-
-
-def from_transactions(
-    df: pd.DataFrame,
-    *,
-    origin: Hashable,
-    valuation: Hashable,
-    value: Hashable,
-    grain: str,
-    dev_grain: str | None,
-    exposure: Any,
-    dayfirst: bool | None,
-    until: int | None = None,
-) -> Grid:
-    """A grid from dated payments, summed by period up to the last one, or to the month `until`."""
-    months = months_of(grain, "grain") or 12
-    step = months_of(dev_grain, "dev_grain") or months
-    if step > months:
-        raise DataError(f"dev_grain={dev_grain!r} is longer than grain={grain!r}. Shorten it.")
-    began, rows = _months(df, origin, "origin", dayfirst)
-    paid, cols = _months(df, valuation, "valuation", dayfirst)
-    for name, periods, length in ((origin, began, months), (valuation, paid, step)):
-        if (periods.length or 1) > length:
-            raise DataError(f"Column {name!r} is too coarse for the grain. Use a longer grain.")
-    values = _numbers(df, value, "value")
-    if np.isnan(values).any():
-        raise DataError(
-            f"Column {value!r} is empty in row {listed(df.index[np.isnan(values)])}. Fill in the "
-            "amount, or remove the row."
-        )
-    early = paid.last[cols] < began.month[rows]
-    if paid.day is not None and began.day is not None:
-        early |= (paid.month[cols] == began.month[rows]) & (paid.day[cols] < began.day[rows])
-    if early.any():
-        k = int(np.argmax(early))
-        raise DataError(
-            f"Row {df.index[k]} is paid on {label(df[valuation].iloc[k])}, before its origin "
-            f"{label(df[origin].iloc[k])}. Correct the date, or check that the columns aren't "
-            "swapped."
-        )
-    start = int(began.month.min()) // months * months
-    i_of, j_of = (began.month - start) // months, (paid.last - start) // step
-    n = check_span(i_of, [period_label(x, 1) for x in began.month], "origin", dense=False)
-    ends = np.append(paid.last, until or paid.last.max())
-    m = check_span(
-        (ends - start) // step, [period_label(x, 1) for x in ends], "valuation", dense=False
-    )
-    ratio = months // step
-    cells = i_of[rows] * m + j_of[cols] - i_of[rows] * ratio
-    sums = np.bincount(cells, values, minlength=n * m).reshape(n, m)
-    i, j = np.nonzero(np.arange(n)[:, None] * ratio + np.arange(m) < m)
-    labels = pd.Index([period_label(start + k * months, months) for k in range(n)])
-    origins = Axis(i, labels, months, start // 12 if months == 12 else 1, start)
-    volumes = None if exposure is None else by_label(exposure, labels, "exposure", "origin")
-    devs = _steps_axis(j, m, step, months)
-    return _assemble(origins, devs, sums[i, j], False, volumes, None, step - 1, "error")
-
-
-def _assemble(
-    origins: Axis,
-    devs: Axis,
     values: Array,
-    cumulative: bool,
     exposure: Array | None,
-    dev_grain: str | None,
-    lag: int | None,
-    duplicates: str,
-) -> Grid:
-    """Put each value in its cell. A `lag` means that valuations have fixed the period lengths."""
-    if not isinstance(cumulative, bool | np.bool_):
-        raise DataError(f"cumulative must be True or False, not {cumulative!r}.")
-    known = ~np.isnan(values)
+    options: Options,
+    by_age: bool,
+    claims: tuple[Array, list[Any]] | None = None,
+    carry: bool = True,
+) -> Draft:
+    """Put each value in its cell."""
+    origins, devs, known = cells.origins, cells.devs, ~np.isnan(values)
     if not known.any():
         raise DataError("The table holds no amounts. A triangle needs at least one.")
-    if exposure is not None and np.isinf(exposure).any():
-        name = listed(origins.labels[np.isinf(exposure)])
-        raise _not_a_number(f"The exposure of origin {name}", np.inf)
-    n, m = len(origins.labels), int(devs.positions[known].max()) + 1
-    cells = origins.positions[known] * m + devs.positions[known]
-    counts = np.bincount(cells, minlength=n * m).reshape(n, m)
-    given = np.where(counts > 0, np.bincount(cells, values[known], n * m).reshape(n, m), np.nan)
-    step = months_of(dev_grain, "dev_grain") or (None if lag is None else devs.months)
-    origin_months, dev_months = period_lengths(origins.months, devs.months, ages_of(counts > 0), m)
-    if step:
-        # With the development period known, the shape can still tell the origin period.
-        origin_months = origins.months or min(12, step * max(1, origin_months // dev_months))
-        dev_months = step
-    grid = Grid(
-        origins=origins.labels,
-        devs=devs.labels[:m],
-        cumulative=given if cumulative else given.cumsum(axis=1),
-        incremental=np.diff(given, axis=1, prepend=0.0) if cumulative else given,
-        exposure=exposure,
-        first_origin=origins.first,
-        origin_months=origin_months,
-        dev_months=dev_months,
-        grain_known=bool(origins.months or devs.months or step),
-        start=origins.start,
-        lag=dev_months - 1 if lag is None else lag,
-    )
-    if duplicates == "error" and (counts > 1).any():
+    cols, notes = devs.positions, list(cells.notes)
+    n, m = len(origins.labels), int(cols[known].max()) + 1
+    places = rows[known] * m + cols[known]
+    counts = np.bincount(places, minlength=n * m).reshape(n, m)
+    given = np.where(counts > 0, np.bincount(places, values[known], n * m).reshape(n, m), np.nan)
+    timeline = timeline_of(origins, devs, counts > 0, options, dated=not by_age)
+    timeline = replace(timeline, closes=cells.closes)
+    grid = grid_of(origins, devs, given, exposure, timeline, options)
+    if claims is not None:
+        grid, snapshots = _with_snapshots(grid, options)
+        given = np.pad(np.nan_to_num(given), ((0, 0), (0, grid.shape[1] - m)))
+        if options.cumulative and carry:
+            own = claims[0][known], claims[1]
+            parts = rows[known], cols[known], values[known]
+            given, remarks = carried(own, *parts, snapshots, options.duplicates)
+            notes += remarks
+        if not known.all():
+            blank = listed([claims[1][k] for k in np.unique(claims[0][~known])], 3)
+            notes.append(
+                Doubt(f"Claim {blank} has a row with no amount, and counts as absent there.")
+            )
+        given, devs = np.where(snapshots, given, np.nan), replace(devs, labels=grid.devs)
+        grid = grid_of(origins, devs, given, exposure, timeline, options)
+    elif options.duplicates == "error" and (counts > 1).any():
         raise DataError(
             f"These cells stand more than once: {grid.name_cells(counts > 1)}. Remove the "
             'repeats, or pass duplicates="sum" to add them up.'
         )
-    return grid
+    elif (
+        options.cumulative
+        and carry
+        and (fewer := (np.diff(counts, axis=1) < 0) & (counts[:, 1:] > 0)).any()
+    ):
+        notes.append(
+            Doubt(
+                f"Fewer rows are added up after {grid.name_cells(fewer, 2)}, so amounts to date "
+                "drop out of the sum. If those are closed claims, name their column with claim=, "
+                "which carries them forward."
+            )
+        )
+    lost = ~known & (cols >= grid.shape[1])
+    blanks = tuple((i, j, devs.labels[j]) for i, j in zip(rows[lost], cols[lost], strict=True))
+    told = devs.first_age is not None and devs.months == timeline.dev_months
+    grid, of_claims = grid.noting(*notes), claims is not None
+    return Draft(grid, options, origins.naming, by_age, told, cells.restate, blanks, of_claims)
+
+
+def _with_snapshots(grid: Grid, options: Options) -> tuple[Grid, Array]:
+    """The grid out to the last snapshot for every origin, and the cells of all snapshots."""
+    step, times = grid.dev_months, grid.valued
+    if options.valuation is not None and grid.timeline.dated:
+        more = options.valuation.closing.month - grid.timeline.month(grid.now)
+        times = [*times, *range(grid.now + step, grid.now + more + 1, step)]
+    grid = grid.extended(max(0, times[-1] // step + 1 - grid.shape[1]))
+    return grid, np.isin(grid.time, times)

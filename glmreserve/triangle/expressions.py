@@ -13,8 +13,9 @@ import pandas as pd
 from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import ModelError, caller
-from glmreserve.triangle.axes import by_label
 from glmreserve.triangle.grid import Grid
+from glmreserve.triangle.labels import by_label
+from glmreserve.triangle.timeline import TIME_COLUMNS
 
 _FUNCTIONS = {"log": np.log, "exp": np.exp, "sqrt": np.sqrt}
 
@@ -42,6 +43,10 @@ class Scope:
         """Names for evaluation. ``np`` is numpy whatever the caller holds."""
         return {**_FUNCTIONS, **self._values, "np": np}
 
+    def columns(self, table: pd.DataFrame) -> list[Any]:
+        """The columns that expressions see. The user's own `origin_year`, say, hides ours."""
+        return [x for x in table if x not in TIME_COLUMNS or x not in self._values]
+
     def __getstate__(self) -> dict[str, Any]:
         # A fit must pickle even if its formula used a module or a local function.
         modules, values = {}, {}
@@ -62,7 +67,7 @@ class Scope:
 
 
 def _run(text: str, table: pd.DataFrame, scope: Scope) -> Any:
-    columns = {name: table[name] for name in names_in(text) if name in table}
+    columns = {name: table[name] for name in names_in(text) & set(scope.columns(table))}
     try:
         return eval(text.strip(), {**scope.variables, **columns})
     except (ValueError, TypeError):
@@ -85,6 +90,21 @@ def evaluate(text: str, table: pd.DataFrame, scope: Scope, name: str) -> Array:
             f"{name}={text!r} can't be evaluated: {error}. It may use the columns "
             f"{listed(table.columns, 20)}, np, and your own variables."
         ) from None
+
+
+def evaluate_in_time(text: str, table: pd.DataFrame, grid: Grid, scope: Scope, name: str) -> Array:
+    """As `evaluate`, but a tail column has the average over the periods in which it is paid."""
+    timed = names_in(text) & {"calendar", "calendar_year", "calendar_date", "age_months"}
+    if grid.tail_timing is None or not timed:
+        return evaluate(text, table, scope, name)
+    rows, cols = np.divmod(np.arange(len(table)), grid.shape[1])
+    lump, values = cols == grid.shape[1] - 1, []
+    for k in range(len(grid.tail_timing)):
+        time = grid.time.ravel() + lump * k * grid.dev_months
+        then = {"calendar": grid.timeline.calendar(time), **grid.timeline.columns(rows, time)}
+        moved = table.assign(**{x: then[x] for x in timed if x in then})
+        values.append(evaluate(text, moved, scope, name))
+    return np.where(lump, grid.tail_timing @ np.array(values), values[0])
 
 
 def cell_array(values: Any, grid: Grid, name: str, *, only: Array, steps: bool = False) -> Array:
@@ -117,8 +137,9 @@ def cell_array(values: Any, grid: Grid, name: str, *, only: Array, steps: bool =
     else:
         raise ModelError(
             f'{name} has shape {array.shape}. Give an expression such as "calendar == '
-            f'{grid.calendar(grid.now):g}", a table of shape {(n, m)}, or one value for each of '
-            f"the {n * m} rows of the long table or for each of the {only.sum()} cells it acts on."
+            f'{grid.timeline.calendar(grid.now):g}", a table of shape {(n, m)}, or one value for '
+            f"each of the {n * m} rows of the long table or for each of the {only.sum()} cells it "
+            "acts on."
         )
     return full
 

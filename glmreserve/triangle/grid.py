@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -10,9 +9,16 @@ import pandas as pd
 
 from glmreserve._text import label, listed
 from glmreserve._types import Array
-from glmreserve.errors import Caution, DataError
-from glmreserve.triangle.axes import MAX_PERIODS, by_label, parse_age
-from glmreserve.triangle.periods import parse_periods, period_label
+from glmreserve.errors import Caution, DataError, Doubt
+from glmreserve.triangle.axes import MAX_PERIODS, parse_age
+from glmreserve.triangle.labels import by_label
+from glmreserve.triangle.periods import GRAINS
+from glmreserve.triangle.timeline import Timeline
+from glmreserve.triangle.vocabulary import Kind
+
+#: The columns of the long table that hold the data. The others follow from the timeline.
+DATA_COLUMNS = ["origin", "dev", "calendar", "incremental", "cumulative", "exposure"]
+DATA_COLUMNS += ["observed", "future", "origin_label", "dev_label"]
 
 
 def ages_of(known: Array) -> Array:
@@ -32,13 +38,14 @@ class Grid:
     cumulative: Array
     incremental: Array
     exposure: Array | None
-    first_origin: int
-    origin_months: int
-    dev_months: int
-    grain_known: bool  #: False where a year was assumed
-    start: int | None  #: month in which the first origin starts
-    lag: int  #: months from the start of an origin to its first valuation
+    timeline: Timeline
+    kind: Kind | None = None
+    remarks: tuple[str, ...] = ()  #: on how the data were read, or what was done to them
+    #: The share of its period that each exposure covers, where a cut has parted it from `elapsed`.
+    covered: Array | None = None
     tail: int = 0  #: columns added past the data
+    #: The share of a tail column that falls in each period, where it stands for several.
+    tail_timing: Array | None = None
 
     def __post_init__(self) -> None:
         for array in (self.cumulative, self.incremental, self.exposure):
@@ -49,6 +56,27 @@ class Grid:
     def shape(self) -> tuple[int, int]:
         """Numbers of origins and of development periods."""
         return len(self.origins), len(self.devs)
+
+    @property
+    def origin_months(self) -> int:
+        """The length of an origin period."""
+        return self.timeline.origin_months
+
+    @property
+    def dev_months(self) -> int:
+        """The length of a development period."""
+        return self.timeline.dev_months
+
+    def noting(self, *remarks: str) -> "Grid":
+        """With more remarks."""
+        return replace(self, remarks=(*self.remarks, *remarks)) if remarks else self
+
+    def holding(self, cumulative: Array, incremental: Array | None = None) -> "Grid":
+        """With other amounts. `incremental` fills in what gaps in the cumulatives leave unknown."""
+        steps = np.diff(cumulative, axis=1, prepend=0.0)
+        if incremental is not None:
+            steps = np.where(np.isnan(steps), incremental, steps)
+        return replace(self, cumulative=cumulative, incremental=steps)
 
     @cached_property
     def observed(self) -> Array:
@@ -97,44 +125,82 @@ class Grid:
         """The time of the latest diagonal."""
         return int(self.time[self.observed].max())
 
+    @property
+    def valuation(self) -> str:
+        """The latest diagonal in words."""
+        date = self.timeline.date(self.now)
+        return label(date) if date else self.timeline.period_name(self.now)
+
+    @cached_property
+    def elapsed(self) -> Array:
+        """The share of each origin's period that is over."""
+        return self.timeline.elapsed(self.now, self.shape[0])
+
+    @property
+    def exposure_share(self) -> Array:
+        """The share of its period that each exposure covers: all of one that hasn't begun."""
+        return (
+            np.where(self.elapsed > 0, self.elapsed, 1.0) if self.covered is None else self.covered
+        )
+
     @cached_property
     def due(self) -> Array:
         """Periods until each future cell falls due. One behind the latest diagonal is due next."""
-        return np.maximum(1, -((self.now - self.time[self.future]) // self.dev_months))
+        return self._periods_until(self.time[self.future])
+
+    def _periods_until(self, time: Array) -> Array:
+        return np.maximum(1, -((self.now - time) // self.dev_months))
+
+    @cached_property
+    def instalments(self) -> tuple[Array, Array, Array]:
+        """The future cell, the time and the share of each payment. A tail column makes several."""
+        cells, time = np.arange(len(self.due)), self.time[self.future]
+        if self.tail_timing is None:
+            return cells, time, np.ones(len(cells))
+        lump, timing = self.future_cells[1] == self.shape[1] - 1, self.tail_timing
+        later = time[lump, None] + self.dev_months * np.arange(len(timing))
+        return (
+            np.append(cells[~lump], np.repeat(cells[lump], len(timing))),
+            np.append(time[~lump], later),
+            np.append(np.ones((~lump).sum()), np.tile(timing, lump.sum())),
+        )
+
+    @cached_property
+    def instalments_due(self) -> Array:
+        """Periods until each of `instalments` falls due."""
+        return self._periods_until(self.instalments[1])
+
+    def cell_weights(self, by_instalment: Array) -> Array:
+        """A weight for each future cell, from one for each of `instalments`."""
+        cells, _, shares = self.instalments
+        return np.bincount(cells, by_instalment * shares, len(self.due))
 
     @property
     def horizon(self) -> int:
         """Number of future calendar periods."""
-        return int(self.due.max(initial=0))
+        return int(self.instalments_due.max(initial=0))
 
-    def calendar(self, time: Any) -> Any:
-        """The `calendar` value of a time."""
-        if self.dev_months % self.origin_months == 0:
-            return self.first_origin + time // self.origin_months
-        return self.first_origin + time / self.origin_months
+    @property
+    def future_times(self) -> Array:
+        """The time of each future period."""
+        return self.now + self.dev_months * np.arange(1, self.horizon + 1)
 
     @property
     def future_calendar(self) -> pd.Index:
         """The `calendar` value of each future period."""
-        times = self.now + self.dev_months * np.arange(1, self.horizon + 1)
-        return pd.Index(self.calendar(times), name="calendar")
-
-    def period_name(self, time: int) -> str:
-        """A calendar period as the user would call it."""
-        if self.start is None:
-            return f"{self.calendar(time):g}"
-        return str(period_label(self.start + time, min(self.dev_months, self.origin_months)))
+        return pd.Index(self.timeline.calendar(self.future_times), name="calendar")
 
     @cached_property
     def table(self) -> pd.DataFrame:
         """The long table. Shared, so copy it before handing it out."""
         n, m = self.shape
         rows, cols = np.divmod(np.arange(n * m, dtype=np.int64), m)
+        time = self.time.ravel().astype(np.int64)
         return pd.DataFrame(
             {
-                "origin": self.first_origin + rows,
+                "origin": self.timeline.first_origin + rows,
                 "dev": cols + 1,
-                "calendar": self.calendar(self.time.ravel().astype(np.int64)),
+                "calendar": self.timeline.calendar(time),
                 "incremental": self.incremental.ravel(),
                 "cumulative": self.cumulative.ravel(),
                 "exposure": np.nan if self.exposure is None else self.exposure[rows],
@@ -142,6 +208,7 @@ class Grid:
                 "future": self.future.ravel(),
                 "origin_label": self.origins[rows],
                 "dev_label": self.devs[cols],
+                **self.timeline.columns(rows, time),
             }
         )
 
@@ -198,29 +265,26 @@ class Grid:
             tail=self.tail + periods,
         )
 
+    def with_tail(self, timing: Array) -> "Grid":
+        """With one column for the whole tail, paid in these shares, period by period."""
+        return replace(self.extended(1, lump=True), tail_timing=timing)
+
     def time_of(self, valuation: Any) -> float:
         """The time of a valuation given as a calendar value, a period or a date."""
-        last = self.calendar(int(self.time.max()))
-        is_number = isinstance(valuation, Real) and not isinstance(valuation, bool)
-        periods = parse_periods([valuation]) if self.start is not None else None
-        if is_number and (periods is None or self.first_origin > 1 or valuation <= last):
-            time = (float(valuation) - self.first_origin) * self.origin_months
-            # A whole period, such as a year, counts to its end.
-            return time + (self.origin_months - 1 if isinstance(valuation, Integral) else 0.01)
-        if periods is None or self.start is None:
-            raise DataError(
-                f"The valuation {valuation!r} can't be placed on this triangle. Give a calendar "
-                f"value from {self.first_origin} to {self.calendar(self.now):g}."
-            )
-        return float(periods.closed[0] - self.start - self.lag)
+        own = isinstance(self.origins, pd.PeriodIndex) and isinstance(valuation, str)
+        if own and valuation in (names := self.origins.astype(str)):
+            valuation = self.origins[names.get_loc(valuation)]  # 2023Q4 may be a fiscal quarter
+        return self.timeline.time_of(valuation, int(self.time.max()))
 
     def months_after(self, other: "Grid") -> int:
         """How much later the latest diagonal is, by dates or a shared origin, or else 0."""
-        if self.start is not None and other.start is not None:
-            return self.start + self.now - other.start - other.now
+        ours, theirs = self.timeline, other.timeline
+        if ours.dated and theirs.dated:
+            return ours.month(self.now) - theirs.month(other.now)
         for i, k in enumerate(other.origins.get_indexer(self.origins)):
             if k >= 0:
-                return int(self.now - self.time[i, 0] - other.now + other.time[k, 0])
+                gap = self.now - self.time[i, 0] - other.now + other.time[k, 0]
+                return int(gap + ours.lag - theirs.lag)
         return 0
 
     def until(self, time: float) -> "Grid":
@@ -230,7 +294,7 @@ class Grid:
         if len(rows) == 0:
             raise DataError(
                 f"Nothing is left of the triangle: its data start in "
-                f"{self.period_name(int(self.time[self.observed].min()))}. Cut it later."
+                f"{self.timeline.period_name(self.valued[0])}. Cut it later."
             )
         n, m = (self.shape[0] if time >= self.now else rows.max() + 1), cols.max() + 1
         return replace(
@@ -240,6 +304,40 @@ class Grid:
             cumulative=np.where(kept, self.cumulative, np.nan)[:n, :m],
             incremental=np.where(kept, self.incremental, np.nan)[:n, :m],
             exposure=None if self.exposure is None else self.exposure[:n],
+            covered=self.exposure_share[:n],
+        )
+
+    @cached_property
+    def valued(self) -> list[int]:
+        """The times of the diagonals that hold any amount."""
+        return np.unique(self.time[self.observed]).tolist()
+
+    @cached_property
+    def uneven(self) -> str | None:
+        """Why the valuations give no steps from one column to the next, and the cure."""
+        gaps, name = np.diff(self.valued), self.timeline.period_name
+        if (gaps > self.dev_months).sum() < max(min(2, len(gaps) / 2), 0.5) or gaps.max() > 13:
+            return None
+        usual = min((k for k in GRAINS if k >= min(gaps.max(), 12)), default=12)
+        grain = GRAINS[usual]
+        if usual > self.origin_months:
+            return Doubt(
+                f"The origins are {self.origin_months} months long and are valued up to {usual} "
+                "months apart, so their ages don't line up. Add them into longer origins with "
+                f'grain="{grain}", or with to_grain("{grain}").'
+            )
+        cure = f'dev_grain="{grain}", or to_grain(dev_grain="{grain}"),'
+        if gaps[-1] < usual and (gaps[:-1] >= usual).all():
+            before = label(self.timeline.date(self.valued[-2]) or name(self.valued[-2]))
+            return Doubt(
+                f"The latest diagonal, at {self.valuation}, is short: it covers {gaps[-1]} months "
+                f"and not {usual}, so no older origin was valued at its ages. To project from it, "
+                f"use {cure} which interpolates the earlier diagonals to the same month. To leave "
+                f'it out, use as_of="{before}".'
+            )
+        return Doubt(
+            f"The valuations are up to {gaps.max()} months apart, so columns of {self.dev_months} "
+            f"months have gaps. Use {cure} which keeps one diagonal in {usual} months."
         )
 
     def notes(self) -> list[str]:
@@ -253,7 +351,7 @@ class Grid:
                 )
             )
         past = np.arange(self.shape[1]) < self.ages[:, None]
-        if (gaps := past & ~self.observed).any():
+        if (gaps := past & ~self.observed).any() and not self.uneven:
             notes.append(f"These cells are unknown and not used: {self.name_cells(gaps)}.")
         if (behind := (self.future & (self.time <= self.now)).any(axis=1)).any():
             notes.append(

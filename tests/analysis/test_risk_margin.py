@@ -27,7 +27,7 @@ def test_present_value_is_a_weighted_sum(timing, shift):
 
 
 def test_quarters_are_discounted_as_quarters():
-    fit = gr.GLM(quarterly()).fit()
+    fit = quiet(gr.GLM(quarterly()).fit)
     flows = fit.by_calendar().reserve.to_numpy()
     assert fit.present_value(0.04).mean == pytest.approx(
         flows @ 1.04 ** -((np.arange(len(flows)) + 0.5) / 4)

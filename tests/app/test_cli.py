@@ -12,12 +12,14 @@ import glmreserve as gr
 from glmreserve.app.cli import main
 from glmreserve.app.methods import METHODS
 from tests.helpers import (
+    CASES,
     CLOSED,
     HOERL,
     PAID,
     RAA,
     REPORTED,
     TA,
+    exact_payments,
     quiet,
 )
 
@@ -155,3 +157,29 @@ def test_the_report_tells_like_models_apart_and_keeps_the_comparisons_warning(tm
     fits["other"] = gr.GLM(TA).fit()
     page = quiet(gr.report, fits, tmp_path / "r.html", diagonals=1).read_text(encoding="utf-8")
     assert page.count('alt="Residual plots"') == 3 and "compare their ultimates" in page
+
+
+@pytest.mark.parametrize("year_end", [12, 6, 3])
+@pytest.mark.parametrize("last", ["2024-01", "2024-06", "2024-11"])
+def test_payments_that_end_in_any_month_print_the_earned_reserve(run, year_end, last):
+    table, unpaid = exact_payments(pd.Period(f"2019-{year_end}", "M") + 1, last, [30, 20] * 9)
+    table.to_csv("payments.csv", index=False)
+    line = f"fit payments.csv --year-end {year_end}"
+    assert re.search(rf"(?m)^(Earned r|R)eserve +{unpaid:,.0f}\b", run(line)[1])
+    assert json.loads(run(f"{line} --format json")[1])["earned_reserve"] == pytest.approx(unpaid)
+    out = run(f"{line} --as-of {last} --earned --format csv")[1]
+    assert pd.read_csv(io.StringIO(out)).reserve.sum() == pytest.approx(unpaid)
+
+
+@pytest.mark.parametrize("command", ["fit", "compare --bootstrap 100"])
+def test_a_doubt_on_the_reading_comes_before_the_figures(run, command):
+    out = run(command, str(CASES / "noisy_increments.csv"))[1]
+    assert out.index("--incremental") < out.index("1,81")
+
+
+def test_the_advice_of_the_command_is_in_flags_and_works(run):
+    path = str(CASES / "short_diagonal.csv")
+    err = run("fit", path)[2]
+    assert '--dev-grain "Y" which' in err and "to_grain" not in err
+    assert "interpolated" in run("fit --dev-grain Y", path)[1]
+    assert "IBNR" in run("fit raa.csv --kind incurred")[1]

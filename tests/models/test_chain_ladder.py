@@ -148,7 +148,7 @@ def test_errors_follow_each_origins_own_age():
 
 def test_quarterly_development_follows_the_real_diagonals():
     tri = quarterly()
-    fit = gr.ChainLadder(tri).fit()
+    fit = quiet(gr.ChainLadder(tri).fit)
     ages = tri.cumulative.count(axis=1).to_numpy()[1:]
     expected = (tri.latest.to_numpy()[1:] * (fit.factors.to_numpy()[ages - 1] - 1)).sum()
     assert fit.next_period.mean == pytest.approx(expected)

@@ -85,7 +85,7 @@ def test_odp_is_the_chain_ladder(tri):
 
 
 def test_quarterly_development():
-    glm, mack = gr.GLM(quarterly()).fit(), gr.ChainLadder(quarterly()).fit()
+    glm, mack = quiet(gr.GLM(quarterly()).fit), quiet(gr.ChainLadder(quarterly()).fit)
     assert_allclose(glm.by_calendar().reserve, mack.by_calendar().reserve)
 
 

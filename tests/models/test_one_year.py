@@ -28,7 +28,7 @@ def test_the_years_add_up_to_macks_error(tri):
 
 
 def test_a_year_is_four_quarters():
-    fit = gr.ChainLadder(quarterly()).fit()
+    fit = quiet(gr.ChainLadder(quarterly()).fit)
     years = fit.one_year().run_off()
     assert len(years) == 5
     assert years.reserve[1] - years.reserve[2] == pytest.approx(

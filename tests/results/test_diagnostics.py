@@ -175,7 +175,7 @@ def test_plots_use_the_users_labels_and_leave_the_settings_alone():
 
     plt.figure()
     before, (_, ax) = dict(matplotlib.rcParams), plt.subplots()
-    fit = gr.ChainLadder(quarterly()).fit()
+    fit = quiet(gr.ChainLadder(quarterly()).fit)
     fit.plot_diagnostics().canvas.draw()
     assert fit.plot_diagnostics("calendar", ax) is ax
     assert ax.get_xticklabels()[0].get_text() == "2015Q2"

@@ -5,9 +5,9 @@ from scipy import sparse
 
 from glmreserve._types import Array
 from glmreserve.errors import Caution, ModelError, check_choice
-from glmreserve.models.chain import MackChain, shares_of, step_names
+from glmreserve.models.chain import MackChain, step_names
 from glmreserve.regression.process import draw, resample
-from glmreserve.regression.ratios import RatioFit
+from glmreserve.regression.ratios import RatioFit, shares_of
 from glmreserve.results.simulation import Draws, Simulator
 
 

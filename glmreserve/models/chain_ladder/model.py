@@ -25,7 +25,8 @@ from glmreserve.models.chain import (
     zero_latest_notes,
 )
 from glmreserve.models.chain_ladder.results import ChainLadderResults
-from glmreserve.models.chain_ladder.tail import CURVES, fitted_tail, tail_spread
+from glmreserve.models.chain_ladder.tail import Tail, tail_spread
+from glmreserve.regression.decay import without_trifles
 from glmreserve.regression.problem import EXPOSURE_METHODS
 from glmreserve.regression.ratios import RatioFit, extrapolated, fit_ratios
 from glmreserve.triangle.grid import Grid
@@ -68,8 +69,8 @@ class ChainLadder(Model[ChainLadderResults]):
         the estimate's sigma and standard error.
     last_sigma : {"mack", "loglinear"} or float, default "mack"
         The sigma of a step with a single ratio: by Mack's rule, by a log-linear trend, or given.
-    tail : float or {"exponential", "inverse_power"}, optional
-        A tail factor, or the curve to fit to the factors.
+    tail : float, {"exponential", "inverse_power"} or Tail, optional
+        A tail factor, or the curve to fit to the factors. `Tail` sets its first step and last age.
     tail_se, tail_sigma : float, optional
         The tail's standard error and sigma. Extrapolated by default.
 
@@ -90,7 +91,7 @@ class ChainLadder(Model[ChainLadderResults]):
     drop_high_low: int = 0
     factors: LabelValues | None = None
     last_sigma: Literal["mack", "loglinear"] | float = "mack"
-    tail: float | Literal["exponential", "inverse_power"] | None = None
+    tail: float | Literal["exponential", "inverse_power"] | Tail | None = None
     tail_se: float | None = None
     tail_sigma: float | None = None
 
@@ -108,12 +109,12 @@ class ChainLadder(Model[ChainLadderResults]):
             check_choice("last_sigma", self.last_sigma, ("mack", "loglinear"))
         else:
             check_number("last_sigma", self.last_sigma, 0)
-        if isinstance(self.tail, str):
-            check_choice("tail", self.tail, CURVES)
-        elif self.tail is not None:
-            check_number("tail", self.tail, 0, strict=True)
-        elif self.tail_se is not None or self.tail_sigma is not None:
+        if self._tail is None and (self.tail_se is not None or self.tail_sigma is not None):
             raise ModelError("tail_se and tail_sigma need a tail. Give tail= a factor or a curve.")
+
+    @property
+    def _tail(self) -> Tail | None:
+        return self.tail if isinstance(self.tail, Tail | None) else Tail(self.tail)
 
     @property
     def _power(self) -> float:
@@ -154,7 +155,11 @@ class ChainLadder(Model[ChainLadderResults]):
             raise ModelError("A selected factor must be positive. None keeps the estimate.")
         factor = _factors(grid, fit, selected, lenient, notes)
         assumed = _without_ratios(fit) & np.isnan(selected)
-        variance = np.where(assumed, 0.0, extrapolated(fit.variance, ~assumed, self.last_sigma))
+        known = fit.variance
+        if self.last_sigma == "loglinear":
+            known = np.where(without_trifles(fit.ratio, np.sqrt(known)) == 0, 0.0, known)
+        filled = extrapolated(known, ~assumed, self.last_sigma)
+        variance = np.where(assumed, 0.0, np.where(np.isnan(known), filled, fit.variance))
         fit.report_variances(variance)
         notes += [] if lenient else zero_latest_notes(grid)
         return Steps(fit, factor, variance, assumed, notes)
@@ -176,16 +181,14 @@ class ChainLadder(Model[ChainLadderResults]):
         fit, factor, variance, assumed, notes = self._steps()
         notes += _awkward_pairs(grid, fit)
         factor_variance = fit.ratio_variance(variance)
-        if self.tail is not None and (self.tail != 1 or self.tail_se or self.tail_sigma):
-            tail = self.tail
-            if isinstance(tail, str):
-                tail, remarks = fitted_tail(tail, factor, grid)
-                notes += remarks
+        if self._tail is not None and (self._tail.curve != 1 or self.tail_se or self.tail_sigma):
+            tail, timing, remarks = self._tail._fitted(factor, grid)
+            notes += remarks
             sigma, se = (
                 tail_spread(tail, factor, np.sqrt(spread)) if given is None else given
                 for given, spread in ((self.tail_sigma, variance), (self.tail_se, factor_variance))
             )
-            grid, factor = grid.extended(1, lump=True), np.append(factor, tail)
+            grid, factor = grid.with_tail(timing), np.append(factor, tail)
             variance, factor_variance = (
                 np.append(variance, sigma**2),
                 np.append(factor_variance, se**2),
@@ -254,6 +257,8 @@ def _factors(grid: Grid, fit: RatioFit, selected: Array, lenient: bool, notes: l
         if paired[j] if lenient else not through.any():
             continue
         cause, cure = "no pair of cumulatives is left there", "loosen the filters"
+        if np.isnan(grid.cumulative[:, j] + grid.cumulative[:, j + 1]).all():
+            cause, cure = "no origin has both cumulatives", "fill in the gaps"
         if paired[j]:
             cause = f"the older origins sum to zero at development {devs[j]}"
             cure = f"use {EXPOSURE_METHODS}"

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glmreserve._text import listed, number
+from glmreserve._text import capital, listed, number
 from glmreserve._types import Array
 from glmreserve.errors import ModelError
 from glmreserve.models.chain import MackChain
@@ -14,7 +14,7 @@ from glmreserve.regression.ratios import RatioFit
 from glmreserve.results.discounting import grain_notes, outstanding, years_due
 from glmreserve.results.estimate import Estimate
 from glmreserve.results.summary import Summarised, Summary
-from glmreserve.results.tables import error_table
+from glmreserve.results.tables import as_named, error_table
 
 _MEANING = "The year's payments plus the closing reserve. Its error is that of the year's result."
 
@@ -122,6 +122,8 @@ class OneYear(Summarised):
         -------
         Summary
         """
-        facts = {"Reserve": number(self.total.mean), "One-year error": number(self.total.se)}
+        noun = "IBNR" if self._grid.kind == "incurred" else "reserve"
+        facts = {capital(noun): number(self.total.mean), "One-year error": number(self.total.se)}
         tables = {"By origin": self.by_origin(), "Run-off": self.run_off()}
+        tables = {name: as_named(table, noun) for name, table in tables.items()}
         return Summary("One-year view (Merz and Wüthrich)", facts, tables, self.notes)

@@ -1,6 +1,6 @@
 """Chain-ladder results: Mack's formula for any exponent and any weighted sum."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -8,15 +8,20 @@ import pandas as pd
 from glmreserve._text import number
 from glmreserve._types import Array
 from glmreserve.errors import ModelError, check_choice, issue
-from glmreserve.models.chain import MackChain, shares_of, step_names
+from glmreserve.models.chain import MackChain, step_names
 from glmreserve.models.chain_ladder import checks
 from glmreserve.models.chain_ladder.bootstrap import CumulativeBootstrap, MackBootstrap
 from glmreserve.models.chain_ladder.one_year import OneYear, refuse_options
+from glmreserve.models.chain_ladder.tail import CURVES, Tail
+from glmreserve.plots import methods
 from glmreserve.regression.checks import Check
-from glmreserve.regression.ratios import RatioFit
+from glmreserve.regression.ratios import RatioFit, shares_of
 from glmreserve.regression.residuals import Residuals, of_ratios
 from glmreserve.results.base import Results
 from glmreserve.results.simulation import Simulator
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class ChainLadderResults(Results):
@@ -92,6 +97,39 @@ class ChainLadderResults(Results):
         issue(note for note in view.notes if note not in self._notes)
         return view
 
+    def plot_tail(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw both tail curves against the factors, and the tail in use.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. A new figure by default.
+
+        Returns
+        -------
+        Axes
+        """
+        grid, factors, tail = (
+            self.triangle._grid,
+            self.factors.to_numpy(),
+            self._model._tail or Tail(),
+        )
+        steps, curves = len(factors), {}
+        with np.errstate(all="ignore"):
+            for curve in CURVES:
+                used, line, slope = tail._line(curve, factors, grid)
+                if slope < 0:
+                    name = (
+                        f"{curve.replace('_', ' ').capitalize()}: {np.prod(1 + line[steps:]):.4f}"
+                    )
+                    curves[name + " (in use)" * (self._grid.tail and curve == tail.curve)] = line
+        if self._grid.tail_timing is not None and not isinstance(tail.curve, str):
+            amounts = 1 + (self.tail - 1) * np.append(0, np.cumsum(self._grid.tail_timing))
+            growth = amounts[1:] / amounts[:-1] - 1
+            curves[f"Given: {self.tail:.4f} (in use)"] = np.append(np.full(steps, np.nan), growth)
+        ages = grid.timeline.ages(2 * steps + 5) / 12
+        return methods.tail(ages, factors - 1, np.isfinite(used), curves, ax)
+
     def _residuals(self) -> dict[str, Residuals]:
         chain, steps = self._chain, len(self._fit.ratio)
         moves = chain.sensitivities(np.ones((1, len(self._mean))))[:, 0]
@@ -129,8 +167,12 @@ class ChainLadderResults(Results):
         name = f"{kinds[int(power)]}, " if power in kinds else ""
         facts = {"Average": f"{name}variance_power {power:g} (alpha {2 - power:g})"}
         if self._grid.tail:
-            how = self._model.tail if isinstance(self._model.tail, str) else "given"
-            facts["Tail"] = f"{number(self.tail)} ({how})"
+            curve, timing = self._model._tail.curve, np.asarray(self._grid.tail_timing)
+            years = timing @ (np.arange(len(timing)) + 0.5) * self._grid.dev_months / 12
+            facts["Tail"] = (
+                f"{number(self.tail)} ({curve if isinstance(curve, str) else 'given'}), on average "
+                f"{years:.1f} years after the last development"
+            )
         return facts
 
     def _working(self) -> dict[str, pd.DataFrame]:

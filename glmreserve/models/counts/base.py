@@ -100,6 +100,11 @@ class RatioModel(Model[RatioResults]):
                         f"{first} and {name} differ in their {what} labels: {cause}. Give "
                         "triangles with the same labels."
                     )
+            if main.timeline.first_age != other.timeline.first_age:
+                raise DataError(
+                    f"{first} and {name} stand at different valuations, {main.valuation} and "
+                    f"{other.valuation}. Build both with the same as_of."
+                )
             if (new := other.absent != main.absent).any():
                 raise DataError(
                     f"Origin {listed(main.origins[new])} has no data yet, and this method can't "

@@ -5,8 +5,8 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from glmreserve._types import Array, LabelValues
-from glmreserve.models.chain import shares_of
 from glmreserve.models.counts.base import AverageCostModel, RatioResults, checked_counts
+from glmreserve.regression.ratios import shares_of
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.triangle import Triangle
 

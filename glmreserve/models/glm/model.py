@@ -86,6 +86,8 @@ class GLM(FormulaModel[GLMResults]):
         Joined on whichever of ``origin``, ``dev`` and ``calendar`` it has, future rows included.
     tail_periods : int, default 0
         Development periods to forecast past the data, for a formula that extrapolates.
+    full_exposure : bool, default False
+        As for `BornhuetterFerguson`, where the formula or an option uses ``exposure``.
 
     Examples
     --------

@@ -21,7 +21,7 @@ from glmreserve.regression.ratios import RatioFit, extrapolated, fit_ratios
 from glmreserve.regression.residuals import Residuals
 from glmreserve.results.base import Results
 from glmreserve.results.simulation import Simulator
-from glmreserve.triangle.axes import by_label
+from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.triangle import Triangle
 
 
@@ -146,6 +146,8 @@ class Additive(Model[AdditiveResults]):
         unless it is given.
     exclude : str or array, optional
         Cells that leave the fit and still count as paid.
+    full_exposure : bool, default False
+        As for `BornhuetterFerguson`.
 
     Examples
     --------
@@ -159,6 +161,7 @@ class Additive(Model[AdditiveResults]):
     weights: Literal["volume", "optimal"] | CellValues | LabelValues = "volume"
     epsilon: float | Literal["estimate"] | None = None
     exclude: CellValues | None = None
+    full_exposure: bool = False
 
     def _check(self) -> None:
         if self.epsilon is not None:
@@ -173,7 +176,8 @@ class Additive(Model[AdditiveResults]):
         if name != "weights":
             return super()._option_cells(name)
         if self._scheme != "given":
-            return np.nan_to_num(self._labelled.table["exposure"].to_numpy())
+            volumes = np.nan_to_num(self._whole_exposure(self._labelled))
+            return volumes[:, None] * np.ones(self._labelled.shape)
         if isinstance(self.weights, dict) or np.shape(self.weights) == self._labelled.shape[:1]:
             weights = by_label(self.weights, self._labelled.origins, name, "origin")
             return weights[:, None] * np.ones(self._labelled.shape)
@@ -206,7 +210,9 @@ class Additive(Model[AdditiveResults]):
         if epsilon and left_out.any():
             raise ModelError("Uncertain volumes are estimated from every cell, so exclude none.")
         if epsilon:
-            extended = GeneralizedLossRatio(self.triangle, epsilon=epsilon)._fit()
+            extended = GeneralizedLossRatio(
+                self.triangle, epsilon=epsilon, full_exposure=self.full_exposure
+            )._fit()
             truth = extended._truth
             notes += extended._notes
         return AdditiveResults(self, fit, truth, notes)

@@ -20,7 +20,7 @@ from glmreserve.models.base import Model
 from glmreserve.models.loss_ratio.generalized_results import GeneralizedLossRatioResults
 from glmreserve.models.loss_ratio.moments import Moments
 from glmreserve.models.loss_ratio.recursion import Recursion
-from glmreserve.triangle.axes import by_label
+from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.triangle import Triangle
 
 MAX_SIZE = 60
@@ -47,6 +47,8 @@ class GeneralizedLossRatio(Model[GeneralizedLossRatioResults]):
         whose increments are positive, except the last.
     max_steps : int, default 300
         Steps after which the recursion is refused as not converging.
+    full_exposure : bool, default False
+        As for `BornhuetterFerguson`.
 
     Examples
     --------
@@ -62,6 +64,7 @@ class GeneralizedLossRatio(Model[GeneralizedLossRatioResults]):
     epsilon_bounds: tuple[float, float] = (0.001, 0.1)
     lognormal_devs: Sequence[Any] | None = None
     max_steps: int = 300
+    full_exposure: bool = False
 
     def _check(self) -> None:
         check_epsilon(self.epsilon)

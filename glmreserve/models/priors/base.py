@@ -1,6 +1,6 @@
 """What the methods with a prior share. Arrays are by origin, with one column per replicate."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -27,6 +27,11 @@ class PatternModel(Model[PriorResults]):
     triangle: Triangle
     _: KW_ONLY
     pattern: Results | LabelValues | None = None
+    full_exposure: bool = False
+
+    @property
+    def _uses_exposure(self) -> bool:
+        return getattr(self, "prior", None) is None
 
     def _prior(self, developed: Array, latest: Array) -> Array:
         """The prior ultimates."""
@@ -51,9 +56,8 @@ class PatternModel(Model[PriorResults]):
         tail = len(pattern.shares) - grid.shape[1]
         if tail == 0 and self._reserves_complete_origins and (grid.ages == grid.shape[1]).any():
             return PriorResults(self, grid.extended(1, lump=True), pattern, list(pattern.notes))
-        return PriorResults(
-            self, grid.extended(tail, lump=pattern.lump), pattern, list(pattern.notes)
-        )
+        grid = replace(grid.extended(tail, lump=pattern.lump), tail_timing=pattern.timing)
+        return PriorResults(self, grid, pattern, list(pattern.notes))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

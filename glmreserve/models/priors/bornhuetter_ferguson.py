@@ -16,10 +16,13 @@ class BornhuetterFerguson(GivenPriorModel):
     loss_ratio : float, Series, dict or array, optional
         The prior ultimate per unit of exposure, such as 0.75: one figure, or one per origin.
     prior : Series, dict or array, optional
-        The prior ultimates themselves, in place of `loss_ratio`.
+        The prior ultimates themselves, in place of `loss_ratio`, each for a whole origin period.
     pattern : Results, Series or array, optional
         Any fit, each period's share (summing to 1), or the shares developed so far. The chain
         ladder's by default. What lies past the triangle's last period is a tail.
+    full_exposure : bool, default False
+        True if an origin that isn't over has its whole period's exposure, and not that earned to
+        date.
 
     Examples
     --------

@@ -20,7 +20,7 @@ class CapeCod(PatternModel):
     ----------
     triangle : Triangle
         The data, with an exposure.
-    pattern : Results, Series or array, optional
+    pattern, full_exposure
         As for `BornhuetterFerguson`.
     trend : float, default 0
         Yearly growth of the loss ratio, such as 0.03. Claims are brought to each origin's level.

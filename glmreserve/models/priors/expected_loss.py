@@ -18,7 +18,7 @@ class ExpectedLoss(GivenPriorModel):
 
     Parameters
     ----------
-    triangle, loss_ratio, prior, pattern
+    triangle, loss_ratio, prior, pattern, full_exposure
         As for `BornhuetterFerguson`.
 
     Examples

@@ -67,7 +67,7 @@ class PriorResults(Results):
     @property
     def loss_ratio(self) -> pd.Series:
         """The prior ultimate of each origin over its exposure, given or estimated."""
-        exposure = np.nan if self._grid.exposure is None else self._grid.exposure
+        exposure = np.nan if self._volumes is None else self._volumes
         with np.errstate(all="ignore"):
             return self._grid.by_origin(self._prior / exposure, "loss_ratio")
 

@@ -9,10 +9,10 @@ import pandas as pd
 
 from glmreserve._types import Array
 from glmreserve.errors import ModelError
-from glmreserve.models.chain import Chain, shares_of, step_names
+from glmreserve.models.chain import Chain, step_names
 from glmreserve.models.random_walk.walk import Estimator, Refit
 from glmreserve.plots import methods
-from glmreserve.regression.ratios import RatioFit
+from glmreserve.regression.ratios import RatioFit, shares_of
 from glmreserve.regression.residuals import Residuals, of_ratios
 from glmreserve.results.base import Results
 from glmreserve.results.simulation import Draws, Simulator

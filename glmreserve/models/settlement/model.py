@@ -46,6 +46,8 @@ class ChangingSettlementRate(Model[SettlementResults]):
     variance_bounds : pair of float, default (1e-8, 1)
         The range of the uniform prior on each step of the variance. Without a lower bound above
         zero, columns that no longer move would leave no posterior.
+    full_exposure : bool, default False
+        As for `BornhuetterFerguson`.
 
     Examples
     --------
@@ -62,6 +64,7 @@ class ChangingSettlementRate(Model[SettlementResults]):
     dev_sd: float = 10**0.5
     gamma_sd: float = 0.05
     variance_bounds: tuple[float, float] = (1e-8, 1.0)
+    full_exposure: bool = False
 
     def _check(self) -> None:
         check_number("level_mean", self.level_mean)

@@ -3,7 +3,9 @@
 import re
 import unicodedata
 from functools import lru_cache
-from typing import Any
+from typing import Any, Literal
+
+Kind = Literal["paid", "incurred", "count"]
 
 # Spelled without spaces, case or accents. A unit may stand on either side of a stem.
 _UNIT = (
@@ -64,12 +66,35 @@ _WITHIN = {
     "prior": r"\b(?:prior|earlier|older|vorjahre|fruher|anterieur\w*|anterior\w*|korabbi)\b|以前",
     "summary": rf"{_TOTAL}|{_LATEST}|\b(?:diagonal|ult|ultimates?|ibnr|reserves?|ratio|average|avg|"
     r"mean|factors?|ldfs?|cdfs?|selected|endschaden\w*|endstand|ultime|vegso)\b|最終|最终",
+    "outstanding": r"\b(?:outstanding|o s|os|case|open|unpaid|\w*reserv\w*|\w*ruckstellung\w*|"
+    r"provisi\w*|\w*tartalek)\b|備金|未决",
+    "segment": r"\b(?:line|lob|segment|class|company|entity|group|grcode|region|product|"
+    r"portfolio|sparte|branche|ramo|agazat)\b|種目|险种",
     "rate": r"ratio|\b(?:rate|change|index|per|growth|paid|incurred|taux|tasa)\b|quote|率",
     "exposure": r"premium|exposure|\b(?:prem|ep|nep|gep|gwp|volumen?|primes?|primas?|policies|"
     r"kitettseg|\w*dij\w*)\b|earnedprem|pramie|beitrag|exposition|exposicion|cotisation|"
     r"保険料|保费|エクスポージャ|风险暴露",
     "kind": r"\b(?:type|kind|measure|currency|ccy|art|typ|wahrung|devise|tipo|moneda|tipus)\b|"
     r"通貨|種類|币种|类型",
+}
+_CLAIM = (
+    r"(?:claim|clm|loss|file|schadens?|sinistre|siniestro|dossier)"
+    r"(?:id|no|nr|num|number|ref|reference|code|key|nummer)|claim|"
+    r"(?:numero|no|num|id)(?:de|du)?(?:sinistre|siniestro|claim)|karszam|事故番号|赔案号|案件号"
+)
+_KINDS: dict[Kind, str] = {
+    "count": r"\b(?:counts?|cnt|(?:number|no|num|nb) (?:of )?(?:\w+ )?claims|claim numbers|"
+    r"\w*anzahl\w*|nombre de sinistres|numero de siniestros|darab\w*)\b|件数",
+    "incurred": r"\b(?:cum)?incur\w*|\b(?:inc|reported (?:loss\w*|amounts?)|\w*aufwand\w*|"
+    r"charges? (?:des? |dossier|sinistre)\w*|incurrid\w*|\w*raforditas)\b|^charges?$|"
+    r"発生(?:保険金|損害)|已报案?赔款|已发生",
+    "paid": r"\b(?:cum)?paid|\b(?:payments?|\w*zahlung\w*|\w*zahlt\w*|paiements?|paye\w*|"
+    r"regle\w*|pagos?|pagad\w*|\w*kifizet\w*)\b|支払(?!備金)|已付|已决",
+}
+_PARTS = {
+    6: r"half|semest|halbjahr|felev|半期|半年",
+    3: r"quarter|\bqtr\b|^[adc]?q$|quartal|trimestre|negyedev|四半期|季度",
+    1: r"month|monat|\bmois\b|\bmes\b|honap|月",
 }
 _AMOUNT_ALONE = ("loss", "schaden", "kar", "sinistre", "siniestro", "policy", "val", "tag")
 
@@ -92,6 +117,31 @@ def says_cumulative(text: Any) -> bool | None:
     pattern = rf"({_NOT})?(?:({_CUMULATIVE})|{_INCREMENTAL})"
     said = {bool(found[1]) != bool(found[2]) for found in re.finditer(pattern, words(text))}
     return said.pop() if len(said) == 1 else None
+
+
+def says_kind(*texts: Any) -> Kind | None:
+    """What the first of `texts` that is clear calls the amounts."""
+    for text in map(words, texts):
+        text = re.sub(r"incurred but not \w+|\b(?:not|non) paid", "", text)
+        found = [kind for kind, pattern in _KINDS.items() if re.search(pattern, text)]
+        if found == ["paid"] and mentions(text, "outstanding"):
+            if re.search(r"paid (?:plus )?(?:case|outstanding|o s)", text):
+                return "incurred"
+            if re.search(r"(?:outstanding|future|unpaid) payments?", text):
+                continue
+        if found[:1] == ["count"] or len(found) == 1:
+            return found[0]
+    return None
+
+
+def names_claims(header: Any) -> bool:
+    """Whether a column identifies single claims."""
+    return bool(re.fullmatch(_CLAIM, words(header).replace(" ", "")))
+
+
+def says_months(header: Any) -> int | None:
+    """The length of the part of a year that a header names, as "Accident quarter" does."""
+    return next((n for n, pattern in _PARTS.items() if re.search(pattern, words(header))), None)
 
 
 def role(header: Any) -> str | None:

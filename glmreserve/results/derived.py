@@ -1,0 +1,240 @@
+"""Results made of other results: a reserve's earned part, and an incurred fit's unpaid."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from glmreserve._text import listed, number
+from glmreserve._types import Array
+from glmreserve.errors import Caution, DataError, ModelError
+from glmreserve.regression.decay import decaying_shares
+from glmreserve.regression.ratios import fit_ratios, shares_of
+from glmreserve.results.base import Results
+from glmreserve.results.earning import unearned_share
+from glmreserve.results.simulation import Draws, Simulator
+from glmreserve.triangle.arithmetic import matching_rows
+from glmreserve.triangle.grid import Grid
+from glmreserve.triangle.triangle import Triangle
+
+
+@dataclass(frozen=True, eq=False)
+class CellMap:
+    """New future cells from old ones: ``spread @ (gather @ cells) + shift``."""
+
+    gather: sparse.csr_array
+    spread: sparse.csr_array
+    shift: Array
+
+    def __call__(self, cells: Array) -> Array:
+        """Map one value per cell, or a column of them for each replicate."""
+        return ((self.spread @ (self.gather @ cells)).T + self.shift).T
+
+    def weights(self, weights: Array) -> Array:
+        """The weights on the old cells that give the same sums, but for the shift."""
+        return (weights @ self.spread) @ self.gather
+
+    def draws(self, draws: Draws) -> Draws:
+        """Map replicates."""
+        return replace(draws, means=self(draws.means), outcomes=self(draws.outcomes))
+
+
+class _Mapped(Simulator):
+    def __init__(self, source: Simulator, cells: CellMap, pattern: Array | None) -> None:
+        for name in ("description", "names", "size", "pseudo_cells", "notes", "failure", "refits"):
+            setattr(self, name, getattr(source, name))
+        self._source, self._cells, self._pattern = source, cells, pattern
+
+    def draw(self, rng: np.random.Generator, count: int) -> Draws:
+        return self._cells.draws(self._source.draw(rng, count))
+
+    def effective(self, n: int) -> float:
+        return self._source.effective(n)
+
+    def coefficients(self, solution: Array) -> Array:
+        return self._source.coefficients(solution)
+
+    def shares(self, solution: Array) -> Array | None:
+        if self._pattern is None:
+            return self._source.shares(solution)
+        return np.tile(self._pattern[:, None], solution.shape[1])
+
+
+class DerivedResults(Results):
+    """Results whose future cells are a linear function of another fit's."""
+
+    def __init__(
+        self,
+        source: Results,
+        cells: CellMap,
+        call: str,
+        *,
+        paid: tuple[Triangle, Grid, Array, Array] | None = None,
+        notes: list[str] | None = None,
+    ) -> None:
+        self._source, self._cells, self._call = source, cells, call
+        self._no_error, self._pattern = source._no_error, None
+        self._triangle, grid, self._case = source.triangle, source._grid, source._case
+        self._is_earned, past = source._is_earned or paid is None, source._fitted
+        self._volumes = source._volumes * (1 - unearned_share(grid) * (paid is None))
+        if paid is not None:
+            self._triangle, grid, self._pattern, self._case = paid
+            past = np.full(grid.shape, np.nan)
+            if np.isnan(self._volumes).all() and grid.exposure is not None:
+                earned = 1 - unearned_share(grid) * self._is_earned
+                self._volumes = grid.exposure / grid.exposure_share * earned
+        self._title = f"{source._title}, {'earned' if paid is None else 'unpaid'}"
+        fitted = grid.filled(cells(source._mean), past)
+        super().__init__(source.model, grid, fitted, [*source._notes, *(notes or [])])
+
+    @property
+    def triangle(self) -> Triangle:
+        """The triangle whose future cells are forecast."""
+        return self._triangle
+
+    @property
+    def regression(self) -> Any:
+        """The regression of the fit that these results are made of."""
+        return self._source.regression
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients of the fit that these results are made of."""
+        return self._source.params
+
+    @property
+    def _judged(self) -> Results:
+        return self._source._judged
+
+    def _variances(self, weights: Array) -> tuple[Array, Array]:
+        return self._source._variances(self._cells.weights(weights))
+
+    def _mapped(self, simulator: Simulator) -> Simulator:
+        return _Mapped(simulator, self._cells, self._pattern)
+
+    def _simulate_with(self, options: dict[str, Any]) -> Simulator:
+        return self._mapped(self._source._simulate_with(options))
+
+    def _simulator(self) -> Simulator:
+        return self._simulate_with({})
+
+    def _table(self) -> pd.DataFrame:
+        return self._source._table() if self._pattern is None else self._grid.table
+
+    def _shares(self) -> Array:
+        return self._source._shares() if self._pattern is None else self._pattern
+
+    def _facts(self) -> dict[str, str]:
+        return self._source._facts()
+
+    def _working(self) -> dict[str, pd.DataFrame]:
+        return self._source._working()
+
+
+def _within_origins(grid: Grid, sizes: Array) -> Array:
+    """Each future cell's share of its origin's `sizes`. If all are zero, the first has it all."""
+    rows, cols = grid.future_cells
+    totals = np.bincount(rows, sizes, grid.shape[0])[rows]
+    return np.where(totals > 0, sizes / np.where(totals > 0, totals, 1.0), cols == grid.ages[rows])
+
+
+def _require_latest(grid: Grid, needed: Array, what: str) -> None:
+    if (unknown := needed & np.isnan(grid.latest)).any():
+        raise DataError(
+            f"The latest {what} amount of origin {listed(grid.origins[unknown])} is unknown, and "
+            "so is its ultimate. Fill in the missing increments, with 0 where there were none."
+        )
+
+
+def earned(fit: Results) -> DerivedResults:
+    """Each origin's ultimate, times the share of its period that is over."""
+    grid, rows = fit._grid, fit._grid.future_cells[0]
+    share = unearned_share(grid)
+    _require_latest(grid, share > 0, "cumulative")
+    shift = -(share * np.nan_to_num(grid.latest))[rows] * _within_origins(grid, np.abs(fit._mean))
+    same = sparse.csr_array(sparse.identity(len(rows)))
+    cells = CellMap(same, sparse.csr_array(same.multiply((1 - share)[rows, None])), shift)
+    ultimate, notes = grid.latest + grid.filled(fit._mean).sum(axis=1), []
+    if (
+        grid.kind != "incurred"
+        and (passed := (share > 0) & (ultimate * (1 - share) < grid.latest * (1 - 1e-9))).any()
+    ):
+        notes.append(
+            Caution(
+                f"Origin {listed(grid.origins[passed])} has already passed the earned share of its "
+                "ultimate, so its earned reserve is negative. Its claims may not be spread evenly "
+                "over the period: use a shorter grain=."
+            )
+        )
+    return DerivedResults(fit, cells, "earned()", notes=list(notes))
+
+
+def _paid_pattern(paid: Triangle | Results) -> tuple[Triangle, Grid, Array, list[str]]:
+    """The paid triangle, a grid that ends in a tail, and the share of each of its columns."""
+    if isinstance(paid, Results):
+        triangle, grid, shares = paid.triangle, paid._grid, paid.pattern.to_numpy()
+    else:
+        triangle, grid = paid, paid._grid
+        x, y = grid.cumulative[:, :-1], grid.cumulative[:, 1:]
+        factors = fit_ratios(x, y, np.ones(x.shape), 1, list(range(x.shape[1]))).ratio
+        unbounded = np.isnan(factors) & (np.nansum(y, axis=0) > 0)
+        shares = shares_of(np.where(unbounded, np.inf, np.nan_to_num(factors, nan=1.0)))
+    notes = []
+    if not (shares > -1e-12).all():
+        notes.append("The paid pattern falls in some periods, and no payment is timed in those.")
+    shares = np.maximum(np.nan_to_num(shares, posinf=0.0), 0.0)
+    if not grid.tail:
+        timing, remarks = decaying_shares(shares, grid.dev_months)
+        grid, shares, notes = grid.with_tail(timing), np.append(shares, 0.0), notes + remarks
+    return triangle, grid, shares, notes
+
+
+def unpaid(fit: Results, paid: Triangle | Results) -> DerivedResults:
+    """Each origin's ultimate less what is paid, spread over the paid pattern."""
+    if not isinstance(paid, Triangle | Results):
+        raise ModelError(f"paid must be a Triangle or a fit of one, not a {type(paid).__name__}.")
+    ours, (triangle, grid, shares, notes) = fit._grid, _paid_pattern(paid)
+    if fit._case is not None or ours.kind == "count" or grid.kind in ("incurred", "count"):
+        raise ModelError(
+            "unpaid is for a fit of incurred amounts, and takes the paid triangle, as in "
+            f"ChainLadder(incurred).fit().unpaid(paid). This fit is of {ours.kind or 'other'} "
+            f"amounts, and was given {grid.kind or 'other'} ones."
+        )
+    if triangle._grid.uneven:
+        raise DataError(str(triangle._grid.uneven))
+    order = matching_rows(grid, ours, "The paid triangle and the fit")
+    if (order != np.arange(len(order))).any():
+        raise DataError("The paid triangle lists its origins in another order. Give the same.")
+    if (odd := ours.ages.astype(bool) != grid.ages.astype(bool)).any():
+        raise DataError(
+            f"Origin {listed(grid.origins[odd])} has data in only one of the paid and the incurred "
+            "triangle. Add its amounts, as zeros if it had none."
+        )
+    if (new := grid.absent & ~ours.absent).any():  # a new origin, reserved from its exposure
+        grid = replace(grid, exposure=ours.exposure)
+    _require_latest(ours, ~ours.absent, "incurred")
+    _require_latest(grid, ~ours.absent | new, "paid")
+    case, rows = ours.latest - grid.latest, grid.future_cells[0]
+    if np.nansum(case) < -1e-9 * np.nansum(np.abs(grid.latest)):
+        notes.append(
+            Caution(
+                f"The paid amounts exceed the incurred ones by {number(-np.nansum(case))}, so the "
+                "case reserves are negative. Check that the two aren't swapped, or in other units."
+            )
+        )
+    within, count = _within_origins(grid, shares[grid.future_cells[1]]), len(fit._mean)
+    gather = (np.ones(count), (ours.future_cells[0], np.arange(count)))
+    cells = CellMap(
+        sparse.csr_array(gather, shape=(len(case), count)),
+        sparse.csr_array((within, (np.arange(len(rows)), rows)), shape=(len(rows), len(case))),
+        within * case[rows],
+    )
+    notes.append(
+        "The unpaid is the ultimate less the paid amount, timed on the paid pattern. Its errors "
+        "are those of the ultimate: the timing is taken as known."
+    )
+    return DerivedResults(
+        fit, cells, "unpaid(paid)", paid=(triangle, grid, shares, case), notes=notes
+    )

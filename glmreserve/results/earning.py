@@ -1,0 +1,85 @@
+"""An origin that isn't over: its whole period's reserve, and that of the claims so far."""
+
+from typing import Any
+
+import numpy as np
+
+from glmreserve._text import label, listed, number
+from glmreserve._types import Array
+from glmreserve.errors import Caution
+from glmreserve.triangle.grid import Grid
+
+
+class PartEarned(Caution):
+    """The warning that a reserve covers claims which have not yet occurred."""
+
+    general: str  #: the same without the figures, for several fits
+
+
+def unearned_share(grid: Grid) -> Array:
+    """The share of each origin's period that is still to come, where it has a reserve."""
+    return np.where(grid.future.any(axis=1), 1 - grid.elapsed, 0.0)
+
+
+def earned_reserve(grid: Grid, mean: Array) -> float:
+    """The reserve, less each origin's ultimate times its share that is still to come."""
+    share = unearned_share(grid)
+    ultimate = grid.latest + grid.filled(mean).sum(axis=1)
+    return float(mean.sum() - share[share > 0] @ ultimate[share > 0])
+
+
+def _exposure_text(model: Any, grid: Grid, row: int) -> str:
+    """What was made of the origin's exposure."""
+    if getattr(model, "prior", None) is not None:
+        return " Its prior is taken as the whole period's."
+    own = model._grid
+    if own.exposure is None or (whole := model._whole_exposure(own)[row]) == own.exposure[row]:
+        return ""
+    if not np.isfinite(whole):
+        return ""
+    given, before = own.exposure[row], own.exposure[max(row - 1, 0)]
+    text = f" Its exposure of {number(given)} is taken as earned to date"
+    if not model._uses_exposure:
+        return f"{text} in the loss ratio."
+    like = row > 0 and abs(given - before) < abs(whole - before)
+    hint = (
+        f"It looks like a whole period's, beside {number(before)}: if so"
+        if like
+        else "If it is the whole period's"
+    )
+    return f"{text}, or {number(whole)} for the whole period. {hint}, give full_exposure=True."
+
+
+def earning_notes(model: Any, grid: Grid, mean: Array, noun: str, *, earned: bool) -> list[str]:
+    """Say what a reserve covers, where an origin isn't over."""
+    share = unearned_share(grid)
+    if not share.any():
+        return []
+    row = int(np.argmax(share > 0))
+    months = f"{grid.elapsed[row] * grid.origin_months:.3g} of its {grid.origin_months} months"
+    state = f"Origin {label(grid.origins[row])} has run {months} at {grid.valuation}."
+    if share[row] == 1:
+        state = f"Origin {listed(grid.origins[share > 0])} has not begun at {grid.valuation}."
+    exposure = _exposure_text(model, grid, row)
+    if earned:
+        return [_Earned(f"{state} Only that share of its ultimate counts here.{exposure}")]
+    text = (
+        f"{state} The {noun} of {number(mean.sum())} covers the whole period, claims yet to occur "
+        f"included. For those that have occurred it is {number(earned_reserve(grid, mean))}: use "
+        f"earned().{exposure}"
+    )
+    note = PartEarned(text)
+    note.general = Caution(
+        f"{state} The {noun} covers the whole period, claims yet to occur included, and the "
+        f"earned one those that have occurred.{exposure}"
+    )
+    return [note if share[row] < 1 else _Earned(text)]
+
+
+class _Earned(str):
+    """The same as a plain note."""
+
+
+def without_earning(notes: Any) -> list[str]:
+    """Notes, without what another fit said of its own earned share."""
+    return [note for note in notes if not isinstance(note, PartEarned | _Earned)]

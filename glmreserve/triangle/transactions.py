@@ -1,0 +1,278 @@
+"""Dated payments to a grid whose diagonals count back from the valuation."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glmreserve._text import label, listed, number
+from glmreserve._types import Array
+from glmreserve.errors import DataError, Doubt
+from glmreserve.triangle import frames
+from glmreserve.triangle.axes import Axis, check_span
+from glmreserve.triangle.draft import Draft, grid_of
+from glmreserve.triangle.fiscal import guessed_year_end, placed
+from glmreserve.triangle.labels import by_label
+from glmreserve.triangle.options import Options, Valuation
+from glmreserve.triangle.periods import (
+    GRAINS,
+    Periods,
+    date_in,
+    is_period,
+    parse_periods,
+    period_label,
+    plain,
+)
+from glmreserve.triangle.regrain import part_origin_note
+from glmreserve.triangle.timeline import Timeline
+from glmreserve.triangle.vocabulary import says_kind, says_months
+
+_RECENT = 36  # gaps between months with payments that tell what is ordinary
+_ORDINARY_SHARE = 0.05
+
+
+def _is_ordinary(months: Array, gap: int) -> bool:
+    """Whether so many months in a row without an event are usual among the last of `months`."""
+    empty = np.diff(np.unique(months))[-_RECENT:] - 1
+    return gap == 0 or (len(empty) > 0 and bool(np.mean(empty >= gap) >= _ORDINARY_SHARE))
+
+
+def _periods(
+    df: pd.DataFrame, name: Any, option: str, dayfirst: bool | None
+) -> tuple[Periods, Array, list[Any]]:
+    codes, labels = frames.labels_in(df, name, option)
+    periods = parse_periods(labels, dayfirst, one_a_month=False, likely=says_months(str(name)))
+    if periods is None:
+        odd = next((x for x in labels if not is_period(x)), None)
+        cause = "mixes kinds of date" if odd is None else f"holds {label(odd)!r}, which is no date"
+        raise DataError(f"Column {name!r} {cause}. Correct it, or convert it with pd.to_datetime.")
+    return periods, codes, labels
+
+
+def _year_end_of(offsets: Array, origins: Array, last: int) -> int:
+    """The month that ends years such as 2019/20, from the months into 2019 of their payments."""
+    first = int(offsets.min())
+    if not 0 < first < 12:
+        raise DataError(
+            "Origins such as 2019/20 don't say when a year ends, and the payments don't settle "
+            "it. Give year_end=, as in year_end=6 for June."
+        )
+    quarter = first // 3 * 3 or first
+    for year_end in (first, quarter):
+        if (last + 1 - year_end) % 12 == 0:
+            return year_end
+    begin_at_once = 2 * len(set(origins[offsets == first])) > len(set(origins))
+    return first if begin_at_once and first + 1 in offsets else quarter
+
+
+@dataclass(frozen=True, eq=False)
+class Payments:
+    """Rows of payments, placed in the calendar."""
+
+    began: Array  #: the month of each loss
+    paid: Array  #: the month of each payment
+    days: Array | None  #: its day
+    values: Array
+    names: dict[int, Any]  #: the user's labels of whole origin periods, by their first month
+    lengths: tuple[tuple[Any, int], ...]  #: each of the two columns, and the months in its periods
+    options: Options  #: with the year's end and the kind settled
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(
+        cls, df: pd.DataFrame, options: Options, *, origin: Any, valuation: Any, value: Hashable
+    ) -> "Payments":
+        """Read three columns."""
+        began, rows, names = _periods(df, origin, "origin", options.dayfirst)
+        paid, cols, dates = _periods(df, valuation, "valuation", options.dayfirst)
+        values = frames.numbers_in(df, value, "value")
+        if np.isnan(values).any():
+            raise DataError(
+                f"Column {value!r} is empty in row {listed(df.index[np.isnan(values)])}. Fill in "
+                "the amount, or remove the row."
+            )
+        starts, ends, notes = began.month[rows], paid.last[cols], []
+        year_end, real = (
+            options.last_month or began.year_end or paid.year_end,
+            paid.naming == "dated",
+        )
+        if began.naming == "split" and year_end is None and real:
+            last = options.valuation.closing.month if options.valuation else int(ends.max())
+            year_end = _year_end_of(ends - starts, starts, last)
+            notes.append(Doubt(guessed_year_end(year_end, "the dates of the payments")))
+        earliest = int((ends - starts).min()) if real else None
+        first = names[int(began.month.argmin())]
+        place = placed(
+            began.naming, int(starts.min()), began.length or 1, year_end, first, earliest
+        )
+        starts = starts + place.shift
+        if not real:  # fiscal labels of payments go with the origins
+            ends = ends + (place.year_end or 12) % 12
+            ends -= 12 * (place.year_end != 12 and (ends - starts).min() // 12 == 1)
+        early = ends < starts
+        if paid.day is not None and began.day is not None:
+            early |= (ends == starts) & (paid.day[cols] < began.day[rows])
+        if early.any():
+            k = int(np.argmax(early))
+            raise DataError(
+                f"Row {df.index[k]} is paid on {label(dates[cols[k]])}, before its origin "
+                f"{label(names[rows[k]])}. Correct the date, give year_end= if the years are "
+                "fiscal, or check that the columns aren't swapped."
+            )
+        own = began.length == (options.origin_months or 12) and place.year_end != 12
+        return cls(
+            starts,
+            ends,
+            None if paid.day is None else paid.day[cols],
+            values,
+            dict(zip((began.month + place.shift).tolist(), names, strict=True)) if own else {},
+            ((origin, began.length or 1), (valuation, paid.length or 1)),
+            replace(options, year_end=place.year_end, kind=options.kind or says_kind(value)),
+            (*notes, *place.notes),
+        )
+
+    @property
+    def _year_end(self) -> int:
+        return self.options.last_month or 12
+
+    @property
+    def _step(self) -> int:
+        return self.options.dev_months or self.options.origin_months or 12
+
+    def dated(self, *, strict: bool = False) -> "Payments":
+        """With the valuation settled. If `strict`, even an ordinary long gap is warned of."""
+        if self.options.as_of is not None:
+            return self
+        last = int(self.paid.max())
+        gap = (self._year_end - 1 - last) % self._step
+        ordinary = _is_ordinary(self.paid, gap)
+        date, when = label(date_in(last + gap * ordinary)), period_label(last, 1)
+        text = f"The last payment is in {when}, and the valuation is taken as {date}"
+        cure = "If the data run to another date, give as_of=."
+        if not ordinary:
+            note: str = Doubt(f"{text}, from which the diagonals count back. {cure}")
+        elif gap:
+            kind = Doubt if strict and gap >= self._step / 4 else str
+            note = kind(
+                f"{text}, as such a gap is ordinary in these data. If the latest diagonal is only "
+                "part of a period, that understates the reserve: give as_of=."
+            )
+        elif self._ends_early():
+            note = Doubt(f"{text}, though they stop early in that month. {cure}")
+        else:
+            note = f"{text}."
+        return replace(self, options=replace(self.options, as_of=date), notes=(*self.notes, note))
+
+    def _ends_early(self) -> bool:
+        """Whether payments usually run to the end of a month, and in the last one don't."""
+        if self.days is None:
+            return False
+        ends = pd.Series(self.days).groupby(self.paid).max().to_numpy()[-13:]
+        return len(ends) > 6 and ends[:-1].min() > 24 and ends[-1] < 20
+
+    def _valuation(self) -> Valuation:
+        given = self.options.valuation
+        assert given is not None
+        # A date just after a month's end closes that month, unless payments have come since.
+        return given if (self.paid == given.month).any() else given.closing
+
+    def draft(self, exposure: Any = None) -> Draft:
+        """The payments up to the valuation, summed by period."""
+        options, step, end = self.options, self._step, self._valuation()
+        months = options.origin_months or 12
+        if step > months:
+            raise DataError(
+                f"dev_grain={options.dev_grain!r} is longer than grain={GRAINS[months]!r}, so the "
+                f"origins' ages would not line up. Give grain={options.dev_grain!r} too."
+            )
+        (origin, first), (valuation, second) = self.lengths
+        for name, length, grain, odd in (
+            (origin, first, months, (self.began - self._year_end) % first),
+            (
+                valuation,
+                second,
+                step,
+                (end.month - self.paid) % second + bool(end.short and self.days is None),
+            ),
+        ):
+            if length > grain or odd.any():
+                raise DataError(
+                    f"The periods in column {name!r} are too coarse for the grain, or don't end "
+                    "with year_end and as_of. Give dates there, a longer grain, or an as_of at the "
+                    "end of one of them."
+                )
+        later = 0 if end.day is None or self.days is None else self.days > end.day
+        kept = self.paid + later * (self.paid == end.month) <= end.month
+        if not kept.any():
+            raise DataError(f"Every payment is after as_of, {label(date_in(*end))}. Correct that.")
+        began, paid = self.began[kept], (self.paid + later * bool(end.short))[kept]
+        start = int(began.min() - (began.min() - self._year_end) % months)
+        rows = (began - start) // months
+        ends = np.array([*np.unique(paid), end.month])
+        check_span(
+            (ends - start) // step, [period_label(x, 1) for x in ends], "valuation", dense=False
+        )
+        m = (end.month - start) // step + 1
+        cols = m - 1 - (end.month - paid) // step - rows * (months // step)
+        closes = {end.month: end.day} if end.day else {}
+        if end.short:
+            closes = dict.fromkeys(range(end.month, start - 1, -step), end.day or 31)
+        first_age = (end.month - start) % step + 1 - end.short
+        timeline = Timeline(months, step, first_age, 1, start, options.last_month, True, closes)
+        timeline, labels = self._origin_labels(timeline, (end.month - start) // months + 1)
+        by_name = isinstance(exposure, dict | pd.Series)
+        given = {plain(label(x)) for x in dict(exposure)} if by_name else set()
+        # A new origin with an exposure counts, though nothing has been paid on it yet.
+        n = max([rows.max(), *(k for k, x in enumerate(labels) if plain(label(x)) in given)]) + 1
+        sums = np.bincount(rows * m + cols, self.values[kept], n * m).reshape(n, m)
+        sums[np.arange(n)[:, None] * (months // step) + np.arange(m) >= m] = np.nan
+        origins, devs = Axis(rows, labels[:n]), Axis(cols, timeline.age_labels(m))
+        volumes = None if exposure is None else by_label(exposure, labels[:n], "exposure", "origin")
+        options = replace(options, cumulative=False, as_of=None)
+        grid = grid_of(origins, devs, sums, volumes, timeline, options)
+        return Draft(grid.noting(*self.notes, *self._remarks(kept, start, labels[0], end)), options)
+
+    def _origin_labels(self, timeline: Timeline, count: int) -> tuple[Timeline, pd.Index]:
+        timeline, labels = timeline.with_origin_labels(count)
+        if timeline.year_end is None:  # years such as 2019/20 in both columns
+            labels = pd.Index([period_label(12 * year + 1, 12) for year in labels])
+        starts = [(timeline.start or 0) + k * timeline.origin_months for k in range(count)]
+        if self.names and all(plain(x).isdigit() for x in self.names.values()):
+            month, year = next(iter(self.names.items()))
+            first = int(plain(year)) - (month - starts[0]) // 12
+            if timeline.origin_months == 12:
+                return replace(timeline, first_origin=first), pd.Index(first + np.arange(count))
+        if self.names and isinstance(period := next(iter(self.names.values())), pd.Period):
+            return timeline, pd.period_range(date_in(starts[0]), periods=count, freq=period.freq)
+        return timeline, labels
+
+    def _remarks(self, kept: Array, start: int, first: Any, end: Valuation) -> list[str]:
+        notes: list[str] = []
+        if not kept.all():
+            notes.append(
+                Doubt(
+                    f"{(~kept).sum():,} payments after as_of, {label(date_in(*end))}, are left "
+                    f"out. They sum to {number(self.values[~kept].sum())}."
+                )
+            )
+        missing, months = int(self.began.min()) - start, np.unique(self.began)
+        if len(months) > 12 and not _is_ordinary(-months, missing):
+            notes.append(part_origin_note(first, missing))
+        paid = np.unique(self.paid[kept])
+        if len(paid) > 12 and not _is_ordinary(paid[:-1], (paid[-1] - paid[-2]) // 3):
+            notes.append(
+                Doubt(
+                    f"No payment stands between {period_label(paid[-2], 1)} and the last, in "
+                    f"{period_label(paid[-1], 1)}. Check that date, or give an earlier as_of=."
+                )
+            )
+        elif len(paid) > 12 and not _is_ordinary(paid, (end.month - paid[-1]) // 2):
+            notes.append(
+                Doubt(
+                    f"The last payment is in {period_label(paid[-1], 1)}, long before the "
+                    "valuation, and the months since count as zero. Check that none is missing."
+                )
+            )
+        return notes
