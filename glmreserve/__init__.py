@@ -6,6 +6,7 @@ from glmreserve import datasets
 from glmreserve.analysis.anova import anova
 from glmreserve.analysis.backtest import backtest
 from glmreserve.analysis.compare import compare
+from glmreserve.analysis.cross_validation import cross_validate
 from glmreserve.analysis.portfolio import Portfolio
 from glmreserve.analysis.risk_margin import risk_margin
 from glmreserve.analysis.stability import stability
@@ -66,6 +67,7 @@ __all__ = [
     "anova",
     "backtest",
     "compare",
+    "cross_validate",
     "datasets",
     "read_triangle",
     "report",

@@ -90,6 +90,11 @@ def test_the_contract(name, tmp_path):
     assert cells.observed[residuals.index].all() and residuals.influence.notna().any()
     assert fit.check().p_value.dropna().between(0, 1).all()
 
+    predicted = fit.predict()
+    assert predicted.fitted.equals(cells.fitted) and not (predicted.low > predicted.high).any()
+    assert (predicted.se[cells.future].notna() == np.isfinite(fit.se)).all()
+    assert name in SIMULATED or quiet(fit.update).reserve == fit.reserve
+
     assert "Reserve" in str(fit.summary()) and "<table" in fit.summary()._repr_html_()
     assert pickle.loads(pickle.dumps(fit)).by_origin().equals(origins)
     fit.to_excel(tmp_path / "fit.xlsx")

@@ -1,6 +1,7 @@
 """Nested formulas, tested on their deviances."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy import special
 from glmreserve._types import Array
 from glmreserve.analysis.compare import named_fits
 from glmreserve.errors import Caution, ModelError, issue
-from glmreserve.models.formula import FormulaResults
+from glmreserve.models.formula_results import FormulaResults
 from glmreserve.regression.families import unit_deviance
 from glmreserve.regression.identify import in_span
 from glmreserve.regression.problem import Problem
@@ -51,7 +52,9 @@ def _refuse_unlike(name: Any, fit: Any, largest: Any) -> None:
 def _data(problem: Problem) -> Array:
     """The amounts and weights of the cells that were fitted, zeros set aside included."""
     amounts = problem.grid.incremental.ravel()
-    return np.array([amounts, problem.weights])[:, np.isfinite(amounts) & (problem.weights > 0)]
+    return np.array([amounts, problem.given_weights])[
+        :, np.isfinite(amounts) & (problem.weights > 0)
+    ]
 
 
 def _count(fit: Any) -> int:
@@ -65,6 +68,19 @@ def _nested(small: Any, large: Any) -> bool:
     )  # tails may differ
     columns = np.column_stack([a.basis[cells], a.offset[cells] - b.offset[b.used]])
     return bool(a.used[cells].all() and in_span(b.basis[b.used], columns).all())
+
+
+def _deviance(fit: Any, largest: Any) -> float:
+    """On the scales of the largest fit, which a dispersion formula makes differ by cell."""
+    found, problem, linear = fit._residuals()[""], fit._problem, fit._linear()
+    fitted, weights = found.fitted, problem.weights
+    if problem.dispersion is not None or largest._problem.dispersion is not None:
+        theirs, weights = largest._problem, weights.copy()
+        weights[problem.used] = theirs.weights.reshape(theirs.grid.shape)[found.rows, found.cols]
+        coef = linear.solve(replace(problem, weights=weights))
+        fitted = (problem.basis @ coef + problem.offset)[problem.used]
+        fitted = fitted if found.response == "log increment" else np.exp(fitted)
+    return float(weights[problem.used] @ unit_deviance(found.actual, fitted, found.power))
 
 
 def anova(*fits: Results | Mapping[Any, Results]) -> pd.DataFrame:
@@ -99,10 +115,7 @@ def anova(*fits: Results | Mapping[Any, Results]) -> pd.DataFrame:
     notes, before = [], None
     for name, fit in named.items():
         _refuse_unlike(name, fit, largest)
-        found, problem = fit._residuals()[""], fit._problem
-        deviance = problem.weights[problem.used] @ unit_deviance(
-            found.actual, found.fitted, found.power
-        )
+        problem, deviance = fit._problem, _deviance(fit, largest)
         count, statistic, p_value = _count(fit), np.nan, np.nan
         if before is not None and count > rows[-1][0] and _nested(named[before], fit):
             added = count - rows[-1][0]

@@ -11,6 +11,7 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import Array, Seed
+from glmreserve.analysis.factory import Factory
 from glmreserve.analysis.fitting import (
     Bootstrap,
     bootstrap_options,
@@ -19,7 +20,6 @@ from glmreserve.analysis.fitting import (
     seed_for,
     with_errors,
 )
-from glmreserve.analysis.parallel import Factory
 from glmreserve.analysis.portfolio import Portfolio
 from glmreserve.analysis.portfolio_results import failure_notes
 from glmreserve.errors import DataError, ModelError, check_choice, issue
@@ -55,7 +55,7 @@ def _score(
     triangle: Triangle,
 ) -> list[Any]:
     cut, seed = triangle.as_of(as_of), seed_for(seed, name)
-    fit = fitted(factory.function(cut), options, seed)
+    fit = fitted(factory(cut), options, seed)
     if fit.triangle != cut:
         raise ModelError("The model must forecast the triangle that the factory is given.")
     if fit._is_earned:

@@ -7,38 +7,8 @@ from typing import Any
 
 from glmreserve.errors import ModelError, ReservingError, quietly
 from glmreserve.results.simulation import NESTED, one_blas_thread, progress_bar, worker_count
-from glmreserve.triangle.expressions import Scope
 
 _BATCH = 16
-
-
-class Factory:
-    """A user's function, which reaches other processes even if it is a lambda."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        if not callable(function):
-            raise ModelError(
-                "model_factory must turn a triangle into a model, as gr.ChainLadder does, or "
-                'lambda tri: gr.GLM(tri, family="gamma").'
-            )
-        self.function = function
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        import cloudpickle
-
-        # Variables that only a formula's text names would be left behind.
-        texts = getattr(getattr(self.function, "__code__", None), "co_consts", ())
-        scope = Scope(*texts, space=getattr(self.function, "__globals__", {}))
-        return _restored, (cloudpickle.dumps(self.function), scope)
-
-
-def _restored(pickled: bytes, scope: Scope) -> Factory:
-    import cloudpickle
-
-    function = cloudpickle.loads(pickled)
-    for name, value in scope.variables.items():
-        getattr(function, "__globals__", {}).setdefault(name, value)
-    return Factory(function)
 
 
 def _reason(error: Exception) -> str:

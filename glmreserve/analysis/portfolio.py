@@ -10,10 +10,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from glmreserve._text import label, listed
+from glmreserve._text import listed
 from glmreserve._types import Seed
+from glmreserve.analysis.factory import Factory
 from glmreserve.analysis.fitting import Bootstrap, bootstrap_options
-from glmreserve.analysis.parallel import Factory, run_each
+from glmreserve.analysis.parallel import run_each
 from glmreserve.analysis.portfolio_results import PortfolioResults, fit_segment
 from glmreserve.errors import Caution, DataError, Doubt, ReservingError, issue, quietly
 from glmreserve.io import reader
@@ -22,7 +23,7 @@ from glmreserve.io.source import Source
 from glmreserve.results.simulation import seed_number
 from glmreserve.triangle.frames import column_of, long_frame
 from glmreserve.triangle.triangle import Triangle
-from glmreserve.triangle.vocabulary import mentions
+from glmreserve.triangle.vocabulary import mentions, says_kind
 
 
 def _names(by: Any) -> list[Any]:
@@ -64,6 +65,13 @@ def _name_notes(names: Collection[Any]) -> list[str]:
     if alike := [name for name in names if spellings[str(name).casefold()] > 1]:
         notes.append(Caution(f"Segments {listed(alike)} differ only in case. Check the spelling."))
     return notes
+
+
+def _with_kind(name: Any, segment: Triangle | str) -> Triangle | str:
+    """A segment named "incurred" is so."""
+    if isinstance(segment, str) or segment.kind or not (kind := says_kind(*_names(name))):
+        return segment
+    return Triangle(segment, kind=kind)
 
 
 def _attempt(build: Callable[[], Triangle]) -> Triangle | str:
@@ -111,6 +119,7 @@ class Portfolio(Mapping[Any, Triangle]):
         cls, segments: dict[Any, Triangle | str], levels: list[Any], source: dict[str, str]
     ) -> Self:
         portfolio = cls.__new__(cls)
+        segments = {name: _with_kind(name, x) for name, x in segments.items()}
         portfolio._segments, portfolio._levels, portfolio._source = segments, levels, source
         errors = portfolio.errors
         if len(errors) == len(segments):
@@ -154,14 +163,6 @@ class Portfolio(Mapping[Any, Triangle]):
 
     def _warned(self, notes: list[str], shared: Sequence[str] = ()) -> Self:
         """Issue the `notes` on the whole, those that all segments share, and one for the rest."""
-        dates = Counter(x.valuation_date for x in self.values() if x.valuation_date is not None)
-        if len(dates) > 1:
-            usual = dates.most_common(1)[0][0]
-            odd = [name for name, x in self.items() if x.valuation_date not in (usual, None)]
-            notes.append(
-                f"Segment {listed(odd, 3)} ends at another valuation than {label(usual)}, and its "
-                "reserve stands at its own."
-            )
         self._notes = notes
         issue([*shared, *notes])
         doubts = {

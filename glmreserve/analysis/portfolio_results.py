@@ -11,8 +11,8 @@ import pandas as pd
 from glmreserve._text import capital, listed, number
 from glmreserve.analysis.aggregate import total_of
 from glmreserve.analysis.compare import shared_noun
+from glmreserve.analysis.factory import Factory
 from glmreserve.analysis.fitting import fitted, seed_for
-from glmreserve.analysis.parallel import Factory
 from glmreserve.errors import Caution, Doubt, ModelError, issue, quietly
 from glmreserve.io.export import as_workbook, write_file
 from glmreserve.results.estimate import Estimate, SimulatedEstimate
@@ -35,18 +35,21 @@ class Segment:
     noun: str = ""
     earned: float | None = None  #: where an origin isn't over
     doubted: bool = False  #: whether a warning is on how its data were read
+    valuation: str = ""  #: its month, where it is known
 
 
 def fit_segment(
     factory: Factory, options: dict[str, Any] | None, seed: int, name: Any, triangle: Triangle
 ) -> Segment:
     """Fit one segment."""
-    fit = fitted(factory.function(triangle), options, seed_for(seed, name))
+    fit = fitted(factory(triangle), options, seed_for(seed, name))
     ahead = fit.next_period
     earned = earned_total(fit).mean if fit._part_earned else None
     warnings, figures = " ".join(fit.warnings), (fit._latest, (ahead.mean, ahead.se))
+    date = fit.triangle.valuation_date
+    month = f"{date:%Y-%m}" if date else ""
     doubted = any(isinstance(note, Doubt) for note in fit._notes)
-    return Segment(fit.total, *figures, warnings, "", fit._noun, earned, doubted)
+    return Segment(fit.total, *figures, warnings, "", fit._noun, earned, doubted, month)
 
 
 def failure_notes(table: pd.DataFrame) -> list[str]:
@@ -66,8 +69,9 @@ def failure_notes(table: pd.DataFrame) -> list[str]:
 class PortfolioResults(Table):
     """The DataFrame that `Portfolio.fit` returns."""
 
-    _metadata: ClassVar[list[str]] = ["_estimates", "_seed", "_notes"]
+    _metadata: ClassVar[list[str]] = ["_estimates", "_seed", "_notes", "_months"]
     _estimates: dict[Any, Estimate]
+    _months: dict[Any, str]
     _seed: int
     _notes: Sequence[str]
 
@@ -96,6 +100,7 @@ class PortfolioResults(Table):
         if doubted := [name for name, row in zip(outcomes, rows, strict=True) if row.doubted]:
             text = f"The data of {listed(doubted, 3)} may be misread: see the warnings below."
             notes = [*notes, Doubt(text)]
+        results._months = {name: row.valuation for name, row in zip(outcomes, rows, strict=True)}
         results._estimates = {k: x.total for k, x in outcomes.items() if not isinstance(x, str)}
         results._seed, results._notes = seed, notes
         issue(failure_notes(results))
@@ -139,6 +144,9 @@ class PortfolioResults(Table):
         ):
             correlation = pd.DataFrame(correlation, self.index, self.index)
         total = total_of(estimates, correlation, seed_for(self._seed, "total"))
+        if len(months := sorted({self._months[name] for name in estimates} - {""})) > 1:
+            text = f"They stand at different valuations, {listed(months, 4)}: cut them with as_of."
+            total = replace(total, note=f"{total.note} {text}")
         if failed := errors.index[errors != ""].tolist():
             text = f"The total leaves out the {len(failed):,} that failed: {listed(failed, 3)}."
             issue([Caution(text)])

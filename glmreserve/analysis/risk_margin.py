@@ -144,7 +144,8 @@ def risk_margin(
     check_number("q (such as 0.75)", q, 0.5, 1, strict=True)
     check_number("cost_of_capital (such as 0.06)", cost_of_capital, 0, 0.5)
     if np.isnan(fit.se):
-        raise ModelError("The fit has no prediction error. Pass its bootstrap, or another fit.")
+        cure = "its bootstrap" if "bootstrap" in fit._no_error else "a fit of another method"
+        raise ModelError(f"The fit has no prediction error. Pass {cure}.")
     with quietly():
         value = fit.present_value(discount)
     notes = present_weights(fit._grid, discount, "middle")[1]

@@ -132,8 +132,9 @@ def _tables(
     )
 
 
-def _remarks(model: Model[Any]) -> list[str]:
-    notes = ["Each comparison stops at the last development that the earlier triangle had."]
+def judged_notes(model: Model[Any]) -> list[str]:
+    """Say which of the user's own figures a refit on earlier data keeps."""
+    notes = []
     judged = [
         field.name
         for field in fields(model)
@@ -187,7 +188,8 @@ def stability(
         now = fitted(model, None, seed)
     if isinstance(now, SimulatedResults) and now._options is not None:
         options, now = now._options if options is None else options, now.fit
-    notes = _remarks(now.model)
+    notes = ["Each comparison stops at the last development that the earlier triangle had."]
+    notes += judged_notes(now.model)
     if now._is_earned or now._case is not None:
         now = now._judged
         notes.append("The test is of the fit itself, before its earned or unpaid part is taken.")

@@ -15,6 +15,7 @@ MODEL_FLAGS = {
     "family": "of a GLM: odp, poisson, gamma, tweedie or normal",
     "power": 'of the Tweedie family: a number, or "estimate"',
     "offset": 'such as "np.log(exposure)"',
+    "dispersion": 'a formula for the scale, such as "C(dev > 3)"',
     "exclude": 'cells to leave out, such as "calendar == 2008"',
     "variance_power": "of the link ratios: 1 is the volume-weighted average",
     "tail": "a tail factor, exponential or inverse_power",
@@ -121,7 +122,7 @@ def _fitting(command: argparse.ArgumentParser) -> None:
         help=f"{', '.join(METHODS)} (default: mack, or glm with --formula or --family)",
     )
     for name, text in MODEL_FLAGS.items():
-        kind = str if name in ("formula", "offset", "exclude") else _literal
+        kind = str if name in ("formula", "offset", "dispersion", "exclude") else _literal
         add(f"--{name.replace('_', '-')}", type=kind, metavar="VALUE", help=text)
     pairs: dict[str, Any] = {
         "type": _pair,

@@ -2,7 +2,6 @@
 
 import io
 import os
-import re
 import shlex
 import sys
 from argparse import Namespace
@@ -18,6 +17,7 @@ from glmreserve.analysis.compare import compare
 from glmreserve.analysis.fitting import fitted
 from glmreserve.analysis.portfolio import Portfolio
 from glmreserve.app import methods
+from glmreserve.app.advice import in_flags
 from glmreserve.app.arguments import MODEL_FLAGS, SECOND_TRIANGLES, parser
 from glmreserve.app.output import Output
 from glmreserve.app.report import remarks, write_report
@@ -31,34 +31,6 @@ from glmreserve.results.tables import as_named, earned_total
 from glmreserve.triangle.triangle import Triangle
 
 _OF_ANY = ("value", "kind")  # the reader's options that a bundled triangle takes too
-_SWITCHES = {
-    "cumulative=False": "--incremental",
-    "transpose=False": "--no-transpose",
-    "dayfirst=False": "--monthfirst",
-    "exposure=False": "--no-exposure",
-}
-_CALLS = {
-    r", or (?:with )?to_grain\([^)]*\),?": "",
-    r"use earned\(\)": "use --earned",
-    r"Portfolio\.from_file and ": "",
-    r"by=\[('[^']*'), ('[^']*')\]": r"--by \1 --by \2",
-}
-
-
-def _in_flags(text: str) -> str:
-    """A message with the keywords that it names spelled as the command's flags."""
-
-    def flag(found: re.Match[str]) -> str:
-        name, value = found[1], found[2]
-        plain = f"--{name.replace('_', '-')}" + (f" {value}" if value not in ("", "True") else "")
-        return _SWITCHES.get(found[0], plain)
-
-    names = "|".join([*default_options(), *MODEL_FLAGS, *SECOND_TRIANGLES, "by", "full_exposure"])
-    for python, words in _CALLS.items():
-        text = type(text)(re.sub(python, words, text))
-    return type(text)(
-        re.sub(rf"""(?<![\w(.-])({names})=(True|False|"[^"]*"|'[^']*'|)""", flag, text)
-    )
 
 
 def _source(args: Namespace) -> Any:
@@ -178,11 +150,11 @@ def _run(args: Namespace, argv: list[str]) -> None:
         command = shlex.join(["glmreserve", *argv])
         notes = write_report(_triangle(args), args.output, **options, command=command)
         for doubt in (note for note in notes if isinstance(note, Doubt)):
-            print("Warning:", _in_flags(doubt), file=sys.stderr)
+            print("Warning:", in_flags(doubt), file=sys.stderr)
         print(f"Wrote {args.output}. Warnings in it: {sum(isinstance(x, Caution) for x in notes)}.")
         return
     output = _fit(args) if args.command == "fit" else _compare(args)
-    summary = replace(output.summary, notes=[_in_flags(note) for note in output.summary.notes])
+    summary = replace(output.summary, notes=[in_flags(note) for note in output.summary.notes])
     replace(output, summary=summary).emit(args.format, args.output)
 
 
@@ -197,7 +169,7 @@ def main(argv: list[str] | None = None) -> int:
             _run(args, argv)
         sys.stdout.flush()
     except ReservingError as error:
-        print("glmreserve:", *_in_flags(str(error)).split(), file=sys.stderr)
+        print("glmreserve:", *in_flags(str(error)).split(), file=sys.stderr)
         return 1
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -93,7 +93,7 @@ def _section(
 def _call(fit: Results) -> str:
     """The Python that gives a fit."""
     if isinstance(fit, DerivedResults):
-        return f"{_call(fit._source)}.{fit._call}"
+        return _call(fit._source) + (".earned()" if fit._paid is None else ".unpaid(paid)")
     if not isinstance(fit, SimulatedResults):
         return f"gr.{fit.model!r}.fit()"
     if fit._options is None:

@@ -80,6 +80,7 @@ def _period_columns(row: list[str]) -> list[int]:
     """The columns of a wide header: ages that start low and step evenly, or periods."""
     open_to = [k for k, x in enumerate(row) if x and role(x) not in ("summary", "exposure")]
     ages = {k: age for k in open_to if (age := parse_age(row[k])) and age[0] < 1500}
+    ages = {k: age for k, age in ages.items() if not is_period(row[k])}  # Dec-21
     dated = [k for k in open_to if k not in ages and is_period(row[k])]
     if len(dated) > max(1, len(ages)):
         years = [int(row[k]) for k in dated if row[k].isdigit() and len(row[k]) == 4]

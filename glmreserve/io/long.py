@@ -166,12 +166,12 @@ def parse_long(block: Block, reading: Reading) -> Parsed:
     reading.settle_kind(names[2], block.title)
     segments, rest = keys_of(block, rows, keys, reading), unread(block, rows, others)
     ids = block.body.cells[rows, claim[0]] if claim else None
-    transactions = payments.are_transactions(reading, frame, kind, ids)
+    transactions = payments.are_transactions(reading, frame, kind, unread(block, rows, claim))
     if transactions:
-        if exposure is not None:
+        if exposure is not None and options["exposure"] is None:
             reading.warn(
-                f"Column {names[3]!r} is not used, as transactions give no exposure by origin. "
-                "Pass exposure= a Series, or exposure=False."
+                f"Column {names[3]!r} is not used. If it repeats each origin's whole exposure, "
+                f"pass exposure={names[3]!r}, and otherwise exposure=False."
             )
             others, exposure = [*others, exposure], None
         draft_of, rest = payments.builder(reading, frame, segments, rest), rest.iloc[:, :0]

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -65,9 +66,12 @@ def _are_closes(reading: Reading, frame: pd.DataFrame, dates: Periods, ids: Arra
     return True
 
 
-def are_transactions(reading: Reading, frame: pd.DataFrame, kind: str, ids: Array | None) -> bool:
-    """Whether the rows of origin, time and amount are payments. `ids` name their claims."""
+def are_transactions(
+    reading: Reading, frame: pd.DataFrame, kind: str, claims: pd.DataFrame
+) -> bool:
+    """Whether the rows of origin, time and amount are payments. `claims` has one column or none."""
     options, (origin, time, value) = reading.options, frame.columns[:3]
+    claim, ids = next(((name, x.to_numpy()) for name, x in claims.items()), (origin, None))
     if options["layout"] == "transactions" and kind == "dev":
         raise DataError('Transactions need a date each, and no age. Pass layout="long".')
     if options["layout"] is not None or kind == "dev" or options["claim"] is not None:
@@ -86,11 +90,10 @@ def are_transactions(reading: Reading, frame: pd.DataFrame, kind: str, ids: Arra
         raise DataError(
             f"Column {origin!r} holds the dates of single claims, and {time!r} regular valuations, "
             'so the rows could be payments or amounts to date. Pass layout="transactions" for '
-            "payments. For amounts to date, name the column that tells the claims apart with "
-            f"claim=, which may be {origin!r}."
+            f"payments. For amounts to date, name the claims' column, as in claim={claim!r}."
         )
     first = next(iter(frame[time].dropna()), "")
-    return any(scattered) or (role(time) == "payment" and not first.isdigit())
+    return any(scattered) or (role(time) == "payment" and not (first.isdigit() and len(first) < 5))
 
 
 def _whole_file(reading: Reading, frame: pd.DataFrame, keys: pd.DataFrame) -> Payments:
@@ -135,14 +138,18 @@ def builder(
     whole = _whole_file(reading, frame, keys).dated(strict=True)
     reading.facts["valuation"] = str(whole.options.as_of)
     reading.notes += whole.notes
+    column = frame.columns[3] if isinstance(reading.options["exposure"], str) else None
+
+    def drafted(payments: Payments, rows: pd.DataFrame) -> Draft:
+        return payments.draft(reading.given_exposure, None if column is None else rows[column])
+
     if keys.empty:
-        return lambda _: whole.draft(reading.given_exposure)
+        return partial(drafted, whole)
     began, paid = (_readings(frame[x], whole.options.dayfirst).keys() for x in (origin, time))
     orders = began & paid
     options = replace(whole.options, dayfirst=orders.pop()) if len(orders) == 1 else whole.options
 
     def draft_of(rows: pd.DataFrame) -> Draft:
-        payments = Payments.of(rows, options, origin=origin, valuation=time, value=value)
-        return payments.draft(reading.given_exposure)
+        return drafted(Payments.of(rows, options, origin=origin, valuation=time, value=value), rows)
 
     return draft_of

@@ -10,7 +10,8 @@ from glmreserve._types import Array
 from glmreserve.errors import Doubt
 from glmreserve.triangle.axes import parse_age, period_lengths
 from glmreserve.triangle.grid import Grid, ages_of
-from glmreserve.triangle.periods import plain
+from glmreserve.triangle.periods import parse_periods, plain
+from glmreserve.triangle.valuations import closing_months
 
 
 def with_plain_labels(grid: Grid, fiscal: bool) -> Grid:
@@ -22,12 +23,8 @@ def with_plain_labels(grid: Grid, fiscal: bool) -> Grid:
     start, ends = grid.timeline.start, [plain(x) for x in grid.origins[[0, -1]]]
     if start is None or start % grid.origin_months or fiscal:
         return grid
-    if (
-        all(re.fullmatch(r"\D+\d\d", x) for x in ends)
-        and grid.origin_months == 12
-        and sorted(ends) == ends
-    ):
-        return grid  # AY18 may be a count
+    if all(re.fullmatch(r"\D+\d\d", x) for x in ends) and grid.origin_months == 12:
+        return grid  # AY18 may be a count, and stays as it is
     timeline, labels = grid.timeline.with_origin_labels(grid.shape[0])
     return replace(grid, origins=labels, timeline=timeline)
 
@@ -75,11 +72,30 @@ def _falls(values: Array) -> tuple[float, float] | None:
 
 
 def _jumps_about(values: Array) -> bool:
-    """Whether positive amounts often lose a fifth or more in a step, as cumulatives hardly do."""
+    """Whether positive amounts often lose a tenth or more in a step, as cumulatives hardly do."""
     before, after = values[:, :-1], values[:, 1:]
     steps = (before > 0) & (after > 0)
-    falls = steps & (after < 0.8 * before)
+    falls = steps & (after < 0.9 * before)
     return bool(falls.sum() >= max(2, steps.sum() / 4) and falls.any(axis=1).sum() > 1)
+
+
+def title_doubts(title: str, grid: Grid) -> list[str]:
+    """Warn where a title says "as at" another month than the latest diagonal's."""
+    found = re.search(r"(?i)\b(?:as (?:at|of)|at|per|zum|stand|au|al)\b:? +(.{6,})", title)
+    words = found[1].split() if found else []
+    for text in (" ".join(words[:k]).strip(".,;)") for k in (3, 2, 1)):
+        readings = [x for first in (True, False) if text and (x := parse_periods([text], first))]
+        months = {int(closing_months(x)[0]) for x in readings if x.length != 12}
+        if months and grid.timeline.dated and grid.timeline.month(grid.now) not in months:
+            return [
+                Doubt(
+                    f"The title says {text}, but by its labels the latest diagonal is at "
+                    f"{grid.valuation}. Give as_of= the date that the data run to."
+                )
+            ]
+        if months:
+            break
+    return []
 
 
 def doubts(grid: Grid, cumulative: bool, stated: set[str]) -> list[str]:

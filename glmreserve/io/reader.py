@@ -14,11 +14,18 @@ from glmreserve.errors import DataError, Doubt, check_choice, check_count, issue
 from glmreserve.io.columns import with_joined_periods
 from glmreserve.io.locate import Block, find_tables, text_of
 from glmreserve.io.long import parse_long
-from glmreserve.io.plausibility import doubts, payment_doubts, with_plain_labels, without_filling
+from glmreserve.io.plausibility import (
+    doubts,
+    payment_doubts,
+    title_doubts,
+    with_plain_labels,
+    without_filling,
+)
 from glmreserve.io.reading import Parsed, Reading
 from glmreserve.io.source import Source, read_sheets
 from glmreserve.io.wide import parse_wide
 from glmreserve.triangle.draft import Draft
+from glmreserve.triangle.fiscal import is_fiscal
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.periods import Grain
@@ -167,6 +174,7 @@ def _table(path: Source, options: dict[str, Any], reading: Reading) -> Block:
             where = "stand side by side" + (f" ({titles})" if titles else "")
         raise DataError(f"The tables {where}. Choose one with table=, from 1 to {len(blocks)}.")
     block = blocks[(number or 1) - 1]
+    reading.title = block.title
     reading.facts.update(file=name, **sheet.facts)
     outside = np.isin(sheet.lines, block.body.lines, invert=True) & (sheet.lines != block.line)
     reading.skipped += sheet.lines[outside].tolist()
@@ -199,6 +207,7 @@ def finish(reading: Reading, parsed: Parsed, draft: Draft, *, filled: bool = Tru
         repeats = reading.cumulative and np.nansum(grid.cumulative) != np.nansum(cut.cumulative)
         cut = cut.noting(_REPEATS if repeats else _ZEROS)
     fiscal = draft.naming == "split" or (draft.naming == "year" and grid.origin_months < 12)
+    fiscal |= is_fiscal(grid.origins[0]) and (options["as_of"] or options["year_end"]) is not None
     grid = with_plain_labels(cut, fiscal)
     stated = {name for name, given in options.items() if given is not None}
     grid = grid.noting(*doubts(grid, reading.cumulative, stated))
@@ -207,7 +216,8 @@ def finish(reading: Reading, parsed: Parsed, draft: Draft, *, filled: bool = Tru
         as_in_file = isinstance(given, dict | pd.Series) and cut.origins[0] in dict(given)
         volumes = by_label(given, (cut if as_in_file else grid).origins, "exposure", "origin")
         grid = replace(grid, exposure=volumes)
-    return replace(draft, grid=grid).settled()
+    grid = replace(draft, grid=grid).settled()
+    return grid if "as_of" in stated else grid.noting(*title_doubts(reading.title, grid))
 
 
 def triangle_of(reading: Reading, grid: Grid) -> Triangle:

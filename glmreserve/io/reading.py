@@ -28,6 +28,7 @@ class Reading:
     notes: list[str] = field(default_factory=list)
     cumulative: bool = True
     kind: Kind | None = None
+    title: str = ""
     skipped: list[int] = field(default_factory=list)
 
     def warn(self, text: str) -> None:

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
@@ -10,14 +10,17 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import DataError, ModelError, ReservingError, issue
+from glmreserve.errors import Caution, DataError, ModelError, ReservingError, issue
+from glmreserve.regression.formulas import updated
 from glmreserve.results.base import Results
-from glmreserve.triangle.expressions import Scope, cell_array, evaluate
+from glmreserve.triangle.expressions import cell_array, doubts, evaluate, ranges
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.labels import by_label
+from glmreserve.triangle.scope import Scope, names_in
 from glmreserve.triangle.triangle import Triangle
 
 R = TypeVar("R", bound=Results, covariant=True)
+_EXPRESSIONS = ("formula", "offset", "weights", "exclude", "dispersion")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,11 +36,36 @@ class Model(Generic[R]):
                     f"{field.name} must be a Triangle, not a {type(value).__name__}. Build one "
                     "with Triangle(data), Triangle.from_long or read_triangle."
                 )
-            if isinstance(value, list | dict | np.ndarray | pd.Series | pd.DataFrame):
+            if field.name == "variables" and isinstance(value, dict):
+                vars(self)[field.name] = dict(value)
+            elif isinstance(value, list | dict | np.ndarray | pd.Series | pd.DataFrame):
                 vars(self)[field.name] = copy.deepcopy(value)
-        texts = [getattr(self, name, None) for name in ("formula", "offset", "weights", "exclude")]
-        vars(self).update(_scope=Scope(*texts), _given=self._triangle._grid)
+        texts = [getattr(self, name, None) for name in _EXPRESSIONS]
+        scope = Scope(*texts, given=getattr(self, "variables", None))
+        vars(self).update(_scope=scope, _given=self._triangle._grid)
         self._check()
+
+    def _updated(self, formula: str | None, options: dict[str, Any]) -> Self:
+        """The same model with other options. What the old ones name stays as it was."""
+        names = [field.name for field in fields(self)]
+        if formula is not None and "formula" not in names:
+            raise ModelError(
+                f"{type(self).__name__} has no formula. Change its options by keyword, as in "
+                f"update({names[1]}=...)."
+            )
+        if unknown := [name for name in options if name not in names]:
+            raise ModelError(
+                f"{type(self).__name__} has no option {listed(unknown)}. It takes "
+                f"{listed(names, 20)}."
+            )
+        texts = [formula, *(options.get(name) for name in _EXPRESSIONS)]
+        if formula is not None:
+            options = {**options, "formula": updated(getattr(self, "formula", ""), formula)}
+        given = {**(getattr(self, "variables", None) or {}), **(options.get("variables") or {})}
+        scope = Scope(*texts, *options.get("variables") or (), given=given)
+        model = replace(self, **options | ({"variables": given} if given else {}))
+        vars(model)["_scope"] = scope.over(self._variables)
+        return model
 
     def _check(self) -> None:
         """Refuse options that are wrong whatever the data."""
@@ -109,31 +137,50 @@ class Model(Generic[R]):
         """An option as an expression or as cell values, or None if the model has no such one."""
         return getattr(self, name, None)
 
+    @property
+    def _is_cut(self) -> bool:
+        """Whether this is a refit on earlier data, which its options weren't written for."""
+        return self._labelled is not self._grid
+
     def _cells(
-        self, name: str, grid: Grid, table: pd.DataFrame | None = None, *, steps: bool = False
+        self, name: str, grid: Grid, table: pd.DataFrame, notes: list[str], *, steps: bool = False
     ) -> Array | None:
         """An option that is an expression or an array, with a value or NaN in each cell."""
         option = self._option_cells(name)
         if option is None:
             return None
         if isinstance(option, str):
-            table = grid.table if table is None else table
-            return evaluate(option, table, self._variables, name).reshape(grid.shape)
+            values = evaluate(option, table, self._variables, name).reshape(grid.shape)
+            notes += [] if self._is_cut else doubts(option, table, self._variables, name)
+            return values
         given = self._labelled.extended(grid.tail)
         values = cell_array(option, given, name, only=given.observed, steps=steps)
         return values[: grid.shape[0], : grid.shape[1]]
 
     def _weights(
-        self, grid: Grid, known: Array, table: pd.DataFrame | None = None, *, steps: bool = False
+        self,
+        grid: Grid,
+        known: Array,
+        notes: list[str],
+        table: pd.DataFrame | None = None,
+        *,
+        steps: bool = False,
     ) -> Array:
         """The `weights` option, with zeros where `exclude` holds among the `known` cells."""
-        exclude = self._cells("exclude", grid, table, steps=steps)
+        given = [self._option_cells(name) for name in ("exclude", "weights")]
+        if all(option is None for option in given):
+            return np.ones(grid.shape)
+        table, count = grid.table if table is None else table, len(notes)
+        exclude = self._cells("exclude", grid, table, notes, steps=steps)
         exclude = np.zeros(grid.shape) if exclude is None else np.nan_to_num(exclude)
         if not np.isin(exclude[known], (0, 1)).all():
             raise ModelError(
                 'exclude must be true or false in each cell, as in "(origin == 2003) & (dev == 2)".'
             )
-        weights = self._cells("weights", grid, table, steps=steps)
+        nothing = not exclude[known].any() and (isinstance(given[0], str) or exclude.any())
+        if len(notes) == count and not self._is_cut and nothing:
+            notes.append(_nothing_excluded(given[0], table, steps))
+        weights = self._cells("weights", grid, table, notes, steps=steps)
         weights = np.ones(grid.shape) if weights is None else weights
         weights = np.where(known & (exclude == 1), 0.0, weights)
         if (bad := known & ~(np.isfinite(weights) & (weights >= 0))).any():
@@ -195,6 +242,17 @@ class Model(Generic[R]):
             if _brief(value := getattr(self, field.name)) != _brief(field.default)
         ]
         return f"{type(self).__name__}({', '.join([fields(self)[0].name, *options])})"
+
+
+def _nothing_excluded(option: Any, table: pd.DataFrame, steps: bool) -> str:
+    text = "exclude selects no cell with data, so nothing is left out."
+    if steps:
+        text = (
+            "exclude selects no link ratio, so nothing is left out. A link ratio is named by its "
+            "later cell: the first is dev == 2."
+        )
+    names = names_in(option) if isinstance(option, str) else set()
+    return Caution(f"{text} {ranges(names, table[table['observed']], 'In the data')}".strip())
 
 
 def _brief(value: Any) -> str:

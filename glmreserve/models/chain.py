@@ -73,11 +73,12 @@ class Chain:
 
 @dataclass(frozen=True, eq=False)
 class MackChain(Chain):
-    """Steps whose variance is ``variance * abs(cumulative)**power``."""
+    """Steps whose variance is ``variance * abs(cumulative)**power / weight``."""
 
     power: float
     variance: Array
     factor_variance: Array
+    weights: Array  #: origin by step
 
 
 def step_names(devs: pd.Index, *, from_first: bool = False) -> list[str]:

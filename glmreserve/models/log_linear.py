@@ -1,18 +1,21 @@
 """Least squares on the logarithms of the increments."""
 
 from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 from scipy import special
-from statsmodels.regression.linear_model import OLS, WLS
 
 from glmreserve._text import number
 from glmreserve._types import Array
 from glmreserve.errors import Caution, ModelError, check_choice
-from glmreserve.models.formula import FormulaModel, FormulaResults, scale_notes
+from glmreserve.models.formula import FormulaModel, scale_notes
+from glmreserve.models.formula_results import FormulaResults
+from glmreserve.regression.effects import Predictor
+from glmreserve.regression.least_squares import LogFit
 from glmreserve.regression.problem import Problem
+from glmreserve.regression.process import shock_factors
 from glmreserve.regression.residuals import Residuals
 from glmreserve.results.simulation import Draws, Simulator
 from glmreserve.triangle.grid import Grid
@@ -31,16 +34,12 @@ class LogLinearResults(FormulaResults):
     _title = "Log-linear model"
 
     def __init__(self, model: "LogLinear", problem: Problem) -> None:
-        used, exog = problem.used, problem.exog()
-        weights = problem.weights[used]
-        logs = pd.Series(np.log(problem.y) - problem.offset[used], exog.index, name="log increment")
-        self._results = (
-            OLS(logs, exog) if model.weights is None else WLS(logs, exog, weights)
-        ).fit()
-        self._whitened = problem.whitened(weights)
-        self._predictor = self._whitened @ (self._whitened[used].T @ (weights * logs.to_numpy()))
-        squares = float(weights @ (logs.to_numpy() - self._predictor[used]) ** 2)
-        self._scale = (squares if squares > 1e-20 else 0.0) / problem.df if problem.df else np.nan
+        self._fit = fit = LogFit(problem)
+        self._whitened, self._predictor, self._scale = (
+            fit.whitened,
+            problem.basis @ fit.coef,
+            fit.scale,
+        )
         notes = scale_notes(problem, self._scale)
         own, leverage = 1 / problem.weights, (self._whitened**2).sum(axis=1)
         if np.isnan(self._scale):
@@ -63,27 +62,47 @@ class LogLinearResults(FormulaResults):
                 )
             )
         mean = np.exp(self._predictor + problem.offset) * correction
-        super().__init__(model, problem, mean, notes)
+        super().__init__(model, problem, fit.coef, mean, notes)
 
-    @property
+    @cached_property
     def regression(self) -> Any:
         """The statsmodels results, for the logarithms less the offset."""
-        return self._results
+        from glmreserve.regression import reporting
+
+        return reporting.of_logarithms(self._problem)
 
     @property
     def scale(self) -> float:
         """The residual variance of the logarithms."""
         return self._scale
 
+    @cached_property
+    def _loadings(self) -> Array:
+        """Rows whose inner products are the covariances of the predictors."""
+        return np.hstack([self._whitened * np.sqrt(self._scale), self._problem.shocks])
+
+    @cached_property
+    def _cell_variances(self) -> tuple[Array, Array]:
+        shared, squares = (self._loadings**2).sum(axis=1), self._fitted.ravel() ** 2
+        process = squares * np.exp(shared) * np.expm1(self._scale / self._problem.weights)
+        return process, process + squares * np.expm1(shared)
+
+    def _law(self) -> tuple[str, float]:
+        return "lognormal", self._problem.df
+
+    def _linear(self) -> Predictor:
+        fit = self._fit
+        parts = fit.residuals, fit.weights, lambda other: LogFit(other).coef
+        return Predictor(fit.problem, fit.coef, fit.root * np.sqrt(fit.scale), *parts)
+
     def _variances(self, weights: Array) -> tuple[Array, Array]:
-        future, scale = self._problem.future, self._scale
-        rows, amounts = self._whitened[future], weights * self._mean
-        own = np.expm1(scale / self._problem.weights[future])
-        process = amounts**2 @ (np.exp(scale * (rows**2).sum(axis=1)) * own)
+        future = self._problem.future
+        rows, amounts = self._loadings[future], weights * self._mean
+        process = weights**2 @ self._cell_variances[0][future]
         cells = np.flatnonzero(weights.any(axis=0))
         parameter = np.zeros(len(weights))
         for block in np.array_split(cells, 1 + len(cells) // 500):  # never the whole covariance
-            covariance = np.expm1(scale * rows[cells] @ rows[block].T)
+            covariance = np.expm1(rows[cells] @ rows[block].T)
             parameter += ((amounts[:, cells] @ covariance) * amounts[:, block]).sum(axis=1)
         return process, parameter
 
@@ -153,16 +172,15 @@ class _Simulator(Simulator):
         problem = self._fit._problem
         solution = rng.standard_normal((len(self.names), count))
         means = self._means(solution, problem.future)
+        if problem.futures:
+            means *= shock_factors(rng, problem.shocks[problem.future], count)
         spread = np.sqrt(self._fit.scale / problem.weights[problem.future, None])
         noise = np.exp(spread * rng.standard_normal(means.shape) - spread**2 / 2)
         return Draws(means, means * noise, solution)
 
     def coefficients(self, solution: Array) -> Array:
-        fit, problem = self._fit, self._fit._problem
-        on_basis = np.linalg.lstsq(
-            problem.basis[problem.used], fit._whitened[problem.used], rcond=None
-        )[0]
-        shift = problem.change @ on_basis @ solution * np.sqrt(fit.scale)
+        fit = self._fit
+        shift = fit._problem.change @ fit._fit.root @ solution * np.sqrt(fit.scale)
         return fit.params.to_numpy()[:, None] + shift
 
     def shares(self, solution: Array) -> Array:
@@ -177,6 +195,8 @@ class LogLinear(FormulaModel[LogLinearResults]):
     ----------
     triangle, formula, offset, weights, exclude, covariates, tail_periods, full_exposure
         As for `GLM`. Weights divide the variance of a cell's logarithm.
+    dispersion, variables
+        As for `GLM`.
     mean : {"predictive", "unbiased"}, default "predictive"
         The mean of the predictive law, or Finney's unbiased estimate, which is lower. The cells
         have the same relative covariance under both.
@@ -197,10 +217,16 @@ class LogLinear(FormulaModel[LogLinearResults]):
 
     def _check_amounts(self, grid: Grid, fitted: Array) -> None:
         if (bad := fitted & (grid.incremental <= 0)).any():
+            emptied = any((bad.any(k) & ~(fitted & ~bad).any(k)).any() for k in (0, 1))
+            cure = "ChainLadder, or a formula that smooths over it with" if emptied else "a GLM, or"
             raise ModelError(
                 f"The increment is zero or negative in {grid.name_cells(bad)}, and has no "
-                'logarithm. Use a GLM, or exclude="incremental <= 0", which biases the reserve up.'
+                f'logarithm. Use {cure} exclude="incremental <= 0", which biases the reserve up.'
             )
 
     def _fit(self) -> LogLinearResults:
-        return LogLinearResults(self, self._problem())
+        def residuals(trial: Problem) -> tuple[Array, Array]:
+            fit = LogFit(trial)
+            return fit.pearson, fit.leverage
+
+        return LogLinearResults(self, self._dispersed(self._problem(), residuals))

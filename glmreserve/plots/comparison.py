@@ -85,3 +85,24 @@ def pp(percentiles: Array, band: float, title: str, ax: "Axes | None" = None) ->
         axis.set_major_formatter("{x:.0%}")
     ax.legend(frameon=False, fontsize=9, loc="upper left")
     return style.finish(ax, title, "Expected percentile", "Percentile of the outcome")
+
+
+def cross_validation(scores: pd.DataFrame, errors: pd.DataFrame) -> "Figure":
+    """Each model's ``crps`` and ``crps_se``, and the `errors` of its sums by period."""
+    figure, (left, right) = style.panels(1, 2, (5.6, max(3.6, 1.4 + 0.36 * len(scores))))
+    for k, (name, row) in enumerate(scores.iterrows()):
+        colour, marker = style.SERIES[k % len(style.SERIES)], "osD^v"[k // len(style.SERIES) % 5]
+        left.errorbar(row["crps"], k, xerr=row["crps_se"], color=colour, marker=marker, lw=1.6)
+        right.plot(errors[name].to_numpy(), color=colour, marker=marker, ms=5, lw=1.2)
+    left.set_yticks(range(len(scores)), [style.text(x) for x in scores.index])
+    left.set_ylim(len(scores) - 0.4, -0.6)
+    style.amounts(left.xaxis)
+    style.finish(
+        left, "Score: lower is better", "CRPS, ± the standard error of its gap to the best"
+    )
+    right.axhline(0, color=style.GREY, lw=0.8)
+    right.yaxis.set_major_formatter("{x:+.0%}")
+    style.labelled(right.xaxis, errors.index, 50)
+    style.finish(right, "Forecast over outcome, for each diagonal", "Held-out diagonal")
+    style.heading(figure, "Cross-validation")
+    return figure

@@ -79,8 +79,7 @@ def single(table: pd.DataFrame, panel: str, response: str, ax: "Axes | None" = N
     """One of `PANELS`."""
     ax, table = style.axes(ax), table.dropna(subset="studentised")
     if table.empty:
-        ax.text(0.5, 0.5, "The fit leaves no residuals", ha="center", transform=ax.transAxes)
-        ax.set_axis_off()
+        style.blank(ax, "The fit leaves no residuals")
     elif panel == "qq":
         _qq(ax, table)
     elif panel == "heatmap":

@@ -47,7 +47,7 @@ def histogram(
         if outside
         else name
     )
-    return style.finish(ax, title, x, "Replicates")
+    return style.finish(ax, style.folded(title, 75), x, "Replicates")
 
 
 def fan(bands: pd.DataFrame, title: str, ax: "Axes | None" = None) -> "Axes":

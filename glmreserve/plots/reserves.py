@@ -26,4 +26,4 @@ def by_origin(table: pd.DataFrame, title: str, name: str, ax: "Axes | None" = No
     ax.legend(frameon=False, ncols=3, loc="upper left", fontsize=9)
     style.labelled(ax.xaxis, table.index, 75)
     style.amounts(ax.yaxis)
-    return style.finish(ax, title, "Origin", "Ultimate")
+    return style.finish(ax, style.folded(title, 75), "Origin", "Ultimate")

@@ -1,6 +1,7 @@
 """Figures, colours and axis formats. matplotlib is imported here, on the first plot."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any
@@ -39,9 +40,21 @@ def figure(size: tuple[float, float]) -> "Figure":
     return plt.figure(figsize=size, layout="constrained")
 
 
+def folded(title: str, width: int) -> str:
+    """A long title, such as a formula, on up to three lines."""
+    return textwrap.fill(title, width, max_lines=3, placeholder=" ...", break_on_hyphens=False)
+
+
+def blank(ax: "Axes", why: str) -> None:
+    """A panel that only says why it is empty."""
+    ax.text(0.5, 0.5, why, ha="center", transform=ax.transAxes)
+    ax.set_axis_off()
+
+
 def heading(part: Any, title: str) -> None:
     """A title over several panels."""
-    part.suptitle(text(title), x=0.005, ha="left", fontsize=12, fontweight="bold")
+    width = int(8.5 * part.figure.get_figwidth())
+    part.suptitle(text(folded(title, width)), x=0.005, ha="left", fontsize=12, fontweight="bold")
 
 
 def panels(

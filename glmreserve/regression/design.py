@@ -1,7 +1,9 @@
 """Formulas to design matrices, through patsy."""
 
+import ast
 import re
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,12 +13,27 @@ import patsy.builtins
 
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import DataError, ModelError
-from glmreserve.triangle.expressions import Scope, names_in
-from glmreserve.triangle.grid import DATA_COLUMNS, Grid
+from glmreserve.errors import Caution, DataError, ModelError, ReservingError
+from glmreserve.regression.formulas import Term, terms_of
+from glmreserve.regression.terms import FutureTrend, TermFunctions
+from glmreserve.triangle import grammar
+from glmreserve.triangle.expressions import doubts, namespace, ranges
+from glmreserve.triangle.grid import Grid
+from glmreserve.triangle.scope import Scope, names_in
 from glmreserve.triangle.timeline import TIME_COLUMNS
 
-_KEYS = ("origin", "dev", "calendar")
+_CELLS = "_gr_cells"
+_OURS = ("trend", "poly")
+_HINTS = {
+    r"outermost knots|outside bounds": "bs() can't reach past the fitted cells. Use cr(), which "
+    "extrapolates in a straight line.",
+    r"'(?:factor|as|as_factor)' is not defined": "A factor is written C(origin).",
+    r"'offset' is not defined": 'An offset is a keyword: offset="np.log(exposure)".',
+    r"'ns' is not defined": 'A natural spline is written cr(dev, df=4, constraints="center").',
+    r"'p(?:min|max)' is not defined|truth value": "For each cell's own, write np.minimum, "
+    "np.maximum or np.where.",
+    r"'c' is not defined": "A list is written [2005, 2008].",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,71 +42,46 @@ class Design:
 
     matrix: Array
     names: list[str]
-    terms: list[str]  #: the term that each column belongs to
+    terms: list[Term]  #: the term that each column belongs to
+    futures: list[FutureTrend]
+
+
+def term_name(term: Term) -> str:
+    """A term as patsy names it."""
+    return ":".join(term) or "Intercept"
 
 
 class _Factor(patsy.EvalFactor):
-    """Takes its state, such as a spline's knots, from the fitted rows alone.
+    """Is read in our grammar, and takes its state, such as a spline's knots, from the fitted rows.
 
     Levels still come from every row, so a level seen only in the future gets a column of its own
     and the forecast is found not to be estimable.
     """
 
-    def __init__(self, factor: Any, fitted_rows: dict[str, Array]) -> None:
-        super().__init__(factor.code, factor.origin)
-        self._fitted_rows = fitted_rows
+    def __init__(self, code: str, ours: list[str], fitted_rows: dict[str, Array]) -> None:
+        tree = grammar.parsed(code)
+        if re.fullmatch(r"[\w +]+\|[^|<>=]+", code) and not re.search("[<>=]", code):
+            group = code.partition("|")[2].strip()
+            raise ModelError(
+                f'In a formula, ({code}) is Python\'s "or". For a level of each {group}, write '
+                f"C({group})."
+            )
+        for node in ast.walk(tree):
+            if (
+                isinstance(node, ast.Call)
+                and isinstance(node.func, ast.Name)
+                and node.func.id in ours
+            ):
+                node.func.id = f"_gr_{node.func.id}"
+                node.args[:0] = [ast.Constant(code), ast.Name(_CELLS, ast.Load())]
+        super().__init__(grammar.rewritten(tree))
+        self._name, self._fitted_rows = code, fitted_rows
+
+    def name(self) -> str:
+        return self._name
 
     def memorize_chunk(self, state: Any, which_pass: int, data: Any) -> None:
         super().memorize_chunk(state, which_pass, self._fitted_rows)
-
-
-def with_covariates(grid: Grid, covariates: pd.DataFrame | None) -> pd.DataFrame:
-    """The long table, joined with the user's own columns."""
-    if covariates is None:
-        return grid.table
-    if isinstance(covariates, pd.Series):
-        covariates = covariates.to_frame()
-    if not isinstance(covariates, pd.DataFrame):
-        raise DataError("covariates must be a DataFrame with an origin, dev or calendar column.")
-    levels = [name for name in covariates.index.names if name in _KEYS and name not in covariates]
-    given = covariates.reset_index(levels) if levels else covariates
-    keys = [key for key in _KEYS if key in given]
-    extra = [name for name in given.columns if name not in keys]
-    if not keys:
-        raise DataError(
-            f"covariates has the columns {listed(given.columns)}, and needs one named origin, dev "
-            "or calendar to join on."
-        )
-    if taken := [name for name in extra if name in DATA_COLUMNS]:
-        raise DataError(f"The long table already has {listed(taken)}. Rename that covariate.")
-    theirs, ours = [], []
-    for key in keys:
-        if pd.api.types.is_numeric_dtype(given[key]):
-            theirs.append(given[key].astype(float).round(3))
-            ours.append(grid.table[key].astype(float).round(3))
-        else:
-            theirs.append(given[key].astype(str))
-            ours.append(grid.table[key if key == "calendar" else f"{key}_label"].astype(str))
-    index = pd.MultiIndex.from_arrays(theirs)
-    if index.has_duplicates:
-        twice = given.loc[index.duplicated(), keys].iloc[0].to_dict()
-        raise DataError(f"covariates has more than one row for {twice}. Keep one.")
-    joined = given[extra].set_axis(index).reindex(pd.MultiIndex.from_arrays(ours))
-    ours_alone = grid.table.drop(columns=extra, errors="ignore")  # the user's origin_year stays
-    return pd.concat([ours_alone, joined.reset_index(drop=True)], axis=1)
-
-
-def right_hand_side(formula: str) -> str:
-    """The formula without a leading ``incremental ~``."""
-    if not isinstance(formula, str):
-        raise ModelError('formula must be text, such as "C(origin) + C(dev)".')
-    found = re.fullmatch(r"([^~(]*|[\w.]+\(\w+\)\s*)~(.*)", formula, flags=re.DOTALL)
-    if found and found[1].strip() not in ("", "incremental"):
-        raise ModelError(
-            f"The response is always the increment, not {found[1].strip()!r}. Give only the "
-            f'right-hand side, "{found[2].strip()}".'
-        )
-    return " ".join((found[2] if found else formula).split())
 
 
 def _plain(column: pd.Series) -> Any:
@@ -105,8 +97,8 @@ def _plain(column: pd.Series) -> Any:
     return np.array([str(x) for x in column], dtype=object)
 
 
-def _namespace(formula: str, scope: Scope) -> dict[str, Any]:
-    space = scope.variables
+def _namespace(formula: str, table: pd.DataFrame, scope: Scope) -> dict[str, Any]:
+    space = namespace(table, scope)
     for name in patsy.builtins.__all__:
         called = re.search(rf"\b{name}\s*\(", formula)
         if called and (name in ("C", "I") or not callable(space.get(name))):
@@ -114,28 +106,23 @@ def _namespace(formula: str, scope: Scope) -> dict[str, Any]:
     return space
 
 
-def _matrix(formula: str, data: dict[str, Any], rows: Array, fitted: Array, scope: Scope) -> Any:
-    fitted_rows = {name: column[fitted] for name, column in data.items()}
-    terms = [
-        patsy.Term([_Factor(factor, fitted_rows) for factor in term.factors])
-        for term in patsy.ModelDesc.from_formula(formula).rhs_termlist
-    ]
-    if not terms:
-        raise ModelError(f'The formula "{formula}" has no terms. Try "C(origin) + C(dev)".')
-    chosen = pd.DataFrame({name: column[rows] for name, column in data.items()})
-    environment = patsy.EvalEnvironment([_namespace(formula, scope)])
-    keep_rows = patsy.NAAction(NA_types=[])
-    return patsy.dmatrix(patsy.ModelDesc([], terms), chosen, environment, keep_rows)
-
-
-def _explain(error: Exception, formula: str, table: pd.DataFrame) -> ModelError:
-    advice = f"A formula may use the columns {listed(table.columns, 20)}, np, and your variables."
-    if "outermost knots" in str(error) or "outside bounds" in str(error):
-        advice = (
-            "bs() can't reach past the fitted cells. Use cr(), which extrapolates in a straight "
-            "line, or set lower_bound and upper_bound."
+def _explain(error: BaseException, formula: str, table: pd.DataFrame) -> ReservingError:
+    cause = error.__cause__ or error
+    if isinstance(cause, ReservingError):
+        return cause
+    if isinstance(cause, grammar.Slip):
+        return ModelError(
+            f'In "{formula}", {cause}'
+            + (", within I()." if "^" in formula and "I(" not in formula else ".")
         )
-    return ModelError(f'The formula "{formula}" can\'t be evaluated. {error}\n{advice}')
+    text = getattr(error, "message", None) or str(error)
+    text = re.sub(r"TermFunctions\.|Error evaluating factor: ", "", text)
+    usual = (
+        f"A formula may use the columns {listed(table.columns, 20)}, np, and your own variables, "
+        "which variables= can name."
+    )
+    advice = next((hint for pattern, hint in _HINTS.items() if re.search(pattern, text)), usual)
+    return ModelError(f'The formula "{formula}" can\'t be evaluated. {text}\n{advice}')
 
 
 def require(table: pd.DataFrame, text: str, needed: Array, grid: Grid) -> None:
@@ -147,6 +134,10 @@ def require(table: pd.DataFrame, text: str, needed: Array, grid: Grid) -> None:
                 "incremental": "Amounts are not known in advance, so leave it out.",
                 "cumulative": "Amounts are not known in advance: for link ratios, use ChainLadder.",
             }.get(name, "covariates must cover future cells too.")
+            if not table[name].notna().any() and name not in grid.table:
+                cure = (
+                    f"No row of covariates matches. {ranges({'origin', 'dev', 'calendar'}, table)}"
+                )
             first = table["calendar"].to_numpy()[lacking].min()
             raise DataError(
                 f'"{text}" uses {name}, which is missing from calendar {first:g}, in '
@@ -154,34 +145,81 @@ def require(table: pd.DataFrame, text: str, needed: Array, grid: Grid) -> None:
             )
 
 
+def _labelled(code: str, labels: list[str], found: re.Match[str]) -> str:
+    """A column's name, where trend(calendar, knots=[2005])[0] is trend(calendar)[2001 to 2005]."""
+    call = grammar.parsed(code)
+    if not isinstance(call, ast.Call) or ast.unparse(call.func) not in _OURS:
+        return found[0]
+    short = (
+        f"trend({ast.unparse(call.args[0])})" if code.startswith("trend") and call.args else code
+    )
+    return f"{short}[{labels[int(found[1] or 0)]}]"
+
+
 def build_design(
     formula: str, table: pd.DataFrame, fitted: Array, grid: Grid, scope: Scope
 ) -> Design:
     """The design of a right-hand side. Rows that are neither fitted nor future may be NaN."""
-    needed = fitted | grid.future.ravel()
+    needed, terms = fitted | grid.future.ravel(), terms_of(formula)
+    if not terms:
+        raise ModelError(f'The formula "{formula}" has no terms. Try "C(origin) + C(dev)".')
     require(table, formula, needed, grid)
-    quoted = {name for name in scope.columns(table) if isinstance(name, str) and name in formula}
-    data = {name: _plain(table[name]) for name in quoted | {"dev"}}
+    quoted = [name for name in scope.columns(table) if isinstance(name, str) and name in formula]
+    data = {name: _plain(table[name]) for name in quoted} | {_CELLS: np.arange(len(table))}
+    functions, space = TermFunctions(grid, fitted), _namespace(formula, table, scope)
+    ours = [name for name in _OURS if not callable(space.get(name))]
+    space |= {f"_gr_{name}": getattr(functions, name) for name in ours}
+    fitted_rows = {name: column[fitted] for name, column in data.items()}
     # Excluded cells get fitted values where the formula reaches them.
     for rows in (np.ones_like(needed), needed):
         try:
-            built = _matrix(formula, data, rows, fitted, scope)
+            parts = [patsy.Term([_Factor(x, ours, fitted_rows) for x in term]) for term in terms]
+            built = patsy.dmatrix(
+                patsy.ModelDesc([], parts),
+                pd.DataFrame({name: column[rows] for name, column in data.items()}),
+                patsy.EvalEnvironment([space]),
+                patsy.NAAction(NA_types=[]),
+            )
             break
-        except ModelError:
-            raise
         except (patsy.PatsyError, ValueError, SyntaxError, TypeError, AssertionError) as error:
             if rows.sum() == needed.sum():
                 raise _explain(error, formula, table) from None
-    info = built.design_info
-    terms = [name for name, at in info.term_name_slices.items() for _ in range(at.start, at.stop)]
+    for term in terms:
+        if len(term) > 1 and (set_by_user := functions.futures.keys() & set(term)):
+            raise ModelError(f"{set_by_user.pop()} must be a term of its own, in no interaction.")
+    info, names = built.design_info, list(built.design_info.column_names)
+    for code, labels in functions.labels.items():
+        pattern = re.compile(rf"(?<![^:]){re.escape(code)}(?:\[(\d+)\])?(?=:|$)")
+        names = [pattern.sub(partial(_labelled, code, labels), name) for name in names]
+    owners = [
+        tuple(factor.name() for factor in term.factors)
+        for term, at in info.term_slices.items()
+        for _ in range(at.start, at.stop)
+    ]
     matrix = np.full((len(table), built.shape[1]), np.nan)
     matrix[rows] = built
     bad = ~np.isfinite(matrix)
     if bad[needed].any():
         column = int(np.argmax(bad[needed].any(axis=0)))
         raise ModelError(
-            f"The term {terms[column]} is not a finite number in "
+            f"The term {term_name(owners[column])} is not a finite number in "
             f"{grid.name_cells(bad[:, column] & needed)}. Change the term: dev starts at 1."
         )
     matrix[bad.any(axis=1)] = np.nan
-    return Design(matrix, list(info.column_names), terms)
+    return Design(matrix, names, owners, list(functions.futures.values()))
+
+
+def formula_doubts(formula: str, table: pd.DataFrame, scope: Scope, whole: str) -> list[str]:
+    """Warn of what a formula may not mean: stray constants, and numbers that are held as text."""
+    notes: list[str] = []
+    for code in dict.fromkeys(code for term in terms_of(formula) for code in term):
+        notes += doubts(code, table, scope, whole)
+        text = code in table and not pd.api.types.is_numeric_dtype(table[code])
+        if text and table[code].dropna().astype(str).str.fullmatch(r"[-+]?[\d.,]+%?").all():
+            notes.append(
+                Caution(
+                    f"{code} holds numbers as text, so it counts as a factor. For a slope, convert "
+                    f"it with pd.to_numeric. To confirm the factor, write C({code})."
+                )
+            )
+    return notes

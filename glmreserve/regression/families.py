@@ -1,10 +1,7 @@
 """Power-variance families with a log link: Var X = scale * mean**power / weight."""
 
-from typing import Any
-
 import numpy as np
 from scipy import optimize, special
-from statsmodels.genmod import families
 
 from glmreserve._types import Array
 
@@ -37,26 +34,6 @@ def unit_deviance(y: Array, mu: Array, power: float) -> Array:
         if power == 0:
             return (y - mu) ** 2
         return 2 * (quasi(np.where((y == 0) & (power >= 2), 1.0, np.abs(y))) - quasi(mu))
-
-
-class Quasi(families.Tweedie):
-    """Lets statsmodels solve the quasi-likelihood equations on cells outside the support."""
-
-    def _resid_dev(self, endog: Array, mu: Array) -> Array:
-        return unit_deviance(endog, mu, self.var_power)
-
-    def loglike_obs(self, endog: Array, *args: Any, **kwargs: Any) -> Array:
-        """No likelihood exists for such data."""
-        return np.full(len(endog), np.nan)
-
-
-def statsmodels_family(y: Array, power: float) -> Any:
-    """The usual statsmodels family where it accepts the data."""
-    link = families.links.Log()
-    if not in_support(y, power).all():
-        return Quasi(link, var_power=power)
-    usual = {0.0: families.Gaussian, 1.0: families.Poisson, 2.0: families.Gamma}.get(power)
-    return usual(link) if usual else families.Tweedie(link, var_power=power)
 
 
 def tweedie_loglike(y: Array, mu: Array, scale: Array, power: float) -> float:

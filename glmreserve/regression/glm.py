@@ -1,20 +1,15 @@
-"""The log-link GLM: solved safely, then fitted and confirmed by statsmodels."""
+"""The log-link GLM: its solution, or the reason why it has none, and its errors."""
 
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import optimize
-from statsmodels.genmod.generalized_linear_model import GLM
-from statsmodels.tools.sm_exceptions import ModelWarning
 
 from glmreserve._text import label, number
 from glmreserve._types import Array
 from glmreserve.errors import ModelError
-from glmreserve.regression.families import in_support, profile_loglike, statsmodels_family
+from glmreserve.regression.families import in_support, profile_loglike
 from glmreserve.regression.identify import groups, in_span, row_space
 from glmreserve.regression.newton import Newton
 from glmreserve.regression.problem import Problem
@@ -31,15 +26,17 @@ class GLMFit:
     coef: Array  #: on the problem's basis
     mean: Array  #: of every cell
     scale: float
-    results: Any  #: from statsmodels
+
+    @cached_property
+    def root(self) -> Array:
+        """Times its transpose and the scale, the covariance of `coef`."""
+        used = self.problem.used
+        return self.problem.root(self.problem.weights[used] * self.mean[used] ** (2 - self.power))
 
     @cached_property
     def whitened(self) -> Array:
         """Rows whose inner products are the covariances of the predictors, over the scale."""
-        used = self.problem.used
-        return self.problem.whitened(
-            self.problem.weights[used] * self.mean[used] ** (2 - self.power)
-        )
+        return self.problem.basis @ self.root
 
     @cached_property
     def unit_variance(self) -> Array:
@@ -66,7 +63,17 @@ class GLMFit:
         unscaled = weights**2 @ self.unit_variance[future], (gradient**2).sum(axis=1)
         # A sum of no cells has no error, even where the scale is unknown.
         process, parameter = (np.where(v == 0, 0.0, self.scale * v) for v in unscaled)
-        return process, parameter
+        shocks = (weights * self.mean[future]) @ self.problem.shocks[future]
+        return process, parameter + (shocks**2).sum(axis=1)
+
+    @property
+    def cell_variances(self) -> tuple[Array, Array]:
+        """The process variance of every cell, and its whole squared error of prediction."""
+        relative = self.scale * (self.whitened**2).sum(axis=1) + (self.problem.shocks**2).sum(
+            axis=1
+        )
+        process = np.where(self.problem.zero, 0.0, self.scale * self.unit_variance)
+        return process, process + np.where(self.problem.zero, 0.0, self.mean**2 * relative)
 
 
 def solver(problem: Problem, power: float) -> Newton:
@@ -88,10 +95,13 @@ def _refuse_negative_sums(problem: Problem) -> None:
         is_origin = group < grid.shape[0]
         name = label([*grid.origins, *grid.devs][group])
         total = number(0.0 if sums[group] > -1e-12 * sizes[group] else sums[group])
+        rest = (amounts[members[:, group]] > 0).any()
         raise ModelError(
             f"{'Origin' if is_origin else 'Development'} {name} has increments that sum to "
-            f"{total}, and a log-link model needs a positive sum. Use ChainLadder, a formula that "
-            f"smooths over {'origin' if is_origin else 'dev'}, or exclude= for the negative cells."
+            f"{total}, and a log-link model needs a positive sum. Use ChainLadder, or a formula "
+            f"that smooths over {'origin' if is_origin else 'dev'}."
+            + ' exclude="incremental < 0" works too, but biases the reserve up.'
+            * bool(rest)
         )
 
 
@@ -146,34 +156,7 @@ def fit_glm(problem: Problem, power: float, scale: float | None = None) -> GLMFi
         exact = np.allclose(y, mu, rtol=1e-9, atol=0)
         chi2 = 0.0 if exact else float(np.sum(weights * (y - mu) ** 2 / mu**power))
         scale = chi2 / problem.df if problem.df else np.nan
-    exog = problem.exog()
-    with warnings.catch_warnings():
-        # It takes an exact fit, or tiny amounts, for perfect separation. The check is below.
-        warnings.simplefilter("ignore", ModelWarning)
-        try:
-            results = GLM(
-                pd.Series(y, exog.index, name="incremental"),
-                exog,
-                statsmodels_family(y, power),
-                offset=problem.offset[used],
-                var_weights=weights,
-            ).fit(
-                start_params=problem.change @ coef,
-                scale=scale if scale > 0 else 1.0,
-                tol_criterion="params",
-                atol=1e-8,
-                rtol=1e-8,
-                maxiter=3,
-            )
-        except ValueError:
-            raise _no_solution(problem, power) from None
-    results._results.scale = scale
-    if not np.allclose(results.mu, mu, rtol=1e-5, atol=1e-9 * mu.max()):
-        raise ModelError(
-            "The fit did not converge to a stable solution, so there is no figure. Centre large "
-            "terms, as in I((calendar - 2010)**2), or use a simpler formula."
-        )
-    return GLMFit(problem, power, coef, mean, scale, results)
+    return GLMFit(problem, power, coef, mean, scale)
 
 
 def estimate_power(problem: Problem) -> float:
@@ -198,22 +181,3 @@ def estimate_power(problem: Problem) -> float:
     best = int(np.argmin([loss(power) for power in trials]))
     bounds = trials[max(best - 1, 0)], trials[min(best + 1, len(trials) - 1)]
     return float(optimize.minimize_scalar(loss, bounds=bounds, method="bounded").x)
-
-
-def offset_regression(
-    y: Array, expected: Array, weights: Array | None = None, *, intercept: bool = True
-) -> Any:
-    """The quasi-Poisson fit of amounts to expected ones, with a free level or with none."""
-    weights = np.ones(len(y)) if weights is None else weights
-    level = weights @ y / (weights @ expected) if intercept else 1.0
-    if len(y) == 0 or not level > 0:
-        raise ModelError("No amount is expected in any cell, so there is no regression to show.")
-    # statsmodels needs a column, and one of zeros estimates nothing.
-    exog = pd.DataFrame({"Intercept": np.full(len(y), float(intercept))})
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ModelWarning)
-        model = GLM(y, exog, statsmodels_family(y, 1.0), np.log(expected), var_weights=weights)
-        results = model.fit(start_params=[np.log(level)], scale=1.0, maxiter=1)
-    df = len(y) - intercept
-    results._results.scale = results.pearson_chi2 / df if df else np.nan
-    return results

@@ -114,3 +114,35 @@ def conditioning(matrix: Array) -> Array:
         root = np.linalg.qr(matrix[:, dense], mode="r") / np.sqrt(len(matrix))
         change[np.ix_(dense, dense)] = linalg.solve_triangular(root, np.eye(len(dense)))
     return change
+
+
+def tamed(matrix: Array, rows: Array) -> tuple[Array, Array]:
+    """The same span without large common parts, as of a year and its cube, and the change to it.
+
+    A column that varies little beside its size loses what the earlier columns on the same cells
+    explain. That is done in extended precision, while its whole numbers are still exact.
+    """
+    change, part = np.eye(matrix.shape[1]), matrix[rows]
+    size = np.abs(part).max(axis=0, initial=0.0)
+    least = np.abs(part).min(axis=0, where=part != 0, initial=np.inf)
+    large = np.flatnonzero((least > 0.9 * size) & (least < size))
+    if len(large) == 0:
+        return matrix, change
+    matrix = matrix.copy()
+    supports = [(column != 0).tobytes() for column in part.T]
+    for support in dict.fromkeys(supports[k] for k in large):
+        done: list[tuple[Array, Array]] = []
+        for k in (k for k, own in enumerate(supports) if own == support):
+            column, recipe = (
+                matrix[:, k].astype(np.longdouble),
+                np.eye(len(size), dtype=np.longdouble)[k],
+            )
+            for other, its_recipe in done * 2:
+                share = (column[rows] @ other[rows]) / (other[rows] @ other[rows])
+                column, recipe = column - share * other, recipe - share * its_recipe
+            exact = size[k] < 2**53 and not (part[:, k] % 1).any()
+            if np.abs(column[rows]).max() > (1e-14 if exact else _RANK_TOLERANCE) * size[k]:
+                done.append((column, recipe))
+                if k in large:
+                    matrix[:, k], change[:, k] = column, recipe
+    return matrix, change

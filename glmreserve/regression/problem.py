@@ -1,8 +1,9 @@
 """A formula on a triangle, reduced to a regression of full rank whose forecast is estimable."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -11,25 +12,22 @@ from scipy import linalg
 from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import Caution, ModelError, ReservingError
-from glmreserve.regression.design import Design, build_design
+from glmreserve.regression.design import Design, build_design, term_name
+from glmreserve.regression.formulas import Term
 from glmreserve.regression.identify import (
     RowSpace,
     conditioning,
     groups,
     row_space,
+    tamed,
     zero_cells,
 )
-from glmreserve.triangle.expressions import Scope
+from glmreserve.regression.suggest import nearest
+from glmreserve.regression.terms import FutureTrend
 from glmreserve.triangle.grid import Grid
+from glmreserve.triangle.scope import Scope
 
 EXPOSURE_METHODS = "an exposure method (BornhuetterFerguson, CapeCod or Additive)"
-_PLAIN_FORMULAS = (
-    "C(origin) + C(dev)",
-    "C(origin) + dev + np.log(dev)",
-    "C(dev) + calendar",
-    "C(dev)",
-    "dev + np.log(dev)",
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +36,8 @@ class Problem:
 
     grid: Grid
     matrix: Array  #: the independent columns; NaN in rows that can't be estimated
+    basis: Array  #: the same span, well conditioned, with zeros in the rows of zero cells
+    change: Array  #: turns coefficients on `basis` into those of the formula
     names: list[str]
     used: Array  #: cells in the regression
     zero: Array  #: cells whose mean is exactly zero
@@ -46,6 +46,11 @@ class Problem:
     offset: Array
     weights: Array
     notes: list[str]
+    terms: list[Term]  #: the term that each column belongs to
+    futures: list[FutureTrend]  #: whose shifts are in the offset
+    given_weights: Array  #: the user's, which `weights` differ from under a dispersion formula
+    table: pd.DataFrame  #: the long table, with the covariates
+    dispersion: pd.DataFrame | None = None  #: the coefficients of a formula for the scale
 
     @property
     def y(self) -> Array:
@@ -57,15 +62,10 @@ class Problem:
         """Residual degrees of freedom."""
         return int(self.used.sum()) - len(self.names)
 
-    @cached_property
-    def change(self) -> Array:
-        """Turns coefficients on `basis` into those of the formula."""
-        return conditioning(self.matrix[self.used])
-
-    @cached_property
-    def basis(self) -> Array:
-        """The design in a well-conditioned basis, with zeros in the rows of zero cells."""
-        return np.where(self.zero[:, None], 0.0, self.matrix @ self.change)
+    @property
+    def shocks(self) -> Array:
+        """Cell by trend: the standard deviation that each future trend adds to the predictor."""
+        return np.array([x.spread for x in self.futures]).reshape(-1, len(self.used)).T
 
     @property
     def future(self) -> Array:
@@ -89,6 +89,13 @@ class Problem:
         values = means(solution, self.whole_origins.ravel())
         return values.reshape(-1, self.grid.shape[1], solution.shape[1]).sum(axis=0)
 
+    def with_columns(self, matrix: Array) -> "Problem":
+        """The same data with another design, which must have full rank on the used cells."""
+        smaller, first = tamed(matrix, self.used)
+        second = conditioning(smaller[self.used])
+        basis = np.where(self.zero[:, None], 0.0, smaller @ second)
+        return replace(self, matrix=matrix, basis=basis, change=first @ second)
+
     def exog(self) -> pd.DataFrame:
         """The design for statsmodels, indexed by row of the long table."""
         return pd.DataFrame(self.matrix[self.used], np.flatnonzero(self.used), self.names)
@@ -100,11 +107,11 @@ class Problem:
         predictor += offset if coef.ndim == 1 else offset[:, None]
         return np.exp(predictor, out=predictor)
 
-    def whitened(self, working_weights: Array) -> Array:
-        """Rows whose inner products are ``x_a' (X'WX)^-1 x_b``, for every cell."""
+    def root(self, working_weights: Array) -> Array:
+        """A matrix whose product with its transpose is ``(X'WX)^-1`` on the basis."""
         weighted = self.basis[self.used] * np.sqrt(working_weights)[:, None]
-        root = np.linalg.qr(weighted, mode="r")
-        return linalg.solve_triangular(root, self.basis.T, trans="T", check_finite=False).T
+        upper = np.linalg.qr(weighted, mode="r")
+        return linalg.solve_triangular(upper, np.eye(len(upper)), check_finite=False)
 
 
 def prepare(
@@ -114,6 +121,7 @@ def prepare(
     fitted: Array,
     offset: Array,
     weights: Array,
+    *,
     scope: Scope,
 ) -> Problem:
     """Build the design, set zero cells aside and drop aliased columns, or refuse."""
@@ -122,67 +130,95 @@ def prepare(
         cause = "Every increment in the fit is zero" if fitted.any() else "No cell is left to fit"
         raise ModelError(f"{cause}. Check the data and exclude=, or use ExpectedLoss.")
 
-    def analyse(text: str) -> tuple[Design, Array, RowSpace]:
+    def analyse(text: str) -> tuple[Design, Array, Array, RowSpace]:
         design = build_design(text, table, fitted, grid, scope)
-        zero = zero_cells(design.matrix, y, fitted, future, groups(grid.shape))
-        return design, zero, row_space(design.matrix, fitted & ~zero)
+        matrix = tamed(design.matrix, fitted)[0]
+        zero = zero_cells(matrix, y, fitted, future, groups(grid.shape))
+        return design, matrix, zero, row_space(matrix, fitted & ~zero)
 
     def works(text: str) -> bool:
         try:
-            _, zero, space = analyse(text)
+            _, matrix, zero, space = analyse(text)
         except ReservingError:
             return False
-        return bool((space.estimable | zero)[future].all())
+        return bool((space.estimable | zero)[future].all()) and not _aliased(matrix, space).any()
 
-    design, zero, space = analyse(formula)
+    design, matrix, zero, space = analyse(formula)
     if (lost := future & ~zero & ~space.estimable).any():
-        if row_space(design.matrix, fitted).estimable[lost].all():
+        if row_space(matrix, fitted).estimable[lost].all():
             raise ModelError(
                 f"The forecast for origin {listed(grid.origins[lost.reshape(grid.shape).any(1)])} "
                 "is unbounded: the origins that have developed further were zero at that age "
                 f"({grid.name_cells(zero & fitted, 2)}). Use {EXPOSURE_METHODS}."
             )
         terms = _terms_in(design, space.null[:, space.outside[lost].any(axis=0)])
-        others = [
-            " + ".join(t for t in dict.fromkeys(design.terms) if t not in (term, "Intercept"))
-            for term in reversed(terms)
-        ]
-        tries = [text for text in [*others, *_PLAIN_FORMULAS] if "dev" in text]
-        cure = next((f'A formula that works is "{text}"' for text in tries if works(text)), None)
-        raise ModelError(
+        blamed = _terms_in(design, space.null)
+        text = (
             f'The formula "{formula}" can\'t forecast {grid.name_cells(lost, 2)}: the fitted cells '
-            f"don't determine {listed(terms)} there. {cure or 'Use a simpler formula'}."
+            f"don't determine {listed(map(term_name, terms))} there."
+        )
+        if design.futures and any("future" in term_name(term) for term in terms):
+            text += (
+                " The other terms absorb the past trend, so it can't be replaced. To keep them, "
+                "give past and future inflation as an offset."
+            )
+            blamed = [term for term in blamed if "future" not in term_name(term)]
+        cure = nearest(formula, blamed, works)
+        raise ModelError(
+            f'{text} A formula that works is "{cure}".'
+            if cure
+            else f"{text} Use a simpler formula."
         )
     notes = _zero_notes(grid, zero, fitted)
-    everywhere = ~space.outside[np.isfinite(design.matrix[:, 0])].any(axis=0)
-    if everywhere.any():
+    if (everywhere := _aliased(matrix, space)).any():
         left_out = np.array(design.names)[~space.kept][everywhere]
+        names = listed(map(term_name, _terms_in(design, space.null[:, everywhere])))
+        if np.nanmax(np.abs(design.matrix[:, ~space.kept][:, everywhere])) > 2**53:
+            raise ModelError(
+                f"The terms {names} are too large to be told apart. Centre them, as in "
+                "I((origin - 2005)**5), or write poly(origin, 5)."
+            )
         notes.append(
             Caution(
-                f"The terms {listed(_terms_in(design, space.null[:, everywhere]))} are aliased, so "
-                f"{listed(left_out)} was left out. The forecast is unaffected, but single "
-                "coefficients have no meaning of their own. Remove a term to avoid this."
+                f"The terms {names} are aliased, so {listed(left_out)} was left out. The forecast "
+                "is unaffected, but single coefficients have no meaning of their own. Remove a "
+                "term to avoid this."
             )
         )
+    used, kept = (
+        fitted & ~zero,
+        np.where(space.estimable[:, None], design.matrix[:, space.kept], np.nan),
+    )
     return Problem(
         grid=grid,
-        matrix=np.where(space.estimable[:, None], design.matrix[:, space.kept], np.nan),
-        names=[name for name, kept in zip(design.names, space.kept, strict=True) if kept],
-        used=fitted & ~zero,
+        matrix=kept,
+        basis=kept,
+        change=np.eye(kept.shape[1]),
+        names=list(compress(design.names, space.kept)),
+        used=used,
         zero=zero,
         set_aside=int((zero & fitted).sum()),
         set_aside_parameters=(
-            int(row_space(design.matrix, fitted).kept.sum() - space.kept.sum()) if zero.any() else 0
+            int(row_space(matrix, fitted).kept.sum() - space.kept.sum()) if zero.any() else 0
         ),
-        offset=offset,
+        offset=offset + sum(x.shift for x in design.futures),
         weights=weights,
         notes=notes,
-    )
+        terms=list(compress(design.terms, space.kept)),
+        futures=design.futures,
+        given_weights=weights,
+        table=table,
+    ).with_columns(kept)
 
 
-def _terms_in(design: Design, null: Array) -> list[str]:
-    involved = np.array(design.terms)[(np.abs(null) > 1e-7).any(axis=1)].tolist()
-    return [term for term in dict.fromkeys(involved) if term != "Intercept"] or ["Intercept"]
+def _aliased(matrix: Array, space: RowSpace) -> Array:
+    """Among the columns that were dropped, those that the others give in every cell."""
+    return np.all(space.outside[np.isfinite(matrix[:, 0])] == 0, axis=0)
+
+
+def _terms_in(design: Design, null: Array) -> list[Term]:
+    involved = compress(design.terms, np.any(np.abs(null) > 1e-7, axis=1))
+    return [term for term in dict.fromkeys(involved) if term] or [()]
 
 
 def _zero_notes(grid: Grid, zero: Array, fitted: Array) -> list[str]:

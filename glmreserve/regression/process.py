@@ -52,3 +52,9 @@ def resample(rng: np.random.Generator, pool: Array, shape: tuple[int, int]) -> A
     """Draw from `pool` with replacement."""
     kind = np.uint16 if len(pool) < 2**16 else np.int64  # short integers are drawn faster
     return pool.take(rng.integers(len(pool), size=shape, dtype=kind), mode="clip")
+
+
+def shock_factors(rng: np.random.Generator, loadings: Array, count: int) -> Array:
+    """Cell by replicate: lognormal factors of mean 1, from independent normal shocks."""
+    shifts = loadings @ rng.standard_normal((loadings.shape[1], count))
+    return np.exp(shifts - (loadings**2).sum(axis=1, keepdims=True) / 2)

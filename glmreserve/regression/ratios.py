@@ -6,12 +6,9 @@ E y = ratio * x and Var y = variance * abs(x)**power / weight.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import compress
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from statsmodels.regression.linear_model import WLS
 
 from glmreserve._types import Array
 from glmreserve.errors import ModelError
@@ -29,7 +26,8 @@ class RatioFit:
     variance: Array  #: NaN where it has fewer than two
     information: Array  #: the variance of a ratio is variance / information
     pull: Array  #: derivative of the ratio with respect to each y
-    results: Any  #: from statsmodels; None without any pair
+    response: Array  #: what the regression takes for y
+    names: list[str]
 
     @property
     def regular(self) -> Array:
@@ -59,11 +57,17 @@ class RatioFit:
         """The variance of each estimated ratio, and 0 where there is no estimate."""
         return np.where(self.information > 0, variance / self.information, 0.0)
 
-    def report_variances(self, variance: Array) -> None:
-        """Make statsmodels show each column's own standard error, and not a pooled one."""
-        if self.results is not None:
-            spread = self.ratio_variance(variance)[self.regular.any(axis=0)]
-            self.results._results.cov_params_default = np.diag(spread)
+    def regression(self, variance: Array, ratio_variance: Array | None = None) -> Any:
+        """The statsmodels results, with each column's own `variance`. None without any pair."""
+        from glmreserve.regression import reporting
+
+        if not self.regular.any():
+            return None
+        with np.errstate(all="ignore"):
+            spread = self.ratio_variance(variance) if ratio_variance is None else ratio_variance
+            results = reporting.of_ratios(self.x, self.response, 1 / self.unit_variance, self.names)
+        fitted = self.regular.any(axis=0)
+        return reporting.by_column(results, variance[fitted], spread[fitted], self.power)
 
 
 def fit_ratios(x: Array, y: Array, weights: Array, power: float, names: Sequence[Any]) -> RatioFit:
@@ -83,26 +87,16 @@ def fit_ratios(x: Array, y: Array, weights: Array, power: float, names: Sequence
         volume[np.abs(volume) <= 1e-12 * information] = np.nan
         response = y + np.nan_to_num(x * ((weights / volume - pull) * y).sum(axis=0))
         pull, information = weights / volume, volume**2 / information
-    fitted = regular.any(axis=0)
-    ratio, results = np.full(x.shape[1], np.nan), None
-    if fitted.any():
-        rows, cols = np.nonzero(regular)
-        design = np.zeros((len(rows), x.shape[1]))
-        design[np.arange(len(rows)), cols] = x[rows, cols]
-        exog = pd.DataFrame(design[:, fitted], columns=list(compress(names, fitted)))
-        model = WLS(response[rows, cols], exog, precision[rows, cols], hasconst=False)
-        results = model.fit(method="qr")
-        ratio[fitted] = results._results.params
-        ratio[np.isnan(information)] = np.nan
-        # A flat column must give exactly 1, or rounding would pass for development.
-        ratio[np.abs(ratio - 1) < 1e-14] = 1.0
+    ratio = (precision * x * response).sum(axis=0) / (precision * x**2).sum(axis=0)
+    ratio[np.isnan(information)] = np.nan
+    # A flat column must give exactly 1, or rounding would pass for development.
+    ratio[np.abs(ratio - 1) < 1e-14] = 1.0
     residual = np.where(regular, y - ratio * x, 0.0)
     residual[np.abs(residual) <= 1e-13 * np.abs(y)] = 0.0
     count = regular.sum(axis=0)
     variance = (precision * residual**2).sum(axis=0) / np.where(count > 1, count - 1, np.nan)
-    return RatioFit(
-        x, y, weights, power, ratio, variance, information, np.nan_to_num(pull), results
-    )
+    parts = ratio, variance, information, np.nan_to_num(pull), response, [str(k) for k in names]
+    return RatioFit(x, y, weights, power, *parts)
 
 
 def shares_of(factor: Array) -> Array:

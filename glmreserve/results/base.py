@@ -1,7 +1,7 @@
 """What every fit returns. A method supplies cell means and variances; the rest is written here."""
 
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -11,16 +11,17 @@ import pandas as pd
 
 from glmreserve._text import capital, listed, number
 from glmreserve._types import Array, CellValues, Seed
-from glmreserve.errors import Caution, ModelError, issue
+from glmreserve.errors import Caution, ModelError, check_number, issue
 from glmreserve.plots import reserves
 from glmreserve.results.diagnostics import Diagnostics
 from glmreserve.results.discounting import Rate, Timing, present_weights
 from glmreserve.results.earning import earning_notes, unearned_share, without_earning
 from glmreserve.results.estimate import Estimate
+from glmreserve.results.prediction import cell_quantiles, past_variances
 from glmreserve.results.simulation import Run, Simulator
 from glmreserve.results.summary import Exported, Summary
 from glmreserve.results.tables import error_table, origin_table, summary_of, total_row, with_ibnr
-from glmreserve.triangle.expressions import Scope, cell_array, evaluate_in_time
+from glmreserve.triangle.expressions import future_weights
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.timeline import TIME_COLUMNS
 from glmreserve.triangle.triangle import Triangle
@@ -72,6 +73,14 @@ class Results(Diagnostics, Exported):
         unknown = np.full(len(weights), np.nan)
         return unknown, unknown
 
+    def _past_variances(self) -> Array:
+        """The squared error of predicting each past cell, and NaN where it isn't known."""
+        return past_variances(self._residuals(), self._grid.shape)
+
+    def _law(self) -> tuple[str, float]:
+        """The law of a single cell, and the degrees of freedom of its scale."""
+        return "normal", np.inf
+
     def _facts(self) -> dict[str, str]:
         """The lines that describe the method in the summary."""
         return {}
@@ -110,6 +119,11 @@ class Results(Diagnostics, Exported):
     @property
     def _judged(self) -> "Results":
         return self
+
+    @property
+    def _heading(self) -> str:
+        formula = getattr(self._model, "formula", None)
+        return f"{self._title}: {' '.join(formula.split())}" if formula else self._title
 
     @property
     def _noun(self) -> str:
@@ -183,7 +197,7 @@ class Results(Diagnostics, Exported):
     @cached_property
     def total(self) -> Estimate:
         """The reserve, as an `Estimate`."""
-        return self._estimates(np.ones((1, len(self._mean))))[0]
+        return replace(self._estimates(np.ones((1, len(self._mean))))[0], mean=self.reserve)
 
     @cached_property
     def next_period(self) -> Estimate:
@@ -200,7 +214,9 @@ class Results(Diagnostics, Exported):
         """The prediction error of the reserve. NaN where the method has no error model."""
         return self.total.se
 
-    def estimate(self, weights: CellValues) -> Estimate:
+    def estimate(
+        self, weights: CellValues, *, variables: Mapping[str, Any] | None = None
+    ) -> Estimate:
         """Estimate any weighted sum of future cells.
 
         Parameters
@@ -208,6 +224,8 @@ class Results(Diagnostics, Exported):
         weights : str or array
             An expression over `cells`, a table shaped like `completed`, or one value for each row
             of `cells` or for each future cell. Weights on past cells are ignored.
+        variables : dict, optional
+            Values for names in the expression, before those of your own variables.
 
         Returns
         -------
@@ -219,16 +237,81 @@ class Results(Diagnostics, Exported):
         >>> round(fit.estimate("calendar <= 2012").mean)
         9405930
         """
-        grid = self._grid
-        if isinstance(weights, str):
-            weights = evaluate_in_time(weights, self.cells, grid, Scope(weights), "weights")
-        values = cell_array(weights, grid, "weights", only=grid.future)
-        if (lacking := grid.future & ~np.isfinite(values)).any():
-            raise ModelError(
-                f"The weight is missing or infinite in {grid.name_cells(lacking)}. Give every "
-                "future cell a number, and 0 to leave it out."
-            )
-        return self._estimates(values[grid.future][None, :])[0]
+        values, notes = future_weights(weights, self.cells, self._grid, variables)
+        issue(notes)
+        return replace(self._estimates(values[None, :])[0], note=" ".join(notes))
+
+    def _future_variances(self, cells: Array) -> Array:
+        """The squared prediction error of each of some future cells."""
+        places = np.flatnonzero(cells[self._grid.future])
+        each = np.arange(len(places))
+        return np.array([e.se**2 for e in self._grouped(each, places, each * 0 + 1, len(each))])
+
+    def _forecasts(self, cells: Array, q: Array) -> tuple[Array, Array]:
+        """By row of the long table, the errors and the quantiles of some `cells`. NaN elsewhere."""
+        ahead, rows = cells & self._grid.future, cells.ravel()
+        with np.errstate(all="ignore"):
+            variances = np.full(cells.shape, np.nan)
+            if (past := cells & ~ahead & np.isfinite(self._fitted)).any():
+                variances[past] = self._past_variances()[past]
+            variances[ahead] = self._future_variances(ahead)
+            se, quantiles = np.sqrt(variances).ravel(), np.full((cells.size, len(q)), np.nan)
+            quantiles[rows] = cell_quantiles(self._fitted[cells], se[rows], q, *self._law())
+        return se, quantiles
+
+    def predict(self, level: float = 0.95) -> pd.DataFrame:
+        """Forecast every cell, past and future, with a prediction interval.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The probability that an interval covers its cell.
+
+        Returns
+        -------
+        DataFrame
+            `cells`, with the ``se``, ``low`` and ``high`` of each increment. A past cell's are
+            those of a new outcome in its place. After a `bootstrap`, the future cells' come from
+            the replicates. They are NaN where the method has no formula for them.
+
+        Examples
+        --------
+        >>> table = gr.GLM(gr.datasets.load("taylor_ashe")).fit().predict(0.9)
+        >>> bool((table.low < table.fitted).all() and (table.fitted < table.high).all())
+        True
+        """
+        check_number("level (such as 0.95)", level, 0, 1, strict=True)
+        ends = np.array([1 - level, 1 + level]) / 2
+        se, quantiles = self._forecasts(np.ones(self._grid.shape, dtype=bool), ends)
+        return self.cells.assign(se=se, low=quantiles[:, 0], high=quantiles[:, 1])
+
+    def update(self, formula: str | None = None, **options: Any) -> "Results":
+        """Fit the model again with a changed formula or other options.
+
+        Parameters
+        ----------
+        formula : str, optional
+            Terms to add or remove, as in ``"+ I(dev == 4)"`` or ``". - C(origin) + origin"``,
+            where the dot stands for the present terms. Without either, a whole new formula.
+        **options
+            Any keywords of the model.
+
+        Returns
+        -------
+        Results
+            A new fit, without any bootstrap of this one.
+
+        Examples
+        --------
+        >>> fit = gr.GLM(gr.datasets.load("taylor_ashe")).fit()
+        >>> fit.update(". - C(origin) + origin", family="gamma").model
+        GLM(triangle, formula='C(dev) + origin', family='gamma')
+        """
+        return self._again(self._model._updated(formula, options))
+
+    def _again(self, model: Any, seed: int | None = None) -> "Results":
+        """The like of these results, for another model."""
+        return model._fit_with(seed)
 
     def present_value(self, rate: Rate, *, timing: Timing = "middle") -> Estimate:
         """The discounted reserve.
@@ -478,7 +561,7 @@ class Results(Diagnostics, Exported):
         """
         table = self.by_origin()
         table[["low", "high"]] = [e.interval(method=e._safe_method) for e in self._origins]
-        return reserves.by_origin(table, self._title, capital(self._noun), ax)
+        return reserves.by_origin(table, self._heading, capital(self._noun), ax)
 
     def __repr__(self) -> str:
         return f"<{self._title}: {self._noun} {number(self.reserve)}>"

@@ -69,18 +69,17 @@ class DerivedResults(Results):
         self,
         source: Results,
         cells: CellMap,
-        call: str,
-        *,
-        paid: tuple[Triangle, Grid, Array, Array] | None = None,
+        paid: Triangle | Results | None = None,
+        parts: tuple[Triangle, Grid, Array, Array] | None = None,
         notes: list[str] | None = None,
     ) -> None:
-        self._source, self._cells, self._call = source, cells, call
+        self._source, self._cells, self._paid = source, cells, paid
         self._no_error, self._pattern = source._no_error, None
         self._triangle, grid, self._case = source.triangle, source._grid, source._case
         self._is_earned, past = source._is_earned or paid is None, source._fitted
         self._volumes = source._volumes * (1 - unearned_share(grid) * (paid is None))
-        if paid is not None:
-            self._triangle, grid, self._pattern, self._case = paid
+        if parts is not None:
+            self._triangle, grid, self._pattern, self._case = parts
             past = np.full(grid.shape, np.nan)
             if np.isnan(self._volumes).all() and grid.exposure is not None:
                 earned = 1 - unearned_share(grid) * self._is_earned
@@ -107,6 +106,16 @@ class DerivedResults(Results):
     @property
     def _judged(self) -> Results:
         return self._source._judged
+
+    def _again(self, model: Any, seed: int | None = None) -> Results:
+        fit = self._source._again(model, seed)
+        return fit.earned() if self._paid is None else fit.unpaid(self._paid)
+
+    def _past_variances(self) -> Array:
+        return self._source._past_variances() if self._paid is None else self._fitted * np.nan
+
+    def _law(self) -> tuple[str, float]:
+        return self._source._law()
 
     def _variances(self, weights: Array) -> tuple[Array, Array]:
         return self._source._variances(self._cells.weights(weights))
@@ -168,7 +177,7 @@ def earned(fit: Results) -> DerivedResults:
                 "over the period: use a shorter grain=."
             )
         )
-    return DerivedResults(fit, cells, "earned()", notes=list(notes))
+    return DerivedResults(fit, cells, notes=list(notes))
 
 
 def _paid_pattern(paid: Triangle | Results) -> tuple[Triangle, Grid, Array, list[str]]:
@@ -235,6 +244,4 @@ def unpaid(fit: Results, paid: Triangle | Results) -> DerivedResults:
         "The unpaid is the ultimate less the paid amount, timed on the paid pattern. Its errors "
         "are those of the ultimate: the timing is taken as known."
     )
-    return DerivedResults(
-        fit, cells, "unpaid(paid)", paid=(triangle, grid, shares, case), notes=notes
-    )
+    return DerivedResults(fit, cells, paid, (triangle, grid, shares, case), notes)

@@ -30,6 +30,11 @@ class Diagnostics:
         """The fit whose regression this is, where results are made of other results."""
         raise NotImplementedError
 
+    @property
+    def _heading(self) -> str:
+        """The title of a plot, which names the formula where there is one."""
+        return self._title
+
     def _residuals(self) -> dict[str, Residuals]:
         """The residuals of each regression by name, which is "" where there is only one."""
         raise NotImplementedError
@@ -157,5 +162,5 @@ class Diagnostics:
             table[column] = pd.Categorical.from_codes(codes, labels)
         if panel is not None:
             return diagnostics.single(table, panel, found.response, ax)
-        title = f"{self._title}: {name}" if name else self._title
+        title = f"{self._title}: {name}" if name else self._heading
         return diagnostics.page(table, title, found.response, link_ratios)

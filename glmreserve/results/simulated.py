@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
     from glmreserve.results.derived import DerivedResults
 
+_SAMPLES = 20_000_000  # of single cells that are held at once
+
 
 def _estimates_of(sums: Sums, simulator: Simulator) -> list[Any]:
     effective = simulator.effective(sums.samples.shape[1])
@@ -206,6 +208,22 @@ class SimulatedResults(Results):
     def _table(self) -> pd.DataFrame:
         return self._fit._table()
 
+    def _forecasts(self, cells: Array, q: Array) -> tuple[Array, Array]:
+        se, quantiles = self._fit._forecasts(cells & ~self._grid.future, q)
+        places = np.flatnonzero(cells[self._grid.future])
+        rows, picks = (
+            np.flatnonzero(self._grid.future)[places],
+            sparse.eye(len(self._mean), format="csr"),
+        )
+        for block in np.array_split(np.arange(len(rows)), 1 + len(rows) * self._run.n // _SAMPLES):
+            samples = self._run.sums(picks[places[block]]).samples
+            se[rows[block]] = samples.std(axis=1, ddof=1)
+            quantiles[rows[block]] = np.quantile(samples, q, axis=1).T if len(block) else 0.0
+        return se, quantiles
+
+    def _again(self, model: Any, seed: int | None = None) -> Results:
+        return self._fit._again(model, self.seed)
+
     @property
     def _judged(self) -> Results:
         return self._fit._judged
@@ -257,7 +275,7 @@ class SimulatedResults(Results):
         Axes
         """
         marks = {"Mean": self.reserve, "99.5%": self.total.quantile(0.995)}
-        return distribution.histogram(self.samples, marks, self._title, capital(self._noun), ax)
+        return distribution.histogram(self.samples, marks, self._heading, capital(self._noun), ax)
 
     def plot_fan(self, origin: Any = None, ax: "Axes | None" = None) -> "Axes":
         """Draw the spread of cumulative amounts into the future.

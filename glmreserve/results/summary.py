@@ -29,9 +29,9 @@ _AMOUNTS = {
 _AMOUNTS |= {"low", "high", "next_period", "next_se", "next_low", "next_high"}
 _AMOUNTS |= {"actual", "reserve_now", "paid_since", "run_off", "capital", "cost", "crps"}
 _AMOUNTS |= {"paid", "case", "ibnr", "IBNR", "unpaid", "future count", "earned", "earned_se"}
-_AMOUNTS |= {"incurred_since", "IBNR_now"}
+_AMOUNTS |= {"incurred_since", "IBNR_now", "crps_se"}
 _SHARES = {"cv", "percentile", "coverage", "below", "above"}
-_SHARES |= {"outside_90", "relative_crps", "bias", "median_error"}
+_SHARES |= {"outside_90", "relative_crps", "bias", "median_error", "error"}
 _PROSE = {"advice", "error", "warnings"}
 
 
@@ -84,7 +84,7 @@ def wrapped(text: str) -> str:
 def as_lines(table: pd.DataFrame, most: int | None = None) -> str:
     """A table for a terminal. Sentences, which no column could hold, follow it."""
     shown = as_text(table)
-    prose = [name for name in shown if name in _PROSE]
+    prose = [name for name in shown if name in _PROSE and table[name].dtype.kind != "f"]
     lines = [shown.drop(columns=prose).to_string(max_rows=most)]
     for name in prose:
         said = [(key, text) for key, text in shown[name].items() if text]

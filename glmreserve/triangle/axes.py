@@ -130,7 +130,6 @@ def _dated_axis(labels: Sequence[Any], periods: Periods, months: int | None) -> 
         starts = starts - length + 1
     start = int(starts.min())
     positions = (starts - start) // length
-    span = check_span(positions, labels, "origin")
     seen: dict[int, Any] = {}
     for position, given in zip(positions, labels, strict=True):
         if seen.setdefault(position, given) != given:
@@ -140,6 +139,13 @@ def _dated_axis(labels: Sequence[Any], periods: Periods, months: int | None) -> 
                 "single claims, name them with claim=. For periods shorter than a month, number "
                 "the origins 1, 2, ..."
             )
+    sparse = positions.max() >= 2 * len(set(positions)) + 2
+    if sparse and periods.day is not None and np.ptp(periods.day) > 7:
+        raise DataError(
+            f"The origins {listed(labels, 3)} are dates of single claims. For dated payments, use "
+            "Triangle.from_transactions. For amounts to date, name the claims with claim=."
+        )
+    span = check_span(positions, labels, "origin")
     names = [period_label(start + k * length, length) for k in range(span)]
     index = _filled(labels, positions, names)
     return Axis(positions, index, length, 1, start, periods.naming, periods.year_end)

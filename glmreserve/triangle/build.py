@@ -16,10 +16,16 @@ from glmreserve.triangle.draft import Draft, grid_of, timeline_of
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.options import Options
-from glmreserve.triangle.periods import is_period, parse_periods, period_label, spacing
+from glmreserve.triangle.periods import (
+    is_period,
+    parse_periods,
+    period_label,
+    spacing,
+    whole_numbers,
+)
 from glmreserve.triangle.snapshots import carried
 from glmreserve.triangle.valuations import Valued, valued
-from glmreserve.triangle.vocabulary import mentions, names_claims, says_kind, says_months
+from glmreserve.triangle.vocabulary import mentions, names_claims, role, says_kind, says_months
 
 
 def _by_age(origins: Axis, devs: Axis, cols: Array) -> Valued:
@@ -38,14 +44,21 @@ def from_wide(data: Any, exposure: Any, options: Options) -> Draft:
             twice = listed(labels[labels.duplicated()].unique())
             raise DataError(f"The {what} label {twice} stands twice. Remove or sum the repeats.")
     names, columns = list(frame.index), list(frame.columns)
+    roles = {role(x) for x in columns}
+    if "origin" in roles and roles & {"dev", "valuation", "payment"}:
+        raise DataError(
+            f"The columns {listed(columns)} are those of a long table. Use Triangle.from_long, or "
+            "Triangle.from_transactions for payments."
+        )
     devs = None if all(is_period(x) for x in columns) else dev_axis(columns, in_order=True)
-    origins = _origins(names, frame.index.name, devs, options, in_order=True)
-    if devs is None and origins.start is None:
+    given = names if devs is not None else _in_full(names, columns)
+    if devs is None and not any(map(is_period, given)) and parse_periods(given) is None:
         raise DataError(
             f"The table looks transposed: its columns are {listed(columns, 3)} and its rows "
             f"{listed(names, 3)}. Origins go in rows: pass transpose=True for a file, or turn the "
             "table."
         )
+    origins = _origins(given, frame.index.name, devs, options, in_order=True)
     values, bad = frames.amounts(frame.to_numpy())
     if bad.any():
         i, j = np.argwhere(bad)[0]
@@ -72,6 +85,18 @@ def _origins(
     return origin_axis(
         names, options.origin_months, dayfirst=options.dayfirst, likely=likely, **how
     )
+
+
+def _in_full(origins: list[Any], valuations: list[Any]) -> list[Any]:
+    """Origins 21, 22, ... as years, where the first valuation is in such a year."""
+    numbers = whole_numbers(origins)
+    if numbers is None or not 1 < numbers.min() <= numbers.max() < 100:
+        return origins
+    dates = parse_periods(valuations, dayfirst=True) or parse_periods(valuations, dayfirst=False)
+    year = 0 if dates is None else int(dates.month.min()) // 12
+    contiguous = np.ptp(numbers) < 2 * len(numbers)
+    fits = dates is not None and contiguous and year % 100 - numbers.min() in (0, 1)
+    return (numbers + year // 100 * 100).tolist() if fits else origins
 
 
 def _by_period(codes: Array, names: list[Any], options: Options) -> tuple[Array, list[Any]]:
@@ -120,6 +145,7 @@ def from_long(
                 f"Pass valuation={dev!r} in place of dev=."
             )
         devs = dev_axis(labels, in_order=False)
+    names = names if devs is not None else _in_full(names, labels)
     ordered = isinstance(origin, Hashable) and getattr(df[origin].dtype, "ordered", False)
     origins = _origins(names, str(origin), devs, options, in_order=bool(ordered))
     rows = origins.positions[codes]
@@ -220,11 +246,21 @@ def _drafted(
                 "which carries them forward."
             )
         )
+    if not (by_age or options.cumulative) and grid.uneven:
+        grid = _accumulated(grid)
     lost = ~known & (cols >= grid.shape[1])
     blanks = tuple((i, j, devs.labels[j]) for i, j in zip(rows[lost], cols[lost], strict=True))
     told = devs.first_age is not None and devs.months == timeline.dev_months
     grid, of_claims = grid.noting(*notes), claims is not None
     return Draft(grid, options, origins.naming, by_age, told, cells.restate, blanks, of_claims)
+
+
+def _accumulated(grid: Grid) -> Grid:
+    """Increments by valuation run from the valuation before, however long ago that was."""
+    reach = grid.valued[0] - int(np.diff(grid.valued).max())
+    between = ~np.isin(grid.time, grid.valued) & (grid.time > reach) & (grid.time < grid.now)
+    sums = np.where(between, 0.0, grid.incremental).cumsum(axis=1)
+    return grid.holding(np.where(between, np.nan, sums))
 
 
 def _with_snapshots(grid: Grid, options: Options) -> tuple[Grid, Array]:

@@ -3,12 +3,13 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from glmreserve._text import label, listed
 from glmreserve._types import Array
 from glmreserve.errors import DataError, Doubt
 from glmreserve.triangle.axes import Axis, period_lengths
-from glmreserve.triangle.fiscal import guessed_year_end, placed
+from glmreserve.triangle.fiscal import guessed_year_end, is_fiscal, placed
 from glmreserve.triangle.frames import not_a_number
 from glmreserve.triangle.grid import Grid, ages_of
 from glmreserve.triangle.options import Options, Valuation
@@ -42,7 +43,11 @@ class Draft:
         months = max(grid.origin_months, options.origin_months or 1)
         usual = months if months > grid.origin_months else self.restate or 1
         step = max(grid.dev_months, options.dev_months or usual)
-        return coarsened(grid, months, step)
+        grid = coarsened(grid, months, step)
+        own_names = isinstance(grid.origins, pd.PeriodIndex) or is_fiscal(grid.origins[0])
+        if own_names and grid.timeline.year_end != 12:
+            grid = replace(grid, timeline=replace(grid.timeline, fiscal_names=True))
+        return grid
 
     def _lost_column(self) -> list[str]:
         grid = self.grid
@@ -117,6 +122,9 @@ def _with_year_end(grid: Grid, naming: Naming, ages_told: bool, options: Options
                 )
             text = guessed_year_end(year_end, "as_of")
             grid = grid.noting(text if ages_told and timeline.lag != 11 else Doubt(text))
+        elif year_end is None and is_fiscal(grid.origins[0]) and grid.origin_months == 12:
+            year_end = (earliest - timeline.lag - 1) % 12 + 1
+            grid = grid.noting(Doubt(guessed_year_end(year_end, "as_of")))
     if naming == "dated" and grid.origin_months < 12:
         year_end = year_end or timeline.year_end
     place = placed(naming, timeline.start, grid.origin_months, year_end, grid.origins[0], earliest)

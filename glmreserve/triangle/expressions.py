@@ -1,98 +1,149 @@
 """Expressions over the long table, and arrays that stand in for them."""
 
-import copy
-import importlib
-import pickle
-import re
-from types import ModuleType
+import ast
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from glmreserve._text import listed
+from glmreserve._text import label, listed
 from glmreserve._types import Array
-from glmreserve.errors import ModelError, caller
+from glmreserve.errors import Caution, ModelError
+from glmreserve.triangle import grammar
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.labels import by_label
+from glmreserve.triangle.scope import Scope, names_in
 from glmreserve.triangle.timeline import TIME_COLUMNS
 
-_FUNCTIONS = {"log": np.log, "exp": np.exp, "sqrt": np.sqrt}
+#: The columns that say where a cell is.
+PLACES = ("origin", "dev", "calendar", "origin_label", "dev_label", *TIME_COLUMNS)
+# What a number that is outside a column was probably meant for.
+_MEANT = {
+    "origin": ("origin_year", "origin_label"),
+    "dev": ("dev_label", "age_months"),
+    "calendar": ("calendar_year", "calendar_date"),
+}
 
 
-def names_in(text: str) -> set[str]:
-    """The variable names that a formula or an expression mentions."""
-    return set(re.findall(r"(?<![\w.])[^\W\d]\w*", text))
+def namespace(table: pd.DataFrame, scope: Scope) -> dict[str, Any]:
+    """All that an expression may name, but for the columns."""
+    own = {grammar.OWN + name: value for name, value in scope.variables.items()}
+    return {**scope.variables, **own, **grammar.HELPERS, grammar.QUOTED: table.__getitem__}
 
 
-class Scope:
-    """The user's variables that some expressions mention, as they stood when captured."""
-
-    def __init__(self, *texts: Any, space: dict[str, Any] | None = None) -> None:
-        self._values: dict[str, Any] = {}
-        names = {name for text in texts if isinstance(text, str) for name in names_in(text)}
-        if space is None:
-            frame = caller()[0] if names else None
-            space = {**frame.f_globals, **frame.f_locals} if frame else {}
-        for name in names & space.keys():
-            mutable = isinstance(space[name], list | dict | np.ndarray | pd.Series)
-            self._values[name] = copy.copy(space[name]) if mutable else space[name]
-
-    @property
-    def variables(self) -> dict[str, Any]:
-        """Names for evaluation. ``np`` is numpy whatever the caller holds."""
-        return {**_FUNCTIONS, **self._values, "np": np}
-
-    def columns(self, table: pd.DataFrame) -> list[Any]:
-        """The columns that expressions see. The user's own `origin_year`, say, hides ours."""
-        return [x for x in table if x not in TIME_COLUMNS or x not in self._values]
-
-    def __getstate__(self) -> dict[str, Any]:
-        # A fit must pickle even if its formula used a module or a local function.
-        modules, values = {}, {}
-        for name, value in self._values.items():
-            if isinstance(value, ModuleType):
-                modules[name] = value.__name__
-                continue
-            try:
-                pickle.dumps(value)
-            except (pickle.PicklingError, TypeError, AttributeError):
-                continue
-            values[name] = value
-        return {"modules": modules, "values": values}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        modules = {name: importlib.import_module(path) for name, path in state["modules"].items()}
-        self._values = {**state["values"], **modules}
-
-
-def _run(text: str, table: pd.DataFrame, scope: Scope) -> Any:
-    columns = {name: table[name] for name in names_in(text) & set(scope.columns(table))}
-    try:
-        return eval(text.strip(), {**scope.variables, **columns})
-    except (ValueError, TypeError):
-        # Whole numbers refuse negative powers, and plain Python refuses "and" on columns.
-        floats = {k: v.astype(float) if v.dtype.kind == "i" else v for k, v in columns.items()}
-    try:
-        return eval(text.strip(), {**scope.variables, **floats})
-    except (ValueError, TypeError):
-        return pd.eval(text, engine="python", resolvers=[floats, scope.variables])
+def _value(tree: ast.expr, table: pd.DataFrame, scope: Scope) -> Any:
+    code = grammar.rewritten(tree)
+    columns = {name: table[name] for name in names_in(code) & set(scope.columns(table))}
+    with np.errstate(all="ignore"):
+        return eval(code, {**namespace(table, scope), **columns})
 
 
 def evaluate(text: str, table: pd.DataFrame, scope: Scope, name: str) -> Array:
     """The value of an expression in every row of the long table."""
     try:
-        with np.errstate(all="ignore"):
-            values = np.asarray(_run(text, table, scope), dtype=float)
+        values = np.asarray(_value(grammar.parsed(text), table, scope), dtype=float)
         return np.broadcast_to(values, len(table))
+    except grammar.Slip as slip:
+        raise ModelError(f"In {name}={text!r}, {slip}.") from None
     except Exception as error:  # the user's own code can raise anything
+        cause = getattr(error, "msg", error)
         raise ModelError(
-            f"{name}={text!r} can't be evaluated: {error}. It may use the columns "
-            f"{listed(table.columns, 20)}, np, and your own variables."
+            f"{name}={text!r} can't be evaluated: {cause}. It may use the columns "
+            f"{listed(table.columns, 20)}, np, and your own variables, which variables= can name."
         ) from None
 
 
-def evaluate_in_time(text: str, table: pd.DataFrame, grid: Grid, scope: Scope, name: str) -> Array:
+def ranges(names: set[str], table: pd.DataFrame, where: str = "Here") -> str:
+    """What some of the columns that place a cell hold, and which others may have been meant."""
+    texts = []
+    for name in (x for x in PLACES if x in names and x in table):
+        column = table[name]
+        ends = (
+            (column.iloc[0], column.iloc[-1]) if "label" in name else (column.min(), column.max())
+        )
+        texts.append(
+            f"{name} runs from "
+            + " to ".join(f"{x:g}" if isinstance(x, float) else label(x) for x in ends)
+        )
+    meant = [
+        other
+        for name in _MEANT.keys() & names
+        for other in _MEANT[name]
+        if other in table and other not in names and not table[other].equals(table[name])
+    ]
+    hint = (
+        f" For your own labels or for dates, use {listed(sorted(meant), last='or')}."
+        if meant
+        else ""
+    )
+    return f"{where} {listed(texts)}.{hint}" if texts else ""
+
+
+def _is_outside(op: ast.AST, values: pd.Series, constant: Any) -> bool:
+    if isinstance(op, ast.Eq | ast.NotEq | ast.In | ast.NotIn):
+        items = (
+            list(constant)
+            if np.iterable(constant) and not isinstance(constant, str)
+            else [constant]
+        )
+        found = [(values == item).any() for item in items]
+        return not (any(found) if isinstance(constant, range) else all(found))
+    return bool((values < constant).all() or (values > constant).all())
+
+
+def _strays(node: ast.AST, table: pd.DataFrame, scope: Scope) -> bool:
+    """Whether a node sets a cell's place against a constant that no cell reaches."""
+    columns = set(scope.columns(table))
+
+    def uses(part: ast.AST) -> set[str]:
+        return {x.id for x in ast.walk(part) if isinstance(x, ast.Name)} & columns
+
+    pairs: list[tuple[ast.AST, ast.expr, ast.expr]] = []
+    if isinstance(node, ast.Compare):
+        sides = [node.left, *node.comparators]
+        pairs = list(zip(node.ops, sides, sides[1:], strict=False))
+    elif isinstance(node, ast.BinOp) and isinstance(node.op, ast.Sub):
+        pairs = [(node.op, node.left, node.right)]
+    elif isinstance(node, ast.Call) and node.args:
+        name = ast.unparse(node.func).removeprefix("np.")
+        bends = [x.value for x in node.keywords if x.arg == "knots"]
+        bends += (
+            node.args[1:] if name in ("maximum", "minimum", "fmax", "fmin", "clip", "trend") else []
+        )
+        pairs = [(node, node.args[0], bend) for bend in bends]
+    for op, a, b in pairs:
+        a, b = (a, b) if uses(a) else (b, a)
+        if uses(b) or not uses(a) or not uses(a) <= set(PLACES):
+            continue
+        try:
+            values, constant = pd.Series(_value(a, table, scope)), _value(b, table, scope)
+            if isinstance(op, ast.Sub):  # any centre will do, but a year must be of years
+                found = np.ndim(constant) == 0 and 1900 < constant < 2200 and values.max() < 1000
+            elif isinstance(op, ast.Call):
+                bends = [x for x in np.ravel(constant) if x is not None and np.isfinite(x)]
+                found = any(_is_outside(op, values, bend) for bend in bends)
+            else:
+                found = _is_outside(op, values, constant)
+        except (TypeError, ValueError, NameError):  # a part that means nothing on its own
+            continue
+        if found:
+            return True
+    return False
+
+
+def doubts(text: str, table: pd.DataFrame, scope: Scope, whole: str) -> list[str]:
+    """Warn of constants that lie outside their column. `whole` names what `text` is a part of."""
+    notes = scope.doubts(text, table)
+    for node in ast.walk(grammar.parsed(text)):
+        if _strays(node, table, scope):
+            part = ast.unparse(node)
+            known = ranges(names_in(part), table)
+            return [*notes, Caution(f"In {whole}, {part} names a value that no cell has. {known}")]
+    return notes
+
+
+def _averaged(text: str, table: pd.DataFrame, grid: Grid, scope: Scope, name: str) -> Array:
     """As `evaluate`, but a tail column has the average over the periods in which it is paid."""
     timed = names_in(text) & {"calendar", "calendar_year", "calendar_date", "age_months"}
     if grid.tail_timing is None or not timed:
@@ -105,6 +156,38 @@ def evaluate_in_time(text: str, table: pd.DataFrame, grid: Grid, scope: Scope, n
         moved = table.assign(**{x: then[x] for x in timed if x in then})
         values.append(evaluate(text, moved, scope, name))
     return np.where(lump, grid.tail_timing @ np.array(values), values[0])
+
+
+def _in_time(table: pd.DataFrame, grid: Grid) -> pd.DataFrame:
+    """The long table, with a row for each later period in which a tail column is paid."""
+    if grid.tail_timing is None:
+        return table
+    cells, time, _ = grid.instalments
+    later = time > grid.time[grid.future][cells]
+    rows, time = grid.future_cells[0][cells[later]], time[later]
+    then = {"calendar": grid.timeline.calendar(time), **grid.timeline.columns(rows, time)}
+    return pd.concat([table, table.iloc[(rows + 1) * grid.shape[1] - 1].assign(**then)])
+
+
+def future_weights(
+    weights: Any, table: pd.DataFrame, grid: Grid, variables: Mapping[str, Any] | None
+) -> tuple[Array, list[str]]:
+    """The weight of each future cell from an expression or an array, and any doubt on it."""
+    text, notes = weights if isinstance(weights, str) else None, []
+    if text is not None:
+        scope = Scope(text, given=variables)
+        weights, table = _averaged(text, table, grid, scope, "weights"), _in_time(table, grid)
+        notes = doubts(text, table, scope, "the weights")
+    values = cell_array(weights, grid, "weights", only=grid.future)
+    if (lacking := grid.future & ~np.isfinite(values)).any():
+        raise ModelError(
+            f"The weight is missing or infinite in {grid.name_cells(lacking)}. Give every future "
+            "cell a number, and 0 to leave it out."
+        )
+    if text is not None and not notes and grid.future.any() and not values[grid.future].any():
+        known = ranges(names_in(text), table[table["future"]], "In those")
+        notes = [Caution(f'"{text}" selects no future cell, so the estimate is zero. {known}')]
+    return values[grid.future], notes
 
 
 def cell_array(values: Any, grid: Grid, name: str, *, only: Array, steps: bool = False) -> Array:

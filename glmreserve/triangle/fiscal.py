@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from glmreserve._text import label
-from glmreserve.errors import DataError
-from glmreserve.triangle.periods import Naming, month_name, period_label
+from glmreserve.errors import DataError, Doubt
+from glmreserve.triangle.periods import Naming, month_name, period_label, plain
 
 
 class Placement(NamedTuple):
@@ -13,6 +13,11 @@ class Placement(NamedTuple):
     shift: int  #: months after January of its label's year at which an origin begins
     year_end: int | None
     notes: tuple[str, ...] = ()
+
+
+def is_fiscal(origin: object) -> bool:
+    """Whether a label calls itself fiscal, as FY2020 does."""
+    return "fy" in plain(origin)
 
 
 def placed(
@@ -36,7 +41,16 @@ def placed(
             )
         return Placement(0, own or year_end or 12)
     if year_end is None:
-        return Placement(0, 12 if naming == "year" else None)
+        text = (
+            f"Origin {label(first)} is taken as a calendar year, since nothing says when it ends. "
+            "If it is a fiscal one, give year_end=."
+        )
+        kind = str if earliest is None else Doubt  # dates have met the labels, and may be misplaced
+        return (
+            Placement(0, 12, (kind(text),) * is_fiscal(first))
+            if naming == "year"
+            else Placement(0, None)
+        )
     if year_end == 12 or naming == "split":
         return Placement(year_end % 12, year_end)
     # A fiscal year is named after its end or after its start, and early amounts tell which.

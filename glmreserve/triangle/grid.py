@@ -245,6 +245,15 @@ class Grid:
         ]
         return "; ".join(names) + (f"; and {len(rows) - most:,} more" if len(rows) > most else "")
 
+    def exclusion(self, mask: Array) -> str:
+        """The option that leaves out the cells of a mask, written out where they are few."""
+        rows, cols = (x.tolist() for x in np.nonzero(mask.reshape(self.shape[0], -1)))
+        first = self.timeline.first_origin
+        cells = [
+            f"(origin == {first + i} & dev == {j + 1})" for i, j in zip(rows, cols, strict=True)
+        ]
+        return f'exclude="{" | ".join(cells)}"' if len(cells) <= 4 else "exclude="
+
     def extended(self, periods: int, *, lump: bool = False) -> "Grid":
         """With more development periods, all future. A `lump` is one column for the whole tail."""
         if periods == 0:
@@ -316,7 +325,12 @@ class Grid:
     def uneven(self) -> str | None:
         """Why the valuations give no steps from one column to the next, and the cure."""
         gaps, name = np.diff(self.valued), self.timeline.period_name
-        if (gaps > self.dev_months).sum() < max(min(2, len(gaps) / 2), 0.5) or gaps.max() > 13:
+        long = gaps > self.dev_months
+        # One long gap is a missing diagonal, unless the valuations began like that.
+        if (
+            not (long.sum() >= 2 or long[:1].any() or (len(gaps) == 2 and long.any()))
+            or gaps.max() > 13
+        ):
             return None
         usual = min((k for k in GRAINS if k >= min(gaps.max(), 12)), default=12)
         grain = GRAINS[usual]

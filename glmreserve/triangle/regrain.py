@@ -16,7 +16,7 @@ def part_origin_note(origin: object, missing: int) -> str:
     return Doubt(
         f"Origin {label(origin)} has no claims from its first {missing} months, so its claims are "
         "younger than the others' at each age, and its link ratios overstate development. Remove "
-        'it, or leave it out of a fit with exclude="origin == origin.min()".'
+        'it, or leave it out of a chain ladder with exclude="origin == origin.min()".'
     )
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from glmreserve._text import listed
 from glmreserve.errors import DataError, Doubt
 from glmreserve.triangle.grid import Grid
-from glmreserve.triangle.vocabulary import mentions, role
+from glmreserve.triangle.vocabulary import mentions, role, says_kind
 
 _TRIED = 5  # segments that must each give a triangle
 
@@ -35,12 +35,24 @@ def _parts(frame: pd.DataFrame, keys: pd.DataFrame, build: Callable[[pd.DataFram
     )
 
 
+def _kinds(column: pd.Series) -> list[str]:
+    """The kinds of amounts that a column names, as one of "paid" and "incurred" does."""
+    values = column.astype(str).unique() if column.dtype.kind not in "fiubM" else []
+    return sorted(filter(None, set(map(says_kind, values)))) if len(values) < 10 else []
+
+
 def one_segment(
     frame: pd.DataFrame, others: pd.DataFrame, build: Callable[[pd.DataFrame], Grid], way: str
 ) -> Grid:
     """The grid of all rows. A refusal that is due to segments names their column among `others`."""
     others = others.loc[:, ~others.columns.duplicated()]
     named = [x for x in others if mentions(x, "segment") and role(x) != "summary"]
+    for name, column in others.items():
+        if len(kinds := _kinds(column)) > 1:
+            raise DataError(
+                f"Column {name!r} parts the rows into {listed(kinds)} amounts, which mustn't be "
+                f"added up. Keep the rows of one, or read them with {way} and by={name!r}."
+            )
     try:
         grid = build(frame)
     except DataError as error:

@@ -30,6 +30,7 @@ class Timeline:
     year_end: int | None = 12  #: None for 2019/20 and its like: `start` then takes it as January
     grain_known: bool = True  #: False where a year was assumed
     closes: Mapping[int, int] = field(default_factory=dict)  #: by month, a day before its last
+    fiscal_names: bool = False  #: whether the user's 2024Q1 is a fiscal quarter
 
     @property
     def lag(self) -> int:
@@ -64,6 +65,7 @@ class Timeline:
         if not self.dated:
             return str(period_label(self.start + time + 1, 12))
         usual = (month + 1 - (self.start if length == 12 else 0)) % length == 0
+        usual &= length == 12 or not self.fiscal_names
         return str(period_label(month + 1 - length, length) if usual else period_label(month, 1))
 
     def ages(self, count: int) -> Array:

@@ -13,7 +13,7 @@ from glmreserve.errors import DataError, Doubt
 from glmreserve.triangle import frames
 from glmreserve.triangle.axes import Axis, check_span
 from glmreserve.triangle.draft import Draft, grid_of
-from glmreserve.triangle.fiscal import guessed_year_end, placed
+from glmreserve.triangle.fiscal import guessed_year_end, is_fiscal, placed
 from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.options import Options, Valuation
 from glmreserve.triangle.periods import (
@@ -51,7 +51,7 @@ def _periods(
     return periods, codes, labels
 
 
-def _year_end_of(offsets: Array, origins: Array, last: int) -> int:
+def _year_end_of(offsets: Array, last: int) -> int:
     """The month that ends years such as 2019/20, from the months into 2019 of their payments."""
     first = int(offsets.min())
     if not 0 < first < 12:
@@ -63,8 +63,7 @@ def _year_end_of(offsets: Array, origins: Array, last: int) -> int:
     for year_end in (first, quarter):
         if (last + 1 - year_end) % 12 == 0:
             return year_end
-    begin_at_once = 2 * len(set(origins[offsets == first])) > len(set(origins))
-    return first if begin_at_once and first + 1 in offsets else quarter
+    return quarter  # the first payments come a little after a year begins
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,9 +97,10 @@ class Payments:
             options.last_month or began.year_end or paid.year_end,
             paid.naming == "dated",
         )
-        if began.naming == "split" and year_end is None and real:
+        late = is_fiscal(names[0]) and 0 < (ends - starts).min() < 12  # FY2020 begins in 2020
+        if (began.naming == "split" or late) and year_end is None and real:
             last = options.valuation.closing.month if options.valuation else int(ends.max())
-            year_end = _year_end_of(ends - starts, starts, last)
+            year_end = _year_end_of(ends - starts, last)
             notes.append(Doubt(guessed_year_end(year_end, "the dates of the payments")))
         earliest = int((ends - starts).min()) if real else None
         first = names[int(began.month.argmin())]
@@ -178,8 +178,8 @@ class Payments:
         # A date just after a month's end closes that month, unless payments have come since.
         return given if (self.paid == given.month).any() else given.closing
 
-    def draft(self, exposure: Any = None) -> Draft:
-        """The payments up to the valuation, summed by period."""
+    def draft(self, exposure: Any = None, repeated: pd.Series | None = None) -> Draft:
+        """The payments up to the valuation, summed by period. `repeated` is exposure by row."""
         options, step, end = self.options, self._step, self._valuation()
         months = options.origin_months or 12
         if step > months:
@@ -187,22 +187,7 @@ class Payments:
                 f"dev_grain={options.dev_grain!r} is longer than grain={GRAINS[months]!r}, so the "
                 f"origins' ages would not line up. Give grain={options.dev_grain!r} too."
             )
-        (origin, first), (valuation, second) = self.lengths
-        for name, length, grain, odd in (
-            (origin, first, months, (self.began - self._year_end) % first),
-            (
-                valuation,
-                second,
-                step,
-                (end.month - self.paid) % second + bool(end.short and self.days is None),
-            ),
-        ):
-            if length > grain or odd.any():
-                raise DataError(
-                    f"The periods in column {name!r} are too coarse for the grain, or don't end "
-                    "with year_end and as_of. Give dates there, a longer grain, or an as_of at the "
-                    "end of one of them."
-                )
+        self._refuse_coarse(end)
         later = 0 if end.day is None or self.days is None else self.days > end.day
         kept = self.paid + later * (self.paid == end.month) <= end.month
         if not kept.any():
@@ -230,9 +215,39 @@ class Payments:
         sums[np.arange(n)[:, None] * (months // step) + np.arange(m) >= m] = np.nan
         origins, devs = Axis(rows, labels[:n]), Axis(cols, timeline.age_labels(m))
         volumes = None if exposure is None else by_label(exposure, labels[:n], "exposure", "origin")
+        if repeated is not None:
+            ends = repeated[kept].groupby(rows).agg(["min", "max"]).reindex(range(n))
+            if (differs := (ends["min"] < ends["max"]).to_numpy()).any():
+                raise DataError(
+                    f"Column {repeated.name!r} has several figures for origin "
+                    f"{listed(labels[:n][differs], 3)}. Repeat the origin's whole exposure in it."
+                )
+            volumes = ends["max"].to_numpy()
         options = replace(options, cumulative=False, as_of=None)
         grid = grid_of(origins, devs, sums, volumes, timeline, options)
         return Draft(grid.noting(*self.notes, *self._remarks(kept, start, labels[0], end)), options)
+
+    def _refuse_coarse(self, end: Valuation) -> None:
+        """Refuse periods in the two columns that the triangle's own would cut through."""
+        (origin, first), (valuation, second) = self.lengths
+        for name, length, grain in (
+            (origin, first, self.options.origin_months or 12),
+            (valuation, second, self._step),
+        ):
+            if length > grain:
+                raise DataError(f"Column {name!r} is too coarse for the grain. Use a longer grain.")
+        if ((self.began - self._year_end) % first).any():
+            raise DataError(
+                f"The periods in column {origin!r} straddle year_end. Give dates there."
+            )
+        over = int((end.month - self.paid[0]) % second) or second * bool(end.short)
+        if over and self.days is None:
+            whole = label(date_in(end.month - over))
+            raise DataError(
+                f"as_of falls inside a period of column {valuation!r}, which can't be split. Give "
+                f'dates there, or stop at the last whole one with as_of="{whole}". '
+                "A later date would count a part of a period as all of it."
+            )
 
     def _origin_labels(self, timeline: Timeline, count: int) -> tuple[Timeline, pd.Index]:
         timeline, labels = timeline.with_origin_labels(count)

@@ -9,9 +9,9 @@ import pandas as pd
 
 from glmreserve._text import label, listed
 from glmreserve._types import Array
-from glmreserve.errors import DataError
+from glmreserve.errors import DataError, Doubt
 from glmreserve.triangle.axes import Axis, check_span
-from glmreserve.triangle.fiscal import guessed_year_end, placed
+from glmreserve.triangle.fiscal import guessed_year_end, is_fiscal, placed
 from glmreserve.triangle.options import CLOSE_DAYS, Options
 from glmreserve.triangle.periods import (
     Naming,
@@ -82,6 +82,15 @@ def _in_calendar(
     if real and origins.naming == "split" and year_end is None and 0 < earliest + 1 - gap < 12:
         year_end = earliest + 1 - gap
         notes = (guessed_year_end(year_end, "each one's first valuation"),)
+    elif real and year_end is None and is_fiscal(origins.labels[0]) and spacing(months) == 12:
+        year_end = int(months[0]) % 12 + 1
+        notes = (guessed_year_end(year_end, "the month of the valuations"),)
+    elif real and year_end is None and origins.naming == "split":
+        text = "don't say when a year ends, and the valuations don't settle it, so each origin is"
+        cure = "taken as over when it is first valued. Give year_end=."
+        notes = (Doubt(f"Origins such as {label(origins.labels[0])} {text} {cure}"),)
+    elif real and year_end is None and origins.naming == "year" and earliest < 11 and gap == 12:
+        notes = ("The origins are taken as calendar years. If they are fiscal, give year_end=.",)
     place = placed(
         origins.naming,
         origins.start,

@@ -91,6 +91,10 @@ _KINDS: dict[Kind, str] = {
     "paid": r"\b(?:cum)?paid|\b(?:payments?|\w*zahlung\w*|\w*zahlt\w*|paiements?|paye\w*|"
     r"regle\w*|pagos?|pagad\w*|\w*kifizet\w*)\b|支払(?!備金)|已付|已决",
 }
+_NO_KIND = (  # these name an origin or a date, or deny the word in them
+    r"incurred but not \w+|\b(?:not|non) paid|\b(?:incurred|paid|payment) (?:year|month|quarter|"
+    r"date|period)\b|\b(?:year|month|quarter|date) incurred\b"
+)
 _PARTS = {
     6: r"half|semest|halbjahr|felev|半期|半年",
     3: r"quarter|\bqtr\b|^[adc]?q$|quartal|trimestre|negyedev|四半期|季度",
@@ -122,10 +126,10 @@ def says_cumulative(text: Any) -> bool | None:
 def says_kind(*texts: Any) -> Kind | None:
     """What the first of `texts` that is clear calls the amounts."""
     for text in map(words, texts):
-        text = re.sub(r"incurred but not \w+|\b(?:not|non) paid", "", text)
+        text = re.sub(_NO_KIND, "", text)
         found = [kind for kind, pattern in _KINDS.items() if re.search(pattern, text)]
         if found == ["paid"] and mentions(text, "outstanding"):
-            if re.search(r"paid (?:plus )?(?:case|outstanding|o s)", text):
+            if re.search(r"paid (?:plus |and )?(?:case|outstanding|o s)", text):
                 return "incurred"
             if re.search(r"(?:outstanding|future|unpaid) payments?", text):
                 continue

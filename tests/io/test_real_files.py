@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import glmreserve as gr
-from tests.helpers import CASES, ROWS, ROWS_RESERVE, TA, exact_payments, mack, quiet, said
+from tests.helpers import CASES, ROWS, ROWS_RESERVE, TA, exact_payments, mack, quiet, said, upper
 
 LINES = [",".join(map(str, [2021 + i, *row, *[""] * i])) for i, row in enumerate(ROWS)]
 CLEAN = gr.read_triangle("\n".join(["AY,1,2,3,4", *LINES]))
@@ -134,3 +134,81 @@ def test_the_kind_chooses_a_column_or_a_sheet(tmp_path):
         TA.cumulative.to_excel(book, sheet_name="Incurred")
     assert gr.read_triangle(path, sheet=1).kind == "incurred"
     assert gr.read_triangle(path, kind="incurred") == TA
+
+
+def across(origins, heads, rows=ROWS):
+    lines = [[origins[i], *[""] * i, *row] for i, row in enumerate(rows)]
+    return "\n".join(",".join(map(str, line)) for line in [["origin", *heads], *lines])
+
+
+YEAR_ENDS = [f"{year}-12-31" for year in range(2021, 2025)]
+
+
+def test_short_years_against_dated_valuations():
+    assert gr.read_triangle(across(range(21, 25), YEAR_ENDS)) == CLEAN
+    assert gr.read_triangle(across(range(2021, 2025), [f"Dec-{y}" for y in range(21, 25)])) == CLEAN
+
+
+def test_years_that_call_themselves_fiscal():
+    names, junes = [f"FY{y}" for y in range(2021, 2025)], [x[:5] + "06-30" for x in YEAR_ENDS]
+    by_age = "\n".join(["FY,12,24,36,48", *(f"FY{line}" for line in LINES)])
+    for tri in (
+        gr.read_triangle(across(names, junes)),
+        quiet(gr.read_triangle, by_age, as_of=junes[3]),
+    ):
+        assert mack(tri).earned().reserve == pytest.approx(ROWS_RESERVE)
+        assert "end in June" in " ".join(tri.notes)
+    split = [f"{y}/{y - 1999}" for y in range(2021, 2025)]
+    assert "Give year_end=" in said(gr.read_triangle, across(split, junes))[1]
+    table, unpaid = exact_payments("2020-04", "2024-12", [10] * 24)
+    table["loss_date"] = "FY" + (table.loss_date - pd.DateOffset(months=3)).dt.year.astype(str)
+    tri, text = said(gr.read_triangle, table.to_csv(index=False))
+    assert "end in March" in text and mack(tri).earned().reserve == pytest.approx(unpaid)
+
+
+def test_a_title_that_names_another_date():
+    text = "\n".join(["Paid claims as at 30 September 2024", "Incurred year,1,2,3,4", *LINES])
+    tri, words = said(gr.read_triangle, text)
+    assert "title says 30 September 2024" in words and tri.kind == "paid"
+    assert gr.read_triangle(text.partition("\n")[2]).kind is None
+    assert gr.read_triangle(text.replace("30 September", "31 December")) == CLEAN
+
+
+def test_increments_at_uneven_valuations_run_from_the_one_before():
+    table = pd.read_csv(CASES / "short_diagonal.csv", index_col=0)
+    increments = table.fillna(0).diff(axis=1).fillna(table).where(table.notna())
+    ours = quiet(gr.read_triangle, increments.to_csv(), cumulative=False, dev_grain="Y")
+    theirs = quiet(gr.read_triangle, table.to_csv(), dev_grain="Y")
+    pd.testing.assert_frame_equal(ours.cumulative, theirs.cumulative)
+
+
+def test_payments_by_month_codes_with_a_premium():
+    table, unpaid = exact_payments("2021-01", "2024-10", [10] * 24)
+    codes = table.assign(premium=table.loss_date.dt.year - 1000)
+    for name in ("loss_date", "payment_date"):
+        codes[name] = table[name].dt.strftime("%Y%m")
+    tri = quiet(gr.read_triangle, codes.to_csv(index=False), exposure="premium")
+    assert mack(tri).earned().reserve == pytest.approx(unpaid)
+    assert tri.exposure.tolist() == [1021, 1022, 1023, 1024]
+    quarters = table.assign(payment_date=table.payment_date.dt.to_period("Q")).to_csv(index=False)
+    with pytest.raises(gr.DataError, match='as_of="2024-09-30"'):
+        gr.read_triangle(quarters, as_of="2024-10-31")
+
+
+def test_paid_and_incurred_rows_are_never_added_up():
+    long = CLEAN.to_long().query("observed")[["origin", "dev", "cumulative"]]
+    text = pd.concat([long.assign(type="paid"), long.assign(type="incurred")]).to_csv(index=False)
+    with pytest.raises(gr.DataError, match="mustn't be added up"):
+        gr.read_triangle(text, duplicates="sum")
+    book = gr.Portfolio.from_file(text, by="type")
+    assert book["incurred"].kind == "incurred"
+    assert "their total is neither" in said(book.fit, gr.ChainLadder)[1]
+
+
+def test_most_noisy_increments_are_asked_about():
+    rng = np.random.default_rng(0)
+    tables = [
+        pd.DataFrame(upper(rng.uniform(200, 800, (8, 8))), range(2011, 2019)) for _ in range(40)
+    ]
+    texts = [said(gr.read_triangle, table.to_csv())[1] for table in tables]
+    assert np.mean(["cumulative=False" in text for text in texts]) >= 0.95

@@ -91,6 +91,16 @@ def test_a_negative_cumulative_keeps_the_ratio_of_sums():
     assert fit.se > 0
 
 
+@pytest.mark.parametrize("model", [gr.ChainLadder, gr.RandomWalk])
+def test_the_advice_on_a_negative_cumulative_can_be_pasted(model):
+    tri = edited(TA, (2003, 2, -5.0), cumulative=True)
+    with pytest.raises((gr.ReservingWarning, gr.ModelError)) as caught:
+        model(tri).fit()
+    advice = str(caught.value).split('"')[1]
+    gap = edited(TA, (2003, 2, np.nan), cumulative=True)
+    assert model(tri, exclude=advice).fit().reserve == pytest.approx(model(gap).fit().reserve)
+
+
 def test_a_column_with_a_negative_sum():
     fit = gr.ChainLadder(edited(TA, (slice(None), 8, -1000.0))).fit()
     assert fit.factors[7] < 1
@@ -172,9 +182,13 @@ def test_filters_apply_in_order():
 
 def test_weights_by_expression_or_shaped_like_the_ratios():
     weights = TA.link_ratios * 0 + np.arange(1, 11)[:, None]
-    fit = gr.ChainLadder(TA, alpha=0, weights=weights[::-1]).fit()
+    fit = quiet(gr.ChainLadder(TA, alpha=0, weights=weights[::-1]).fit)
     assert_allclose(fit.factors, (weights * TA.link_ratios).sum() / weights.sum())
-    assert fit.se == pytest.approx(gr.Mack(TA, alpha=0, weights="origin - 2000").fit().se)
+    by_text = gr.Mack(TA, alpha=0, weights="origin - 2000").fit()
+    assert fit.total.parameter_se == pytest.approx(by_text.total.parameter_se)
+    assert gr.Mack(TA, alpha=0, weights=np.indices((10, 9))[0] + 1).fit().se == pytest.approx(
+        by_text.se
+    )
 
 
 def test_selected_factors():

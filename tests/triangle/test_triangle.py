@@ -188,6 +188,8 @@ def test_a_cut_square():
         (TA.cumulative.rename(index={2010: 2009}), "2009 stands twice"),
         (TA.cumulative.reset_index(), "'origin'"),
         (TA.cumulative.T, "transposed"),
+        (TA.cumulative.T.set_axis(range(12, 121, 12)), "transposed"),
+        (TA.to_long()[["origin", "dev", "cumulative"]], "from_long"),
         ([[1, "x"], [2]], "Origin 1, development 2 holds 'x'"),
         ([[1, np.inf], [2]], "not a finite number"),
         ([[np.nan]], "no amounts"),

@@ -36,7 +36,8 @@ class _LinkRatioBootstrap(Simulator):
             factor[-1] += np.sqrt(np.nan_to_num(chain.factor_variance[-1])) * rng.normal(size=count)
 
         def advance(step: int, amounts: Array) -> Array:
-            mean, variance = amounts * factor[step], np.nan_to_num(chain.variance[step])
+            weights = chain.weights[grid.future[:, step + 1], step, None]
+            mean, variance = amounts * factor[step], np.nan_to_num(chain.variance[step]) / weights
             dispersion = np.where(
                 mean == 0, 0.0, variance * np.abs(amounts) ** chain.power / np.abs(mean)
             )

@@ -1,7 +1,8 @@
 """The chain-ladder model: which ratios count, and what each step's factor and sigma are."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from glmreserve.models.chain import (
 )
 from glmreserve.models.chain_ladder.results import ChainLadderResults
 from glmreserve.models.chain_ladder.tail import Tail, tail_spread
+from glmreserve.models.weights import typical_weight, with_future_weights
 from glmreserve.regression.decay import without_trifles
 from glmreserve.regression.problem import EXPOSURE_METHODS
 from glmreserve.regression.ratios import RatioFit, extrapolated, fit_ratios
@@ -40,6 +42,7 @@ class Steps(NamedTuple):
     factor: Array
     variance: Array
     assumed: Array  #: steps in which no development is assumed
+    weights: Array  #: of each origin's steps, past and future
     notes: list[str]
 
 
@@ -60,6 +63,7 @@ class ChainLadder(Model[ChainLadderResults]):
         ``alpha = 2 - variance_power``. The default, 1 for both, is the volume-weighted average.
     weights, exclude : str or array, optional
         An expression over the long table, or an array shaped like the triangle or its link ratios.
+        A weight divides its step's variance, in the future too. Only their proportions matter.
     last : int, optional
         Use only the latest `last` ratios of each column.
     drop_high_low : int or bool, default 0
@@ -73,6 +77,8 @@ class ChainLadder(Model[ChainLadderResults]):
         A tail factor, or the curve to fit to the factors. `Tail` sets its first step and last age.
     tail_se, tail_sigma : float, optional
         The tail's standard error and sigma. Extrapolated by default.
+    variables : dict, optional
+        Values for names in the expressions, before those of your own variables.
 
     Examples
     --------
@@ -94,6 +100,7 @@ class ChainLadder(Model[ChainLadderResults]):
     tail: float | Literal["exponential", "inverse_power"] | Tail | None = None
     tail_se: float | None = None
     tail_sigma: float | None = None
+    variables: Mapping[str, Any] | None = None
 
     def _check(self) -> None:
         if self.alpha is not None and self.variance_power is not None:
@@ -122,13 +129,18 @@ class ChainLadder(Model[ChainLadderResults]):
             return 2.0 - self.alpha
         return 1.0 if self.variance_power is None else float(self.variance_power)
 
-    def _regress(self, notes: list[str]) -> RatioFit:
-        """Apply the filters, and regress each column on the one before."""
+    def _regress(self, notes: list[str]) -> tuple[RatioFit, Array]:
+        """Apply the filters, and regress each column on the one before. Also all steps' weights."""
         grid = self._grid
         x, y = grid.cumulative[:, :-1], grid.cumulative[:, 1:]
         known = ~np.isnan(x + y)
-        weights = self._weights(grid, by_later_cell(known), steps=True)[:, 1:]
-        used = known & (weights > 0)
+        weights = self._weights(grid, by_later_cell(known), notes, steps=True)
+        used = known & (weights[:, 1:] > 0)
+        if self.weights is not None:  # sigmas, given ones too, are those of a typical weight
+            cells, ahead = by_later_cell(used), by_later_cell(grid.future[:, 1:])
+            weights = with_future_weights(weights, cells, ahead, grid, self.weights, notes)
+            weights = weights / typical_weight(weights, cells, grid)
+        weights = weights[:, 1:]
         notes += left_out_ratios(grid, known & ~used)
         if self.last is not None:
             used &= used[::-1].cumsum(axis=0)[::-1] <= self.last
@@ -139,7 +151,8 @@ class ChainLadder(Model[ChainLadderResults]):
             count = ranked.sum(axis=0)
             used &= ~(ranked & (count > 2 * drop) & ((rank < drop) | (rank >= count - drop)))
             notes.append(f"The {drop} highest and lowest link ratios of each column are left out.")
-        return fit_ratios(x, y, np.where(used, weights, 0.0), self._power, step_names(grid.devs))
+        fit = fit_ratios(x, y, np.where(used, weights, 0.0), self._power, step_names(grid.devs))
+        return fit, np.where(weights > 0, weights, 1.0)
 
     def _steps(self, *, lenient: bool = False) -> Steps:
         """The regression, and the factor and the variance of each step.
@@ -149,7 +162,7 @@ class ChainLadder(Model[ChainLadderResults]):
         grid = self._grid
         require_latest(grid)
         notes: list[str] = []
-        fit = self._regress(notes)
+        fit, weights = self._regress(notes)
         selected = self._selected("factors")
         if (selected <= 0).any():
             raise ModelError("A selected factor must be positive. None keeps the estimate.")
@@ -160,25 +173,26 @@ class ChainLadder(Model[ChainLadderResults]):
             known = np.where(without_trifles(fit.ratio, np.sqrt(known)) == 0, 0.0, known)
         filled = extrapolated(known, ~assumed, self.last_sigma)
         variance = np.where(assumed, 0.0, np.where(np.isnan(known), filled, fit.variance))
-        fit.report_variances(variance)
         notes += [] if lenient else zero_latest_notes(grid)
-        return Steps(fit, factor, variance, assumed, notes)
+        return Steps(fit, factor, variance, assumed, weights, notes)
 
     def _pattern_fit(self) -> tuple[ChainLadderResults, list[str]]:
         """A fit for its pattern alone, with the remarks that bear on that."""
         try:
-            fit, factor, variance, _, notes = self._steps(lenient=True)
+            fit, factor, variance, _, weights, notes = self._steps(lenient=True)
         except ReservingError as error:
             raise type(error)(
                 f"The chain ladder gives no pattern, so give pattern=. {error}"
             ) from None
-        chain = MackChain(self._grid, factor, fit.power, variance, fit.ratio_variance(variance))
+        chain = MackChain(
+            self._grid, factor, fit.power, variance, fit.ratio_variance(variance), weights
+        )
         notes = [type(n)("In the pattern: " + n.replace("factors=", "pattern=")) for n in notes]
         return ChainLadderResults(self, chain, fit, []), notes
 
     def _fit(self) -> ChainLadderResults:
         grid = self._grid
-        fit, factor, variance, assumed, notes = self._steps()
+        fit, factor, variance, assumed, weights, notes = self._steps()
         notes += _awkward_pairs(grid, fit)
         factor_variance = fit.ratio_variance(variance)
         if self._tail is not None and (self._tail.curve != 1 or self.tail_se or self.tail_sigma):
@@ -189,13 +203,15 @@ class ChainLadder(Model[ChainLadderResults]):
                 for given, spread in ((self.tail_sigma, variance), (self.tail_se, factor_variance))
             )
             grid, factor = grid.with_tail(timing), np.append(factor, tail)
+            last = weights[:, -1:] if weights.size else np.ones((grid.shape[0], 1))
+            weights = np.hstack([weights, last])
             variance, factor_variance = (
                 np.append(variance, sigma**2),
                 np.append(factor_variance, se**2),
             )
         if grid.shape[1] == 1:
             raise ModelError("The triangle has one development period, so it has no link ratios.")
-        chain = MackChain(grid, factor, fit.power, variance, factor_variance)
+        chain = MackChain(grid, factor, fit.power, variance, factor_variance, weights)
         notes += _error_notes(chain, fit, assumed, isinstance(self.last_sigma, str))
         return ChainLadderResults(self, chain, fit, notes)
 
@@ -214,11 +230,15 @@ def _awkward_pairs(grid: Grid, fit: RatioFit) -> list[str]:
                 f"ratio: it {fate} sigma."
             )
         )
-    if (negative := grid.cumulative < 0).any():
+    pairs = (fit.weights > 0) & ((fit.x < 0) | (fit.y < 0))
+    latest = np.arange(grid.shape[1]) == grid.ages[:, None] - 1
+    in_use = by_later_cell(pairs) | np.pad(pairs, ((0, 0), (0, 1))) | latest
+    if (negative := (grid.cumulative < 0) & in_use).any():
+        cure = f", or leave those ratios out with {grid.exclusion(by_later_cell(pairs))}"
         notes.append(
             Caution(
                 f"The cumulative is negative in {grid.name_cells(negative)}. Variances use its "
-                "absolute value. Check the data, or leave those ratios out with exclude=."
+                f"absolute value. Check the data{cure * bool(pairs.any())}."
             )
         )
     return notes
@@ -236,7 +256,8 @@ def _factors(grid: Grid, fit: RatioFit, selected: Array, lenient: bool, notes: l
     devs = grid.devs[:-1]
     if not np.nan_to_num(grid.cumulative).any():
         raise ModelError(
-            "Every amount in the triangle is zero. Check the data, or use ExpectedLoss."
+            "Every amount in the triangle is zero. Check the data, or use ExpectedLoss with "
+            "pattern= given."
         )
     factor = np.where(np.isnan(selected), fit.ratio, selected)
     if not np.isnan(selected).all():

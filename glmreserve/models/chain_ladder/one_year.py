@@ -19,11 +19,11 @@ from glmreserve.results.tables import as_named, error_table
 _MEANING = "The year's payments plus the closing reserve. Its error is that of the year's result."
 
 
-def refuse_options(model: Any, chain: MackChain, fit: RatioFit) -> None:
+def refuse_options(model: Any, chain: MackChain) -> None:
     """Say which options the formula doesn't hold for."""
     unfit = {
         f"a variance power of {chain.power:g}": chain.power != 1,
-        "weights other than 0 and 1": not np.isin(fit.weights, (0, 1)).all(),
+        "weights other than 0 and 1": (chain.weights != 1).any(),
         "last=": model.last is not None,
         "drop_high_low=": model.drop_high_low,
         "selected factors": np.isfinite(model._selected("factors")).any(),

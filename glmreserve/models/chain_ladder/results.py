@@ -1,5 +1,6 @@
 """Chain-ladder results: Mack's formula for any exponent and any weighted sum."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -33,10 +34,10 @@ class ChainLadderResults(Results):
         self._chain, self._fit = chain, fit
         super().__init__(model, chain.grid, chain.fitted, notes)
 
-    @property
+    @cached_property
     def regression(self) -> Any:
         """The statsmodels results: one slope per step, with Mack's standard errors."""
-        return self._fit.results
+        return self._fit.regression(self._chain.variance[: len(self._fit.ratio)])
 
     @property
     def params(self) -> pd.Series:
@@ -62,7 +63,7 @@ class ChainLadderResults(Results):
     def _variances(self, weights: Array) -> tuple[Array, Array]:
         chain, base = self._chain, self._chain.path[:, :-1].T[:, :, None]
         moves = chain.sensitivities(weights)
-        size = np.where(base == 0, 0.0, np.abs(base) ** chain.power)
+        size = np.where(base == 0, 0.0, np.abs(base) ** chain.power / chain.weights.T[..., None])
         parts = (moves**2 @ size, chain.variance), ((moves @ base) ** 2, chain.factor_variance)
         # A step that a sum doesn't pass through adds nothing, even if its variance is unknown.
         process, parameter = (
@@ -70,6 +71,11 @@ class ChainLadderResults(Results):
             for part, variance in parts
         )
         return process, parameter
+
+    def _past_variances(self) -> Array:
+        chain, before = self._chain, self._grid.cumulative[:, :-1]
+        process = chain.variance * np.abs(before) ** chain.power / chain.weights
+        return np.pad(process + before**2 * chain.factor_variance, ((0, 0), (1, 0)), "edge")
 
     def one_year(self) -> OneYear:
         """The error of next year's claims development result, and of each later year's.
@@ -91,7 +97,7 @@ class ChainLadderResults(Results):
         >>> round(fit.one_year().total.se, 2)
         81080.55
         """
-        refuse_options(self._model, self._chain, self._fit)
+        refuse_options(self._model, self._chain)
         with np.errstate(all="ignore"):
             view = OneYear(self._chain, self._fit, self._mean, list(self._notes))
         issue(note for note in view.notes if note not in self._notes)

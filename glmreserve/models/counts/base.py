@@ -43,7 +43,10 @@ class RatioResults(Results):
     @property
     def regression(self) -> dict[str, Any]:
         """The statsmodels results of each set of ratios, by the option that overrides it."""
-        return {name: r.fit.results for name, r in self._ratios.items()}
+        fits = {name: ratios.fit for name, ratios in self._ratios.items()}
+        return {
+            k: x.regression(extrapolated(x.variance, np.isfinite(x.ratio))) for k, x in fits.items()
+        }
 
     @property
     def params(self) -> pd.Series:
@@ -137,7 +140,7 @@ class RatioModel(Model[RatioResults]):
 
         try:
             model = ChainLadder(Triangle._of(grid), factors=self._selected(option))
-            fit, factors, _, _, remarks = model._steps(lenient=lenient)
+            fit, factors, *_, remarks = model._steps(lenient=lenient)
         except ReservingError as error:
             raise type(error)(reworded(str(error))) from None
         notes += [type(note)(reworded(note)) for note in remarks]
@@ -149,7 +152,6 @@ class RatioModel(Model[RatioResults]):
         steps = x.shape[1] < len(devs)
         names = step_names(devs) if steps else devs.tolist()
         fit = fit_ratios(x, y, np.ones(x.shape), 1, names)
-        fit.report_variances(extrapolated(fit.variance, np.isfinite(fit.ratio)))
         selected = self._selected(option, steps=steps)
         if (chosen := ~np.isnan(selected)).any():
             notes.append(f"{option} is selected at {listed(np.array(names)[chosen])}.")
@@ -195,7 +197,8 @@ class AverageCostModel(RatioModel):
         if (bad := (counts.cumulative == 0) & (np.abs(amounts.cumulative) > 0)).any():
             raise ModelError(
                 f"The count is zero under a non-zero amount in {amounts.name_cells(bad)}, so there "
-                "is no average cost. Correct the count, or set that amount to NaN."
+                "is no average cost. Correct the count, or use ChainLadder. In a cell before the "
+                "latest diagonal, you may set both the amount and the count to NaN."
             )
         return {
             "count_factors": self._factors("count_factors", counts, notes),

@@ -7,7 +7,7 @@ import numpy as np
 from glmreserve._types import Array
 from glmreserve.errors import ModelError, check_choice
 from glmreserve.regression.glm import GLMFit
-from glmreserve.regression.process import draw, own_law, resample
+from glmreserve.regression.process import draw, own_law, resample, shock_factors
 from glmreserve.regression.refit import ClosedFormRefit, refitter
 from glmreserve.results.simulation import Draws, Simulator
 
@@ -82,6 +82,8 @@ class PearsonBootstrap(Simulator):
             squares = (y - past) ** 2 / (np.abs(past) ** fit.power * self._past)
             scale = np.where(past == 0, 0.0, squares).sum(axis=0) / problem.df
         means = self._refit.means(solution, problem.future)
+        if problem.futures:
+            means *= shock_factors(rng, problem.shocks[problem.future], count)
         outcomes = draw(rng, self._law, means, scale * self._ahead, fit.power)
         return Draws(means, outcomes, solution, floored)
 

@@ -1,15 +1,22 @@
 """The GLM and its results."""
 
-from dataclasses import KW_ONLY, dataclass
-from typing import Any, Literal
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property, partial
+from typing import Any, Literal, Self
+
+import numpy as np
 
 from glmreserve._text import number
 from glmreserve._types import Array
 from glmreserve.errors import Caution, ModelError, check_choice, check_number
-from glmreserve.models.formula import FormulaModel, FormulaResults, scale_notes
+from glmreserve.models.formula import FormulaModel, scale_notes
+from glmreserve.models.formula_results import FormulaResults
 from glmreserve.models.glm.bootstrap import PearsonBootstrap
+from glmreserve.models.weights import typical_weight
+from glmreserve.regression.effects import Predictor
 from glmreserve.regression.families import POWERS
-from glmreserve.regression.glm import POWER_RANGE, GLMFit, estimate_power, fit_glm
+from glmreserve.regression.glm import POWER_RANGE, GLMFit, estimate_power, fit_glm, solve
+from glmreserve.regression.problem import Problem
 from glmreserve.regression.residuals import Residuals, of_glm
 from glmreserve.results.simulation import Simulator
 
@@ -22,12 +29,15 @@ class GLMResults(FormulaResults):
     def __init__(self, model: "GLM", fit: GLMFit, notes: list[str]) -> None:
         self._fit = fit
         self._title = f"GLM, {_NAMES.get(model.family, model.family)}"
-        super().__init__(model, fit.problem, fit.mean, notes)
+        super().__init__(model, fit.problem, fit.coef, fit.mean, notes)
 
-    @property
+    @cached_property
     def regression(self) -> Any:
-        """The statsmodels results."""
-        return self._fit.results
+        """The statsmodels results. A quasi-likelihood has no ``llf``, ``aic`` or ``bic``."""
+        from glmreserve.regression import reporting
+
+        fit, quasi = self._fit, self.power == 1 and self._model.family != "poisson"
+        return reporting.of_glm(fit.problem, fit.coef, fit.power, fit.scale, quasi)
 
     @property
     def scale(self) -> float:
@@ -41,6 +51,20 @@ class GLMResults(FormulaResults):
 
     def _variances(self, weights: Array) -> tuple[Array, Array]:
         return self._fit.variances(weights)
+
+    @cached_property
+    def _cell_variances(self) -> tuple[Array, Array]:
+        return self._fit.cell_variances
+
+    def _law(self) -> tuple[str, float]:
+        known = self._model.family == "poisson"
+        return "gamma" if self.power else "normal", np.inf if known else self._problem.df
+
+    def _linear(self) -> Predictor:
+        fit, used = self._fit, self._problem.used
+        mean, refit = fit.mean[used], partial(solve, power=fit.power)
+        parts = fit.problem.y / mean - 1, mean**2 / fit.unit_variance[used], refit
+        return Predictor(fit.problem, fit.coef, fit.root * np.sqrt(fit.scale), *parts)
 
     def _residuals(self) -> dict[str, Residuals]:
         return {"": of_glm(self._fit)}
@@ -70,7 +94,8 @@ class GLM(FormulaModel[GLMResults]):
         The data.
     formula : str, default "C(origin) + C(dev)"
         A patsy right-hand side over the long table, the covariates and your own variables. It is
-        run as Python code.
+        run as Python code. Beside patsy's functions it may call ``poly(x, degree)`` and
+        ``trend(x, knots=, future=, future_se=)``.
     family : {"odp", "poisson", "gamma", "tweedie", "normal"}, default "odp"
         Variance power 1, 1 with the scale fixed at 1, 2, `power`, or 0.
     power : float or "estimate", optional
@@ -79,7 +104,7 @@ class GLM(FormulaModel[GLMResults]):
     offset : str or array, optional
         Added to the predictor, as in ``"np.log(exposure)"``.
     weights : str or array, optional
-        Divide each cell's variance. A zero leaves the cell out.
+        Divide each cell's variance. A zero leaves the cell out. Only their proportions matter.
     exclude : str or array, optional
         Cells that leave the fit and still count as paid, as in ``"calendar == 2008"``.
     covariates : DataFrame, optional
@@ -88,6 +113,10 @@ class GLM(FormulaModel[GLMResults]):
         Development periods to forecast past the data, for a formula that extrapolates.
     full_exposure : bool, default False
         As for `BornhuetterFerguson`, where the formula or an option uses ``exposure``.
+    dispersion : str, optional
+        A formula for the logarithm of the scale, as in ``"C(dev > 3)"``. One scale by default.
+    variables : dict, optional
+        Values for names in the formulas and expressions, before those of your own variables.
 
     Examples
     --------
@@ -110,20 +139,50 @@ class GLM(FormulaModel[GLMResults]):
             )
         if self.family == "tweedie" and self.power not in (None, "estimate"):
             check_number('power (or "estimate")', self.power, 1)
+        if self.family == "poisson" and self.dispersion is not None:
+            raise ModelError('family="poisson" fixes the scale. For dispersion=, use family="odp".')
+
+    def _updated(self, formula: str | None, options: dict[str, Any]) -> Self:
+        other = options.get("family", self.family) != self.family
+        return super()._updated(formula, {"power": None, **options} if other else options)
+
+    def _with_power(self, problem: Problem) -> tuple[Problem, float]:
+        """The problem under its dispersion, and the variance power. Each depends on the other."""
+
+        def residuals(trial: Problem) -> tuple[Array, Array]:
+            fit = fit_glm(trial, power)
+            return fit.pearson, fit.leverage
+
+        if self.power != "estimate":
+            power = float(POWERS[self.family] if self.power is None else self.power)
+            return self._dispersed(problem, residuals), power
+        power = estimate_power(problem)
+        for _ in range(0 if self.dispersion is None else 30):
+            before, power = power, estimate_power(self._dispersed(problem, residuals))
+            if abs(power - before) < 1e-3:
+                break
+        return self._dispersed(problem, residuals), power
 
     def _fit(self) -> GLMResults:
-        problem, notes = self._problem(), []
-        if self.power == "estimate":
-            power = estimate_power(problem)
-            if min(abs(power - end) for end in POWER_RANGE) < 1e-3:
-                notes.append(
-                    Caution(
-                        f"The Tweedie power ended on its bound, {power:.2f}. The data point to "
-                        f'family="{"odp" if power < 1.5 else "gamma"}".'
-                    )
+        (problem, power), notes = self._with_power(self._problem()), []
+        if self.power == "estimate" and min(abs(power - end) for end in POWER_RANGE) < 1e-3:
+            notes.append(
+                Caution(
+                    f"The Tweedie power ended on its bound, {power:.2f}. The data point to "
+                    f'family="{"odp" if power < 1.5 else "gamma"}".'
                 )
-        else:
-            power = float(POWERS[self.family] if self.power is None else self.power)
+            )
+        weights, used = (x.reshape(problem.grid.shape) for x in (problem.weights, problem.used))
+        typical = typical_weight(weights, used, problem.grid)
+        if self.family == "poisson" and typical != 1:
+            problem = replace(problem, weights=problem.weights / typical)
+            notes.append(
+                Caution(
+                    'family="poisson" gives a cell of the latest diagonal the variance of a count, '
+                    f"so the weights are divided by {number(typical)}. To have the scale "
+                    'estimated, use family="odp".'
+                )
+            )
         fit = fit_glm(problem, power, 1.0 if self.family == "poisson" else None)
         if self.family == "poisson" and (fit.pearson**2).sum() > 3 * problem.df + 10:
             notes.append(

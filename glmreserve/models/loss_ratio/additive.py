@@ -1,5 +1,6 @@
 """The additive, or incremental loss ratio, method."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any, Literal
@@ -17,6 +18,7 @@ from glmreserve.models.loss_ratio.generalized import GeneralizedLossRatio, check
 from glmreserve.models.loss_ratio.moments import least_variance_weights, volume_covariance
 from glmreserve.models.loss_ratio.residuals import of_loss_ratios
 from glmreserve.models.loss_ratio.simulation import ExtendedSimulator, Truth
+from glmreserve.regression import reporting
 from glmreserve.regression.ratios import RatioFit, extrapolated, fit_ratios
 from glmreserve.regression.residuals import Residuals
 from glmreserve.results.base import Results
@@ -56,7 +58,6 @@ class AdditiveResults(Results):
         self._ratios = (self._weights * fit.y).sum(axis=0)
         fitted = np.outer(model._exposure(), self._ratios)
         super().__init__(model, model._grid, fitted, notes)
-        fit.report_variances(self._ratio_variances() * fit.information)
 
     def _ratio_variances(self) -> Array:
         truth, weights = self._truth, self._weights
@@ -68,16 +69,16 @@ class AdditiveResults(Results):
     def regression(self) -> Any:
         """The statsmodels results for the increments over the exposure, by development."""
         if self._model._scheme != "optimal":
-            return self._fit.results
+            return self._fit.regression(self._truth.variances, self._ratio_variances())
         cols, rows = np.nonzero(self._fit.regular.T)
         blocks = [
             block[np.ix_(used, used)] if block.any() else np.eye(used.sum())
             for block, used in zip(_ratio_errors(self._truth), self._fit.regular.T, strict=True)
         ]
-        design = pd.DataFrame(np.eye(len(blocks))[cols], columns=self._grid.devs)
+        design = pd.DataFrame(np.eye(len(blocks))[cols], columns=self._fit.names)
         results = GLS(self._fit.y[rows, cols], design, linalg.block_diag(*blocks)).fit(method="qr")
-        results._results.cov_params_default = np.diag(self._ratio_variances())
-        return results
+        results.model.weights = self._truth.volumes[rows]
+        return reporting.by_column(results, self._truth.variances, self._ratio_variances(), 0.0)
 
     @property
     def params(self) -> pd.Series:
@@ -100,6 +101,10 @@ class AdditiveResults(Results):
         q = volume_covariance(np.array(truth.epsilon), len(truth.volumes))
         process = weights**2 @ (truth.volumes[rows] * truth.variances[cols])
         return process, by_column**2 @ noise + (loading @ q * loading).sum(axis=1)
+
+    def _past_variances(self) -> Array:
+        volumes = self._truth.volumes[:, None]
+        return volumes * self._truth.variances + volumes**2 * self._ratio_variances()
 
     def _simulator(self) -> Simulator:
         if np.isnan(self.se):
@@ -148,6 +153,8 @@ class Additive(Model[AdditiveResults]):
         Cells that leave the fit and still count as paid.
     full_exposure : bool, default False
         As for `BornhuetterFerguson`.
+    variables : dict, optional
+        Values for names in the expressions, before those of your own variables.
 
     Examples
     --------
@@ -162,6 +169,7 @@ class Additive(Model[AdditiveResults]):
     epsilon: float | Literal["estimate"] | None = None
     exclude: CellValues | None = None
     full_exposure: bool = False
+    variables: Mapping[str, Any] | None = None
 
     def _check(self) -> None:
         if self.epsilon is not None:
@@ -187,7 +195,8 @@ class Additive(Model[AdditiveResults]):
         grid = self._grid
         volumes = np.where(grid.absent, 1.0, self._exposure())
         known = ~np.isnan(grid.incremental)
-        weights, ones = self._weights(grid, known), np.ones(grid.shape)
+        notes: list[str] = []
+        weights, ones = self._weights(grid, known, notes), np.ones(grid.shape)
         y, names = grid.incremental / volumes[:, None], grid.devs.tolist()
         fit = by_volume = fit_ratios(ones, y, (weights > 0) * volumes[:, None], 0, names)
         if self._scheme == "given":
@@ -198,7 +207,7 @@ class Additive(Model[AdditiveResults]):
                 "loss ratio. Exclude fewer cells, or use a GLM that smooths over dev."
             )
         left_out = known & ~fit.regular
-        notes = left_out_cells(grid, left_out)
+        notes += left_out_cells(grid, left_out)
         variances = extrapolated(by_volume.variance, ~empty)
         if np.isnan(variances).any():
             notes.append(Caution("No error can be estimated: no column has two increments."))

@@ -87,13 +87,13 @@ class GeneralizedLossRatio(Model[GeneralizedLossRatioResults]):
             )
             raise DataError(
                 "Uncertain volumes need a regular triangle, with as many origins as development "
-                f"periods and no gaps, and {cause}. Cut it to that shape, or use Additive without "
-                "epsilon."
+                f"periods and no gaps, and {cause}. Cut it to that shape, or use Additive with "
+                "its default weights and no epsilon."
             )
         if (bad := grid.incremental[:, :1] <= 0).any():
             raise ModelError(
                 f"The first increment must be positive, and isn't in {grid.name_cells(bad)}. Use "
-                "Additive without epsilon."
+                "Additive with its default weights and no epsilon."
             )
 
     def _lognormal(self, notes: list[str]) -> Array:

@@ -12,7 +12,7 @@ from glmreserve.models.base import Model
 from glmreserve.models.chain import require_latest
 from glmreserve.models.priors.pattern import pattern_for
 from glmreserve.models.priors.results import PriorResults
-from glmreserve.regression.glm import offset_regression
+from glmreserve.regression import reporting
 from glmreserve.results.base import Results
 from glmreserve.triangle.triangle import Triangle
 
@@ -44,7 +44,7 @@ class PatternModel(Model[PriorResults]):
     def _regression(self, expected: Array, developed: Array) -> Any:
         """The increments against what the prior expects of them, with nothing left to estimate."""
         cells = ~np.isnan(self._grid.incremental) & (expected > 0)
-        return offset_regression(self._grid.incremental[cells], expected[cells], intercept=False)
+        return reporting.of_offsets(self._grid.incremental[cells], expected[cells], intercept=False)
 
     def _remarks(self, developed: Array, prior: Array) -> list[str]:
         return []

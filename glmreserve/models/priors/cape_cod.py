@@ -9,7 +9,7 @@ from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import Caution, ModelError, check_number
 from glmreserve.models.priors.base import PatternModel
-from glmreserve.regression.glm import offset_regression
+from glmreserve.regression import reporting
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,7 +77,7 @@ class CapeCod(PatternModel):
             for column in (claims, volume):  # rows without a log offset join the largest one
                 column[volume.argmax()] += column[~usable].sum()
             rows = weights[usable]
-            return offset_regression(claims[usable] / rows, volume[usable] / rows, rows)
+            return reporting.of_offsets(claims[usable] / rows, volume[usable] / rows, rows)
 
         weights, levels = self._neighbours()
         if self.decay == 1:

@@ -121,5 +121,6 @@ def _from_shares(given: Any, grid: Grid) -> Pattern:
         return _timed(Pattern(shares, None, len(values) == len(devs), (note,)), grid)
     raise ModelError(
         f"The pattern's shares sum to {number(total)}. Give each period's share, summing to 1, or "
-        "the shares developed so far, rising to at most 1. Factors go in ChainLadder(factors=)."
+        "the shares developed so far, rising to at most 1, which are 1 over the factors to "
+        "ultimate. Factors go in a chain ladder: pattern=ChainLadder(tri, factors=...).fit()."
     )

@@ -1,5 +1,6 @@
 """The random-walk model: its data, and the choice of its curves."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal
 
@@ -46,6 +47,8 @@ class RandomWalk(Model[RandomWalkResults]):
         Link ratios to leave out, named by their later cell.
     tail_periods : int, default 0
         Development periods to forecast past the data, along the curves.
+    variables : dict, optional
+        Values for names in the expressions, before those of your own variables.
 
     Examples
     --------
@@ -62,6 +65,7 @@ class RandomWalk(Model[RandomWalkResults]):
     parameter_risk: bool = True
     exclude: CellValues | None = None
     tail_periods: int = 0
+    variables: Mapping[str, Any] | None = None
 
     def _check(self) -> None:
         for name in ("drift", "volatility"):
@@ -76,13 +80,13 @@ class RandomWalk(Model[RandomWalkResults]):
         later = grid.cumulative[:, 1:]
         earlier = grid.cumulative[:, :1] if cumulative else grid.cumulative[:, :-1]
         known = ~np.isnan(earlier + later)
-        used = known & (self._weights(grid, by_later_cell(known), steps=True)[:, 1:] > 0)
+        used = known & (self._weights(grid, by_later_cell(known), notes, steps=True)[:, 1:] > 0)
         notes += left_out_ratios(grid, known & ~used)
         if (bad := used & ((earlier <= 0) | (later <= 0))).any():
             raise ModelError(
                 f"The link ratios that end in {grid.name_cells(by_later_cell(bad))} have a zero or "
-                "negative cumulative, and so no logarithm. Leave them out with exclude=, or use "
-                "ChainLadder."
+                "negative cumulative, and so no logarithm. Use ChainLadder, or leave them out with "
+                f"{grid.exclusion(by_later_cell(bad))}."
             )
         names = step_names(grid.devs, from_first=cumulative)
         return fit_ratios(np.ones(later.shape), np.log(later / earlier), used * 1.0, 0, names)
@@ -114,7 +118,7 @@ class RandomWalk(Model[RandomWalkResults]):
             notes.append(
                 Caution(
                     "The amounts fall in some periods, and a drift curve can only rise, so the "
-                    'reserve is too high. Use drift="free".'
+                    'reserve is too high. Use drift="free" without tail_periods, or ChainLadder.'
                 )
             )
         return chosen, level * families[chosen].integrals(shape[None])[0]
@@ -157,7 +161,6 @@ class RandomWalk(Model[RandomWalkResults]):
             drift, growth = "free", estimator.free(targets)
         else:
             drift, growth = self._curve("drift", estimator, targets, rows, notes)
-        fit.report_variances(estimator.to_columns @ variance)
         forms = pd.DataFrame(rows, columns=_COLUMNS).set_index(_COLUMNS[:2])
         walk = Walk(estimator, drift, volatility, growth, variance, forms)
         return RandomWalkResults(self, grid, walk, fit, notes)

@@ -78,10 +78,13 @@ class RandomWalkResults(Results):
         self._chain = Chain(grid, np.exp(walk.growth))
         super().__init__(model, grid, self._chain.fitted, notes)
 
-    @property
+    @cached_property
     def regression(self) -> Any:
-        """The statsmodels results for the mean logarithm of each column."""
-        return self._fit.results
+        """The statsmodels results for the mean logarithm of each column, with its own variance."""
+        fitted = self._walk.estimator.to_columns @ self._walk.variance
+        return self._fit.regression(
+            np.where(np.isnan(self._fit.variance), fitted, self._fit.variance)
+        )
 
     @property
     def params(self) -> pd.Series:
@@ -108,6 +111,12 @@ class RandomWalkResults(Results):
         if not self._model.parameter_risk or np.isnan(variance).any():
             return process, 0 * process
         return process, (weights @ self._refitted_means).var(axis=1, ddof=1)
+
+    def _past_variances(self) -> Array:
+        chain, counts = self._chain, np.append(self._walk.estimator.counts, [0] * self._grid.tail)
+        relative = np.expm1(self._walk.variance * (1 + 1 / np.maximum(counts, 1)))
+        variances = (self._grid.cumulative[:, :-1] * chain.factor) ** 2 * relative
+        return np.pad(variances, ((0, 0), (1, 0)), "edge")
 
     def _simulator(self) -> Simulator:
         if np.isnan(self.se):

@@ -1,0 +1,146 @@
+"""What the results of the models with a formula share."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from glmreserve._types import Array
+from glmreserve.plots import terms
+from glmreserve.regression.effects import Predictor, effects
+from glmreserve.regression.extrapolation import extrapolation_notes
+from glmreserve.regression.formulas import right_hand_side
+from glmreserve.regression.problem import Problem
+from glmreserve.results.base import Results
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class FormulaResults(Results):
+    """Results of a model with a formula."""
+
+    def __init__(
+        self, model: Any, problem: Problem, coef: Array, mean: Array, notes: list[str]
+    ) -> None:
+        self._problem, self._coef = problem, coef
+        notes = [*problem.notes, *extrapolation_notes(problem, problem.basis @ coef), *notes]
+        super().__init__(model, problem.grid, mean.reshape(problem.grid.shape), notes)
+
+    def _linear(self) -> Predictor:
+        raise NotImplementedError
+
+    @cached_property
+    def _cell_variances(self) -> tuple[Array, Array]:
+        """The process variance of every cell, and its whole squared error of prediction."""
+        raise NotImplementedError
+
+    def _past_variances(self) -> Array:
+        return self._cell_variances[1].reshape(self._grid.shape)
+
+    def _future_variances(self, cells: Array) -> Array:
+        return self._past_variances()[cells]
+
+    def _table(self) -> pd.DataFrame:
+        return self._problem.table
+
+    def _shares(self) -> Array:
+        return self._fitted.sum(axis=0, where=self._problem.whole_origins)
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients, by name."""
+        return pd.Series(self._problem.change @ self._coef, self._problem.names)
+
+    @property
+    def expected_ultimate(self) -> pd.Series:
+        """The sum of each origin's fitted means, past and future.
+
+        With `pattern`, these are the normalised parameters of a cross-classified fit: a cell's
+        mean is their product.
+        """
+        return self._grid.by_origin(self._fitted.sum(axis=1), "expected_ultimate")
+
+    def _facts(self) -> dict[str, str]:
+        problem, model = self._problem, self._model
+        facts = {"Formula": right_hand_side(model.formula)}
+        if model.offset is not None:
+            facts["Offset"] = model.offset if isinstance(model.offset, str) else "given by cell"
+        if model.dispersion is not None:
+            facts["Dispersion"] = right_hand_side(model.dispersion)
+        if problem.futures:
+            facts["Future trend"] = "; ".join(trend.words for trend in problem.futures)
+        facts["Cells"] = (
+            f"{problem.used.sum()} fitted, {len(problem.names)} parameters, "
+            f"{problem.df} degrees of freedom"
+        )
+        return facts
+
+    def _working(self) -> dict[str, pd.DataFrame]:
+        params, df = self.params, self._law()[1]
+        se = np.linalg.norm(self._problem.change @ self._linear().root, axis=1)
+        t = params / np.where(se > 0, se, np.nan)
+        table = params.to_frame("coefficient").assign(
+            standard_error=se,
+            t=t,
+            p_value=2 * special.stdtr(min(df, 1e9), -t.abs()),
+            exp_coefficient=np.exp(params.where(params.abs() < 700)),
+        )
+        scales = self._problem.dispersion
+        more = {} if scales is None else {"dispersion": scales.copy()}
+        return {"coefficients": table.rename_axis("term"), **more}
+
+    def plot_terms(self) -> "Figure":
+        """Draw the effect of each variable, with its band, partial residuals and extrapolation.
+
+        Terms in the same variable, such as ``dev + np.log(dev)``, make one curve, behind which
+        stand the estimates that a factor would give in their place. Effects are centred on the
+        fitted cells.
+
+        Returns
+        -------
+        Figure
+        """
+        with np.errstate(all="ignore"):
+            return terms.effects(list(effects(self._linear())), self._heading)
+
+    def plot_heatmap(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw each increment over its fitted value, by origin and development.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. A new figure by default.
+
+        Returns
+        -------
+        Axes
+        """
+        ratios = self._grid.incremental / np.where(self._fitted > 0, self._fitted, np.nan)
+        table = self._grid.wide(ratios[:, : self.triangle.shape[1]])
+        return terms.heatmap(table, self._heading, ax)
+
+    def plot_fitted(self) -> "Figure":
+        """Draw the actual sums against the fitted ones, by origin, development and calendar.
+
+        Returns
+        -------
+        Figure
+        """
+        grid, used = self._grid, self._problem.used
+        with np.errstate(all="ignore"):
+            values = grid.incremental.ravel(), self._fitted.ravel(), self._cell_variances[0]
+        cells = pd.DataFrame(dict(zip(("actual", "fitted", "se"), values, strict=True)))[used]
+        rows, cols = np.divmod(np.flatnonzero(used), grid.shape[1])
+        sums = {}
+        for name, keys, names in (
+            ("Origin", rows, lambda k: grid.origins[k]),
+            ("Development", cols, lambda k: grid.devs[k]),
+            ("Calendar period", grid.time[rows, cols], grid.timeline.period_name),
+        ):
+            table = cells.groupby(keys).sum().rename(index=names)
+            sums[name] = table.assign(se=np.sqrt(table["se"]))
+        return terms.against_fitted(sums, self._heading)

@@ -1,0 +1,77 @@
+"""Forecasts that a formula has carried away from the data."""
+
+import re
+
+import numpy as np
+
+from glmreserve._text import label, listed, number
+from glmreserve._types import Array
+from glmreserve.errors import Caution
+from glmreserve.regression.problem import Problem
+
+_FAR, _MATERIAL = 3.0, 0.1
+
+
+def _upturn(problem: Problem, shape: Array) -> list[str]:
+    grid = problem.grid
+    first = max(int(np.nonzero(problem.used.reshape(grid.shape))[1].max()), 1)
+    before, after = shape[:, first:-1], shape[:, first + 1 :]
+    rising = (after >= before * (1 - 1e-9)) & (before > 0) & grid.future[:, first + 1 :]
+    if not grid.tail or not rising.any():
+        return []
+    start = first + 1 + int(rising.any(axis=0).argmax())
+    return [
+        f"The forecast turns upward, or stops falling, at development {grid.devs[start]}, past the "
+        "data. So the reserve grows without limit with tail_periods. See plot_terms(), and use a "
+        'curve that keeps falling, such as "dev + np.log(dev)".'
+    ]
+
+
+def _departure(problem: Problem, mean: Array, shape: Array) -> list[str]:
+    """Set each forecast against the development that the model gives the last origin to show it."""
+    grid, used = problem.grid, problem.used.reshape(problem.grid.shape)
+    rows, cols = np.nonzero(grid.future & used.any(axis=0) & (mean > 0))
+    guide = grid.shape[0] - 1 - used[::-1].argmax(axis=0)[cols]
+    at = np.maximum(grid.ages[rows] - 1, 0)
+    growth = shape[rows, cols] / shape[rows, at] / (shape[guide, cols] / shape[guide, at])
+    # An origin without data has no level of its own to start from.
+    level = shape[rows, cols] / np.nanmax(shape, axis=0, where=used, initial=0.0)[cols]
+    growth = np.where(np.any(used, axis=1)[rows], growth, np.maximum(level, 1.0))
+    known = np.isfinite(growth) & (growth > 0)
+    far, held = known & (np.abs(np.log(growth)) > np.log(_FAR)), mean[rows, cols] / growth
+    gaps = np.where(far, np.abs(mean[rows, cols] - held), 0.0)
+    if not gaps.sum() > _MATERIAL * held[known].sum():
+        return []
+    k = int(gaps.argmax())
+    return [
+        f"The forecast leaves the range of the data: origin {label(grid.origins[rows[k]])}, "
+        f"development {grid.devs[cols[k]]} gets {number(mean[rows[k], cols[k]])}, where the fitted "
+        f"development of earlier origins gives {number(held[k])}. See plot_terms(), and use a term "
+        "that goes on in a straight line, such as trend() or cr()."
+    ]
+
+
+def _splines(problem: Problem) -> list[str]:
+    table = problem.table
+    codes = dict.fromkeys(code for term in problem.terms for code in term)
+    past = []
+    for found in filter(None, (re.match(r"bs\((\w+)[,)]", code) for code in codes)):
+        if found[1] in table:
+            seen, ahead = (table[found[1]][cells] for cells in (problem.used, problem.future))
+            past += [found[1]] * bool(ahead.max() > seen.max() or ahead.min() < seen.min())
+    text = (
+        f"bs() carries its last cubic on where {listed(past)} leaves the range of the data, so the "
+        "forecast there is arbitrary. Use cr(), which goes on in a straight line."
+    )
+    return [text] if past else []
+
+
+def extrapolation_notes(problem: Problem, predictor: Array) -> list[str]:
+    """Warn where the forecast turns upward or leaves the range of the data.
+
+    `predictor` is without the offset, which is the user's own assumption.
+    """
+    shape = np.where(problem.zero, 0.0, np.exp(predictor)).reshape(problem.grid.shape)
+    mean = shape * np.exp(problem.offset).reshape(shape.shape)
+    found = _upturn(problem, shape) + (_splines(problem) or _departure(problem, mean, shape))
+    return [Caution(text) for text in found]

@@ -1,0 +1,251 @@
+"""The statsmodels results of each regression, made to agree with our own figures.
+
+They are built on first use. A statistic that would mislead, such as the AIC of a
+quasi-likelihood or anything that rests on a pooled scale, is NaN.
+"""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.genmod import families, generalized_linear_model
+from statsmodels.regression import linear_model
+from statsmodels.regression._prediction import PredictionResults
+from statsmodels.tools.sm_exceptions import ModelWarning
+
+from glmreserve._text import listed
+from glmreserve._types import Array
+from glmreserve.errors import ModelError
+from glmreserve.regression.families import in_support, unit_deviance
+from glmreserve.regression.problem import Problem
+
+_LIKELIHOOD = ("llf", "llnull", "aic", "bic", "bic_llf", "bic_deviance")
+_POOLED = (*_LIKELIHOOD, "scale", "mse_resid", "fvalue", "f_pvalue")
+
+
+class Quasi(families.Tweedie):
+    """Lets statsmodels solve the quasi-likelihood equations on cells outside the support."""
+
+    def _resid_dev(self, endog: Array, mu: Array) -> Array:
+        return unit_deviance(endog, mu, self.var_power)
+
+    def loglike_obs(self, endog: Array, *args: Any, **kwargs: Any) -> Array:
+        """No likelihood exists for such data."""
+        return np.full(len(endog), np.nan)
+
+
+def statsmodels_family(y: Array, power: float) -> Any:
+    """The usual statsmodels family where it accepts the data."""
+    link = families.links.Log()
+    if not in_support(y, power).all():
+        return Quasi(link, var_power=power)
+    usual = {0.0: families.Gaussian, 1.0: families.Poisson, 2.0: families.Gamma}.get(power)
+    return usual(link) if usual else families.Tweedie(link, var_power=power)
+
+
+def _set(results: Any, **values: Any) -> None:
+    """Put figures in place of those that statsmodels would work out."""
+    inner = results._results
+    inner._cache = {**getattr(inner, "_cache", {}), **values}
+
+
+def _blank(results: Any, names: Sequence[str]) -> None:
+    _set(results, **dict.fromkeys(names, np.nan))
+
+
+@dataclass(frozen=True, eq=False)
+class _OnCells:
+    """A method of the results that also takes rows of the long table, offset and all."""
+
+    results: Any
+    name: str
+    problem: Problem
+
+    def _rows(self, frame: pd.DataFrame) -> Array:
+        keys, table = ["origin", "dev"], self.problem.table
+        rows = pd.MultiIndex.from_frame(table[keys]).get_indexer(
+            pd.MultiIndex.from_frame(frame[keys])
+        )
+        ours = table.iloc[rows].set_axis(frame.index)
+        inputs = [
+            x
+            for x in ours
+            if x in frame and any(x in code for t in self.problem.terms for code in t)
+        ]
+        changed = [x for x in inputs if not (frame[x].eq(ours[x]) | ours[x].isna()).all()]
+        if (rows < 0).any() or changed:
+            raise ModelError(
+                f"{self.name} takes rows of fit.cells as they are, and these differ in "
+                f"{listed(changed or keys)}. For other cells or covariates, use fit.update."
+            )
+        return rows
+
+    def __call__(self, exog: Any = None, *args: Any, **options: Any) -> Any:
+        method, problem = getattr(type(self.results), self.name), self.problem
+        if not isinstance(exog, pd.DataFrame) or not {"origin", "dev", "observed"} <= set(exog):
+            return method(self.results, exog, *args, **options)
+        rows = self._rows(exog)
+        matrix = np.where(problem.zero[rows, None], 0.0, problem.matrix[rows])
+        if isinstance(self.results, generalized_linear_model.GLMResults):
+            options.setdefault("offset", np.where(problem.zero, -np.inf, problem.offset)[rows])
+        elif self.name == "get_prediction":
+            options.setdefault("weights", problem.weights[rows])
+        with np.errstate(all="ignore"):
+            return method(
+                self.results, pd.DataFrame(matrix, exog.index, problem.names), *args, **options
+            )
+
+
+def _in_formula_terms(
+    fitted: Any, model: Any, problem: Problem, scale: float, fixed: bool = False
+) -> Any:
+    """Results on the well-conditioned basis, as those of a `model` on the formula's own columns."""
+    change = problem.change
+    model.df_model, model.df_resid = fitted.model.df_model, fitted.model.df_resid
+    params = change @ np.asarray(fitted.params)
+    covariance = change @ np.asarray(fitted.normalized_cov_params) @ change.T
+    if isinstance(model, generalized_linear_model.GLM):
+        for name in ("mu", "weights", "scale", "scaletype", "_offset_exposure", "n_trials"):
+            setattr(model, name, getattr(fitted.model, name))
+        inner = generalized_linear_model.GLMResults(model, params, covariance, scale)
+        inner.use_t = not fixed
+        inner.method, inner.converged = fitted.method, fitted.converged
+        inner.fit_history, inner.mle_settings = fitted.fit_history, fitted.mle_settings
+        results = generalized_linear_model.GLMResultsWrapper(inner)
+        _set(results, mu=np.asarray(fitted.mu))
+    else:
+        model.rank, model.normalized_cov_params = len(params), covariance
+        model.pinv_wexog = change @ fitted.model.pinv_wexog
+        kind = (
+            linear_model.OLSResults
+            if isinstance(model, linear_model.OLS)
+            else linear_model.RegressionResults
+        )
+        inner = kind(model, params, covariance)
+        results = linear_model.RegressionResultsWrapper(inner)
+        _set(
+            results,
+            **{x: np.asarray(getattr(fitted, x)) for x in ("fittedvalues", "resid", "wresid")},
+        )
+    for name in ("predict", "get_prediction"):
+        setattr(inner, name, _OnCells(inner, name, problem))
+    return results
+
+
+def of_glm(problem: Problem, coef: Array, power: float, scale: float, quasi: bool) -> Any:
+    """Statsmodels' own fit, which starts from our coefficients."""
+    used, exog = problem.used, problem.exog()
+    y, family = (
+        pd.Series(problem.y, exog.index, name="incremental"),
+        statsmodels_family(problem.y, power),
+    )
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        # It takes an exact fit, or tiny amounts, for perfect separation.
+        warnings.simplefilter("ignore", ModelWarning)
+        on_basis, model = (
+            generalized_linear_model.GLM(
+                y, x, family, offset=problem.offset[used], var_weights=problem.weights[used]
+            )
+            for x in (problem.basis[used], exog)
+        )
+        fitted = on_basis.fit(
+            start_params=coef,
+            scale=scale if scale > 0 else 1.0,
+            tol_criterion="params",
+            atol=1e-8,
+            rtol=1e-8,
+            maxiter=3,
+        )
+        results = _in_formula_terms(fitted, model, problem, scale, power == 1 and not quasi)
+    if quasi or problem.set_aside:
+        _blank(results, _LIKELIHOOD)
+    return results
+
+
+def of_logarithms(problem: Problem) -> Any:
+    """Least squares for the logarithms of the increments, less the offset."""
+    used, exog = problem.used, problem.exog()
+    y = pd.Series(np.log(problem.y) - problem.offset[used], exog.index, name="log increment")
+    weights, basis = problem.weights[used], problem.basis[used]
+    with np.errstate(all="ignore"):
+        on_basis, model = (
+            linear_model.OLS(y, x) if (weights == 1).all() else linear_model.WLS(y, x, weights)
+            for x in (basis, exog)
+        )
+        return _in_formula_terms(on_basis.fit(), model, problem, np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class _ByColumn:
+    """Prediction intervals in which each column has its own variance."""
+
+    results: Any
+    variance: Array
+    power: float
+
+    def __call__(self, exog: Any = None, weights: Array | None = None, **_: Any) -> Any:
+        model = self.results.model
+        x = model.exog if exog is None else np.atleast_2d(np.asarray(exog, dtype=float))
+        if x.shape[1] != len(self.variance):
+            raise ModelError(
+                f"Give a column for each of {listed(model.exog_names)}, or use fit.predict()."
+            )
+        if exog is None:
+            process = (x != 0) @ self.variance / model.weights
+        else:
+            process = np.where(x == 0, 0.0, np.abs(x) ** self.power) @ self.variance
+        parameter = x**2 @ np.diag(self.results.cov_params_default)
+        return PredictionResults(
+            x @ self.results.params,
+            parameter,
+            process / (1.0 if weights is None else weights),
+            df=self.results.df_resid,
+            dist="t",
+            row_labels=getattr(exog, "index", None) if isinstance(exog, pd.DataFrame) else None,
+        )
+
+
+def by_column(results: Any, variance: Array, ratio_variance: Array, power: float) -> Any:
+    """Results that show each column's own errors, and nothing that rests on a pooled scale."""
+    inner = results._results
+    inner.cov_params_default = np.diag(ratio_variance)
+    inner.get_prediction = _ByColumn(inner, variance, power)
+    _blank(results, _POOLED)
+    with np.errstate(all="ignore"):
+        _set(results, resid_pearson=inner.wresid / np.sqrt((inner.model.exog != 0) @ variance))
+    return results
+
+
+def of_ratios(x: Array, y: Array, precision: Array, names: Sequence[str]) -> Any:
+    """One weighted regression through the origin, with a slope for each column that has pairs."""
+    rows, cols = np.nonzero(x)
+    present, place = np.unique(cols, return_inverse=True)
+    design = np.zeros((len(rows), len(present)))
+    design[np.arange(len(rows)), place] = x[rows, cols]
+    exog = pd.DataFrame(design, columns=[names[k] for k in present])
+    model = linear_model.WLS(y[rows, cols], exog, precision[rows, cols], hasconst=False)
+    return model.fit(method="qr")
+
+
+def of_offsets(
+    y: Array, expected: Array, weights: Array | None = None, *, intercept: bool = True
+) -> Any:
+    """The quasi-Poisson fit of amounts to expected ones, with a free level or with none."""
+    weights = np.ones(len(y)) if weights is None else weights
+    level = weights @ y / (weights @ expected) if intercept else 1.0
+    if len(y) == 0 or not level > 0:
+        raise ModelError("No amount is expected in any cell, so there is no regression to show.")
+    # statsmodels needs a column, and one of zeros estimates nothing.
+    exog = pd.DataFrame({"Intercept": np.full(len(y), float(intercept))})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ModelWarning)
+        family = statsmodels_family(y, 1.0)
+        model = generalized_linear_model.GLM(y, exog, family, np.log(expected), var_weights=weights)
+        results = model.fit(start_params=[np.log(level)], scale=1.0, maxiter=1)
+    df = len(y) - intercept
+    results._results.scale = results.pearson_chi2 / df if df else np.nan
+    _blank(results, _LIKELIHOOD)
+    return results
