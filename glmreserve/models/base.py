@@ -10,10 +10,17 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import Caution, DataError, ModelError, ReservingError, issue
-from glmreserve.regression.formulas import updated
+from glmreserve.errors import DataError, ModelError, ReservingError, issue
+from glmreserve.models.weights import nothing_excluded, weight_doubts
+from glmreserve.regression.formulas import right_hand_side, terms_of, updated
 from glmreserve.results.base import Results
-from glmreserve.triangle.expressions import cell_array, doubts, evaluate, ranges
+from glmreserve.triangle.expressions import (
+    PLACES,
+    alternatives,
+    cell_array,
+    doubts,
+    evaluate,
+)
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.scope import Scope, names_in
@@ -63,6 +70,19 @@ class Model(Generic[R]):
             options = {**options, "formula": updated(getattr(self, "formula", ""), formula)}
         given = {**(getattr(self, "variables", None) or {}), **(options.get("variables") or {})}
         scope = Scope(*texts, *options.get("variables") or (), given=given)
+        kept = [getattr(self, name, None) for name in _EXPRESSIONS if name not in options]
+        if formula is not None and options["formula"] != " ".join(formula.split()):
+            both = set(terms_of(options["formula"])) & set(
+                terms_of(right_hand_side(vars(self)["formula"]))
+            )
+            kept += [code for term in both for code in term]
+        used = {name for text in kept if isinstance(text, str) for name in names_in(text)}
+        if moved := sorted(scope.changed_since(self._variables) & used - {*given, *PLACES}):
+            raise ModelError(
+                f"{listed(moved)} has changed since the model was made, and both its old parts and "
+                "the new ones name it. Use another name in the new parts, or set it for all with "
+                f'variables={{"{moved[0]}": {moved[0]}}}.'
+            )
         model = replace(self, **options | ({"variables": given} if given else {}))
         vars(model)["_scope"] = scope.over(self._variables)
         return model
@@ -177,11 +197,19 @@ class Model(Generic[R]):
             raise ModelError(
                 'exclude must be true or false in each cell, as in "(origin == 2003) & (dev == 2)".'
             )
-        nothing = not exclude[known].any() and (isinstance(given[0], str) or exclude.any())
-        if len(notes) == count and not self._is_cut and nothing:
-            notes.append(_nothing_excluded(given[0], table, steps))
+        if len(notes) == count and not self._is_cut:
+            parts = alternatives(given[0]) if isinstance(given[0], str) else []
+            idle = [
+                x
+                for x in parts
+                if not evaluate(x, table, self._variables, "exclude")[known.ravel()].any()
+            ]
+            if idle or (exclude.any() and not exclude[known].any()):
+                notes.append(nothing_excluded(idle, len(parts) > 1, table, steps))
         weights = self._cells("weights", grid, table, notes, steps=steps)
         weights = np.ones(grid.shape) if weights is None else weights
+        if not self._is_cut:
+            notes += weight_doubts(given[1], weights, grid, table, self._variables, steps)
         weights = np.where(known & (exclude == 1), 0.0, weights)
         if (bad := known & ~(np.isfinite(weights) & (weights >= 0))).any():
             raise ModelError(
@@ -242,17 +270,6 @@ class Model(Generic[R]):
             if _brief(value := getattr(self, field.name)) != _brief(field.default)
         ]
         return f"{type(self).__name__}({', '.join([fields(self)[0].name, *options])})"
-
-
-def _nothing_excluded(option: Any, table: pd.DataFrame, steps: bool) -> str:
-    text = "exclude selects no cell with data, so nothing is left out."
-    if steps:
-        text = (
-            "exclude selects no link ratio, so nothing is left out. A link ratio is named by its "
-            "later cell: the first is dev == 2."
-        )
-    names = names_in(option) if isinstance(option, str) else set()
-    return Caution(f"{text} {ranges(names, table[table['observed']], 'In the data')}".strip())
 
 
 def _brief(value: Any) -> str:

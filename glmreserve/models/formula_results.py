@@ -86,7 +86,7 @@ class FormulaResults(Results):
         table = params.to_frame("coefficient").assign(
             standard_error=se,
             t=t,
-            p_value=2 * special.stdtr(min(df, 1e9), -t.abs()),
+            p_value=2 * special.stdtr(np.minimum(df, 1e9), -t.abs()),
             exp_coefficient=np.exp(params.where(params.abs() < 700)),
         )
         scales = self._problem.dispersion

@@ -19,7 +19,7 @@ from glmreserve.regression.terms import FutureTrend, TermFunctions
 from glmreserve.triangle import grammar
 from glmreserve.triangle.expressions import doubts, namespace, ranges
 from glmreserve.triangle.grid import Grid
-from glmreserve.triangle.scope import Scope, names_in
+from glmreserve.triangle.scope import Scope, as_numbers, names_in
 from glmreserve.triangle.timeline import TIME_COLUMNS
 
 _CELLS = "_gr_cells"
@@ -80,6 +80,9 @@ class _Factor(patsy.EvalFactor):
     def name(self) -> str:
         return self._name
 
+    def eval(self, state: Any, data: Any) -> Any:
+        return as_numbers(super().eval(state, data))
+
     def memorize_chunk(self, state: Any, which_pass: int, data: Any) -> None:
         super().memorize_chunk(state, which_pass, self._fitted_rows)
 
@@ -112,8 +115,8 @@ def _explain(error: BaseException, formula: str, table: pd.DataFrame) -> Reservi
         return cause
     if isinstance(cause, grammar.Slip):
         return ModelError(
-            f'In "{formula}", {cause}'
-            + (", within I()." if "^" in formula and "I(" not in formula else ".")
+            f'In "{formula}", {cause.about(formula)}'
+            + (", with the power within I()." if "^" in formula and "I(" not in formula else ".")
         )
     text = getattr(error, "message", None) or str(error)
     text = re.sub(r"TermFunctions\.|Error evaluating factor: ", "", text)
@@ -187,6 +190,11 @@ def build_design(
     for term in terms:
         if len(term) > 1 and (set_by_user := functions.futures.keys() & set(term)):
             raise ModelError(f"{set_by_user.pop()} must be a term of its own, in no interaction.")
+    if len(functions.futures) > 1:
+        raise ModelError(
+            f"Only one term can set the future trend, but {listed(functions.futures)} each do. "
+            "Remove all but one, and give that all the knots."
+        )
     info, names = built.design_info, list(built.design_info.column_names)
     for code, labels in functions.labels.items():
         pattern = re.compile(rf"(?<![^:]){re.escape(code)}(?:\[(\d+)\])?(?=:|$)")

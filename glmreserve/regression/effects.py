@@ -97,6 +97,17 @@ def effects(predictor: Predictor) -> Iterator[Effect]:
     for term in filter(None, dict.fromkeys(problem.terms)):
         sets.setdefault(_variables(term, problem.table) or ("origin", "dev"), []).append(term)
     coef, root = problem.change @ predictor.coef, problem.change @ predictor.root
+
+    def spread(terms: list[Term]) -> float:
+        columns = np.array([term in terms for term in problem.terms])
+        return float(np.linalg.norm((problem.matrix[used][:, columns] @ root[columns]).std(axis=0)))
+
+    for names in [x for x in sets if len(x) > 1]:
+        # With a variable that isn't centred, an interaction and its main effects nearly cancel.
+        parts = [x for x in sets if set(x) < set(names)]
+        whole = [term for x in (*parts, names) for term in sets.get(x, [])]
+        if names in sets and spread(sets[names]) > 10 * spread(whole):
+            sets = {x: terms for x, terms in sets.items() if x not in parts} | {names: whole}
     for names, terms in sets.items():
         columns = np.array([term in terms for term in problem.terms])
         centred = problem.matrix[:, columns] - problem.matrix[used][:, columns].mean(axis=0)

@@ -66,6 +66,34 @@ def _splines(problem: Problem) -> list[str]:
     return [text] if past else []
 
 
+def _second_trend(problem: Problem) -> list[str]:
+    """Terms in the calendar that go on moving beside a future trend that the user has set."""
+    time = problem.grid.time.ravel()
+    ahead = (time >= problem.grid.now) & np.isfinite(problem.matrix[:, 0])
+    moving = [
+        term[0]
+        for term, column in zip(problem.terms, problem.matrix[ahead].T, strict=True)
+        if len(term) == 1 and "calendar" in term[0] and np.ptp(column) > 1e-9
+    ]
+    text = (
+        f"{listed(dict.fromkeys(moving))} goes on into the future too, on top of future=. For that "
+        "rate alone, give the bend to trend() as one of its knots."
+    )
+    return [text] if problem.futures and moving else []
+
+
+def _scale_departure(problem: Problem) -> list[str]:
+    scales = problem.given_weights / problem.weights
+    seen, ahead = scales[problem.used], problem.future & ~problem.zero
+    if not (far := ahead & ((scales > 5 * seen.max()) | (scales < seen.min() / 5))).any():
+        return []
+    return [
+        f"Under dispersion= the scale leaves the range of the data, more than fivefold, in "
+        f"{problem.grid.name_cells(far, 2)}. The errors rest on that. Use a formula that levels "
+        'off, such as "C(dev > 3)".'
+    ]
+
+
 def extrapolation_notes(problem: Problem, predictor: Array) -> list[str]:
     """Warn where the forecast turns upward or leaves the range of the data.
 
@@ -74,4 +102,4 @@ def extrapolation_notes(problem: Problem, predictor: Array) -> list[str]:
     shape = np.where(problem.zero, 0.0, np.exp(predictor)).reshape(problem.grid.shape)
     mean = shape * np.exp(problem.offset).reshape(shape.shape)
     found = _upturn(problem, shape) + (_splines(problem) or _departure(problem, mean, shape))
-    return [Caution(text) for text in found]
+    return [Caution(x) for x in (*found, *_second_trend(problem), *_scale_departure(problem))]

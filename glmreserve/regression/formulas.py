@@ -36,7 +36,8 @@ def _slip(node: Any) -> str | None:
         kinds = [side.type for side in node.args]
         if node.type == "**" or (node.type in ("*", ":") and left == right):
             power = right if node.type == "**" else 2
-            return f"I({left}**{power}), or poly({left}, {power}) with the lower powers"
+            whole = f", or poly({left}, {power}) with the lower powers" * str(power).isdigit()
+            return f"I({left}**{power}){whole}"
         if node.type in ("*", "/") and set(kinds) != {"PYTHON_EXPR"}:
             return f"I({left} {node.type} {right})"
     if node.type == "-" and len(node.args) == 2 and node.args[1].type == "NUMBER":

@@ -63,6 +63,7 @@ class _OnCells:
     results: Any
     name: str
     problem: Problem
+    on_basis: Any  #: the same fit, on columns whose covariance keeps its precision
 
     def _rows(self, frame: pd.DataFrame) -> Array:
         keys, table = ["origin", "dev"], self.problem.table
@@ -85,18 +86,45 @@ class _OnCells:
 
     def __call__(self, exog: Any = None, *args: Any, **options: Any) -> Any:
         method, problem = getattr(type(self.results), self.name), self.problem
-        if not isinstance(exog, pd.DataFrame) or not {"origin", "dev", "observed"} <= set(exog):
+        if not _is_cells(exog):
             return method(self.results, exog, *args, **options)
         rows = self._rows(exog)
-        matrix = np.where(problem.zero[rows, None], 0.0, problem.matrix[rows])
         if isinstance(self.results, generalized_linear_model.GLMResults):
             options.setdefault("offset", np.where(problem.zero, -np.inf, problem.offset)[rows])
         elif self.name == "get_prediction":
             options.setdefault("weights", problem.weights[rows])
         with np.errstate(all="ignore"):
-            return method(
-                self.results, pd.DataFrame(matrix, exog.index, problem.names), *args, **options
-            )
+            matrix = pd.DataFrame(problem.basis[rows], exog.index)
+            return getattr(self.on_basis, self.name)(matrix, *args, **options)
+
+
+@dataclass(frozen=True, eq=False)
+class _NotOnCells:
+    """`predict`, for a regression whose rows aren't those of the long table."""
+
+    results: Any
+
+    def __call__(self, exog: Any = None, *args: Any, **options: Any) -> Any:
+        _refuse_cells(exog)
+        return type(self.results).predict(self.results, exog, *args, **options)
+
+
+def _is_cells(exog: Any) -> bool:
+    return isinstance(exog, pd.DataFrame) and {"origin", "dev", "observed"} <= set(exog)
+
+
+def _refuse_cells(exog: Any) -> None:
+    if _is_cells(exog):
+        raise ModelError(
+            "This regression has no formula, so it can't predict rows of the long table. Use "
+            "fit.predict(), or give rows like those of regression.model.exog."
+        )
+
+
+def without_formula(results: Any) -> Any:
+    """Results that say plainly that they can't predict the long table."""
+    results._results.predict = _NotOnCells(results._results)
+    return results
 
 
 def _in_formula_terms(
@@ -131,7 +159,7 @@ def _in_formula_terms(
             **{x: np.asarray(getattr(fitted, x)) for x in ("fittedvalues", "resid", "wresid")},
         )
     for name in ("predict", "get_prediction"):
-        setattr(inner, name, _OnCells(inner, name, problem))
+        setattr(inner, name, _OnCells(inner, name, problem, fitted))
     return results
 
 
@@ -159,6 +187,7 @@ def of_glm(problem: Problem, coef: Array, power: float, scale: float, quasi: boo
             rtol=1e-8,
             maxiter=3,
         )
+        fitted._results.scale = scale
         results = _in_formula_terms(fitted, model, problem, scale, power == 1 and not quasi)
     if quasi or problem.set_aside:
         _blank(results, _LIKELIHOOD)
@@ -187,6 +216,7 @@ class _ByColumn:
     power: float
 
     def __call__(self, exog: Any = None, weights: Array | None = None, **_: Any) -> Any:
+        _refuse_cells(exog)
         model = self.results.model
         x = model.exog if exog is None else np.atleast_2d(np.asarray(exog, dtype=float))
         if x.shape[1] != len(self.variance):
@@ -216,7 +246,7 @@ def by_column(results: Any, variance: Array, ratio_variance: Array, power: float
     _blank(results, _POOLED)
     with np.errstate(all="ignore"):
         _set(results, resid_pearson=inner.wresid / np.sqrt((inner.model.exog != 0) @ variance))
-    return results
+    return without_formula(results)
 
 
 def of_ratios(x: Array, y: Array, precision: Array, names: Sequence[str]) -> Any:
@@ -248,4 +278,4 @@ def of_offsets(
     df = len(y) - intercept
     results._results.scale = results.pearson_chi2 / df if df else np.nan
     _blank(results, _LIKELIHOOD)
-    return results
+    return without_formula(results)

@@ -19,7 +19,12 @@ def _choices(term: Term, others: Sequence[Term]) -> Iterator[tuple[float, list[T
     names = {name for code in term for name in names_in(code)}
     elsewhere = {name for other in others for code in other for name in names_in(code)}
     lost = [_LOSS[name] for name in names - elsewhere if name in _LOSS]
-    yield sum(lost) or (0.5 if len(term) > 1 else 1.5), []
+    # A part of the curve in dev shapes the whole forecast, so it goes after the origins.
+    yield sum(lost) or (0.5 if len(term) > 1 else 6.5 if names & {"dev"} else 1.5), []
+    if len(term) == 1 and (knots := re.fullmatch(r"(.*knots=\[)([^]]*,[^]]*)(\].*)", term[0])):
+        bends = knots[2].split(",")
+        for fewer in (bends[:-1], bends[1:]):
+            yield 0.3, [(knots[1] + ",".join(fewer).strip() + knots[3],)]
     if len(term) > 1:
         yield 0.7, [(code,) for code in term]
     elif found := re.fullmatch(r"C\((\w+)(?:,.*)?\)|(\w+)_label", term[0]):

@@ -77,8 +77,8 @@ class Results(Diagnostics, Exported):
         """The squared error of predicting each past cell, and NaN where it isn't known."""
         return past_variances(self._residuals(), self._grid.shape)
 
-    def _law(self) -> tuple[str, float]:
-        """The law of a single cell, and the degrees of freedom of its scale."""
+    def _law(self) -> tuple[str, Array | float]:
+        """The law of a single cell, and the degrees of freedom of one scale or each column's."""
         return "normal", np.inf
 
     def _facts(self) -> dict[str, str]:
@@ -256,7 +256,9 @@ class Results(Diagnostics, Exported):
                 variances[past] = self._past_variances()[past]
             variances[ahead] = self._future_variances(ahead)
             se, quantiles = np.sqrt(variances).ravel(), np.full((cells.size, len(q)), np.nan)
-            quantiles[rows] = cell_quantiles(self._fitted[cells], se[rows], q, *self._law())
+            law, df = self._law()
+            df = np.broadcast_to(df, cells.shape)[cells]
+            quantiles[rows] = cell_quantiles(self._fitted[cells], se[rows], q, law, df)
         return se, quantiles
 
     def predict(self, level: float = 0.95) -> pd.DataFrame:

@@ -114,8 +114,9 @@ class DerivedResults(Results):
     def _past_variances(self) -> Array:
         return self._source._past_variances() if self._paid is None else self._fitted * np.nan
 
-    def _law(self) -> tuple[str, float]:
-        return self._source._law()
+    def _law(self) -> tuple[str, Array | float]:
+        law, df = self._source._law()
+        return law, df if self._paid is None else np.inf
 
     def _variances(self, weights: Array) -> tuple[Array, Array]:
         return self._source._variances(self._cells.weights(weights))

@@ -21,13 +21,19 @@ def past_variances(sets: dict[str, Residuals], shape: tuple[int, int]) -> Array:
     return variances
 
 
-def cell_quantiles(mean: Array, se: Array, q: Array, law: str, df: float) -> Array:
+def column_freedom(found: Residuals, width: int) -> Array:
+    """The degrees of freedom of each column's own variance. An extrapolated one counts as 1."""
+    return np.maximum(np.bincount(found.cols, minlength=width) - 1, 1)
+
+
+def cell_quantiles(mean: Array, se: Array, q: Array, law: str, df: Array) -> Array:
     """Cell by probability, under a law with these moments.
 
     The scale is an estimate on `df` degrees of freedom, so the tails are those of Student's t.
     """
     mean, se = mean[:, None], se[:, None]
-    z = special.stdtrit(df, q) if 0 < df < np.inf else special.ndtri(q)
+    counts, which = np.unique(np.where(df > 0, np.minimum(df, 1e9), 1e9), return_inverse=True)
+    z = special.stdtrit(counts[:, None], q)[which]
     normal, cv2 = mean + se * z, (se / mean) ** 2
     if law == "gamma":
         skewed = (

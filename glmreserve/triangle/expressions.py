@@ -24,6 +24,10 @@ _MEANT = {
     "dev": ("dev_label", "age_months"),
     "calendar": ("calendar_year", "calendar_date"),
 }
+_METHODS: dict[str, ast.AST] = {
+    **dict.fromkeys(("between", "clip", "le", "lt", "ge", "gt"), ast.Lt()),
+    **dict.fromkeys(("isin", "eq", "ne"), ast.In()),
+}
 
 
 def namespace(table: pd.DataFrame, scope: Scope) -> dict[str, Any]:
@@ -45,13 +49,20 @@ def evaluate(text: str, table: pd.DataFrame, scope: Scope, name: str) -> Array:
         values = np.asarray(_value(grammar.parsed(text), table, scope), dtype=float)
         return np.broadcast_to(values, len(table))
     except grammar.Slip as slip:
-        raise ModelError(f"In {name}={text!r}, {slip}.") from None
+        raise ModelError(f"In {name}={text!r}, {slip.about(text)}.") from None
     except Exception as error:  # the user's own code can raise anything
         cause = getattr(error, "msg", error)
         raise ModelError(
             f"{name}={text!r} can't be evaluated: {cause}. It may use the columns "
             f"{listed(table.columns, 20)}, np, and your own variables, which variables= can name."
         ) from None
+
+
+def alternatives(text: str) -> list[str]:
+    """The parts of a condition that ``|`` joins, or the condition itself."""
+    tree = grammar.parsed(text)
+    either = isinstance(tree, ast.BoolOp) and isinstance(tree.op, ast.Or)
+    return [ast.unparse(x) for x in getattr(tree, "values", ())] if either else [text]
 
 
 def ranges(names: set[str], table: pd.DataFrame, where: str = "Here") -> str:
@@ -105,6 +116,10 @@ def _strays(node: ast.AST, table: pd.DataFrame, scope: Scope) -> bool:
         pairs = list(zip(node.ops, sides, sides[1:], strict=False))
     elif isinstance(node, ast.BinOp) and isinstance(node.op, ast.Sub):
         pairs = [(node.op, node.left, node.right)]
+    elif isinstance(node, ast.Call) and isinstance(node.func, ast.Attribute) and uses(node.func):
+        op = _METHODS.get(node.func.attr)
+        given = [*node.args, *(x.value for x in node.keywords if x.arg != "inclusive")]
+        pairs = [(op, node.func.value, x) for x in given] if op else []
     elif isinstance(node, ast.Call) and node.args:
         name = ast.unparse(node.func).removeprefix("np.")
         bends = [x.value for x in node.keywords if x.arg == "knots"]

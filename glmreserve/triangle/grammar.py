@@ -35,6 +35,10 @@ OWN, QUOTED = "_gr_own_", "_gr_quoted"  # what @name and `a name` become
 class Slip(ValueError):
     """An operator that doesn't do what its writer meant. The text says what to write."""
 
+    def about(self, text: str) -> str:
+        """The advice for the expression that held it."""
+        return f"{self}{text.replace('^', '**')}" if str(self).endswith(" ") else str(self)
+
 
 def _is_condition(value: Any) -> bool:
     values = np.asarray(value)
@@ -84,10 +88,10 @@ def _power(base: Any, exponent: Any) -> Any:
     return base**exponent
 
 
-def _exclusive(a: Any, b: Any, text: str) -> Any:
+def _exclusive(a: Any, b: Any) -> Any:
     if all(np.asarray(x).dtype.kind == "b" for x in (a, b)):
         return a ^ b
-    raise Slip(f"^ is Python's exclusive or, and no power. Write {text}")
+    raise Slip("^ is Python's exclusive or, and no power. Write ")
 
 
 #: What a rewritten expression calls.
@@ -121,8 +125,7 @@ class _ByColumn(ast.NodeTransformer):
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
         if isinstance(node.op, ast.BitXor):
-            text = ast.unparse(node).replace(" ^ ", "**")
-            return _call("exclusive", self.visit(node.left), self.visit(node.right), text)
+            return _call("exclusive", self.visit(node.left), self.visit(node.right))
         if isinstance(node.op, ast.Pow):
             return _call("power", self.visit(node.left), self.visit(node.right))
         return self.generic_visit(node)

@@ -157,6 +157,12 @@ class Scope:
         scope._doubtful = self._doubtful | (earlier._doubtful - self._values.keys())
         return scope
 
+    def changed_since(self, earlier: "Scope") -> set[str]:
+        """The variables that now have another value."""
+        both = self._values.keys() & earlier._values.keys()
+        pairs = {name: (self._values[name], earlier._values[name]) for name in both}
+        return {name for name, (a, b) in pairs.items() if a is not b and repr(a) != repr(b)}
+
     @property
     def variables(self) -> dict[str, Any]:
         """Names for evaluation. ``np`` is numpy whatever the caller holds."""

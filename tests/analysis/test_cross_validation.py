@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import special, stats
 
 import glmreserve as gr
 from tests.helpers import HOERL, PAID, RAA, REPORTED, RIEGEL, TA, said, upper
@@ -20,9 +20,12 @@ def test_each_diagonal_is_forecast_from_the_data_before_it():
     then = gr.ChainLadder(TA.as_of(2008)).fit().predict().query("calendar == 2009")
     assert_allclose(table[["fitted", "se", "low", "high"]], then[["fitted", "se", "low", "high"]])
     assert table.actual.tolist() == [TA.incremental.loc[y, 2010 - y] for y in range(2002, 2009)]
-    z = (table.actual - table.fitted) / table.se
-    exact = table.se * (z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - np.pi**-0.5)
-    assert_allclose(table.crps, exact, rtol=2e-3)
+    # The closed form for Student's t (Jordan, Krueger and Lerch 2019).
+    table = table[table.dev <= 6]  # it has none on one degree of freedom
+    z, df = (table.actual - table.fitted) / table.se, 8 - table.dev
+    spread = 2 * df**0.5 / (df - 1) * special.beta(0.5, df - 0.5) / special.beta(0.5, df / 2) ** 2
+    exact = z * (2 * stats.t.cdf(z, df) - 1) + 2 * stats.t.pdf(z, df) * (df + z**2) / (df - 1)
+    assert_allclose(table.crps, table.se * (exact - spread), rtol=2e-3)
     scores = result.scores()
     assert scores.cells.tolist() == [15, 15] and scores.crps_se.min() == 0
     assert "Best score" in str(result) and len(result.plot().axes) == 2

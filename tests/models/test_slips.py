@@ -116,8 +116,8 @@ def test_what_is_probably_a_slip_is_warned_of(call, words):
 @pytest.mark.parametrize(
     "formula, words",
     [
-        ("C(origin) + I(dev^2)", r"Write dev\*\*2"),
-        ("C(origin) + dev^2", r"Write dev\*\*2, within I"),
+        ("C(origin) + I(dev^2)", r"Write .* I\(dev\*\*2\)"),
+        ("C(origin) + dev^2", r"dev\*\*2, with the power within I"),
         ("C(origin) + dev**2", r"Write I\(dev\*\*2\)"),
         ("C(origin) + np.log(dev)**2", r"Write I\(np.log\(dev\)\*\*2\)"),
         ("C(origin) + dev*dev", r"Write I\(dev\*\*2\)"),
@@ -227,3 +227,70 @@ def test_covariates_by_the_names_of_periods():
     table = pd.DataFrame({"calendar": names, "x": np.arange(15.0)})
     fit = quiet(gr.GLM(tri, "dev + x", covariates=table).fit)
     assert fit.reserve == pytest.approx(quiet(gr.GLM(tri, "dev + calendar").fit).reserve)
+
+
+def test_only_one_term_sets_the_future():
+    fit = gr.GLM(TA, "C(dev) + trend(calendar, future=0.05)").fit()
+    with pytest.raises(gr.ModelError, match="Only one term"):
+        fit.update("+ trend(calendar, knots=[2006], future=0.05)")
+    assert "on top of future=" in said(fit.update, "+ np.maximum(calendar - 2006, 0)")[1]
+    assert not fit.update("+ I(calendar == 2008)").warnings
+
+
+def test_update_never_moves_an_old_variable():
+    k = 4
+    fit = gr.GLM(TA, KINK).fit()
+    k = 3
+    with pytest.raises(gr.ModelError, match="k has changed"):
+        fit.update(exclude="origin == 2004 & dev == k")
+    assert fit.update(family="odp").reserve == pytest.approx(kinked(4))
+    assert fit.update(KINK).reserve == fit.update(variables={"k": k}).reserve
+    assert fit.update(KINK).reserve == pytest.approx(kinked(3))
+
+
+def test_the_cure_for_a_caret_keeps_its_brackets():
+    with pytest.raises(gr.ModelError, match=r"Write 1.03\*\*\(2010-calendar\)"):
+        gr.GLM(TA).fit().estimate("1.03^(2010-calendar)")
+    with pytest.raises(gr.ModelError, match=r"I\(\(origin-2005\)\*\*2\)"):
+        gr.GLM(TA, "C(dev) + I((origin-2005)^2)").fit()
+
+
+@pytest.mark.parametrize("model", [gr.GLM, gr.ChainLadder])
+def test_growing_weights_are_found_beside_other_factors(model):
+    text = said(model(TA, weights="0.8 ** (2010 - calendar) / dev").fit)[1]
+    cure = "0.8 ** (2010 - np.minimum(calendar, 2010)) / dev"
+    assert cure in text and not model(TA, weights=cure).fit().warnings
+
+
+@pytest.mark.parametrize(
+    "call, words",
+    [
+        (gr.GLM(TA, dispersion="poly(calendar, 3)").fit, "scale leaves the range"),
+        (gr.Mack(TA, exclude="origin == 2004 & dev == 1 | dev == 3 & origin == 2003").fit, "later"),
+        (gr.Mack(TA, weights="np.where(origin == 2004 & dev == 1, 0, 1)").fit, "later cell"),
+        (partial(gr.GLM(TA).fit().estimate, "calendar.between(1, 12)"), "runs from 2001"),
+        (partial(gr.GLM(TA).fit().estimate, "dev.isin([2, 24])"), "runs from 1 to 10"),
+        (gr.GLM(TA, "C(dev) + calendar.clip(upper=5)").fit, "runs from 2001"),
+    ],
+)
+def test_more_slips_are_warned_of(call, words):
+    assert words in said(call)[1]
+
+
+def test_decimals_from_an_expression_are_numbers():
+    index = {2001 + i: Decimal(100 + 3 * i) for i in range(10)}  # noqa: F841
+    line = gr.GLM(TA, "C(dev) + origin").fit()
+    assert gr.GLM(TA, "C(dev) + origin.map(index)").fit().reserve == pytest.approx(line.reserve)
+
+
+@pytest.mark.parametrize(
+    "formula, cure",
+    [
+        ("C(dev) + trend(calendar, knots=[2005, 2013])", "C(dev) + trend(calendar, knots=[2005])"),
+        ("C(origin) + dev + np.log(dev) + trend(calendar, future=0.05)", 'is "dev + np.log(dev) +'),
+    ],
+)
+def test_the_cure_keeps_the_curve_and_the_trend(formula, cure):
+    with pytest.raises(gr.ModelError) as refusal:
+        gr.GLM(TA, formula).fit()
+    assert cure in str(refusal.value)

@@ -229,3 +229,19 @@ def test_poly_is_orthonormal_on_the_fitted_cells():
 def test_a_keyword_is_not_taken_for_a_column():
     figure = gr.GLM(TA, "C(dev) + trend(calendar, future=0.05)").fit().plot_terms()
     assert figure.axes[1].get_xlabel() == "Calendar period"
+
+
+def test_intervals_allow_for_a_column_with_few_cells():
+    rng, inside = np.random.default_rng(5), []
+    for _ in range(150):
+        square = rng.normal(100 * 0.7 ** np.arange(10), 5 * 0.8 ** np.arange(10), (10, 10))
+        known = np.where(np.add.outer(range(10), range(10)) < 10, square, np.nan)
+        table = gr.Additive(gr.Triangle(known, cumulative=False, exposure=[1] * 10)).fit()
+        table = table.predict(0.9).assign(actual=square.ravel()).query("future")
+        inside.append(table.actual.between(table.low, table.high).mean())
+    assert np.mean(inside) == pytest.approx(0.9, abs=0.04)
+
+
+def test_an_interaction_that_is_not_centred_is_drawn_with_its_main_effects():
+    figure = gr.GLM(TA, "C(origin) + dev + np.log(dev) + dev:origin").fit().plot_terms()
+    assert all(np.abs(ax.get_ylim()).max() < 6 for ax in figure.axes)

@@ -79,3 +79,21 @@ def test_the_additive_method_has_a_summary(weights):
     assert fit.regression.params.index.tolist() == list("12345678")
     assert_allclose(fit.regression.bse, fit.tables["ratios"].ratio_se)
     assert "Regression Results" in str(fit.regression.summary())
+
+
+@pytest.mark.parametrize("model", [gr.GLM, gr.LogLinear])
+def test_predictions_of_a_raw_cubic_keep_their_precision(model):
+    fits = [
+        model(TA, f"C(dev) + {x}").fit()
+        for x in ("origin + I(origin**2) + I(origin**3)", "poly(origin, 3)")
+    ]
+    raw, tame = (x.regression.get_prediction(x.cells).summary_frame().mean_se for x in fits)
+    assert_allclose(raw, tame, rtol=1e-6)
+
+
+@pytest.mark.parametrize("model", [gr.ChainLadder, gr.RandomWalk, gr.Additive, gr.CapeCod])
+def test_without_a_formula_the_long_table_is_plainly_refused(model):
+    fit = quiet(model(RIEGEL).fit)
+    with pytest.raises(gr.ModelError, match=r"Use fit.predict"):
+        fit.regression.predict(fit.cells)
+    assert len(fit.regression.predict()) == fit.regression.nobs

@@ -19,6 +19,7 @@ from glmreserve.regression.checks import Check
 from glmreserve.regression.ratios import RatioFit, shares_of
 from glmreserve.regression.residuals import Residuals, of_ratios
 from glmreserve.results.base import Results
+from glmreserve.results.prediction import column_freedom
 from glmreserve.results.simulation import Simulator
 
 if TYPE_CHECKING:
@@ -135,6 +136,9 @@ class ChainLadderResults(Results):
             curves[f"Given: {self.tail:.4f} (in use)"] = np.append(np.full(steps, np.nan), growth)
         ages = grid.timeline.ages(2 * steps + 5) / 12
         return methods.tail(ages, factors - 1, np.isfinite(used), curves, ax)
+
+    def _law(self) -> tuple[str, Array]:
+        return "normal", column_freedom(self._residuals()[""], self._grid.shape[1])
 
     def _residuals(self) -> dict[str, Residuals]:
         chain, steps = self._chain, len(self._fit.ratio)

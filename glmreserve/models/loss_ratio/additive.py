@@ -22,6 +22,7 @@ from glmreserve.regression import reporting
 from glmreserve.regression.ratios import RatioFit, extrapolated, fit_ratios
 from glmreserve.regression.residuals import Residuals
 from glmreserve.results.base import Results
+from glmreserve.results.prediction import column_freedom
 from glmreserve.results.simulation import Simulator
 from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.triangle import Triangle
@@ -110,6 +111,9 @@ class AdditiveResults(Results):
         if np.isnan(self.se):
             raise ModelError("No column has two increments, so there is no variance to simulate.")
         return _Simulator(self)
+
+    def _law(self) -> tuple[str, Array]:
+        return "normal", column_freedom(self._residuals()[""], self._grid.shape[1])
 
     def _residuals(self) -> dict[str, Residuals]:
         grid, fit = self._grid, self._fit

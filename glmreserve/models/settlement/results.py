@@ -144,13 +144,15 @@ class PosteriorFit(Results):
     @cached_property
     def regression(self) -> Any:
         """The statsmodels fit of log(cumulative / exposure), without the priors."""
+        from glmreserve.regression.reporting import without_formula
+
         (design, variance), source = self._least_squares, self._source
         used = source.posterior.used
         y = pd.Series(source.posterior.y[used] + source.level_mean, np.flatnonzero(used))
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore", ModelWarning)  # gaps can leave a level undetermined
             model = WLS(y, design[used.ravel()], 1 / variance[np.nonzero(used)[1]])
-            return model.fit(cov_type="fixed scale")
+            return without_formula(model.fit(cov_type="fixed scale"))
 
     def _residuals(self) -> dict[str, Residuals]:
         (design, variance), source, grid = self._least_squares, self._source, self._grid
