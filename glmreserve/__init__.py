@@ -27,6 +27,7 @@ from glmreserve.models.priors.benktander import Benktander
 from glmreserve.models.priors.bornhuetter_ferguson import BornhuetterFerguson
 from glmreserve.models.priors.cape_cod import CapeCod
 from glmreserve.models.priors.expected_loss import ExpectedLoss
+from glmreserve.models.random_effects.model import RandomEffects
 from glmreserve.models.random_walk.model import RandomWalk
 from glmreserve.models.settlement.model import ChangingSettlementRate
 from glmreserve.results.base import Results
@@ -56,6 +57,7 @@ __all__ = [
     "Mack",
     "ModelError",
     "Portfolio",
+    "RandomEffects",
     "RandomWalk",
     "ReservingError",
     "ReservingWarning",

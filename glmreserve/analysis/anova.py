@@ -33,7 +33,9 @@ def _by_name(fits: tuple[Any, ...]) -> dict[Any, Any]:
         }
     if len(named) < 2 or not all(isinstance(fit, FormulaResults) for fit in named.values()):
         raise ModelError("anova needs two or more fits of GLM, or of LogLinear. Use compare.")
-    return dict(sorted(named.items(), key=lambda item: _count(item[1])))
+    return dict(
+        sorted(named.items(), key=lambda item: (round(_count(item[1]), 2), len(item[1].params)))
+    )
 
 
 def _refuse_unlike(name: Any, fit: Any, largest: Any) -> None:
@@ -57,8 +59,15 @@ def _data(problem: Problem) -> Array:
     ]
 
 
-def _count(fit: Any) -> int:
-    return len(fit._problem.names) + fit._problem.set_aside_parameters
+def _count(fit: Any) -> float:
+    problem = fit._problem
+    return problem.used.sum() - problem.df + problem.set_aside_parameters
+
+
+def _tested(fit: Any) -> float:
+    """The deviance, in scales, that a fit removes from pure noise: Wood's reference df."""
+    design = fit._residuals()[""].design
+    return _count(fit) + fit.edf - ((design.T @ design) ** 2).sum() if fit._mixed else _count(fit)
 
 
 def _nested(small: Any, large: Any) -> bool:
@@ -97,7 +106,8 @@ def anova(*fits: Results | Mapping[Any, Results]) -> pd.DataFrame:
         From the smallest fit to the largest: ``parameters``, ``df``, ``deviance``, ``F``,
         ``p_value``, ``qaic`` and ``reserve``. The test and the quasi-AIC both use the scale of
         the largest fit. A lower ``qaic`` is better, and needs no nesting. With negative
-        increments only differences of deviance have a meaning.
+        increments only differences of deviance have a meaning. Random terms count with their
+        effective parameters, and their test is approximate.
 
     Examples
     --------
@@ -117,8 +127,12 @@ def anova(*fits: Results | Mapping[Any, Results]) -> pd.DataFrame:
         _refuse_unlike(name, fit, largest)
         problem, deviance = fit._problem, _deviance(fit, largest)
         count, statistic, p_value = _count(fit), np.nan, np.nan
-        if before is not None and count > rows[-1][0] and _nested(named[before], fit):
-            added = count - rows[-1][0]
+        if (
+            before is not None
+            and count > rows[-1][0] - 1e-3 * bool(fit._mixed)
+            and _nested(named[before], fit)
+        ):
+            added = max(_tested(fit) - _tested(named[before]), 1.0)
             statistic = max(rows[-1][2] - deviance, 0.0) / added / scale
             fixed = getattr(largest.model, "family", None) == "poisson"  # a known scale
             p_value = special.fdtrc(added, 1e9 if fixed else df, statistic)

@@ -32,7 +32,17 @@ from glmreserve.triangle.triangle import Triangle
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_COLUMNS = ["latest", "expected", "actual", "se", "percentile", "crps", "warnings", "error"]
+_COLUMNS = [
+    "latest",
+    "expected",
+    "actual",
+    "se",
+    "percentile",
+    "crps",
+    "warnings",
+    "error",
+    "median",
+]
 _LEVELS = (0.5, 0.75, 0.9, 0.95, 0.99)
 
 
@@ -52,10 +62,11 @@ def _score(
     options: dict[str, Any] | None,
     seed: int,
     name: Any,
-    triangle: Triangle,
+    given: tuple[Triangle, ...],
 ) -> list[Any]:
-    cut, seed = triangle.as_of(as_of), seed_for(seed, name)
-    fit = fitted(factory(cut), options, seed)
+    triangle, seed = given[0], seed_for(seed, name)
+    cut, *others = (x.as_of(as_of) for x in given)
+    fit = fitted(factory(cut, *others), options, seed)
     if fit.triangle != cut:
         raise ModelError("The model must forecast the triangle that the factory is given.")
     if fit._is_earned:
@@ -76,6 +87,7 @@ def _score(
         *scores,
         " ".join(spread.warnings),
         "",
+        np.nan if np.isnan(estimate.se) else float(law.quantile(0.5)) - shift,
     ]
 
 
@@ -110,7 +122,15 @@ def _overall(table: pd.DataFrame) -> dict[str, float]:
         / (size[fitted_rows["crps"].notna()].sum() or np.nan),
         "bias": gaps.sum() / (size.sum() or np.nan),
         "median_error": (gaps.abs() / size)[size > 0].median(),
-    }
+    } | _against_baseline(table)
+
+
+def _against_baseline(table: pd.DataFrame) -> dict[str, float]:
+    if "baseline_crps" not in table:
+        return {}
+    both = table[(table["crps"] > 0) & (table["baseline_crps"] > 0)]
+    ratios = np.log(both["crps"] / both["baseline_crps"])
+    return {"crps_ratio": np.exp(ratios.mean()), "compared": len(both)}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -121,7 +141,8 @@ class Backtest(Summarised):
     ----------
     table : DataFrame
         One row per segment: the ``expected`` and ``actual`` later payments, ``se``, the
-        outcome's ``percentile`` from 0 to 1, ``crps``, and any ``warnings`` or ``error``.
+        outcome's ``percentile`` from 0 to 1, ``crps``, any ``warnings`` or ``error``, the
+        forecast's ``median``, and with a baseline its ``baseline_crps``.
     seed : int
         Reproduces the run.
     notes : tuple of str
@@ -147,6 +168,8 @@ class Backtest(Summarised):
             Kolmogorov-Smirnov distance ``ks`` from uniform, its 5% value ``ks_critical``, and the
             share ``outside_90``, the central interval. ``relative_crps`` and ``bias`` are sums
             over the summed outcomes, and ``median_error`` is of the absolute relative errors.
+            With a baseline, ``crps_ratio`` is the geometric mean of the model's CRPS over the
+            baseline's, on the segments ``compared``: those where both have one. Under 1 is better.
         """
         if by is not None and by not in self.table.index.names:
             raise ModelError(
@@ -216,7 +239,7 @@ class Backtest(Summarised):
 
 def backtest(
     portfolio: Mapping[Any, Triangle],
-    model_factory: Callable[[Triangle], Any],
+    model_factory: Callable[..., Any],
     *,
     as_of: Any,
     on: Literal["ultimate", "reserve"] = "ultimate",
@@ -225,6 +248,8 @@ def backtest(
     n_jobs: int = 1,
     executor: Executor | None = None,
     progress: bool = True,
+    baseline: Callable[[Triangle], Any] | None = None,
+    incurred: Mapping[Any, Triangle] | None = None,
 ) -> Backtest:
     """Cut each triangle at a valuation, fit it, and score the forecast against what happened.
 
@@ -242,6 +267,11 @@ def backtest(
     on : {"ultimate", "reserve"}, default "ultimate"
         What an analytic fit's lognormal law is laid on: the total ultimate, as in Meyers' tests,
         or the reserve, as in `Estimate.interval`.
+    baseline : callable, optional
+        Another factory, such as ``gr.ChainLadder``, whose CRPS the model's is set against. It is
+        fitted without `bootstrap`.
+    incurred : Portfolio or mapping of Triangle, optional
+        The same segments' incurred triangles. Each is cut, and is the factory's second argument.
 
     Returns
     -------
@@ -250,10 +280,19 @@ def backtest(
     """
     check_choice("on", on, ("ultimate", "reserve"))
     portfolio, seed = Portfolio(portfolio), seed_number(seed)
-    task = partial(_score, Factory(model_factory), as_of, on, bootstrap_options(bootstrap), seed)
-    outcomes = portfolio._each(task, n_jobs, executor, progress).values()
-    rows = [[*[np.nan] * 6, "", x] if isinstance(x, str) else x for x in outcomes]
-    table = Table(rows, portfolio._index(), _COLUMNS)
+    if incurred is not None and (lacking := [name for name in portfolio if name not in incurred]):
+        raise DataError(f"incurred has no segment {listed(lacking)}. Give both the same segments.")
+
+    def scored(factory: Any, options: Any, *books: Mapping[Any, Triangle]) -> pd.DataFrame:
+        task = partial(_score, Factory(factory), as_of, on, options, seed)
+        outcomes = portfolio._each(task, n_jobs, executor, progress, books).values()
+        rows = [[*[np.nan] * 6, "", x, np.nan] if isinstance(x, str) else x for x in outcomes]
+        return Table(rows, portfolio._index(), _COLUMNS)
+
+    books = [portfolio] if incurred is None else [portfolio, incurred]
+    table = scored(model_factory, bootstrap_options(bootstrap), *books)
+    if baseline is not None:
+        table["baseline_crps"] = scored(baseline, None, portfolio)["crps"].to_numpy()
     notes, counts = failure_notes(table), _overall(table)
     if counts["refused"] == len(table):
         raise ModelError(f"No segment could be scored. {table['error'].iloc[0]}")

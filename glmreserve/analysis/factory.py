@@ -11,7 +11,7 @@ from glmreserve.triangle.scope import CARRIED, Surroundings, codes_within, key_o
 from glmreserve.triangle.triangle import Triangle
 
 # A model class or a partial has no frame of its own, so it is called from this one.
-_CALL = compile("_gr_function(_gr_triangle)", "<model factory>", "eval")
+_CALL = compile("_gr_function(*_gr_triangles)", "<model factory>", "eval")
 _DEPTH = 6
 _LIBRARIES = ("glmreserve", "numpy", "pandas", "scipy", "statsmodels", "patsy")
 
@@ -64,11 +64,11 @@ class Factory:
             around = Surroundings(found.__code__, found.__globals__, frame, names)
             self._carried |= {key_of(code): around for code in codes_within(found.__code__)}
 
-    def __call__(self, triangle: Triangle) -> Any:
+    def __call__(self, *triangles: Triangle) -> Any:
         """The model or the fit of a triangle."""
         token = CARRIED.set(self._carried)
         try:
-            return eval(_CALL, {"_gr_function": self._function, "_gr_triangle": triangle})
+            return eval(_CALL, {"_gr_function": self._function, "_gr_triangles": triangles})
         finally:
             CARRIED.reset(token)
 

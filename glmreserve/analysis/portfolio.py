@@ -256,10 +256,19 @@ class Portfolio(Mapping[Any, Triangle]):
         return pd.Index(names, name=(self._levels or ["segment"])[0], tupleize_cols=False)
 
     def _each(
-        self, task: Callable[..., Any], n_jobs: int, executor: Any, progress: bool
+        self,
+        task: Callable[..., Any],
+        n_jobs: int,
+        executor: Any,
+        progress: bool,
+        books: Sequence[Mapping[Any, Triangle]] = (),
     ) -> dict[Any, Any]:
-        """A task's outcome, or the reason for a failure, for every segment in order."""
-        return self._segments | run_each(task, dict(self), n_jobs, executor, progress)
+        """A task's outcome, or the reason for a failure, for every segment in order.
+
+        With `books`, the task gets the segment's triangle from each of them.
+        """
+        items = {name: tuple(book[name] for book in books) or x for name, x in self.items()}
+        return self._segments | run_each(task, items, n_jobs, executor, progress)
 
     def fit(
         self,

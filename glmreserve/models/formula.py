@@ -15,6 +15,7 @@ from glmreserve.regression.covariates import with_covariates
 from glmreserve.regression.design import build_design, formula_doubts, require
 from glmreserve.regression.dispersion import ScaleDesign, fit_dispersion
 from glmreserve.regression.formulas import right_hand_side
+from glmreserve.regression.mixed.fit import Mixed, Response, estimate, penalised
 from glmreserve.regression.problem import EXPOSURE_METHODS, Problem, prepare
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.scope import names_in
@@ -93,6 +94,20 @@ class FormulaModel(Model[R]):
         design = build_design(formula, table, problem.used, problem.grid, self._variables)
         problem.notes.extend(self._doubts(formula, table, "dispersion"))
         return ScaleDesign.of(formula, design, problem, free)
+
+    def _mixed(
+        self, problem: Problem, response: Response, *, known_scale: bool = False
+    ) -> tuple[Problem, Array, Mixed]:
+        """Estimate the random terms: the penalised problem, its coefficients, and the estimates."""
+        design, scales = None, np.ones((len(problem.used), 0 if known_scale else 1))
+        if self.dispersion is not None:
+            leverage = (np.linalg.qr(problem.basis[problem.used])[0] ** 2).sum(axis=1)
+            design = self._scale_design(problem, 1 - leverage)
+            scales = design.basis
+        fit, notes = estimate(problem, response, scales)
+        whole, coef = penalised(problem, fit, response, design)
+        whole.notes.extend(notes)
+        return whole, coef, fit
 
     def _dispersed(
         self, problem: Problem, residuals: Callable[[Problem], tuple[Array, Array]]

@@ -8,10 +8,13 @@ import pandas as pd
 from scipy import special
 
 from glmreserve._types import Array
+from glmreserve.models.random_terms import MixedSimulator
 from glmreserve.plots import terms
 from glmreserve.regression.effects import Predictor, effects
 from glmreserve.regression.extrapolation import extrapolation_notes
 from glmreserve.regression.formulas import right_hand_side
+from glmreserve.regression.mixed.fit import Mixed
+from glmreserve.regression.mixed.posterior import Posterior
 from glmreserve.regression.problem import Problem
 from glmreserve.results.base import Results
 
@@ -24,9 +27,15 @@ class FormulaResults(Results):
     """Results of a model with a formula."""
 
     def __init__(
-        self, model: Any, problem: Problem, coef: Array, mean: Array, notes: list[str]
+        self,
+        model: Any,
+        problem: Problem,
+        coef: Array,
+        mean: Array,
+        notes: list[str],
+        mixed: Mixed | None,
     ) -> None:
-        self._problem, self._coef = problem, coef
+        self._problem, self._coef, self._mixed = problem, coef, mixed
         notes = [*problem.notes, *extrapolation_notes(problem, problem.basis @ coef), *notes]
         super().__init__(model, problem.grid, mean.reshape(problem.grid.shape), notes)
 
@@ -50,9 +59,31 @@ class FormulaResults(Results):
     def _shares(self) -> Array:
         return self._fitted.sum(axis=0, where=self._problem.whole_origins)
 
+    def _penalised_regression(self, scale: float) -> Any:
+        from glmreserve.regression import reporting
+
+        problem, linear = self._problem, self._linear()
+        response = problem.basis[problem.used] @ self._coef + linear.residuals
+        return reporting.of_random_terms(problem, response, linear.precision, scale)
+
+    def _mixed_simulator(self, fit: Mixed, law: str | None, power: float) -> MixedSimulator:
+        return MixedSimulator(self._problem, fit, Posterior(fit), self._fitted.ravel(), law, power)
+
+    @property
+    def random_sd(self) -> pd.Series:
+        """The standard deviation of each random term. Empty if the formula has none."""
+        if self._mixed is None:
+            return pd.Series([], pd.Index([], name="term"), float, "sd")
+        return self._mixed.table["sd"]
+
+    @property
+    def edf(self) -> float:
+        """The effective number of parameters, in which a shrunken effect counts in part."""
+        return float(self._problem.used.sum() - self._problem.df)
+
     @property
     def params(self) -> pd.Series:
-        """The coefficients, by name."""
+        """The coefficients by name, with the random effects after the fixed ones."""
         return pd.Series(self._problem.change @ self._coef, self._problem.names)
 
     @property
@@ -73,9 +104,10 @@ class FormulaResults(Results):
             facts["Dispersion"] = right_hand_side(model.dispersion)
         if problem.futures:
             facts["Future trend"] = "; ".join(trend.words for trend in problem.futures)
+        kind = "" if self._mixed is None else "effective "
         facts["Cells"] = (
-            f"{problem.used.sum()} fitted, {len(problem.names)} parameters, "
-            f"{problem.df} degrees of freedom"
+            f"{problem.used.sum()} fitted, {round(self.edf, 1):g} {kind}parameters, "
+            f"{round(problem.df, 1):g} degrees of freedom"
         )
         return facts
 
@@ -91,7 +123,8 @@ class FormulaResults(Results):
         )
         scales = self._problem.dispersion
         more = {} if scales is None else {"dispersion": scales.copy()}
-        return {"coefficients": table.rename_axis("term"), **more}
+        more |= {} if self._mixed is None else {"random_terms": self._mixed.table}
+        return {"coefficients": table[~self._problem.penalised].rename_axis("term"), **more}
 
     def plot_terms(self) -> "Figure":
         """Draw the effect of each variable, with its band, partial residuals and extrapolation.

@@ -14,14 +14,15 @@ from glmreserve.models.formula import FormulaModel, scale_notes
 from glmreserve.models.formula_results import FormulaResults
 from glmreserve.regression.effects import Predictor
 from glmreserve.regression.least_squares import LogFit
+from glmreserve.regression.mixed.fit import Mixed, Response
 from glmreserve.regression.problem import Problem
 from glmreserve.regression.process import shock_factors
-from glmreserve.regression.residuals import Residuals
+from glmreserve.regression.residuals import Residuals, prior_rows
 from glmreserve.results.simulation import Draws, Simulator
 from glmreserve.triangle.grid import Grid
 
 
-def _correction(mean: str, scale: Array | float, df: int, own: Array, leverage: Array) -> Array:
+def _correction(mean: str, scale: Array | float, df: float, own: Array, leverage: Array) -> Array:
     """The factor that turns a median into a mean."""
     if mean == "predictive":
         return np.exp(scale * (own + leverage) / 2)
@@ -33,8 +34,8 @@ class LogLinearResults(FormulaResults):
 
     _title = "Log-linear model"
 
-    def __init__(self, model: "LogLinear", problem: Problem) -> None:
-        self._fit = fit = LogFit(problem)
+    def __init__(self, model: "LogLinear", problem: Problem, mixed: Mixed | None = None) -> None:
+        self._fit = fit = LogFit(problem, None if mixed is None else mixed.scale)
         self._whitened, self._predictor, self._scale = (
             fit.whitened,
             problem.basis @ fit.coef,
@@ -42,6 +43,12 @@ class LogLinearResults(FormulaResults):
         )
         notes = scale_notes(problem, self._scale)
         own, leverage = 1 / problem.weights, (self._whitened**2).sum(axis=1)
+        if model.mean == "unbiased" and mixed is not None:
+            # The fixed terms' error raises the forecast, and shrinking the random ones lowers it.
+            parts = (
+                problem.basis[:, x] @ fit.root[x] for x in (~problem.penalised, problem.penalised)
+            )
+            leverage = np.subtract(*((part**2).sum(axis=1) for part in parts))
         if np.isnan(self._scale):
             correction = np.ones(len(own))
             notes.append(Caution("Without a variance, the forecasts are medians and not means."))
@@ -62,13 +69,15 @@ class LogLinearResults(FormulaResults):
                 )
             )
         mean = np.exp(self._predictor + problem.offset) * correction
-        super().__init__(model, problem, fit.coef, mean, notes)
+        super().__init__(model, problem, fit.coef, mean, notes, mixed)
 
     @cached_property
     def regression(self) -> Any:
         """The statsmodels results, for the logarithms less the offset."""
         from glmreserve.regression import reporting
 
+        if self._mixed is not None:
+            return self._penalised_regression(self._scale)
         return reporting.of_logarithms(self._problem)
 
     @property
@@ -100,11 +109,14 @@ class LogLinearResults(FormulaResults):
         rows, amounts = self._loadings[future], weights * self._mean
         process = weights**2 @ self._cell_variances[0][future]
         cells = np.flatnonzero(weights.any(axis=0))
-        parameter = np.zeros(len(weights))
+        shared, seen = np.zeros((2, len(weights))), np.flatnonzero(~self._problem.unseen)
+        known = np.hstack([rows[:, seen], self._problem.shocks[future]])
         for block in np.array_split(cells, 1 + len(cells) // 500):  # never the whole covariance
-            covariance = np.expm1(rows[cells] @ rows[block].T)
-            parameter += ((amounts[:, cells] @ covariance) * amounts[:, block]).sum(axis=1)
-        return process, parameter
+            for k, x in enumerate((known, rows) if self._problem.unseen.any() else (rows,)):
+                covariance = np.expm1(x[cells] @ x[block].T)
+                shared[k] += ((amounts[:, cells] @ covariance) * amounts[:, block]).sum(axis=1)
+        # The future's own effects count as process.
+        return process + (shared[1] - shared[0]) * self._problem.unseen.any(), shared[0]
 
     def _residuals(self) -> dict[str, Residuals]:
         problem, used = self._problem, self._problem.used
@@ -124,12 +136,16 @@ class LogLinearResults(FormulaResults):
             lambda: self._influence(found),
             "log increment",
             pull=root,
+            prior=prior_rows(problem, self._coef, self._fit.root),
         )
         return {"": found}
 
     def _influence(self, found: Residuals) -> Array:
         """Exact, from the updates of least squares: the variance and leverages move too."""
         problem, future = self._problem, self._problem.future
+        if self._mixed is not None:  # the variances are held
+            moves = found.design @ self._whitened[future].T * (found.pearson / found.free)[:, None]
+            return np.expm1(-moves) @ self._mean + 0 * found.free
         rows, df = self._whitened[future], problem.df - 1
         predictor, own = (self._predictor + problem.offset)[future], 1 / problem.weights[future]
         leverage, pearson, free = (rows**2).sum(axis=1), found.pearson, found.free
@@ -144,6 +160,8 @@ class LogLinearResults(FormulaResults):
         return reserves - self.reserve + 0 * scales
 
     def _simulator(self) -> Simulator:
+        if self._mixed is not None:
+            return self._mixed_simulator(self._mixed, "lognormal", 2.0)
         if np.isnan(self._scale):
             raise ModelError(
                 "The fit has no degrees of freedom to simulate. Use a smaller formula."
@@ -229,4 +247,7 @@ class LogLinear(FormulaModel[LogLinearResults]):
             fit = LogFit(trial)
             return fit.pearson, fit.leverage
 
-        return LogLinearResults(self, self._dispersed(self._problem(), residuals))
+        if (problem := self._problem()).random:
+            whole, _, mixed = self._mixed(problem, Response(None))
+            return LogLinearResults(self, whole, mixed)
+        return LogLinearResults(self, self._dispersed(problem, residuals))

@@ -51,9 +51,14 @@ def calendar_trend(residuals: Residuals, grid: Grid) -> Check:
     if pull is None:  # a trend in each column's own slope, so that no intercept passes for one
         pull = design @ np.sqrt((design != 0).sum(axis=0) / (design**2).sum(axis=0))
     extra = np.column_stack([time * pull, time**2 * pull])
+    y, design, extra = scaled[kept], design[kept], extra[kept]
+    if residuals.prior is not None:
+        y = np.append(y, residuals.prior[0] / np.sqrt(residuals.scale))
+        design = np.vstack([design, residuals.prior[1]])
+        extra = np.pad(extra, ((0, len(y) - len(extra)), (0, 0)))
     return Check(
         "a calendar trend beyond the model's own",
-        *f_test(scaled[kept], residuals.design[kept], extra[kept]),
+        *f_test(y, design, extra),
         "The residuals drift with the calendar period, as when inflation or the speed of "
         "settlement changes. Model that with a calendar term or an index in a GLM, or leave out "
         "the early diagonals.",
@@ -72,7 +77,7 @@ def dispersion(residuals: Residuals) -> Check:
     It allows for the residuals' correlation, which is strong in the corners of a triangle, and
     takes their kurtosis from the data, as Koenker's test does.
     """
-    basis = column_basis(residuals.design)
+    basis = column_basis(residuals.design) if residuals.prior is None else residuals.design
     squares, free = _symmetric(residuals) ** 2, np.nan_to_num(freedom((basis**2).sum(axis=1)))
     if free.sum() < 6 or not residuals.scale > 0:
         return Check("uneven dispersion")

@@ -3,7 +3,7 @@
 import ast
 import re
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import Caution, DataError, ModelError, ReservingError
 from glmreserve.regression.formulas import Term, terms_of
+from glmreserve.regression.mixed.terms import KINDS, RandomTerm, random_term, without_bar
 from glmreserve.regression.terms import FutureTrend, TermFunctions
 from glmreserve.triangle import grammar
 from glmreserve.triangle.expressions import doubts, namespace, ranges
@@ -23,7 +24,11 @@ from glmreserve.triangle.scope import Scope, as_numbers, names_in
 from glmreserve.triangle.timeline import TIME_COLUMNS
 
 _CELLS = "_gr_cells"
-_OURS = ("trend", "poly")
+_OURS = ("trend", "poly", *KINDS)
+_ALONE = (
+    "The random term in {} must stand alone. To multiply it, or to give each group its own, use "
+    "by=, as in rw(dev, by=C(origin))."
+)
 _HINTS = {
     r"outermost knots|outside bounds": "bs() can't reach past the fitted cells. Use cr(), which "
     "extrapolates in a straight line.",
@@ -32,6 +37,8 @@ _HINTS = {
     r"'ns' is not defined": 'A natural spline is written cr(dev, df=4, constraints="center").',
     r"'p(?:min|max)' is not defined|truth value": "For each cell's own, write np.minimum, "
     "np.maximum or np.where.",
+    r"random_term\(\) (?:got|takes|missing)": "re(), rw() and s() take one variable, and "
+    "by=, sd= or prior=. They choose their own smoothness.",
     r"'c' is not defined": "A list is written [2005, 2008].",
 }
 
@@ -44,11 +51,29 @@ class Design:
     names: list[str]
     terms: list[Term]  #: the term that each column belongs to
     futures: list[FutureTrend]
+    random: list[RandomTerm]  #: whose columns are not in `matrix`
 
 
 def term_name(term: Term) -> str:
     """A term as patsy names it."""
     return ":".join(term) or "Intercept"
+
+
+@lru_cache(maxsize=1024)
+def _python(code: str, ours: tuple[str, ...]) -> tuple[str, bool]:
+    """What computes a factor, and whether that is a random term."""
+    barred, random = without_bar(code), False
+    tree = grammar.parsed(barred or code)
+    for node in ast.walk(tree):
+        if not (isinstance(node, ast.Call) and isinstance(node.func, ast.Name)):
+            continue
+        if node.func.id in ours or (barred and node is tree):
+            if node.func.id in KINDS and node is not tree:
+                raise ModelError(_ALONE.format(code))
+            random |= node.func.id in KINDS
+            node.func.id = f"_gr_{node.func.id}"
+            node.args[:0] = [ast.Constant(code), ast.Name(_CELLS, ast.Load())]
+    return grammar.rewritten(tree), random
 
 
 class _Factor(patsy.EvalFactor):
@@ -58,23 +83,8 @@ class _Factor(patsy.EvalFactor):
     and the forecast is found not to be estimable.
     """
 
-    def __init__(self, code: str, ours: list[str], fitted_rows: dict[str, Array]) -> None:
-        tree = grammar.parsed(code)
-        if re.fullmatch(r"[\w +]+\|[^|<>=]+", code) and not re.search("[<>=]", code):
-            group = code.partition("|")[2].strip()
-            raise ModelError(
-                f'In a formula, ({code}) is Python\'s "or". For a level of each {group}, write '
-                f"C({group})."
-            )
-        for node in ast.walk(tree):
-            if (
-                isinstance(node, ast.Call)
-                and isinstance(node.func, ast.Name)
-                and node.func.id in ours
-            ):
-                node.func.id = f"_gr_{node.func.id}"
-                node.args[:0] = [ast.Constant(code), ast.Name(_CELLS, ast.Load())]
-        super().__init__(grammar.rewritten(tree))
+    def __init__(self, code: str, ours: tuple[str, ...], fitted_rows: dict[str, Array]) -> None:
+        super().__init__(_python(code, ours)[0])
         self._name, self._fitted_rows = code, fitted_rows
 
     def name(self) -> str:
@@ -159,6 +169,32 @@ def _labelled(code: str, labels: list[str], found: re.Match[str]) -> str:
     return f"{short}[{labels[int(found[1] or 0)]}]"
 
 
+def _evaluated(
+    terms: tuple[Term, ...], data: dict[str, Any], rows: Array, fitted: Array, space: dict[str, Any]
+) -> tuple[Any, list[RandomTerm]]:
+    """Patsy's matrix of the fixed terms in some rows, and the random terms."""
+    ours = tuple(name for name in _OURS if not callable(space.get(name)))
+    random = [term for term in terms if any(_python(code, ours)[1] for code in term)]
+    if joined := [term for term in random if len(term) > 1]:
+        raise ModelError(_ALONE.format(term_name(joined[0])))
+    if len(random) == len(terms):
+        raise ModelError("A formula can't have only random terms. Keep its intercept.")
+    fitted_rows = {name: column[fitted] for name, column in data.items()}
+    parts = [
+        patsy.Term([_Factor(x, ours, fitted_rows) for x in t]) for t in terms if t not in random
+    ]
+    frame = pd.DataFrame({name: column[rows] for name, column in data.items()})
+    environment, keep_all = patsy.EvalEnvironment([space]), patsy.NAAction(NA_types=[])
+    built = patsy.dmatrix(patsy.ModelDesc([], parts), frame, environment, keep_all)
+    space = {**vars(patsy.builtins), **space, **dict(frame.items())} if random else {}
+    try:
+        return built, _distinct([eval(_python(code, ours)[0], space) for (code,) in random])
+    except ReservingError:
+        raise
+    except Exception as error:  # the user's own code can raise anything
+        raise patsy.PatsyError(f"{type(error).__name__}: {error}") from error
+
+
 def build_design(
     formula: str, table: pd.DataFrame, fitted: Array, grid: Grid, scope: Scope
 ) -> Design:
@@ -170,19 +206,12 @@ def build_design(
     quoted = [name for name in scope.columns(table) if isinstance(name, str) and name in formula]
     data = {name: _plain(table[name]) for name in quoted} | {_CELLS: np.arange(len(table))}
     functions, space = TermFunctions(grid, fitted), _namespace(formula, table, scope)
-    ours = [name for name in _OURS if not callable(space.get(name))]
-    space |= {f"_gr_{name}": getattr(functions, name) for name in ours}
-    fitted_rows = {name: column[fitted] for name, column in data.items()}
+    space |= {"_gr_trend": functions.trend, "_gr_poly": functions.poly}
+    space |= {f"_gr_{kind}": partial(random_term, kind, len(table)) for kind in KINDS}
     # Excluded cells get fitted values where the formula reaches them.
     for rows in (np.ones_like(needed), needed):
         try:
-            parts = [patsy.Term([_Factor(x, ours, fitted_rows) for x in term]) for term in terms]
-            built = patsy.dmatrix(
-                patsy.ModelDesc([], parts),
-                pd.DataFrame({name: column[rows] for name, column in data.items()}),
-                patsy.EvalEnvironment([space]),
-                patsy.NAAction(NA_types=[]),
-            )
+            built, random = _evaluated(terms, data, rows, fitted, space)
             break
         except (patsy.PatsyError, ValueError, SyntaxError, TypeError, AssertionError) as error:
             if rows.sum() == needed.sum():
@@ -206,15 +235,24 @@ def build_design(
     ]
     matrix = np.full((len(table), built.shape[1]), np.nan)
     matrix[rows] = built
-    bad = ~np.isfinite(matrix)
+    bad = ~np.isfinite(np.column_stack([matrix, *(x.columns.sum(axis=1) for x in random)]))
     if bad[needed].any():
         column = int(np.argmax(bad[needed].any(axis=0)))
+        name = term_name([*owners, *((x.code,) for x in random)][column])
         raise ModelError(
-            f"The term {term_name(owners[column])} is not a finite number in "
+            f"The term {name} is not a finite number in "
             f"{grid.name_cells(bad[:, column] & needed)}. Change the term: dev starts at 1."
         )
     matrix[bad.any(axis=1)] = np.nan
-    return Design(matrix, names, owners, list(functions.futures.values()))
+    return Design(matrix, names, owners, list(functions.futures.values()), random)
+
+
+def _distinct(terms: list[RandomTerm]) -> list[RandomTerm]:
+    """Refuse a random term that stands twice, as when `update` adds it again with a prior."""
+    for k, term in enumerate(terms):
+        if twin := next((x for x in terms[:k] if x.name == term.name), None):
+            raise ModelError(f"{twin.code} and {term.code} are the same term. Remove one of them.")
+    return terms
 
 
 def formula_doubts(formula: str, table: pd.DataFrame, scope: Scope, whole: str) -> list[str]:
@@ -222,6 +260,13 @@ def formula_doubts(formula: str, table: pd.DataFrame, scope: Scope, whole: str) 
     notes: list[str] = []
     for code in dict.fromkeys(code for term in terms_of(formula) for code in term):
         notes += doubts(code, table, scope, whole)
+        if found := re.fullmatch(r"(?:re|rw|s)\(.*\bby ?= ?(origin|calendar) *[,)].*", code):
+            notes.append(
+                Caution(
+                    f"In {code}, by={found[1]} multiplies the term by that number. To give each "
+                    f"{found[1]} its own, write by=C({found[1]})."
+                )
+            )
         text = code in table and not pd.api.types.is_numeric_dtype(table[code])
         if text and table[code].dropna().astype(str).str.fullmatch(r"[-+]?[\d.,]+%?").all():
             notes.append(

@@ -43,8 +43,8 @@ class ScaleDesign:
         smaller, first = tamed(design.matrix[:, space.kept], telling)
         second = conditioning(smaller[telling])
         names = [name for name, kept in zip(design.names, space.kept, strict=True) if kept]
-        if design.futures:
-            raise ModelError("A trend in dispersion= takes no future=. Leave that out.")
+        if design.futures or design.random:
+            raise ModelError("dispersion= takes no future= and no random term. Leave that out.")
         return cls(formula, smaller @ second, first @ second, names)
 
     def table(self, coef: Array, information: Array) -> pd.DataFrame:

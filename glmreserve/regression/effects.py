@@ -78,11 +78,15 @@ def _free(predictor: Predictor, columns: Array, x: Array, partial: Array) -> pd.
         return None
     dummies = (x[:, None] == levels) * 1.0
     matrix = np.hstack([dummies, np.nan_to_num(problem.matrix[:, ~columns])])
-    kept = row_space(tamed(matrix, used)[0], used).kept
+    spread = problem.spread
+    spread = None if spread is None else np.append(np.full(len(levels), np.inf), spread[~columns])
+    kept = np.ones(matrix.shape[1], dtype=bool)
+    fixed = kept.copy() if spread is None else np.isinf(spread)
+    kept[fixed] = row_space(tamed(matrix[:, fixed], used)[0], used).kept
     try:
         if (~kept).sum() > 1:  # more than the intercept: the other terms leave no free factor
             raise ModelError("The factor is aliased.")
-        other = problem.with_columns(matrix[:, kept])
+        other = problem.with_columns(matrix[:, kept], None if spread is None else spread[kept])
         values = (other.change @ predictor.solve(other))[: len(levels)]
     except ModelError:  # hold the other terms as they are
         weights = dummies[used] * predictor.precision[:, None]

@@ -72,8 +72,10 @@ def _second_trend(problem: Problem) -> list[str]:
     ahead = (time >= problem.grid.now) & np.isfinite(problem.matrix[:, 0])
     moving = [
         term[0]
-        for term, column in zip(problem.terms, problem.matrix[ahead].T, strict=True)
-        if len(term) == 1 and "calendar" in term[0] and np.ptp(column) > 1e-9
+        for term, column, random in zip(
+            problem.terms, problem.matrix[ahead].T, problem.penalised, strict=True
+        )
+        if len(term) == 1 and not random and "calendar" in term[0] and np.ptp(column) > 1e-9
     ]
     text = (
         f"{listed(dict.fromkeys(moving))} goes on into the future too, on top of future=. For that "

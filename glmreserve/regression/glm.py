@@ -11,6 +11,7 @@ from glmreserve._types import Array
 from glmreserve.errors import ModelError
 from glmreserve.regression.families import in_support, profile_loglike
 from glmreserve.regression.identify import groups, in_span, row_space
+from glmreserve.regression.mixed.fit import solve_penalised
 from glmreserve.regression.newton import Newton
 from glmreserve.regression.problem import Problem
 
@@ -60,7 +61,9 @@ class GLMFit:
         """Process and parameter variance of each row's weighted sum of future cells."""
         future = self.problem.future
         gradient = (weights * self.mean[future]) @ self.whitened[future]
-        unscaled = weights**2 @ self.unit_variance[future], (gradient**2).sum(axis=1)
+        squares, unseen = gradient**2, self.problem.unseen
+        own = weights**2 @ self.unit_variance[future] + squares[:, unseen].sum(axis=1)
+        unscaled = own, squares[:, ~unseen].sum(axis=1)
         # A sum of no cells has no error, even where the scale is unknown.
         process, parameter = (np.where(v == 0, 0.0, self.scale * v) for v in unscaled)
         shocks = (weights * self.mean[future]) @ self.problem.shocks[future]
@@ -82,7 +85,8 @@ def solver(problem: Problem, power: float) -> Newton:
     return Newton(problem.basis[used], problem.offset[used], problem.weights[used], power)
 
 
-def _refuse_negative_sums(problem: Problem) -> None:
+def refuse_negative_sums(problem: Problem) -> None:
+    """Refuse an origin or a period with a parameter of its own and no positive sum."""
     grid, used = problem.grid, problem.used
     members = groups(grid.shape)[used]
     amounts = problem.y * problem.weights[used]
@@ -90,7 +94,9 @@ def _refuse_negative_sums(problem: Problem) -> None:
     suspects = np.flatnonzero((sums <= 1e-12 * sizes) & (sizes > 0))
     if len(suspects) == 0:
         return
-    own_parameter = in_span(problem.basis[used], members[:, suspects].astype(float))
+    own_parameter = in_span(
+        problem.basis[used][:, ~problem.penalised], members[:, suspects].astype(float)
+    )
     for group in suspects[own_parameter][::-1]:
         is_origin = group < grid.shape[0]
         name = label([*grid.origins, *grid.devs][group])
@@ -106,7 +112,7 @@ def _refuse_negative_sums(problem: Problem) -> None:
 
 
 def _no_solution(problem: Problem, power: float) -> ModelError:
-    _refuse_negative_sums(problem)
+    refuse_negative_sums(problem)
     awkward = problem.used.copy()
     awkward[awkward] = problem.y < 0 if power < 2 else problem.y <= 0
     if not awkward.any():
@@ -126,7 +132,11 @@ def solve(problem: Problem, power: float) -> Array:
     """The coefficients on the problem's basis, or a refusal that names the cause."""
     y, used = problem.y, problem.used
     if power == 1:
-        _refuse_negative_sums(problem)
+        refuse_negative_sums(problem)
+    if problem.penalised.any():
+        if (coef := solve_penalised(problem, power)) is None:
+            raise _no_solution(problem, power)
+        return coef
     # From power 2 on, zeros pin nothing down, and a free direction has no single best point.
     if power >= 2 and (y == 0).any() and not row_space(problem.basis[used], y != 0).kept.all():
         raise _no_solution(problem, power)
@@ -159,8 +169,8 @@ def fit_glm(problem: Problem, power: float, scale: float | None = None) -> GLMFi
     return GLMFit(problem, power, coef, mean, scale)
 
 
-def estimate_power(problem: Problem) -> float:
-    """The Tweedie power that maximises the profile likelihood."""
+def estimate_power(problem: Problem, mean: Array | None = None) -> float:
+    """The Tweedie power that maximises the profile likelihood, or that at a given `mean`."""
     y, used = problem.y, problem.used
     if not in_support(y, 1.5).all():
         negative = used & (problem.grid.incremental.ravel() < 0)
@@ -168,14 +178,17 @@ def estimate_power(problem: Problem) -> float:
             "The Tweedie likelihood doesn't exist for the negative increments in "
             f"{problem.grid.name_cells(negative)}. Give power= a number, or exclude= those cells."
         )
-    if np.allclose(y, problem.means(solve(problem, 1.0), used), rtol=1e-9, atol=0):
+
+    def means(power: float) -> Array:
+        return problem.means(solve(problem, power), used) if mean is None else mean
+
+    if np.allclose(y, means(1.0), rtol=1e-9, atol=0):
         raise ModelError(
             "The model fits exactly, so nothing tells the power. Give power= a number."
         )
 
     def loss(power: float) -> float:
-        mu = problem.means(solve(problem, power), used)
-        return -profile_loglike(y, mu, problem.weights[used], power)
+        return -profile_loglike(y, means(power), problem.weights[used], power)
 
     trials = np.linspace(*POWER_RANGE, 15)
     best = int(np.argmin([loss(power) for power in trials]))

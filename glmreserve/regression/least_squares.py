@@ -14,6 +14,7 @@ class LogFit:
     """The logarithms less the offset, fitted on a problem's design."""
 
     problem: Problem
+    given_scale: float | None = None
 
     @cached_property
     def logs(self) -> Array:
@@ -58,5 +59,7 @@ class LogFit:
     @cached_property
     def scale(self) -> float:
         """The residual variance at weight 1, and NaN without degrees of freedom."""
+        if self.given_scale is not None:
+            return self.given_scale
         squares = float(self.pearson @ self.pearson) * (np.abs(self.residuals).max() > 1e-10)
         return squares / self.problem.df if self.problem.df else np.nan

@@ -1,6 +1,6 @@
 """A formula on a triangle, reduced to a regression of full rank whose forecast is estimable."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
@@ -22,6 +22,7 @@ from glmreserve.regression.identify import (
     tamed,
     zero_cells,
 )
+from glmreserve.regression.mixed.terms import RandomTerm
 from glmreserve.regression.suggest import nearest
 from glmreserve.regression.terms import FutureTrend
 from glmreserve.triangle.grid import Grid
@@ -51,6 +52,11 @@ class Problem:
     given_weights: Array  #: the user's, which `weights` differ from under a dispersion formula
     table: pd.DataFrame  #: the long table, with the covariates
     dispersion: pd.DataFrame | None = None  #: the coefficients of a formula for the scale
+    random: Sequence[RandomTerm] = ()  #: which join the columns once their spreads are estimated
+    #: Each column's standard deviation over the root of the scale, and infinity for a fixed one.
+    #: On `basis`, the random coefficients have the variance of a cell of weight 1.
+    spread: Array | None = None
+    edf: float | None = None  #: the effective number of parameters, with random terms
 
     @property
     def y(self) -> Array:
@@ -58,9 +64,19 @@ class Problem:
         return self.grid.incremental.ravel()[self.used]
 
     @property
-    def df(self) -> int:
+    def df(self) -> float:
         """Residual degrees of freedom."""
-        return int(self.used.sum()) - len(self.names)
+        return int(self.used.sum()) - (len(self.names) if self.edf is None else self.edf)
+
+    @property
+    def penalised(self) -> Array:
+        """The columns of random terms."""
+        return np.zeros(self.basis.shape[1], bool) if self.spread is None else self.spread < np.inf
+
+    @cached_property
+    def unseen(self) -> Array:
+        """Those that no fitted cell touches, such as the steps of a walk into the future."""
+        return self.penalised & ~self.matrix[self.used].any(axis=0)
 
     @property
     def shocks(self) -> Array:
@@ -89,12 +105,17 @@ class Problem:
         values = means(solution, self.whole_origins.ravel())
         return values.reshape(-1, self.grid.shape[1], solution.shape[1]).sum(axis=0)
 
-    def with_columns(self, matrix: Array) -> "Problem":
-        """The same data with another design, which must have full rank on the used cells."""
-        smaller, first = tamed(matrix, self.used)
+    def with_columns(self, matrix: Array, spread: Array | None = None) -> "Problem":
+        """The same data with another design, whose fixed columns have full rank and come first."""
+        count = matrix.shape[1] if spread is None else int(np.isinf(spread).sum())
+        smaller, first = tamed(matrix[:, :count], self.used)
         second = conditioning(smaller[self.used])
-        basis = np.where(self.zero[:, None], 0.0, smaller @ second)
-        return replace(self, matrix=matrix, basis=basis, change=first @ second)
+        basis, change = smaller @ second, first @ second
+        if spread is not None:
+            basis = np.hstack([basis, matrix[:, count:] * spread[count:]])
+            change = linalg.block_diag(change, np.diag(spread[count:]))
+        basis = np.where(self.zero[:, None], 0.0, basis)
+        return replace(self, matrix=matrix, basis=basis, change=change, spread=spread)
 
     def exog(self) -> pd.DataFrame:
         """The design for statsmodels, indexed by row of the long table."""
@@ -108,10 +129,39 @@ class Problem:
         return np.exp(predictor, out=predictor)
 
     def root(self, working_weights: Array) -> Array:
-        """A matrix whose product with its transpose is ``(X'WX)^-1`` on the basis."""
-        weighted = self.basis[self.used] * np.sqrt(working_weights)[:, None]
-        upper = np.linalg.qr(weighted, mode="r")
-        return linalg.solve_triangular(upper, np.eye(len(upper)), check_finite=False)
+        """A matrix whose product with its transpose is ``(X'WX + penalty)^-1`` on the basis."""
+        seen, root = ~self.unseen, np.eye(len(self.unseen))
+        weighted = self.basis[self.used][:, seen] * np.sqrt(working_weights)[:, None]
+        upper = np.linalg.qr(np.vstack([weighted, root[self.penalised & seen][:, seen]]), mode="r")
+        inverse = linalg.solve_triangular(upper, np.eye(len(upper)), check_finite=False)
+        root[np.ix_(seen, seen)] = inverse
+        return root
+
+
+def _with_slopes(design: Design, fitted: Array, notes: list[str]) -> Design:
+    """With the straight line of each smooth, unless another term is that line."""
+    slopes = [(term, name, x) for term in design.random for name, x in term.slopes.items()]
+    if not slopes:
+        return design
+    single = [term.columns for term in design.random if len(term.labels) == 1]
+    known = np.isfinite(design.matrix[:, 0])
+    lone = row_space(
+        np.column_stack([known * 1.0, *single, *(x for *_, x in slopes)])[known], known[known]
+    )
+    slopes = list(compress(slopes, lone.kept[-len(slopes) :]))
+    matrix = np.column_stack([design.matrix, *(np.where(known, x, np.nan) for *_, x in slopes)])
+    smaller, first = tamed(matrix, fitted)[0], len(design.names)
+    kept = np.append(np.ones(first, dtype=bool), row_space(smaller, fitted).kept[first:])
+    names = [*design.names, *(f"{term.name}[{name}]" for term, name, _ in slopes)]
+    if lost := list(compress(names, row_space(smaller, known).kept & ~kept)):
+        notes.append(Caution(f"The fitted cells don't determine {listed(lost)}, taken as zero."))
+    terms = [*design.terms, *((term.code,) for term, *_ in slopes)]
+    return replace(
+        design,
+        matrix=matrix[:, kept],
+        names=list(compress(names, kept)),
+        terms=list(compress(terms, kept)),
+    )
 
 
 def prepare(
@@ -130,20 +180,21 @@ def prepare(
         cause = "Every increment in the fit is zero" if fitted.any() else "No cell is left to fit"
         raise ModelError(f"{cause}. Check the data and exclude=, or use ExpectedLoss.")
 
-    def analyse(text: str) -> tuple[Design, Array, Array, RowSpace]:
-        design = build_design(text, table, fitted, grid, scope)
+    def analyse(text: str, notes: list[str]) -> tuple[Design, Array, Array, RowSpace]:
+        design = _with_slopes(build_design(text, table, fitted, grid, scope), fitted, notes)
         matrix = tamed(design.matrix, fitted)[0]
         zero = zero_cells(matrix, y, fitted, future, groups(grid.shape))
         return design, matrix, zero, row_space(matrix, fitted & ~zero)
 
     def works(text: str) -> bool:
         try:
-            _, matrix, zero, space = analyse(text)
+            _, matrix, zero, space = analyse(text, [])
         except ReservingError:
             return False
         return bool((space.estimable | zero)[future].all()) and not _aliased(matrix, space).any()
 
-    design, matrix, zero, space = analyse(formula)
+    notes: list[str] = []
+    design, matrix, zero, space = analyse(formula, notes)
     if (lost := future & ~zero & ~space.estimable).any():
         if row_space(matrix, fitted).estimable[lost].all():
             raise ModelError(
@@ -169,7 +220,7 @@ def prepare(
             if cure
             else f"{text} Use a simpler formula."
         )
-    notes = _zero_notes(grid, zero, fitted)
+    notes += _zero_notes(grid, zero, fitted)
     if (everywhere := _aliased(matrix, space)).any():
         left_out = np.array(design.names)[~space.kept][everywhere]
         names = listed(map(term_name, _terms_in(design, space.null[:, everywhere])))
@@ -208,6 +259,7 @@ def prepare(
         futures=design.futures,
         given_weights=weights,
         table=table,
+        random=design.random,
     ).with_columns(kept)
 
 

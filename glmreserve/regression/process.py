@@ -1,8 +1,13 @@
 """Random amounts with a given mean and variance ``dispersion * abs(mean)**power``."""
 
+from functools import cache
+
 import numpy as np
+from scipy import special
 
 from glmreserve._types import Array
+
+_TABLE = 2**14
 
 
 def own_law(power: float) -> str:
@@ -58,3 +63,23 @@ def shock_factors(rng: np.random.Generator, loadings: Array, count: int) -> Arra
     """Cell by replicate: lognormal factors of mean 1, from independent normal shocks."""
     shifts = loadings @ rng.standard_normal((loadings.shape[1], count))
     return np.exp(shifts - (loadings**2).sum(axis=1, keepdims=True) / 2)
+
+
+@cache
+def _quantiles(df: float) -> Array:
+    q = (np.arange(_TABLE) + 0.5) / _TABLE
+    return special.stdtrit(df, q) if df < np.inf else special.ndtri(q)
+
+
+def tabled(rng: np.random.Generator, shape: tuple[int, int], df: float = np.inf) -> Array:
+    """Normal or Student's t draws from a table of quantiles, which is several times as fast."""
+    return resample(rng, _quantiles(df), shape)
+
+
+def sometimes_zero(rng: np.random.Generator, mean: Array, variance: Array) -> Array:
+    """Gamma amounts that are zero as often as Tweedie's of power 1.5, and quicker to draw."""
+    claims = np.clip(2 * mean**2 / variance, 1e-9, 1e12)
+    chance = -np.expm1(-claims)
+    squared_cv = chance * (1 + 2 / claims) - 1  # of an amount that isn't zero
+    amounts = rng.standard_gamma(1 / squared_cv) * squared_cv * mean / chance
+    return amounts * (rng.random(mean.shape) < chance)

@@ -6,7 +6,7 @@ quasi-likelihood or anything that rests on a pooled scale, is NaN.
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -205,6 +205,38 @@ def of_logarithms(problem: Problem) -> Any:
             for x in (basis, exog)
         )
         return _in_formula_terms(on_basis.fit(), model, problem, np.nan)
+
+
+def with_added_rows(exog: pd.DataFrame, response: Array, precision: Array, spreads: Array) -> Any:
+    """Weighted least squares with a row "0 = effect" for each of the last columns, at scale 1."""
+    first = exog.shape[1] - len(spreads)
+    added = pd.DataFrame(np.eye(exog.shape[1])[first:], exog.columns[first:], exog.columns)
+    design = pd.concat([exog, added])
+    y = pd.Series(np.append(response, 0 * spreads), design.index, name="working response")
+    model = linear_model.WLS(y, design, np.append(precision, spreads**-2), hasconst=False)
+    # Columns of one length keep the precision that weights of very different sizes would lose.
+    with np.errstate(all="ignore"):
+        sizes = np.linalg.norm(model.wexog, axis=0)
+        model.pinv_wexog = np.linalg.pinv(model.wexog / sizes) / sizes[:, None]
+    model.normalized_cov_params = model.pinv_wexog @ model.pinv_wexog.T
+    model.rank, model.wexog_singular_values = (
+        len(sizes),
+        np.linalg.svd(model.wexog / sizes, compute_uv=False),
+    )
+    results = model.fit(cov_type="fixed scale")
+    _blank(results, (*_LIKELIHOOD, "rsquared", "rsquared_adj", "fvalue", "f_pvalue"))
+    _set(results, scale=1.0)
+    return results
+
+
+def of_random_terms(problem: Problem, response: Array, precision: Array, scale: float) -> Any:
+    """The regression of the working `response` that a fit with random terms ends in."""
+    spreads = np.asarray(problem.spread)[problem.penalised] * np.sqrt(scale)
+    results = with_added_rows(problem.exog(), response, precision / scale, spreads)
+    scaled = replace(problem, basis=problem.matrix, weights=problem.weights / scale)
+    for name in ("predict", "get_prediction"):
+        setattr(results._results, name, _OnCells(results._results, name, scaled, results))
+    return results
 
 
 @dataclass(frozen=True, eq=False)

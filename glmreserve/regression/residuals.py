@@ -8,6 +8,7 @@ import numpy as np
 from glmreserve._types import Array
 from glmreserve.regression.families import in_support, unit_deviance
 from glmreserve.regression.glm import GLMFit
+from glmreserve.regression.problem import Problem
 from glmreserve.regression.ratios import RatioFit
 from glmreserve.regression.refit import refitter
 
@@ -30,6 +31,8 @@ class Residuals:
     response: str = "increment"
     power: float = 0.0  #: of the family that measures the deviance
     pull: Array | None = None  #: what a unit in a shared predictor does to the Pearson residual
+    #: With random terms, the added rows "0 = effect": their Pearson residuals, and their design.
+    prior: tuple[Array, Array] | None = None
 
     @property
     def pooled(self) -> bool:
@@ -63,6 +66,7 @@ class Residuals:
     def cooks_distance(self) -> Array:
         """With each column taken as its own regression where it has its own scale."""
         parameters = max(self.design.shape[1], 1) if self.pooled else 1
+        parameters = parameters if self.prior is None else self.leverage.sum()
         return self.studentised**2 * self.leverage / self.free / parameters
 
 
@@ -118,7 +122,14 @@ def of_glm(fit: GLMFit) -> Residuals:
         lambda: _glm_influence(fit),
         power=fit.power,
         pull=pull,
+        prior=prior_rows(problem, fit.coef, fit.root),
     )
+
+
+def prior_rows(problem: Problem, coef: Array, root: Array) -> tuple[Array, Array] | None:
+    """The rows that random terms add to a regression. See `Residuals.prior`."""
+    random = problem.penalised
+    return (-coef[random], root[random]) if random.any() else None
 
 
 def _glm_influence(fit: GLMFit) -> Array:
@@ -127,7 +138,7 @@ def _glm_influence(fit: GLMFit) -> Array:
     step = -(y - mean) * mean / fit.unit_variance[used] / free
     influence = fit.whitened[used] @ (fit.mean[future] @ fit.whitened[future]) * step
     cells = np.argsort(-np.abs(influence))[: min(_EXACT_CELLS, np.isfinite(free).sum())]
-    if len(cells) == 0:
+    if len(cells) == 0 or problem.penalised.any():
         return influence
 
     # A cell that holds its own fitted value pulls on nothing, so the batched refit can leave it

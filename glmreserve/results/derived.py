@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from glmreserve._text import listed, number
+from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import Caution, DataError, ModelError
 from glmreserve.regression.decay import decaying_shares
@@ -15,8 +15,8 @@ from glmreserve.regression.ratios import fit_ratios, shares_of
 from glmreserve.results.base import Results
 from glmreserve.results.earning import unearned_share
 from glmreserve.results.simulation import Draws, Simulator
-from glmreserve.triangle.arithmetic import matching_rows
 from glmreserve.triangle.grid import Grid
+from glmreserve.triangle.pairs import case_reserves, require_same_origins
 from glmreserve.triangle.triangle import Triangle
 
 
@@ -143,7 +143,7 @@ class DerivedResults(Results):
         return self._source._working()
 
 
-def _within_origins(grid: Grid, sizes: Array) -> Array:
+def within_origins(grid: Grid, sizes: Array) -> Array:
     """Each future cell's share of its origin's `sizes`. If all are zero, the first has it all."""
     rows, cols = grid.future_cells
     totals = np.bincount(rows, sizes, grid.shape[0])[rows]
@@ -163,7 +163,7 @@ def earned(fit: Results) -> DerivedResults:
     grid, rows = fit._grid, fit._grid.future_cells[0]
     share = unearned_share(grid)
     _require_latest(grid, share > 0, "cumulative")
-    shift = -(share * np.nan_to_num(grid.latest))[rows] * _within_origins(grid, np.abs(fit._mean))
+    shift = -(share * np.nan_to_num(grid.latest))[rows] * within_origins(grid, np.abs(fit._mean))
     same = sparse.csr_array(sparse.identity(len(rows)))
     cells = CellMap(same, sparse.csr_array(same.multiply((1 - share)[rows, None])), shift)
     ultimate, notes = grid.latest + grid.filled(fit._mean).sum(axis=1), []
@@ -214,27 +214,13 @@ def unpaid(fit: Results, paid: Triangle | Results) -> DerivedResults:
         )
     if triangle._grid.uneven:
         raise DataError(str(triangle._grid.uneven))
-    order = matching_rows(grid, ours, "The paid triangle and the fit")
-    if (order != np.arange(len(order))).any():
-        raise DataError("The paid triangle lists its origins in another order. Give the same.")
-    if (odd := ours.ages.astype(bool) != grid.ages.astype(bool)).any():
-        raise DataError(
-            f"Origin {listed(grid.origins[odd])} has data in only one of the paid and the incurred "
-            "triangle. Add its amounts, as zeros if it had none."
-        )
+    require_same_origins(grid, ours, "The paid triangle and the fit")
     if (new := grid.absent & ~ours.absent).any():  # a new origin, reserved from its exposure
         grid = replace(grid, exposure=ours.exposure)
     _require_latest(ours, ~ours.absent, "incurred")
     _require_latest(grid, ~ours.absent | new, "paid")
-    case, rows = ours.latest - grid.latest, grid.future_cells[0]
-    if np.nansum(case) < -1e-9 * np.nansum(np.abs(grid.latest)):
-        notes.append(
-            Caution(
-                f"The paid amounts exceed the incurred ones by {number(-np.nansum(case))}, so the "
-                "case reserves are negative. Check that the two aren't swapped, or in other units."
-            )
-        )
-    within, count = _within_origins(grid, shares[grid.future_cells[1]]), len(fit._mean)
+    case, rows = case_reserves(grid, ours, notes), grid.future_cells[0]
+    within, count = within_origins(grid, shares[grid.future_cells[1]]), len(fit._mean)
     gather = (np.ones(count), (ours.future_cells[0], np.arange(count)))
     cells = CellMap(
         sparse.csr_array(gather, shape=(len(case), count)),

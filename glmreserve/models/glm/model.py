@@ -15,8 +15,17 @@ from glmreserve.models.glm.bootstrap import PearsonBootstrap
 from glmreserve.models.weights import typical_weight
 from glmreserve.regression.effects import Predictor
 from glmreserve.regression.families import POWERS
-from glmreserve.regression.glm import POWER_RANGE, GLMFit, estimate_power, fit_glm, solve
+from glmreserve.regression.glm import (
+    POWER_RANGE,
+    GLMFit,
+    estimate_power,
+    fit_glm,
+    refuse_negative_sums,
+    solve,
+)
+from glmreserve.regression.mixed.fit import Mixed, Response
 from glmreserve.regression.problem import Problem
+from glmreserve.regression.process import own_law
 from glmreserve.regression.residuals import Residuals, of_glm
 from glmreserve.results.simulation import Simulator
 
@@ -26,22 +35,30 @@ _NAMES = {"odp": "over-dispersed Poisson", "poisson": "Poisson", "tweedie": "Twe
 class GLMResults(FormulaResults):
     """Results of a `GLM`."""
 
-    def __init__(self, model: "GLM", fit: GLMFit, notes: list[str]) -> None:
+    def __init__(
+        self, model: "GLM", fit: GLMFit, notes: list[str], mixed: Mixed | None = None
+    ) -> None:
         self._fit = fit
         self._title = f"GLM, {_NAMES.get(model.family, model.family)}"
-        super().__init__(model, fit.problem, fit.coef, fit.mean, notes)
+        super().__init__(model, fit.problem, fit.coef, fit.mean, notes, mixed)
 
     @cached_property
     def regression(self) -> Any:
-        """The statsmodels results. A quasi-likelihood has no ``llf``, ``aic`` or ``bic``."""
+        """The statsmodels results. A quasi-likelihood has no ``llf``, ``aic`` or ``bic``.
+
+        With random terms, it is the weighted least squares fit of the working response, with a row
+        "0 = effect" for each random coefficient.
+        """
         from glmreserve.regression import reporting
 
+        if self._mixed is not None:
+            return self._penalised_regression(self.scale)
         fit, quasi = self._fit, self.power == 1 and self._model.family != "poisson"
         return reporting.of_glm(fit.problem, fit.coef, fit.power, fit.scale, quasi)
 
     @property
     def scale(self) -> float:
-        """The dispersion: Pearson's chi-squared over the degrees of freedom, or 1 for Poisson."""
+        """The dispersion: Pearson's, or REML's with random terms, and 1 for Poisson."""
         return self._fit.scale
 
     @property
@@ -76,6 +93,15 @@ class GLMResults(FormulaResults):
         negative: str = "auto",
         refit_scale: bool = False,
     ) -> Simulator:
+        if self._mixed is not None:
+            check_choice("process", process, ("family", "gamma", "poisson", None))
+            if residuals not in ("scaled", "parametric") or negative != "auto":
+                raise ModelError(
+                    "With random terms the bootstrap draws from their posterior, and resamples no "
+                    "residuals. Leave out residuals= and negative=."
+                )
+            law = own_law(self.power) if process == "family" else process
+            return self._mixed_simulator(self._mixed, law, self.power)
         return PearsonBootstrap(self._fit, process, residuals, negative, refit_scale)
 
     def _facts(self) -> dict[str, str]:
@@ -95,7 +121,8 @@ class GLM(FormulaModel[GLMResults]):
     formula : str, default "C(origin) + C(dev)"
         A patsy right-hand side over the long table, the covariates and your own variables. It is
         run as Python code. Beside patsy's functions it may call ``poly(x, degree)`` and
-        ``trend(x, knots=, future=, future_se=)``.
+        ``trend(x, knots=, future=, future_se=)``, and the random terms ``re(x)``, ``rw(x)`` and
+        ``s(x)``, each with ``by=``, and ``sd=`` or ``prior=``.
     family : {"odp", "poisson", "gamma", "tweedie", "normal"}, default "odp"
         Variance power 1, 1 with the scale fixed at 1, 2, `power`, or 0.
     power : float or "estimate", optional
@@ -163,19 +190,26 @@ class GLM(FormulaModel[GLMResults]):
                 break
         return self._dispersed(problem, residuals), power
 
+    def _with_random_terms(self, problem: Problem) -> tuple[GLMFit, Mixed]:
+        refuse_negative_sums(problem)
+        power = float(POWERS[self.family] if self.power in (None, "estimate") else self.power)
+        for _ in range(30):
+            response, known = Response(power), self.family == "poisson"
+            whole, coef, mixed = self._mixed(problem, response, known_scale=known)
+            fit = GLMFit(whole, power, coef, whole.means(coef), mixed.scale)
+            if self.power == "estimate":
+                power = estimate_power(whole, fit.mean[whole.used])
+            if abs(power - fit.power) < 1e-3:
+                break
+        return fit, mixed
+
     def _fit(self) -> GLMResults:
-        (problem, power), notes = self._with_power(self._problem()), []
-        if self.power == "estimate" and min(abs(power - end) for end in POWER_RANGE) < 1e-3:
-            notes.append(
-                Caution(
-                    f"The Tweedie power ended on its bound, {power:.2f}. The data point to "
-                    f'family="{"odp" if power < 1.5 else "gamma"}".'
-                )
-            )
+        problem, notes = self._problem(), []
         weights, used = (x.reshape(problem.grid.shape) for x in (problem.weights, problem.used))
         typical = typical_weight(weights, used, problem.grid)
         if self.family == "poisson" and typical != 1:
-            problem = replace(problem, weights=problem.weights / typical)
+            even = problem.weights / typical
+            problem = replace(problem, weights=even, given_weights=even)
             notes.append(
                 Caution(
                     'family="poisson" gives a cell of the latest diagonal the variance of a count, '
@@ -183,7 +217,19 @@ class GLM(FormulaModel[GLMResults]):
                     'estimated, use family="odp".'
                 )
             )
-        fit = fit_glm(problem, power, 1.0 if self.family == "poisson" else None)
+        if problem.random:
+            fit, mixed = self._with_random_terms(problem)
+        else:
+            scale = 1.0 if self.family == "poisson" else None
+            fit, mixed = fit_glm(*self._with_power(problem), scale), None
+        problem, power = fit.problem, fit.power
+        if self.power == "estimate" and min(abs(power - end) for end in POWER_RANGE) < 1e-3:
+            notes.append(
+                Caution(
+                    f"The Tweedie power ended on its bound, {power:.2f}. The data point to "
+                    f'family="{"odp" if power < 1.5 else "gamma"}".'
+                )
+            )
         if self.family == "poisson" and (fit.pearson**2).sum() > 3 * problem.df + 10:
             notes.append(
                 Caution(
@@ -191,4 +237,4 @@ class GLM(FormulaModel[GLMResults]):
                     'small. Use family="odp", unless these are counts of independent claims.'
                 )
             )
-        return GLMResults(self, fit, [*notes, *scale_notes(problem, fit.scale)])
+        return GLMResults(self, fit, [*notes, *scale_notes(problem, fit.scale)], mixed)

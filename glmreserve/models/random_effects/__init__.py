@@ -1,0 +1,1 @@
+"""The default model: random terms for paid claims, for incurred ones, or for both."""

@@ -1,0 +1,103 @@
+"""The model of payments: a Tweedie GLM with random terms."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from glmreserve._types import Array
+from glmreserve.models.glm.model import GLM, GLMResults
+from glmreserve.models.random_effects.data import Data
+from glmreserve.models.random_effects.priors import Formulas
+from glmreserve.models.random_terms import MixedSimulator
+from glmreserve.regression.glm import GLMFit
+from glmreserve.regression.mixed.fit import Mixed, Response, estimate, penalised
+from glmreserve.regression.mixed.posterior import Posterior
+from glmreserve.regression.problem import Problem, prepare
+from glmreserve.regression.process import sometimes_zero
+from glmreserve.triangle.scope import Scope
+
+POWER = 1.5
+STATES = 32
+_NOISE = 1e-3  # of an origin's ultimate a year: what is left of the variance when the mean is gone
+# The log scale at three years, on an ultimate of 1, and its slope: their means, then their spreads.
+_SCALE = np.array([[-4.5, 0.05], [3.0, 0.35]])
+# In one future in fourteen, the calendar walk takes steps three times as large as the past's.
+_WILD_SHARE, _WILD_SIZE = 0.07, 3.0
+
+
+class _Payments(MixedSimulator):
+    def __init__(self, problem: Problem, fit: Mixed, noise: Array) -> None:
+        super().__init__(problem, fit, Posterior(fit, STATES), None, "tweedie", POWER)
+        self.names = self.names[len(problem.names) :]
+        self._noise = noise[problem.future, None]
+        # Only so much is stretched that the mean doesn't come to rest on those few futures.
+        self._stretch = np.sqrt(np.minimum(_WILD_SIZE**2, 1 + 1 / (self._ahead + 1e-300)))
+        wild = np.exp(self._ahead * (self._stretch**2 - 1) / 2)
+        self._centre = self._ahead / 2 + np.log(1 - _WILD_SHARE + _WILD_SHARE * wild)
+
+    def _shocks(self, rng: np.random.Generator, which: Array, effects: Array) -> Array:
+        shift = self._shifts(which, effects)
+        wild = rng.random(len(which)) < _WILD_SHARE
+        shift[:, wild] *= self._stretch[:, which[wild]]
+        return np.exp(shift - self._centre[:, which])
+
+    def _cells(self, rng: np.random.Generator, means: Array, scales: Array) -> Array:
+        size = means + self._noise
+        return sometimes_zero(rng, means, scales * size * np.sqrt(size))
+
+    def _solution(self, which: Array, coefs: Array, effects: Array) -> Array:
+        return self._posterior.spreads(which)
+
+    def coefficients(self, solution: Array) -> Array:
+        return solution
+
+    def shares(self, solution: Array) -> None:
+        return None
+
+
+class PaidFit(GLMResults):
+    """The fit at the posterior mode, which the simulation starts from."""
+
+    def __init__(self, data: Data, formulas: Formulas) -> None:
+        grid, table = data.grid, data.grid.table
+        ages = table["age_months"].to_numpy() / 12
+        volume = np.repeat(data.volume, grid.shape[1])
+        offset = np.log(volume) + 0.5 * np.log(ages) - 0.6 * ages
+        cells = data.fitted.ravel(), offset, np.ones(len(table))
+        problem = prepare(formulas.paid, table, grid, *cells, scope=Scope())
+        problem = replace(problem, zero=np.repeat(data.dormant, grid.shape[1]))
+        sizes = np.where(data.fitted, np.abs(grid.incremental), 0.0).sum(axis=0)
+        ultimate = np.nansum(sizes / (data.volume @ data.fitted))
+        self._noise = np.full(len(table), _NOISE * ultimate * grid.dev_months / 12)
+        last = ages[data.fitted.ravel()].max()
+        scales = np.column_stack([np.ones(len(ages)), np.minimum(ages, last) - 3])
+        prior = _SCALE + np.diag([(2 - POWER) * np.log(ultimate), 0])
+        response = Response(POWER, self._noise, tolerance=1e-3)
+        mixed, notes = estimate(problem, response, scales, prior)
+        whole, coef = penalised(problem, mixed, response)
+        model = GLM(data.triangle, formulas.paid, family="tweedie", offset=formulas.offset)
+        self._estimates_of_terms = mixed
+        fit = GLMFit(whole, POWER, coef, whole.means(coef), mixed.scale)
+        super().__init__(model, fit, notes, mixed)
+        self._own_notes = [x for x in self._notes if x.startswith("The forecast turns")]
+
+    @cached_property
+    def source(self) -> MixedSimulator:
+        """What draws the payments."""
+        return _Payments(self._problem, self._estimates_of_terms, self._noise)
+
+    @property
+    def expected(self) -> Array:
+        """The posterior mean of every cell."""
+        return self.source.mean.reshape(self._grid.shape)
+
+    @property
+    def terms(self) -> pd.DataFrame:
+        """The standard deviations."""
+        return self._estimates_of_terms.table
+
+    @property
+    def _heading(self) -> str:
+        return "Random effects: the model of payments"

@@ -1,0 +1,47 @@
+"""Penalised quasi-likelihood: a log-link model as a series of linear ones with random terms."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from glmreserve._types import Array
+from glmreserve.regression.mixed.reml import Layout, State, Working
+
+_MOST_ROUNDS = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Quasi:
+    """Amounts whose mean is the exponential of the predictor."""
+
+    layout: Layout
+    y: Array
+    offset: Array
+    variance: Callable[[Array], Array]  #: over the scale, given the means
+
+    def working(self, predictor: Array) -> Working:
+        """The linear model that stands for this one near a predictor."""
+        mean = np.exp(np.clip(predictor + self.offset, -150, 150))
+        return Working(self.layout, predictor + self.y / mean - 1, mean**2 / self.variance(mean))
+
+    def settled(self, predictor: Array, theta: Array, tolerance: float = 1e-7) -> State | None:
+        """Move the means and the variance parameters in turn. None if they never come to rest."""
+        pace, last, free = 1.0, 0.0 * predictor, not self.layout.held.all()
+        for k in range(_MOST_ROUNDS):
+            before = state = State(self.working(predictor), theta)
+            if not np.isfinite(state.loss):
+                return None
+            if free:
+                state = state.improved()
+            theta, gap = state.theta, self.layout.design @ state.coef - predictor
+            still = before.loss - state.loss < tolerance * (1 if k < 100 else 1000)
+            # A mean that is all but zero may wander without moving any figure.
+            matters = np.abs(gap * np.minimum(np.sqrt(state.precision), 1.0)).max()
+            if still and matters < tolerance * (1 if k < 100 else 1000):
+                return state
+            # Steps that turn back have overshot.
+            turn = gap @ last / (last @ last) if last.any() else 0.0
+            pace = float(np.clip(pace / max(1 - turn, 0.8), 0.02, 1.0))
+            predictor, last = predictor + pace * np.clip(gap, -1.0, 1.0), gap
+        return None

@@ -1,0 +1,50 @@
+"""A paid and an incurred triangle of one book."""
+
+import numpy as np
+
+from glmreserve._text import listed, number
+from glmreserve._types import Array
+from glmreserve.errors import Caution, DataError
+from glmreserve.triangle.arithmetic import matching_rows
+from glmreserve.triangle.grid import Grid
+
+
+def require_same_origins(paid: Grid, incurred: Grid, names: str) -> None:
+    """Refuse other origins, another order of them, or another valuation."""
+    order = matching_rows(paid, incurred, names)
+    if (order != np.arange(len(order))).any():
+        raise DataError(f"{names} list their origins in different orders. Give both the same.")
+    if (odd := paid.ages.astype(bool) != incurred.ages.astype(bool)).any():
+        raise DataError(
+            f"Origin {listed(paid.origins[odd])} has data in only one of the paid and the incurred "
+            "triangle. Add its amounts, as zeros if it had none."
+        )
+
+
+def check_pair(paid: Grid, incurred: Grid, call: str) -> None:
+    """Refuse two triangles that aren't paid and incurred amounts of the same cells."""
+    if paid.kind in ("incurred", "count") or incurred.kind in ("paid", "count"):
+        raise DataError(
+            f"{call} takes paid amounts and then incurred ones, but was given "
+            f"{paid.kind or 'other'} and then {incurred.kind or 'other'} ones."
+        )
+    require_same_origins(paid, incurred, "The paid and the incurred triangle")
+    ages = [grid.timeline.ages(grid.shape[1]) for grid in (paid, incurred)]
+    if not np.array_equal(ages[0], ages[1]) or (paid.ages != incurred.ages).any():
+        raise DataError(
+            "The paid and the incurred triangle differ in their development periods, or in how far "
+            "some origin has come. Give both the same cells."
+        )
+
+
+def case_reserves(paid: Grid, incurred: Grid, notes: list[str]) -> Array:
+    """The latest incurred less the latest paid, with a warning if that is negative in all."""
+    case = incurred.latest - paid.latest
+    if np.nansum(case) < -1e-9 * np.nansum(np.abs(paid.latest)):
+        notes.append(
+            Caution(
+                f"The paid amounts exceed the incurred ones by {number(-np.nansum(case))}, so the "
+                "case reserves are negative. Check that the two aren't swapped, or in other units."
+            )
+        )
+    return case
