@@ -42,6 +42,10 @@ CASES = {
     "ppci": (gr.PPCI, [PAID, REPORTED], {}),
     "ppcf": (gr.PPCF, [PAID, CLOSED], {"reported_counts": REPORTED}),
     "case development": (gr.CaseDevelopment, [MEDMAL_PAID, CASE], {}),
+    "random terms": (gr.GLM, [TA, "rw(origin) + s(dev) + rw(calendar)"], {"weights": WEIGHTS}),
+    "random logs": (gr.LogLinear, [TA, "re(origin) + s(dev)"], {"tail_periods": 2}),
+    "random effects": (gr.RandomEffects, [RIEGEL], {}),
+    "random effects of both": (gr.RandomEffects, [MEDMAL_PAID, MEDMAL_PAID + CASE], {}),
     "settlement": (gr.ChangingSettlementRate, [RIEGEL], {}),
 }
 WITHOUT_ERRORS = ("ppci", "ppcf", "case development")

@@ -9,7 +9,7 @@ from glmreserve.app.methods import METHODS, method_name
 from glmreserve.triangle.periods import MONTHS
 from glmreserve.triangle.vocabulary import Kind
 
-SECOND_TRIANGLES = ("reported_counts", "closed_counts", "outstanding", "paid")
+SECOND_TRIANGLES = ("reported_counts", "closed_counts", "outstanding", "paid", "incurred")
 MODEL_FLAGS = {
     "formula": 'a patsy formula, such as "C(origin) + dev + np.log(dev)"; it is run as Python',
     "family": "of a GLM: odp, poisson, gamma, tweedie or normal",
@@ -27,6 +27,7 @@ _EXAMPLES = """examples:
   glmreserve fit paid.xlsx
   glmreserve fit paid.csv --formula "C(origin) + dev + np.log(dev)" --bootstrap 10000 --seed 1
   glmreserve fit claims.csv --value paid --method ppci --reported-counts count
+  glmreserve fit claims.csv --value paid --method random-effects --incurred incurred
   glmreserve fit payments.csv --as-of 2024-09-30 --year-end 6
   glmreserve fit book.csv --by line --format csv
   glmreserve compare paid.xlsx
@@ -119,7 +120,8 @@ def _fitting(command: argparse.ArgumentParser) -> None:
         type=method_name,
         choices=list(METHODS),
         metavar="NAME",
-        help=f"{', '.join(METHODS)} (default: mack, or glm with --formula or --family)",
+        help=f"{', '.join(METHODS)} (default: mack; glm with --formula or --family; "
+        "random-effects with --incurred)",
     )
     for name, text in MODEL_FLAGS.items():
         kind = str if name in ("formula", "offset", "dispersion", "exclude") else _literal

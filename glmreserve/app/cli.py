@@ -87,8 +87,9 @@ def _earned(factory: Callable[[Triangle], Any], seed: int, triangle: Triangle) -
 def _fit(args: Namespace) -> Output:
     options = {name: getattr(args, name) for name in MODEL_FLAGS if getattr(args, name) is not None}
     options |= dict(args.option) | ({"full_exposure": True} if args.full_exposure else {})
-    method = args.method or ("glm" if options.keys() & {"formula", "family"} else "mack")
     seconds = {name: getattr(args, name) for name in SECOND_TRIANGLES if getattr(args, name)}
+    usual = "random-effects" if "incurred" in seconds else "mack"
+    method = args.method or ("glm" if options.keys() & {"formula", "family"} else usual)
     methods.check_options(method, options | seconds)
     bootstrap = (
         None if args.bootstrap is None else {**dict(args.bootstrap_option), "n": args.bootstrap}

@@ -18,6 +18,7 @@ from glmreserve.models.priors.benktander import Benktander
 from glmreserve.models.priors.bornhuetter_ferguson import BornhuetterFerguson
 from glmreserve.models.priors.cape_cod import CapeCod
 from glmreserve.models.priors.expected_loss import ExpectedLoss
+from glmreserve.models.random_effects.model import RandomEffects
 from glmreserve.models.random_walk.model import RandomWalk
 from glmreserve.models.settlement.model import ChangingSettlementRate
 from glmreserve.results.base import Results
@@ -38,10 +39,13 @@ METHODS: dict[str, Any] = {
     "ppcf": PPCF,
     "case-development": CaseDevelopment,
     "changing-settlement-rate": ChangingSettlementRate,
+    "random-effects": RandomEffects,
 }
 _ALIASES = {"chainladder": "mack", "odp": "glm", "bf": "bornhuetter-ferguson"}
 _ALIASES |= {"csr": "changing-settlement-rate"} | {x.replace("-", ""): x for x in METHODS}
 _MOST_SAMPLED_PERIODS = 20  # past this the sampler is slow, and a report runs it several times
+_MOST_RANDOM_PERIODS = 60
+_SLOW = "It is slow at this size. Fit it on its own."
 
 
 def method_name(text: str) -> str:
@@ -79,10 +83,14 @@ def standard_fits(
         "Log-linear": (LogLinear(triangle), False),
         "Random walk": (RandomWalk(triangle), False),
     }
+    refused = {}
+    if max(triangle.shape) <= _MOST_RANDOM_PERIODS:
+        plans["Random effects"] = RandomEffects(triangle), False
+    else:
+        refused["Random effects"] = _SLOW
     if loss_ratio is not None:
         plans["Bornhuetter-Ferguson"] = BornhuetterFerguson(triangle, loss_ratio), True
         plans["Benktander"] = Benktander(triangle, loss_ratio), True
-    refused = {}
     if triangle.exposure is not None:
         plans["Cape Cod"] = CapeCod(triangle), True
         plans["Additive"] = Additive(triangle), False
@@ -90,7 +98,7 @@ def standard_fits(
         if max(triangle.shape) <= _MOST_SAMPLED_PERIODS:
             plans["Changing settlement rate"] = ChangingSettlementRate(triangle), False
         else:
-            refused["Changing settlement rate"] = "It is slow at this size. Fit it on its own."
+            refused["Changing settlement rate"] = _SLOW
     fits: dict[str, Results] = {}
     for name, (model, simulate) in plans.items():
         if full_exposure and hasattr(model, "full_exposure"):

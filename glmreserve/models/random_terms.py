@@ -36,11 +36,14 @@ class MixedSimulator(Simulator):
         most = np.inf if law == "lognormal" else _MOST_VARIANCE
         self._shrink = np.sqrt(np.minimum(1.0, most / (moments.seen + moments.unseen)))
         offset = np.where(problem.zero, -np.inf, problem.offset)
-        own = np.exp(moments.predictor + offset[:, None]) @ posterior.weights
+        # Where a mean is all but zero, the working response says nothing of other states.
+        mode = (fit.structure.design @ fit.coef)[:, None]
+        centre = np.clip(moments.predictor, mode - 2, mode + 2)
+        own = np.exp(centre + offset[:, None]) @ posterior.weights
         self.mean = own if mean is None else mean
         offset = offset + np.log(np.where(own > 0, self.mean / own, 1.0))
         # Half the variance comes off each predictor, so that its exponential keeps its mean.
-        self._base = offset[:, None] + moments.predictor * (1 - self._shrink)
+        self._base = offset[:, None] + centre - moments.predictor * self._shrink
         self._base -= moments.seen * self._shrink**2 / 2
         self._ahead = (moments.unseen * self._shrink**2)[future]
         self._scales = np.exp(moments.log_scale[future]) / problem.given_weights[future, None]
@@ -52,17 +55,17 @@ class MixedSimulator(Simulator):
 
     def _means(self, which: Array, coefs: Array, cells: Array) -> Array:
         predictor = self._posterior.seen[cells] @ coefs
-        predictor *= self._shrink[cells][:, which]
-        predictor += self._base[cells][:, which]
+        predictor *= self._shrink[cells].take(which, axis=1)
+        predictor += self._base[cells].take(which, axis=1)
         return np.exp(predictor, out=predictor)
 
     def _shifts(self, which: Array, effects: Array) -> Array:
         future = self._problem.future
-        return self._posterior.unseen[future] @ effects * self._shrink[future][:, which]
+        return self._posterior.unseen[future] @ effects * self._shrink[future].take(which, axis=1)
 
     def _shocks(self, rng: np.random.Generator, which: Array, effects: Array) -> Array:
         """What the future's own effects multiply each cell by. Its mean is 1."""
-        return np.exp(self._shifts(which, effects) - self._ahead[:, which] / 2)
+        return np.exp(self._shifts(which, effects) - self._ahead.take(which, axis=1) / 2)
 
     def _cells(self, rng: np.random.Generator, means: Array, scales: Array) -> Array:
         if self._law == "lognormal":
@@ -84,7 +87,7 @@ class MixedSimulator(Simulator):
         if problem.futures:
             means *= shock_factors(rng, problem.shocks[problem.future], count)
         shocked = means * self._shocks(rng, which, effects) if len(effects) else means
-        return Draws(means, self._cells(rng, shocked, self._scales[:, which]), solution)
+        return Draws(means, self._cells(rng, shocked, self._scales.take(which, axis=1)), solution)
 
     def coefficients(self, solution: Array) -> Array:
         """Those of the formula, and then the standard deviations."""

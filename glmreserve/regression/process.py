@@ -53,7 +53,7 @@ def draw(
     return np.copysign(amounts, mean, out=amounts)
 
 
-def resample(rng: np.random.Generator, pool: Array, shape: tuple[int, int]) -> Array:
+def resample(rng: np.random.Generator, pool: Array, shape: tuple[int, ...]) -> Array:
     """Draw from `pool` with replacement."""
     kind = np.uint16 if len(pool) < 2**16 else np.int64  # short integers are drawn faster
     return pool.take(rng.integers(len(pool), size=shape, dtype=kind), mode="clip")
@@ -71,15 +71,17 @@ def _quantiles(df: float) -> Array:
     return special.stdtrit(df, q) if df < np.inf else special.ndtri(q)
 
 
-def tabled(rng: np.random.Generator, shape: tuple[int, int], df: float = np.inf) -> Array:
+def tabled(rng: np.random.Generator, shape: tuple[int, ...], df: float = np.inf) -> Array:
     """Normal or Student's t draws from a table of quantiles, which is several times as fast."""
     return resample(rng, _quantiles(df), shape)
 
 
 def sometimes_zero(rng: np.random.Generator, mean: Array, variance: Array) -> Array:
     """Gamma amounts that are zero as often as Tweedie's of power 1.5, and quicker to draw."""
-    claims = np.clip(2 * mean**2 / variance, 1e-9, 1e12)
+    claims = np.clip(2 * mean**2 / variance, 1e-5, 1e12)
     chance = -np.expm1(-claims)
-    squared_cv = chance * (1 + 2 / claims) - 1  # of an amount that isn't zero
-    amounts = rng.standard_gamma(1 / squared_cv) * squared_cv * mean / chance
-    return amounts * (rng.random(mean.shape) < chance)
+    # Wilson and Hilferty's cube of a normal, which is close since the shape is at least 1.
+    ninth = (chance * (1 + 2 / claims) - 1) / 9
+    roots = np.maximum(1 - ninth + np.sqrt(ninth) * tabled(rng, mean.shape), 0.0)
+    roots *= rng.random(mean.shape, dtype=np.float32) < chance
+    return roots * roots * roots * mean / (chance * (1 - ninth * ninth * ninth))

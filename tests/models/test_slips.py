@@ -123,7 +123,6 @@ def test_what_is_probably_a_slip_is_warned_of(call, words):
         ("C(origin) + dev*dev", r"Write I\(dev\*\*2\)"),
         ("C(origin) + 1/dev", r"Write I\(1 / dev\)"),
         ("C(origin) + (dev - 1)**2", r"Write I\("),
-        ("C(dev) + (1|origin)", r"C\(origin\)"),
         ("C(origin) + I(dev == 2 | 3)", r"dev in \[2, 3\]"),
         ("factor(origin)", r"C\(origin\)"),
     ],

@@ -13,6 +13,7 @@ _PILOT = 600  # replicates that the weights are taken from, with a seed of their
 _WEIGHTS = (0.1, 0.9)  # of the paid forecast: neither model is ever trusted alone
 # The error of the case reserves that are left at the end: relative to them, and to the ultimate.
 _LEFT_ERROR = (0.4, 0.002)
+_OVERLAP = 0.8  # the two errors share their process, so their gap varies less than they do
 
 
 def _widths(samples: Array) -> Array:
@@ -52,7 +53,9 @@ class Blend(Simulator):
             self._joined(payments[:, None], other[:, None])[:, 0], paid.expected
         )
         #: The standard deviation that the gap between the totals would have by chance.
-        self.gap_se = float(np.linalg.norm(_widths(np.array([live @ x for x in sums]))) / 2.56)
+        self.gap_se = float(
+            _OVERLAP * np.linalg.norm(_widths(np.array([live @ x for x in sums]))) / 2.56
+        )
         columns = {"from_paid": own, "from_incurred": other, "gap": other - own}
         self.table = pd.DataFrame(
             {**columns, "weight_on_paid": np.where(live, weights, np.nan), "case_left": self.left},

@@ -76,9 +76,14 @@ class _Movements(Simulator):
 
     def draw(self, rng: np.random.Generator, count: int) -> Draws:
         which, coefs, effects = self._posterior.draw(rng, count)
-        centre, wild = self._centres[:, which], np.exp(_VOLATILITY * rng.standard_normal(count))
+        centre, wild = (
+            self._centres.take(which, axis=1),
+            np.exp(_VOLATILITY * rng.standard_normal(count)),
+        )
         means = centre + self._first + wild * (self._designs[0] @ coefs - centre)
-        noise = self._designs[1] @ effects + self._spreads[:, which] * tabled(rng, means.shape, _DF)
+        noise = self._designs[1] @ effects + self._spreads.take(which, axis=1) * tabled(
+            rng, means.shape, _DF
+        )
         solution = self._posterior.spreads(which)
         return Draws(means * self._size, (means + wild * noise) * self._size, solution)
 
@@ -101,16 +106,16 @@ class IncurredFit(Results):
         inside = np.minimum(ages, ages[used].max())
         scales = np.column_stack([np.ones(len(ages)), inside - 2, np.log(inside / 2)])
         # A small origin is noisier for its size, and a short period for its length.
-        self._relative = np.repeat(sizes[~data.dormant].mean() / sizes, grid.shape[1])
-        fading = np.exp(-_TAIL_DECAY * (ages - inside)) * grid.dev_months / 12
-        self._relative *= fading
+        own = np.repeat(sizes[~data.dormant].mean() / sizes, grid.shape[1])
         terms = build_design(formulas.incurred, table, used, grid, Scope()).random
         structure = Structure(np.empty((len(table), 0)), terms, used, scales, _SCALE)
         self._y = grid.incremental.ravel()[used] / self._size[used]
         theta, trust = structure.layout.centre, np.ones(len(self._y))
         for _ in range(40):
             variance = np.exp(scales @ theta[len(terms) :])
-            size = later * np.sqrt(variance * fading)
+            fall = max(_TAIL_DECAY, -theta[-2] - theta[-1] / inside.max())
+            fading = np.exp(-fall * (ages - inside)) * grid.dev_months / 12
+            size, self._relative = later * np.sqrt(variance * fading), own * fading
             structure = replace(structure, size=size[:, None])
             weights = trust / (self._relative + _NOISE**2 / variance)[used]
             state = State(Working(structure.layout, self._y, weights), theta).improved()

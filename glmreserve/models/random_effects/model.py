@@ -17,6 +17,11 @@ from glmreserve.results.simulation import Run, one_blas_thread, seed_number
 from glmreserve.triangle.pairs import case_reserves, check_pair
 from glmreserve.triangle.triangle import Triangle
 
+_FALLS = (
+    "Many increments are negative, but the model of payments expects none to be. If the amounts "
+    'are incurred, give the triangle kind="incurred".'
+)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RandomEffects(Model[RandomEffectsResults]):
@@ -82,14 +87,15 @@ class RandomEffects(Model[RandomEffectsResults]):
                 self, {"incurred": IncurredFit(self, data, formulas)}, formulas, None, notes
             )
         later = np.nan_to_num(grid.incremental[:, 1:])
-        if (later < 0).sum() > 2 and -later[later < 0].sum() > 0.25 * later[later > 0].sum():
-            notes.append(
-                Caution(
-                    "Many increments are negative, but the model of payments expects none to be. "
-                    'If the amounts are incurred, give the triangle kind="incurred".'
-                )
-            )
-        paid, blend = PaidFit(data, formulas), None
+        falls = (later < 0).sum() > 2 and -later[later < 0].sum() > 0.25 * later[later > 0].sum()
+        notes += [Caution(_FALLS)] * bool(falls)
+        try:
+            paid, blend = PaidFit(data, formulas), None
+        except ModelError:
+            cause = _FALLS if falls else "Use ChainLadder, or a method with an exposure."
+            raise ModelError(
+                f"The model of payments found no fit to these amounts. {cause}"
+            ) from None
         parts: dict[str, Part] = {"paid": paid}
         if self.incurred is not None:
             case = case_reserves(grid, self.incurred._grid, notes)

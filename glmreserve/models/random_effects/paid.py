@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from glmreserve._types import Array
 from glmreserve.models.glm.model import GLM, GLMResults
@@ -25,6 +26,14 @@ _NOISE = 1e-3  # of an origin's ultimate a year: what is left of the variance wh
 _SCALE = np.array([[-4.5, 0.05], [3.0, 0.35]])
 # In one future in fourteen, the calendar walk takes steps three times as large as the past's.
 _WILD_SHARE, _WILD_SIZE = 0.07, 3.0
+_HIGHEST = np.log(5)  # that it can raise a cell, or one replicate could decide the standard error
+
+
+def _capped_mean(variance: Array) -> Array:
+    """The mean of the exponential of a centred normal that is cut at `_HIGHEST`."""
+    spread = np.sqrt(variance) + 1e-300
+    below = np.exp(variance / 2) * special.ndtr((_HIGHEST - variance) / spread)
+    return below + np.exp(_HIGHEST) * special.ndtr(-_HIGHEST / spread)
 
 
 class _Payments(MixedSimulator):
@@ -34,14 +43,14 @@ class _Payments(MixedSimulator):
         self._noise = noise[problem.future, None]
         # Only so much is stretched that the mean doesn't come to rest on those few futures.
         self._stretch = np.sqrt(np.minimum(_WILD_SIZE**2, 1 + 1 / (self._ahead + 1e-300)))
-        wild = np.exp(self._ahead * (self._stretch**2 - 1) / 2)
-        self._centre = self._ahead / 2 + np.log(1 - _WILD_SHARE + _WILD_SHARE * wild)
+        usual, wild = (_capped_mean(self._ahead * x**2) for x in (1.0, self._stretch))
+        self._centre = np.log((1 - _WILD_SHARE) * usual + _WILD_SHARE * wild)
 
     def _shocks(self, rng: np.random.Generator, which: Array, effects: Array) -> Array:
         shift = self._shifts(which, effects)
         wild = rng.random(len(which)) < _WILD_SHARE
         shift[:, wild] *= self._stretch[:, which[wild]]
-        return np.exp(shift - self._centre[:, which])
+        return np.exp(np.minimum(shift, _HIGHEST) - self._centre.take(which, axis=1))
 
     def _cells(self, rng: np.random.Generator, means: Array, scales: Array) -> Array:
         size = means + self._noise

@@ -27,6 +27,8 @@ MEDIANS = {
     "incurred_calendar": 0.4,
 }
 _SPREAD = 0.55  # of the logarithm of each
+# Some books develop far more steadily than the usual, and must be able to show it.
+_WIDE = {"incurred_level": 1.2, "incurred_period": 1.2}
 Priors = Mapping[str, float | tuple[float, float]]
 
 
@@ -37,7 +39,9 @@ def checked(priors: Any) -> dict[str, tuple[float, float]]:
     if unknown := [name for name in priors or {} if name not in MEDIANS]:
         raise ModelError(f"priors has no {listed(unknown)}. It takes {listed(MEDIANS, 20)}.")
     return {
-        name: checked_prior(f"priors[{name!r}]", (x, _SPREAD) if np.ndim(x) == 0 else x)
+        name: checked_prior(
+            f"priors[{name!r}]", (x, _WIDE.get(name, _SPREAD)) if np.ndim(x) == 0 else x
+        )
         for name, x in (MEDIANS | dict(priors or {})).items()
         if np.ndim(x) or x != 0
     }

@@ -26,7 +26,7 @@ Part = PaidFit | IncurredFit
 def _blend_notes(blend: Blend) -> list[str]:
     sums = blend.table.sum()
     notes: list[str] = []
-    if abs(sums["gap"]) > 2 * blend.gap_se:
+    if abs(sums["gap"]) > 2.5 * blend.gap_se:
         notes.append(
             Caution(
                 f"The paid amounts point to {number(sums['from_paid'])} and the incurred ones to "

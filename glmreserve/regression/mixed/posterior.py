@@ -79,11 +79,14 @@ class Posterior:
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array, Array]:
         """Each replicate's state, its coefficients, and its effects of the future."""
-        counts = rng.multinomial(count, self.weights)
-        coefs, ends = tabled(rng, (count, len(self._coefs))), np.cumsum(counts).tolist()
-        for k, (start, end) in enumerate(pairwise([0, *ends])):
-            coefs[start:end] = coefs[start:end] @ self._roots[k].T + self._coefs[:, k]
-        order = rng.permutation(count)
-        which, coefs = np.repeat(np.arange(len(counts)), counts)[order], coefs[order]
-        effects = tabled(rng, (len(self._spreads), count)) * self._spreads[:, which]
+        # Mirrored pairs halve the work, and steady the mean.
+        counts = rng.multinomial(half := -(-count // 2), self.weights)
+        moves, ends = tabled(rng, (half, len(self._coefs))), np.cumsum(counts).tolist()
+        for root, (start, end) in zip(self._roots, pairwise([0, *ends]), strict=True):
+            moves[start:end] = moves[start:end] @ root.T
+        order = rng.permutation(2 * half)[:count]
+        which = np.repeat(np.arange(len(counts)), counts)[order % half]
+        coefs = np.vstack([moves, -moves]).take(order, axis=0)
+        coefs += self._coefs.T.take(which, axis=0)
+        effects = tabled(rng, (len(self._spreads), count)) * self._spreads.take(which, axis=1)
         return which, coefs.T, effects
