@@ -26,25 +26,34 @@ MODELS = {
     "Additive": (gr.Additive, None),
     "Generalized loss ratio": (gr.GeneralizedLossRatio, None),
     "Changing settlement rate": (gr.ChangingSettlementRate, None),
+    "Random effects": (gr.RandomEffects, None),
 }
 
 
 def table(book):
     print(
         "| Model | Scored | Refused | D | 5% limit | Outside 90% | Above 99.5% | Bias | Median "
-        "error |"
+        "error | CRPS over Mack's |"
     )
-    print("|---" * 9 + "|")
+    print("|---" * 10 + "|")
     scores = {}
     for name, (model, n) in MODELS.items():
         result = gr.backtest(
-            book, model, as_of=1997, bootstrap=n, seed=1, n_jobs=-1, progress=False
+            book,
+            model,
+            as_of=1997,
+            bootstrap=n,
+            baseline=gr.Mack,
+            seed=1,
+            n_jobs=-1,
+            progress=False,
         )
         scores[name] = s = result.scores().iloc[0]
         above = result.coverage([0.99])["above"].item()
         print(
             f"| {name} | {s.scored:.0f} | {s.refused:.0f} | {s.ks:.3f} | {s.ks_critical:.3f} | "
-            f"{s.outside_90:.1%} | {above:.1%} | {s.bias:+.1%} | {s.median_error:.1%} |",
+            f"{s.outside_90:.1%} | {above:.1%} | {s.bias:+.1%} | {s.median_error:.1%} | "
+            f"{s.crps_ratio:.2f} |",
             flush=True,
         )
     return scores

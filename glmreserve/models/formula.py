@@ -97,17 +97,17 @@ class FormulaModel(Model[R]):
 
     def _mixed(
         self, problem: Problem, response: Response, *, known_scale: bool = False
-    ) -> tuple[Problem, Array, Mixed]:
-        """Estimate the random terms: the penalised problem, its coefficients, and the estimates."""
+    ) -> tuple[Problem, Array, Array, Mixed]:
+        """Estimate the random terms: what `penalised` returns, and the estimates."""
         design, scales = None, np.ones((len(problem.used), 0 if known_scale else 1))
         if self.dispersion is not None:
             leverage = (np.linalg.qr(problem.basis[problem.used])[0] ** 2).sum(axis=1)
             design = self._scale_design(problem, 1 - leverage)
             scales = design.basis
         fit, notes = estimate(problem, response, scales)
-        whole, coef = penalised(problem, fit, response, design)
+        whole, coef, means = penalised(problem, fit, response, design)
         whole.notes.extend(notes)
-        return whole, coef, fit
+        return whole, coef, means, fit
 
     def _dispersed(
         self, problem: Problem, residuals: Callable[[Problem], tuple[Array, Array]]

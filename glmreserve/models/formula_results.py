@@ -59,12 +59,13 @@ class FormulaResults(Results):
     def _shares(self) -> Array:
         return self._fitted.sum(axis=0, where=self._problem.whole_origins)
 
-    def _penalised_regression(self, scale: float) -> Any:
+    def _penalised_regression(self, fit: Mixed) -> Any:
         from glmreserve.regression import reporting
 
-        problem, linear = self._problem, self._linear()
-        response = problem.basis[problem.used] @ self._coef + linear.residuals
-        return reporting.of_random_terms(problem, response, linear.precision, scale)
+        state = fit.state
+        return reporting.of_random_terms(
+            self._problem, state.data.response, state.precision, fit.scale
+        )
 
     def _mixed_simulator(self, fit: Mixed, law: str | None, power: float) -> MixedSimulator:
         return MixedSimulator(self._problem, fit, Posterior(fit), self._fitted.ravel(), law, power)

@@ -77,7 +77,7 @@ class LogLinearResults(FormulaResults):
         from glmreserve.regression import reporting
 
         if self._mixed is not None:
-            return self._penalised_regression(self._scale)
+            return self._penalised_regression(self._mixed)
         return reporting.of_logarithms(self._problem)
 
     @property
@@ -248,6 +248,6 @@ class LogLinear(FormulaModel[LogLinearResults]):
             return fit.pearson, fit.leverage
 
         if (problem := self._problem()).random:
-            whole, _, mixed = self._mixed(problem, Response(None))
+            whole, _, _, mixed = self._mixed(problem, Response(None))
             return LogLinearResults(self, whole, mixed)
         return LogLinearResults(self, self._dispersed(problem, residuals))

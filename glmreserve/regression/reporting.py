@@ -232,7 +232,7 @@ def with_added_rows(exog: pd.DataFrame, response: Array, precision: Array, sprea
 def of_random_terms(problem: Problem, response: Array, precision: Array, scale: float) -> Any:
     """The regression of the working `response` that a fit with random terms ends in."""
     spreads = np.asarray(problem.spread)[problem.penalised] * np.sqrt(scale)
-    results = with_added_rows(problem.exog(), response, precision / scale, spreads)
+    results = with_added_rows(problem.exog(), response, precision, spreads)
     scaled = replace(problem, basis=problem.matrix, weights=problem.weights / scale)
     for name in ("predict", "get_prediction"):
         setattr(results._results, name, _OnCells(results._results, name, scaled, results))

@@ -98,7 +98,8 @@ def test_a_tail_adds_what_is_left(mode):
     triangles = {"paid": cut[:1], "incurred": cut[1:], "both": cut}[mode]
     short, long = (quiet(gr.RandomEffects(*triangles, tail_periods=k).fit, seed=1) for k in (0, 9))
     truth = book(4, 14, noise=0.002)[2]
-    assert abs(ultimate(long) - truth) < 0.5 * abs(ultimate(short) - truth) and long.se > short.se
+    assert abs(ultimate(long) - truth) < min(2 * long.se, abs(ultimate(short) - truth))
+    assert long.se > short.se
 
 
 def test_zeros_negatives_gaps_and_origins_without_business():
@@ -137,8 +138,7 @@ def test_incurred_amounts_are_ibnr_and_wrong_pairs_are_refused():
     with pytest.raises(gr.DataError, match="differ in their origins"):
         gr.RandomEffects(PAID, INCURRED.drop_diagonals(1))
     falling = gr.Triangle(upper(np.outer(np.ones(8), 100 * 0.95 ** np.arange(8))))
-    with pytest.raises(gr.ModelError, match='kind="incurred"'):
-        gr.RandomEffects(falling).fit()
+    assert 'kind="incurred"' in said(gr.RandomEffects(falling).fit, seed=1)[1]
     mixed = edited(TA, (slice(None), 5, -2e6))
     assert 'kind="incurred"' in said(gr.RandomEffects(mixed).fit, seed=1)[1]
     with pytest.raises(gr.ModelError, match="at least three origins"):

@@ -171,13 +171,15 @@ def test_a_smooth_takes_a_column_with_a_negative_sum():
 
 
 def test_a_tail_goes_on_in_a_straight_line_and_a_walk_fans_out():
-    fit = gr.GLM(quarterly(), WALK, tail_periods=4, exclude="calendar == 2018").fit()
+    fit = quiet(gr.GLM(quarterly(), WALK, tail_periods=4, exclude="calendar == 2018").fit)
     logs = np.log(fit.cells.query("origin == origin.min()").fitted.to_numpy())
     assert_allclose(np.diff(logs[-5:], 2), 0, atol=1e-9)
     figure = gr.GLM(TA, "C(origin) + C(dev) + rw(calendar)").fit().plot_terms()
     band = pd.DataFrame(figure.axes[2].collections[0].get_paths()[0].vertices).groupby(0)[1]
     widths = (band.max() - band.min()).to_numpy()
-    assert (np.diff(widths[9:]) > 0).all() and "Extrapolation" in str(figure.legends[0].get_texts())
+    assert (np.diff(widths[9:]) > 0).all() and "Extrapolation" in str(
+        list(figure.legends[0].get_texts())
+    )
 
 
 def test_exact_data_are_fitted():

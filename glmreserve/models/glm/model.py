@@ -52,7 +52,7 @@ class GLMResults(FormulaResults):
         from glmreserve.regression import reporting
 
         if self._mixed is not None:
-            return self._penalised_regression(self.scale)
+            return self._penalised_regression(self._mixed)
         fit, quasi = self._fit, self.power == 1 and self._model.family != "poisson"
         return reporting.of_glm(fit.problem, fit.coef, fit.power, fit.scale, quasi)
 
@@ -195,8 +195,8 @@ class GLM(FormulaModel[GLMResults]):
         power = float(POWERS[self.family] if self.power in (None, "estimate") else self.power)
         for _ in range(30):
             response, known = Response(power), self.family == "poisson"
-            whole, coef, mixed = self._mixed(problem, response, known_scale=known)
-            fit = GLMFit(whole, power, coef, whole.means(coef), mixed.scale)
+            whole, coef, means, mixed = self._mixed(problem, response, known_scale=known)
+            fit = GLMFit(whole, power, coef, means, mixed.scale)
             if self.power == "estimate":
                 power = estimate_power(whole, fit.mean[whole.used])
             if abs(power - fit.power) < 1e-3:

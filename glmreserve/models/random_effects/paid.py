@@ -85,10 +85,10 @@ class PaidFit(GLMResults):
         prior = _SCALE + np.diag([(2 - POWER) * np.log(ultimate), 0])
         response = Response(POWER, self._noise, tolerance=1e-3)
         mixed, notes = estimate(problem, response, scales, prior)
-        whole, coef = penalised(problem, mixed, response)
+        whole, coef, means = penalised(problem, mixed, response)
         model = GLM(data.triangle, formulas.paid, family="tweedie", offset=formulas.offset)
         self._estimates_of_terms = mixed
-        fit = GLMFit(whole, POWER, coef, whole.means(coef), mixed.scale)
+        fit = GLMFit(whole, POWER, coef, means, mixed.scale)
         super().__init__(model, fit, notes, mixed)
         self._own_notes = [x for x in self._notes if x.startswith("The forecast turns")]
 

@@ -66,7 +66,15 @@ class Forecast(Results):
         self._source.refits = False
         notes = [*notes, *(note for part in parts.values() for note in part._own_notes)]
         notes += _blend_notes(blend) if blend else []
-        super().__init__(model, first._grid, (blend or first).expected, notes)
+        grid, expected = first._grid, (blend or first).expected
+        if abs(expected[grid.future].sum()) > 5 * np.nansum(np.abs(grid.incremental)):
+            notes.append(
+                Caution(
+                    "The forecast is over five times all the amounts so far, so it rests on few "
+                    "cells and on the priors. Check it against an expected loss ratio."
+                )
+            )
+        super().__init__(model, grid, expected, notes)
 
     def _named(self, figures: dict[str, Any]) -> Any:
         """A table or a Series of each part as one, in which the incurred's rows say so."""

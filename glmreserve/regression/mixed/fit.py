@@ -155,6 +155,11 @@ class Response:
         return lambda mean: np.maximum(mean, least) ** power / weights
 
 
+def _lowest(problem: Problem) -> Array:
+    """The bound on the means of cells that aren't positive."""
+    return np.where(problem.y > 0, 1e-100, 1e-4 * np.abs(problem.y).mean())
+
+
 def _least(problem: Problem) -> Array:
     """A negative amount would drive its mean, and with it its variance, to zero."""
     return np.maximum(-0.1 * problem.y, 0.0)
@@ -203,7 +208,9 @@ def estimate(
         first = State(data, structure.start(np.log(0.1 * np.median(data.weights))))
         best, *rivals = sorted([x := maximised(first), *other_maxima(x)], key=lambda x: x.loss)
     else:
-        quasi = Quasi(layout, problem.y, problem.offset[used], response.variance(problem))
+        quasi = Quasi(
+            layout, problem.y, problem.offset[used], response.variance(problem), _lowest(problem)
+        )
         start = _first_predictor(problem)
         theta = structure.start(np.log(0.1 * np.median(quasi.working(start).weights)))
         if (settled := quasi.settled(start, theta, response.tolerance)) is None:
@@ -229,8 +236,8 @@ def estimate(
 
 def penalised(
     problem: Problem, fit: Mixed, response: Response, design: ScaleDesign | None = None
-) -> tuple[Problem, Array]:
-    """The problem with the random columns and its final weights, and the coefficients on it."""
+) -> tuple[Problem, Array, Array]:
+    """The problem with its random columns and final weights, its coefficients, and its means."""
     structure, used, count = fit.structure, problem.used, problem.basis.shape[1]
     spread = structure.layout.spreads(fit.state.theta, structure.term)[count:] / np.sqrt(fit.scale)
     matrix = np.hstack([problem.matrix, structure.design[:, count:]])
@@ -243,9 +250,11 @@ def penalised(
         edf=fit.edf,
     ).with_columns(matrix, np.append(np.full(count, np.inf), spread))
     coef = fit.coef / np.append(np.ones(count), spread)
+    means = whole.means(coef)
     if response.power is not None:
-        mean = whole.means(coef, used)
-        whole.weights[used] = fit.state.precision * fit.scale * mean ** (response.power - 2)
+        means[used] = mean = np.maximum(means[used], 1e-12 * _lowest(problem))
+        variance = response.variance(problem)(np.maximum(mean, _lowest(problem)))
+        whole.weights[used] *= mean**response.power / variance / problem.given_weights[used]
         sunk = used.copy()
         sunk[used] = (mean < _least(problem)) & (response.noise is None)
         if sunk.any():
@@ -260,7 +269,7 @@ def penalised(
         own = slice(len(structure.terms), None)
         table = design.table(fit.state.theta[own], fit.state.slopes[1][own, own])
         whole = replace(whole, dispersion=table)
-    return whole, coef
+    return whole, coef, means
 
 
 def solve_penalised(problem: Problem, power: float) -> Array | None:
@@ -269,7 +278,13 @@ def solve_penalised(problem: Problem, power: float) -> Array | None:
     term, rows = problem.penalised[seen] - 1, problem.basis[used][:, seen]
     layout = Layout(rows, term, np.empty((len(rows), 0)), np.ones(1, dtype=bool), none, none, none)
     weights = problem.weights[used]
-    quasi = Quasi(layout, problem.y, problem.offset[used], lambda mean: mean**power / weights)
+    quasi = Quasi(
+        layout,
+        problem.y,
+        problem.offset[used],
+        lambda mean: mean**power / weights,
+        _lowest(problem),
+    )
     if (state := quasi.settled(_first_predictor(problem), none)) is None:
         return None
     coef = np.zeros(len(seen))

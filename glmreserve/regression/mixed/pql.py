@@ -9,6 +9,7 @@ from glmreserve._types import Array
 from glmreserve.regression.mixed.reml import Layout, State, Working
 
 _MOST_ROUNDS = 400
+_FARTHEST = 3.0  # that a working response lies under its predictor
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,11 +20,19 @@ class Quasi:
     y: Array
     offset: Array
     variance: Callable[[Array], Array]  #: over the scale, given the means
+    #: The least mean that a cell is fitted at. Zeros would otherwise drive the scale to zero.
+    least: Array | float = 1e-100
 
     def working(self, predictor: Array) -> Working:
         """The linear model that stands for this one near a predictor."""
-        mean = np.exp(np.clip(predictor + self.offset, -150, 150))
-        return Working(self.layout, predictor + self.y / mean - 1, mean**2 / self.variance(mean))
+        logs = np.clip(predictor + self.offset, np.log(self.least), 230)
+        mean = np.exp(logs)
+        gaps, weights = self.y / mean - 1, mean**2 / self.variance(mean)
+        # No mean reaches a negative amount, so only a part of its gap is for the terms to close.
+        # The cell pulls as hard as before, and the rest of its square still counts in the scale.
+        more = np.maximum(gaps / -_FARTHEST, 1.0)
+        rest = weights * gaps**2 * (1 - 1 / more)
+        return Working(self.layout, logs - self.offset + gaps / more, weights * more, rest)
 
     def settled(self, predictor: Array, theta: Array, tolerance: float = 1e-7) -> State | None:
         """Move the means and the variance parameters in turn. None if they never come to rest."""

@@ -68,6 +68,7 @@ class Working:
     layout: Layout
     response: Array
     weights: Array
+    rest: Array | float = 0.0  #: a weighted square in each cell that no fit removes
 
 
 class State:
@@ -87,7 +88,8 @@ class State:
         self.standardised = lapack.dpotrs(self.upper, y @ self.rows)[0]
         self.residuals, effects = y - self.rows @ self.standardised, self.standardised * random
         squares = self.residuals @ self.residuals + effects @ effects + log_scale.sum()
-        squares += _NOISE**2 * self.precision.sum()
+        self._rest = data.rest * np.exp(-log_scale) + _NOISE**2 * self.precision
+        squares += self._rest.sum()
         gaps = np.where(layout.held, 0.0, theta - layout.centre)
         prior = layout.precision @ gaps**2 / 2 + self._exponential.sum()
         prior -= theta.sum(where=layout.rate > 0)
@@ -127,7 +129,7 @@ class State:
         """
         layout, gain, rows, r = self.data.layout, self._gain, self.rows, self.residuals
         members, scales, k = layout.members, layout.scales, layout.count
-        learnt, left = gain.T @ rows, (1 - self.leverage - r**2 - _NOISE**2 * self.precision) / 2
+        learnt, left = gain.T @ rows, (1 - self.leverage - r**2 - self._rest) / 2
         gradient = np.append((learnt.diagonal() - self.standardised**2) @ members, left @ scales)
         expected = np.empty((len(gradient), len(gradient)))
         expected[:k, :k] = 2 * members.T @ learnt**2 @ members
