@@ -16,15 +16,15 @@ MEDIANS = {
     "curve": 0.1,
     "period": 0.15,
     "origin": 0.05,
-    "origin_walk": 0.12,
+    "origin_walk": 0.08,
     "calendar": 0.1,
     "speed": 0.15,
     "speed_trend": 0.015,
     "incurred_level": 0.7,
     "incurred_period": 0.6,
     "incurred_origin": 0.25,
-    "incurred_origin_walk": 0.22,
-    "incurred_calendar": 0.4,
+    "incurred_origin_walk": 0.15,
+    "incurred_calendar": 0.25,
 }
 _SPREAD = 0.55  # of the logarithm of each
 # Some books develop far more steadily than the usual, and must be able to show it.
@@ -97,7 +97,7 @@ class Formulas:
             ("curve", "s(dev)", bend**1.5),
             ("period", "re(dev)", 1.0),
             ("origin", "re(origin)", origin**-0.5),
-            ("origin_walk", "rw(origin)", origin**0.5 * (1 if self.exposed else 1.7)),
+            ("origin_walk", "rw(origin)", origin**0.5 * (1 if self.exposed else 2.5)),
             ("calendar", "rw(calendar)", min(origin, dev) ** 0.5),
             ("speed", f"re(origin, by={log})", origin**-0.5),
             ("speed_trend", f"re(1, by={centred} * {log})", origin),
