@@ -9,9 +9,11 @@ from glmreserve.analysis.compare import compare
 from glmreserve.analysis.cross_validation import cross_validate
 from glmreserve.analysis.portfolio import Portfolio
 from glmreserve.analysis.risk_margin import risk_margin
+from glmreserve.analysis.roll_forward import roll_forward
 from glmreserve.analysis.stability import stability
 from glmreserve.analysis.variance_power import select_variance_power
 from glmreserve.app.report import report
+from glmreserve.app.workbook.book import to_excel
 from glmreserve.errors import DataError, ModelError, ReservingError, ReservingWarning
 from glmreserve.io.reader import read_triangle
 from glmreserve.models.chain_ladder.model import ChainLadder
@@ -29,10 +31,12 @@ from glmreserve.models.priors.cape_cod import CapeCod
 from glmreserve.models.priors.expected_loss import ExpectedLoss
 from glmreserve.models.random_effects.model import RandomEffects
 from glmreserve.models.random_walk.model import RandomWalk
+from glmreserve.models.selection.model import select
 from glmreserve.models.settlement.model import ChangingSettlementRate
 from glmreserve.results.base import Results
 from glmreserve.results.estimate import Estimate, SimulatedEstimate
 from glmreserve.results.simulated import SimulatedResults
+from glmreserve.storage.files import load, save
 from glmreserve.triangle.triangle import Triangle
 
 Mack = ChainLadder
@@ -71,9 +75,14 @@ __all__ = [
     "compare",
     "cross_validate",
     "datasets",
+    "load",
     "read_triangle",
     "report",
     "risk_margin",
+    "roll_forward",
+    "save",
+    "select",
     "select_variance_power",
     "stability",
+    "to_excel",
 ]

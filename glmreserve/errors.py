@@ -43,6 +43,10 @@ class Doubt(Caution):
     """A warning on how the data were read, which is shown before any figure."""
 
 
+class Recalled(Caution):
+    """A warning of another fit, which was issued when that was made."""
+
+
 # Unlike the warnings filter, a context variable is safe to set in threads.
 _QUIET = ContextVar("quiet", default=False)
 
@@ -74,7 +78,7 @@ def issue(notes: Iterable[str]) -> None:
     if _QUIET.get():
         return
     for note in dict.fromkeys(notes):
-        if isinstance(note, Caution):
+        if isinstance(note, Caution) and not isinstance(note, Recalled):
             warnings.warn(str(note), ReservingWarning, stacklevel=caller()[1])
 
 

@@ -127,6 +127,18 @@ def test_every_model_has_a_stability_test(name):
     assert np.isnan(row.percentile) == (name in WITHOUT_ERRORS)
 
 
+@pytest.mark.parametrize("name", CASES)
+def test_every_model_has_a_one_year_view_and_a_bridge(name):
+    fit = fitted(name)
+    if name not in ("glm with a tail", "random effects of both", "random walk"):  # the slow ones
+        view = quiet(fit.one_year, "simulate", n=300, seed=1)
+        assert view.total.mean == pytest.approx(fit.reserve) and view.total.se >= 0
+        assert not view.total.se > 1.25 * fit.se
+    before = quiet(fit.model._earlier(fit.triangle._grid.dev_months)._fit_with, 1)
+    total = quiet(gr.roll_forward, before, fit).total
+    assert total.iloc[:-1].sum() == pytest.approx(fit.reserve)
+
+
 @pytest.mark.parametrize("name", WITHOUT_ERRORS)
 def test_a_method_without_errors_says_so(name):
     with pytest.raises(gr.ModelError, match="no error model"):

@@ -15,7 +15,8 @@ ROOT = Path(__file__).parent.parent
 FLAGS = doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS
 
 
-def test_docstrings():
+def test_docstrings(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     tried = 0
     for info in pkgutil.walk_packages(gr.__path__, "glmreserve."):
         module = importlib.import_module(info.name)

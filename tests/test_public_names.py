@@ -3,6 +3,7 @@
 import argparse
 import ast
 import inspect
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -14,6 +15,7 @@ from glmreserve.app.arguments import parser
 from glmreserve.results.summary import Exported, Summary
 
 LISTING = Path(__file__).parent / "data" / "public_names.txt"
+INNER = ("Forecast", "PaidFit", "IncurredFit")
 
 
 def signature(function):
@@ -51,7 +53,8 @@ def listing():
     lines = [
         line
         for kind in returned
-        if kind.__name__ not in ("PosteriorFit", "FormulaResults", "DerivedResults", "Summarised")
+        if kind.__name__
+        not in ("PosteriorFit", "FormulaResults", "DerivedResults", "Summarised", *INNER)
         for line in members(kind)
     ]
     for name in gr.__all__:
@@ -89,7 +92,8 @@ def test_every_line_of_the_first_release_still_holds():
 
     today = {key(line): line for line in listing()}
     for line in LISTING.with_stem("public_names_0.1.0").read_text(encoding="utf-8").splitlines():
-        now = today[key(line)]
+        # A member may have moved up to all results.
+        now = today.get(key(line)) or today[re.sub(r"^\w+Results", "Results", key(line))]
         if "(" not in line:
             assert "(" not in now and set(line.split()[-1].split("|")) <= set(
                 now.split()[-1].split("|")

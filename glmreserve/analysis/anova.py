@@ -9,13 +9,12 @@ import pandas as pd
 from scipy import special
 
 from glmreserve._types import Array
-from glmreserve.analysis.compare import named_fits
 from glmreserve.errors import Caution, ModelError, issue
 from glmreserve.models.formula_results import FormulaResults
 from glmreserve.regression.families import unit_deviance
 from glmreserve.regression.identify import in_span
 from glmreserve.regression.problem import Problem
-from glmreserve.results.base import Results
+from glmreserve.results.base import Results, named_fits
 from glmreserve.results.summary import Table
 
 
@@ -33,9 +32,7 @@ def _by_name(fits: tuple[Any, ...]) -> dict[Any, Any]:
         }
     if len(named) < 2 or not all(isinstance(fit, FormulaResults) for fit in named.values()):
         raise ModelError("anova needs two or more fits of GLM, or of LogLinear. Use compare.")
-    return dict(
-        sorted(named.items(), key=lambda item: (round(_count(item[1]), 2), len(item[1].params)))
-    )
+    return dict(sorted(named.items(), key=lambda item: _size(item[1])))
 
 
 def _refuse_unlike(name: Any, fit: Any, largest: Any) -> None:
@@ -62,6 +59,24 @@ def _data(problem: Problem) -> Array:
 def _count(fit: Any) -> float:
     problem = fit._problem
     return problem.used.sum() - problem.df + problem.set_aside_parameters
+
+
+def _size(fit: Any) -> tuple[float, ...]:
+    problem = fit._problem
+    fixed = (~problem.penalised).sum() + problem.set_aside_parameters
+    return fixed, len(problem.random), _count(fit)
+
+
+def _wald(small: Any, large: Any) -> tuple[float, int] | None:
+    """The F statistic of fixed terms that join the same random ones, and their number."""
+    problem = large._problem
+    added = np.array([name not in small._problem.names for name in problem.names])
+    if not large._mixed or not added.any() or (added & problem.penalised).any():
+        return None
+    if len(small._problem.names) + added.sum() != len(added):
+        return None
+    root, values = (problem.change @ large._linear().root)[added], large.params.to_numpy()[added]
+    return values @ np.linalg.solve(root @ root.T, values) / added.sum(), int(added.sum())
 
 
 def _tested(fit: Any) -> float:
@@ -107,7 +122,8 @@ def anova(*fits: Results | Mapping[Any, Results]) -> pd.DataFrame:
         ``p_value``, ``qaic`` and ``reserve``. The test and the quasi-AIC both use the scale of
         the largest fit. A lower ``qaic`` is better, and needs no nesting. With negative
         increments only differences of deviance have a meaning. Random terms count with their
-        effective parameters, and their test is approximate.
+        effective parameters, and their test is approximate. Fixed terms that are added beside the
+        same random ones get Wald's test.
 
     Examples
     --------
@@ -127,7 +143,9 @@ def anova(*fits: Results | Mapping[Any, Results]) -> pd.DataFrame:
         _refuse_unlike(name, fit, largest)
         problem, deviance = fit._problem, _deviance(fit, largest)
         count, statistic, p_value = _count(fit), np.nan, np.nan
-        if (
+        if before is not None and (wald := _wald(named[before], fit)):
+            statistic, p_value = wald[0], special.fdtrc(wald[1], problem.df, wald[0])
+        elif (
             before is not None
             and count > rows[-1][0] - 1e-3 * bool(fit._mixed)
             and _nested(named[before], fit)

@@ -18,11 +18,10 @@ from glmreserve.analysis.fitting import (
     fitted,
     later_amounts,
     seed_for,
-    with_errors,
 )
 from glmreserve.analysis.portfolio import Portfolio
 from glmreserve.analysis.portfolio_results import failure_notes
-from glmreserve.errors import DataError, ModelError, check_choice, issue
+from glmreserve.errors import Caution, DataError, ModelError, check_choice, issue
 from glmreserve.plots import comparison
 from glmreserve.results.estimate import Estimate, SimulatedEstimate, probabilities
 from glmreserve.results.simulation import seed_number
@@ -74,7 +73,7 @@ def _score(
     actual = later_amounts(fit, triangle._grid)
     if not (known := np.isfinite(actual)).any():
         raise DataError(f"Nothing is known after {as_of}. Choose an earlier as_of.")
-    spread = with_errors(fit, seed)
+    spread = fit._with_errors(seed)
     estimate, outcome = spread._estimates(known[None] * 1.0)[0], float(actual[known].sum())
     shift = fit._latest if on == "ultimate" and not isinstance(estimate, SimulatedEstimate) else 0.0
     shift = shift if shift > 0 else 0.0
@@ -291,9 +290,14 @@ def backtest(
 
     books = [portfolio] if incurred is None else [portfolio, incurred]
     table = scored(model_factory, bootstrap_options(bootstrap), *books)
+    notes = failure_notes(table)
     if baseline is not None:
-        table["baseline_crps"] = scored(baseline, None, portfolio)["crps"].to_numpy()
-    notes, counts = failure_notes(table), _overall(table)
+        other = scored(baseline, None, portfolio)
+        table["baseline_crps"] = other["crps"].to_numpy()
+        if len(reasons := other["error"][other["error"] != ""]):
+            text = f"The baseline failed on {len(reasons):,} segments, which aren't compared."
+            notes.append(Caution(f"{text} The first: {reasons.iloc[0]}"))
+    counts = _overall(table)
     if counts["refused"] == len(table):
         raise ModelError(f"No segment could be scored. {table['error'].iloc[0]}")
     if idle := len(table) - counts["refused"] - counts["scored"]:

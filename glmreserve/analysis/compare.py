@@ -1,15 +1,15 @@
 """Fits side by side."""
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
 
 from glmreserve._text import capital, listed
-from glmreserve.errors import Caution, ModelError, check_choice, issue
+from glmreserve.errors import Caution, check_choice, issue
 from glmreserve.plots import comparison
-from glmreserve.results.base import Results
+from glmreserve.results.base import Results, named_fits
 from glmreserve.results.estimate import Method, SimulatedEstimate
 from glmreserve.results.summary import Table
 from glmreserve.results.tables import as_named, earned_total
@@ -25,6 +25,20 @@ _FIGURES = {
 
 class Comparison(Table):
     """The DataFrame that `compare` returns, whose ``plot`` is a forest plot."""
+
+    _metadata: ClassVar[list[str]] = ["_ultimates"]
+    _ultimates: dict[Any, pd.Series]
+
+    def by_origin(self) -> pd.DataFrame:
+        """The ultimates side by side.
+
+        Returns
+        -------
+        DataFrame
+            A row for each origin, and a column for each fit.
+        """
+        table = pd.concat(list(self._ultimates.values()), axis=1).set_axis(self.index, axis=1)
+        return Table(table.rename_axis(columns="ultimate"))
 
     def _shown(self) -> pd.DataFrame:
         noun = self.attrs.get("noun", "reserve")
@@ -50,16 +64,6 @@ class Comparison(Table):
         table = self[_FIGURES[what]].set_axis(["mean", "se", "low", "high"], axis=1)
         name = capital(self.attrs["noun"] if what == "reserve" else "next period")
         return comparison.forest(table, name, self.attrs["level"], ax)
-
-
-def named_fits(fits: Any) -> Mapping[Any, Results]:
-    """Refuse anything but fits by name."""
-    if not isinstance(fits, Mapping) or not fits:
-        raise ModelError('Give the fits by name, as in {"mack": gr.ChainLadder(tri).fit()}.')
-    for name, fit in fits.items():
-        if not isinstance(fit, Results):
-            raise ModelError(f"{name!r} is a {type(fit).__name__}, not a fit. Call its .fit().")
-    return fits
 
 
 def unlike_notes(fits: Mapping[Any, Results]) -> list[str]:
@@ -103,7 +107,8 @@ def compare(
     -------
     DataFrame
         One row per fit: ``ultimate``; ``reserve``, ``se``, ``low`` and ``high``; the same for
-        the next period; and the kind of ``interval``. Its ``plot()`` draws a forest plot.
+        the next period; and the kind of ``interval``. Its ``plot()`` draws a forest plot, and
+        its ``by_origin()`` sets the ultimates side by side.
         Where an origin isn't over there are ``earned`` and ``earned_se``. Where a reserve is IBNR
         or another special case, ``measure`` says so.
 
@@ -134,5 +139,6 @@ def compare(
     nouns = [fit._noun for fit in fits.values()]
     if set(nouns) != {"reserve"}:
         table["measure"] = nouns
+    table._ultimates = {name: fit._grid.by_origin(fit._ultimates) for name, fit in fits.items()}
     table.attrs.update(level=level, noun=shared_noun(nouns))
     return table

@@ -9,7 +9,7 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import Array, Seed
-from glmreserve.analysis.fitting import fitted, seed_for, with_errors
+from glmreserve.analysis.fitting import fitted, seed_for
 from glmreserve.analysis.stability import judged_notes
 from glmreserve.errors import (
     Caution,
@@ -199,7 +199,7 @@ def cross_validate(
             cells = (grid.time > cut) & (grid.time <= cut + grid.dev_months)
             try:
                 with quietly(), np.errstate(all="ignore"):
-                    fit = with_errors(fitted(model._earlier(grid.now - cut), options, own), own)
+                    fit = fitted(model._earlier(grid.now - cut), options, own)._with_errors(own)
                     known = cells & np.isfinite(grid.incremental)
                     found[name][k] = _forecasts(fit, known, grid.incremental, level)
             except ReservingError as error:

@@ -49,13 +49,3 @@ def later_amounts(fit: Results, later: Grid) -> Array:
     """What was paid in each future cell of a fit. NaN where that isn't known, and in a tail."""
     (rows, cols), width = fit._grid.future_cells, fit.triangle.shape[1]
     return np.where(cols < width, later.incremental[rows, np.minimum(cols, width - 1)], np.nan)
-
-
-def with_errors(fit: Results, seed: int) -> Results:
-    """The fit itself, or its bootstrap where only that gives it errors."""
-    if not np.isnan(fit.se):
-        return fit
-    try:
-        return fit.bootstrap(2000, seed=seed)
-    except ModelError:
-        return fit

@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 
 from glmreserve._text import number
-from glmreserve._types import Array
-from glmreserve.analysis.compare import named_fits
+from glmreserve._types import Array, Seed
 from glmreserve.errors import Caution, ModelError, check_choice, check_number, issue, quietly
-from glmreserve.models.chain_ladder.results import ChainLadderResults
-from glmreserve.results.base import Results
+from glmreserve.results.base import Results, named_fits
 from glmreserve.results.discounting import Rate, discount_factors, outstanding, present_weights
 from glmreserve.results.estimate import Method
+from glmreserve.results.one_year import NoFormula
 from glmreserve.results.summary import Summarised, Summary
 
 _LAWS: tuple[Method, Method] = ("lognormal", "normal")
@@ -62,41 +61,51 @@ class RiskMargin(Summarised):
         )
 
 
-def _capital(fit: Results, level: float, notes: list[str]) -> tuple[Array, Array]:
+def _capital(
+    fit: Results, level: float, simulate: bool, seed: Seed, notes: list[str]
+) -> tuple[Array, Array]:
     """Each future year's opening reserve and capital."""
-    reserves, cause = outstanding(fit._grid, fit._mean), "This fit has no one-year formula."
-    if isinstance(fit, ChainLadderResults):
-        try:
-            with quietly():
-                years = fit.one_year()._years[: len(reserves)]
-        except ModelError as error:
-            cause = str(error)
-        else:
+    reserves = outstanding(fit._grid, fit._mean)
+    try:
+        with quietly():
+            years = fit.one_year()._years[: len(reserves)]
+    except NoFormula as error:
+        cause = error.cause
+    else:
+        notes.append(f"Capital is the {level:.1%} quantile, less the mean, of each year's result.")
+        skewed, normal = (
+            np.array([e.quantile(level, law) - e.mean for e in years]) for law in _LAWS
+        )
+        crowded = np.array([bool(e._doubts()) for e in years], dtype=bool) & (skewed < normal)
+        if crowded.any():
             notes.append(
-                f"Capital is the {level:.1%} quantile, less the mean, of each year's result."
-            )
-            skewed, normal = (
-                np.array([e.quantile(level, law) - e.mean for e in years]) for law in _LAWS
-            )
-            crowded = np.array([bool(e._doubts()) for e in years], dtype=bool) & (skewed < normal)
-            if crowded.any():
-                notes.append(
-                    Caution(
-                        "In some years the reserve is tiny beside its error. A lognormal law would "
-                        "understate the capital there, so the normal one is used."
-                    )
+                Caution(
+                    "In some years the reserve is tiny beside its error. A lognormal law would "
+                    "understate the capital there, so the normal one is used."
                 )
-            return reserves, np.where(crowded, normal, skewed)
+            )
+        return reserves, np.where(crowded, normal, skewed)
+    if simulate:
+        with quietly():
+            view = fit.one_year("simulate", seed=seed)
+        notes.append(
+            f"The first year's capital is the {level:.1%} quantile, less the mean, of a simulated "
+            "one-year result. It falls in proportion to the outstanding reserve."
+        )
+        notes += [note for note in view.notes if note not in fit._notes]
+        errors = np.array([e.se for e in view._years[: len(reserves)]])
+        first = view.total.quantile(level) - view.total.mean
+        return reserves, first * errors / (view.total.se or 1.0)
     if not fit.reserve > 0 or (reserves < -1e-9 * fit.reserve).any():
         raise ModelError(
             f"{cause} Its reserve isn't positive throughout, so capital can't be run off in "
-            'proportion to it. Use method="quantile".'
+            'proportion to it. Use method="quantile", or one_year="simulate".'
         )
     notes.append(
         Caution(
             f"{cause} The first year's capital is therefore the {level:.1%} quantile of the whole "
             "run-off less its mean, which overstates a single year's risk, and it falls in "
-            "proportion to the outstanding reserve."
+            'proportion to the outstanding reserve. For one year, give one_year="simulate".'
         )
     )
     return reserves, (
@@ -111,6 +120,8 @@ def risk_margin(
     q: float | None = None,
     cost_of_capital: float = 0.06,
     discount: Rate = 0.0,
+    one_year: Literal["formula", "simulate"] = "formula",
+    seed: Seed = 0,
 ) -> RiskMargin:
     """The risk margin of Solvency II, or the risk adjustment of IFRS 17.
 
@@ -126,6 +137,11 @@ def risk_margin(
         The yearly rate, charged at the end of each year.
     discount : float, sequence, Series, dict or callable, default 0
         Rates as for `Results.present_value`.
+    one_year : {"formula", "simulate"}, default "formula"
+        Where a fit has no one-year formula, ``"simulate"`` takes the capital from
+        `Results.one_year`. Otherwise it comes from the whole run-off, with a warning.
+    seed : int or Generator, default 0
+        For that simulation.
 
     Returns
     -------
@@ -140,6 +156,7 @@ def risk_margin(
     """
     named_fits({"fit": fit})
     check_choice("method", method, ("cost_of_capital", "quantile"))
+    check_choice("one_year", one_year, ("formula", "simulate"))
     q = (0.75 if method == "quantile" else 0.995) if q is None else q
     check_number("q (such as 0.75)", q, 0.5, 1, strict=True)
     check_number("cost_of_capital (such as 0.06)", cost_of_capital, 0, 0.5)
@@ -153,7 +170,7 @@ def risk_margin(
     if method == "quantile":
         margin = value.quantile(q, value._safe_method) - value.mean
     else:
-        reserves, capital = _capital(fit, q, notes)
+        reserves, capital = _capital(fit, q, one_year == "simulate", seed, notes)
         factors = discount_factors(discount, np.arange(1.0, len(capital) + 1))[0]
         cost = cost_of_capital * capital * factors
         columns.update(reserve=reserves, capital=capital, discount=factors, cost=cost)

@@ -14,7 +14,6 @@ from glmreserve.analysis.fitting import (
     fitted,
     later_amounts,
     seed_for,
-    with_errors,
 )
 from glmreserve.errors import Caution, ModelError, ReservingError, check_count, issue, quietly
 from glmreserve.models.base import Model
@@ -31,7 +30,8 @@ if TYPE_CHECKING:
 _SCORES = ["expected", "actual", "se", "low", "high", "percentile"]
 _RUN_OFF = ["reserve", "paid_since", "reserve_now", "run_off"]
 # Figures that the user gave, and may have chosen in the light of the removed diagonals.
-_JUDGED = ("factors", "prior", "loss_ratio", "covariates", "pattern", "_ratios", "_rates", "costs")
+_JUDGED = ("factors", "prior", "loss_ratio", "covariates", "pattern", "override")
+_CHOSEN = ("_ratios", "_rates", "costs")
 _JUDGED_NUMBERS = ("tail", "last_sigma", "credibility", "epsilon")
 
 
@@ -138,8 +138,9 @@ def judged_notes(model: Model[Any]) -> list[str]:
     judged = [
         field.name
         for field in fields(model)
-        if field.name.endswith(_JUDGED)
-        and not isinstance(getattr(model, field.name), Results | None)
+        if field.name.endswith(_JUDGED + _CHOSEN)
+        and (value := getattr(model, field.name)) is not None
+        and (not isinstance(value, Results) or value.model._is_stored)
     ]
     options = {x: getattr(model, x, None) for x in _JUDGED_NUMBERS}
     judged += [k for k, x in options.items() if not isinstance(getattr(x, "curve", x), str | None)]
@@ -190,8 +191,8 @@ def stability(
         options, now = now._options if options is None else options, now.fit
     notes = ["Each comparison stops at the last development that the earlier triangle had."]
     notes += judged_notes(now.model)
-    if now._is_earned or now._case is not None:
-        now = now._judged
+    if now._unviewed is not now:
+        now = now._unviewed
         notes.append("The test is of the fit itself, before its earned or unpaid part is taken.")
     grid = now._grid
     totals, origins, periods, remarks = {}, {}, {}, []
@@ -200,7 +201,7 @@ def stability(
         try:
             with quietly(), np.errstate(all="ignore"):
                 fit = fitted(now.model._earlier(k * grid.dev_months), None, own)
-                spread = with_errors(fit, own) if options is None else fitted(fit, options, own)
+                spread = fit._with_errors(own) if options is None else fitted(fit, options, own)
                 total, origins[k], periods[k] = _tables(fit, spread, now)
         except ReservingError as error:
             totals[k] = [name, *[np.nan] * len(_SCORES + _RUN_OFF), str(error)]

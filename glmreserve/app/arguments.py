@@ -31,7 +31,8 @@ _EXAMPLES = """examples:
   glmreserve fit payments.csv --as-of 2024-09-30 --year-end 6
   glmreserve fit book.csv --by line --format csv
   glmreserve compare paid.xlsx
-  glmreserve report paid.xlsx -o report.html"""
+  glmreserve report paid.xlsx -o report.html
+  glmreserve report claims.csv --previous last_year.json"""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -165,7 +166,7 @@ def parser() -> argparse.ArgumentParser:
     for name, text in (
         ("fit", "Fit one method, and print its reserves and errors."),
         ("compare", "Set the methods that the data allow side by side."),
-        ("report", "Write one self-contained HTML page on all of them."),
+        ("report", "Write one self-contained HTML page on all of them, or on a saved review."),
     ):
         command = commands.add_parser(name, help=text, description=text, **style)
         _reading(command)
@@ -177,6 +178,11 @@ def parser() -> argparse.ArgumentParser:
                 "--loss-ratio", type=_literal, metavar="VALUE", help="adds the methods with a prior"
             )
             add("--full-exposure", action="store_true", help=_FULL_EXPOSURE)
+            add(
+                "--incurred",
+                metavar="SOURCE",
+                help="a file, or a column or sheet of FILE, beside paid amounts",
+            )
             add("--bootstrap", type=int, default=10_000, metavar="N", help="replicates (10000)")
             add("--seed", type=int, default=0, help="of the simulations (0)")
         if name != "report":
@@ -184,6 +190,11 @@ def parser() -> argparse.ArgumentParser:
             continue
         add = command.add_argument_group("the page").add_argument
         add("-o", "--output", default="report.html", metavar="PATH", help="default: report.html")
+        add(
+            "--previous",
+            metavar="PATH",
+            help="the last review, from gr.save: adds the movement since",
+        )
         add("--title", help="its heading")
         add("--diagonals", type=int, default=3, metavar="K", help="for the stability test (3)")
     return top

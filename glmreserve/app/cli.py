@@ -6,6 +6,7 @@ import shlex
 import sys
 from argparse import Namespace
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -28,6 +29,7 @@ from glmreserve.results.base import Results
 from glmreserve.results.simulation import seed_number
 from glmreserve.results.summary import Summary
 from glmreserve.results.tables import as_named, earned_total
+from glmreserve.storage.files import is_saved, load
 from glmreserve.triangle.triangle import Triangle
 
 _OF_ANY = ("value", "kind")  # the reader's options that a bundled triangle takes too
@@ -80,6 +82,26 @@ def _second(args: Namespace, first: Triangle, name: str) -> Triangle:
     return read_triangle(_source(args), **options)
 
 
+def _pair(args: Namespace) -> tuple[Triangle, Triangle | None]:
+    """The triangle, and an incurred one beside it: as asked, or where the file has both kinds."""
+    chosen = any(getattr(args, name) is not None for name in ("value", "kind", "sheet", "table"))
+    if args.file is not None and not chosen:
+        with suppress(DataError):
+            kinds: list[dict[str, Any]] = [
+                {**_reader_options(args), "kind": x} for x in ("paid", "incurred")
+            ]
+            paid, incurred = (read_triangle(_source(args), **options) for options in kinds)
+            if incurred != paid:
+                return paid, incurred if args.incurred is None else _second(
+                    args, paid, args.incurred
+                )
+    triangle = _triangle(args)
+    if args.incurred is None:
+        return triangle, None
+    incurred = _second(args, triangle, args.incurred)
+    return triangle, incurred if incurred.kind else Triangle(incurred, kind="incurred")
+
+
 def _earned(factory: Callable[[Triangle], Any], seed: int, triangle: Triangle) -> Results:
     return fitted(factory(triangle), None, seed).earned()
 
@@ -123,8 +145,8 @@ def _fit(args: Namespace) -> Output:
 
 
 def _compare(args: Namespace) -> Output:
-    triangle = _triangle(args)
-    choices = args.bootstrap, args.seed, args.loss_ratio, args.full_exposure
+    triangle, incurred = _pair(args)
+    choices = args.bootstrap, args.seed, args.loss_ratio, args.full_exposure, incurred
     fits, refused = methods.standard_fits(triangle, *choices)
     table = compare(fits)
     notes = remarks(fits) + methods.refusal_notes(refused)
@@ -142,14 +164,24 @@ def _compare(args: Namespace) -> Output:
 def _run(args: Namespace, argv: list[str]) -> None:
     if args.file is not None and args.dataset is not None:
         raise DataError("Give a file or --dataset, not both.")
-    paths = [args.file, *(getattr(args, name, None) for name in SECOND_TRIANGLES)]
+    paths = [args.file, *(getattr(args, name, None) for name in (*SECOND_TRIANGLES, "previous"))]
     if args.output and Path(args.output).resolve() in [Path(x).resolve() for x in paths if x]:
         raise DataError(f"{args.output} holds the data. Write to another file.")
     if args.command == "report":
-        names = ("title", "loss_ratio", "bootstrap", "seed", "diagonals", "full_exposure")
+        names = (
+            "title",
+            "loss_ratio",
+            "bootstrap",
+            "seed",
+            "diagonals",
+            "full_exposure",
+            "previous",
+        )
         options = {name: getattr(args, name) for name in names}
         command = shlex.join(["glmreserve", *argv])
-        notes = write_report(_triangle(args), args.output, **options, command=command)
+        saved = args.file is not None and is_saved(args.file)
+        data, incurred = (load(args.file), None) if saved else _pair(args)
+        notes = write_report(data, args.output, **options, command=command, incurred=incurred)
         for doubt in (note for note in notes if isinstance(note, Doubt)):
             print("Warning:", in_flags(doubt), file=sys.stderr)
         print(f"Wrote {args.output}. Warnings in it: {sum(isinstance(x, Caution) for x in notes)}.")

@@ -69,7 +69,12 @@ def check_options(method: str, options: dict[str, Any]) -> None:
 
 
 def standard_fits(
-    triangle: Triangle, n: int, seed: int, loss_ratio: Any = None, full_exposure: bool = False
+    triangle: Triangle,
+    n: int,
+    seed: int,
+    loss_ratio: Any = None,
+    full_exposure: bool = False,
+    incurred: Triangle | None = None,
 ) -> tuple[dict[str, Results], dict[str, str]]:
     """Each method that suits the data, with `n` replicates where it needs them, and refusals."""
     odp = GLM(triangle)
@@ -88,6 +93,11 @@ def standard_fits(
         plans["Random effects"] = RandomEffects(triangle), False
     else:
         refused["Random effects"] = _SLOW
+    if incurred is not None:
+        both = RandomEffects(triangle, incurred)  # which refuses a pair that doesn't match
+        plans["Mack on incurred"] = ChainLadder(incurred), False
+        if "Random effects" in plans:
+            plans["Random effects on both"] = both, False
     if loss_ratio is not None:
         plans["Bornhuetter-Ferguson"] = BornhuetterFerguson(triangle, loss_ratio), True
         plans["Benktander"] = Benktander(triangle, loss_ratio), True
@@ -106,6 +116,7 @@ def standard_fits(
         try:
             with quietly():
                 fit = fitted(model, {"n": n} if simulate else None, seed)
+                fit = fit.unpaid(triangle) if fit.triangle is incurred else fit
                 _ = fit.se  # an error that overflows is a refusal too
             fits[name] = fit
         except ReservingError as error:

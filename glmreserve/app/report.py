@@ -7,6 +7,7 @@ import io
 import os
 import warnings
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -16,7 +17,8 @@ import pandas as pd
 
 from glmreserve._text import capital, listed, number
 from glmreserve._types import LabelValues, Seed
-from glmreserve.analysis.compare import compare, named_fits, unlike_notes
+from glmreserve.analysis.compare import compare, unlike_notes
+from glmreserve.analysis.roll_forward import STEPS, roll_forward
 from glmreserve.analysis.stability import stability
 from glmreserve.app.methods import refusal_notes, standard_fits
 from glmreserve.errors import (
@@ -30,19 +32,43 @@ from glmreserve.errors import (
 )
 from glmreserve.io.export import write_file
 from glmreserve.plots import style
-from glmreserve.results.base import Results
-from glmreserve.results.derived import DerivedResults
+from glmreserve.results.base import Results, named_fits
 from glmreserve.results.earning import PartEarned
 from glmreserve.results.simulated import SimulatedResults
 from glmreserve.results.simulation import seed_number
-from glmreserve.results.summary import as_html
+from glmreserve.results.summary import as_text
 from glmreserve.results.tables import as_named
+from glmreserve.storage.files import load
 from glmreserve.triangle.grid import DATA_COLUMNS
 from glmreserve.triangle.triangle import Triangle
 
 _LIBRARIES = ("glmreserve", "numpy", "pandas", "scipy", "statsmodels", "patsy")
 _COLUMNS = ["ultimate", "reserve", "se", "low", "high", "interval", "earned", "earned_se"]
 _COLUMNS += ["next_period", "next_se"]
+_WORDS = {
+    "se": "Standard error",
+    "process_se": "Process error",
+    "parameter_se": "Parameter error",
+    "cv": "Error over mean",
+    "low": "Low (2.5%)",
+    "high": "High (97.5%)",
+    "ibnr": "IBNR",
+    "earned_se": "Its standard error",
+    "next_se": "Its standard error",
+    "factor_se": "Standard error",
+    "ratio_se": "Standard error",
+    "mc_error": "Monte Carlo error",
+    "tvar": "Tail value at risk",
+    "run_off": "Release",
+    "p_value": "p-value",
+    "exp_coefficient": "exp(coefficient)",
+    "sd": "Standard deviation",
+    "edf": "Effective parameters",
+    "r_hat": "R-hat",
+    "ess": "Effective draws",
+    "t": "t",
+    **STEPS,
+}
 
 
 def remarks(fits: Mapping[Any, Results]) -> list[str]:
@@ -80,7 +106,11 @@ def _section(
     section: dict[str, Any] = {"name": name, "facts": summary.facts, "tables": summary.tables}
     if isinstance(fit, SimulatedResults):
         section["distribution"] = [_image(fit.plot_histogram), _image(fit.plot_fan)]
-    section["checks"] = fit.check()
+    if not _is_selection(fit):  # whose checks are those of the fit that gives its range
+        with suppress(ModelError):
+            section["checks"] = fit.check()
+    if any(x.model._is_stored for x in (fit, *getattr(fit.model, "fits", {}).values())):
+        return section
     try:
         section["stability"] = result = stability(fit, diagonals, seed=seed)
         section["stability_plot"] = _image(result.plot)
@@ -90,17 +120,98 @@ def _section(
     return section
 
 
+def _selected(fits: Mapping[Any, Results]) -> Any:
+    """The name of the selection among some fits, or None."""
+    return next((name for name, fit in fits.items() if _is_selection(fit)), None)
+
+
+def _is_selection(fit: Results) -> bool:
+    return fit._unviewed._weighted_fits() is not None
+
+
+def _with_their_fits(fits: Mapping[Any, Results]) -> dict[Any, Results]:
+    """The selections first, and with them the fits that they were made from."""
+    found = {name: fit for name, fit in fits.items() if _is_selection(fit)} | dict(fits)
+    for selection in filter(_is_selection, fits.values()):
+        for name, fit in selection.model.fits.items():
+            if name not in found and not any(fit is x for x in found.values()):
+                found[name] = fit.earned() if selection._is_earned else fit
+    return found
+
+
+def _alike(fits: Mapping[Any, Results], notes: list[str]) -> list[pd.DataFrame]:
+    """Comparisons in none of which IBNR stands beside an unpaid amount."""
+    paid = next((x.triangle for x in fits.values() if x._noun in ("reserve", "unpaid")), None)
+    groups: dict[str, dict[Any, Results]] = {}
+    for name, fit in fits.items():
+        if fit._noun == "IBNR" and paid is not None:
+            with suppress(ReservingError):
+                fit = fit.unpaid(paid)
+                notes.append(
+                    f"{name} is of incurred amounts, and is compared as its ultimate less the paid."
+                )
+        groups.setdefault(fit._noun.replace("unpaid", "reserve"), {})[name] = fit
+    notes += [note for group in groups.values() for note in unlike_notes(group)]
+    tables: list[pd.DataFrame] = [compare(group) for group in groups.values()]
+    for table in tables:
+        if "unpaid" in set(table.get("measure", ())):
+            table.attrs["noun"] = "unpaid"
+    return tables
+
+
+def _leading(name: Any, fit: Results) -> dict[str, Any]:
+    summary = fit.summary()
+    tables = {k: x for k, x in summary.tables.items() if k in ("By origin", "Ultimates", "Weights")}
+    return {"name": name, "facts": summary.facts, "tables": tables, "plot": _image(fit.plot)}
+
+
+def _movement(previous: Any, fits: Mapping[Any, Results], notes: list[str]) -> dict[str, Any]:
+    """The bridge from the last review's booked figure to this one's."""
+    previous = load(previous) if isinstance(previous, str | os.PathLike) else previous
+    earlier = {None: previous} if isinstance(previous, Results) else named_fits(previous)
+    name = _selected(fits)
+    shared = [x for x in (name, *fits) if x in earlier and x is not None]
+    before = earlier[_selected(earlier) or (shared or list(earlier))[0]]
+    alike = [k for k, x in fits.items() if (x._noun == "IBNR") == (before._noun == "IBNR")]
+    name = name or next((x for x in (*shared, *alike) if x in alike), next(iter(fits)))
+    bridge = roll_forward(before, fits[name])
+    came = before.actual_vs_expected(fits[name].triangle)
+    notes += [*bridge.notes, *came.notes, *(x for x in before._notes if "has been edited" in x)]
+    return {
+        "name": name,
+        "total": bridge.total,
+        "table": bridge.summary().tables["By origin"],
+        "title": bridge.summary().title,
+        "plot": _image(bridge.plot),
+        "came": came,
+        "came_table": came.summary().tables["By origin"],
+        "came_plot": _image(came.plot),
+    }
+
+
+def _html(table: pd.DataFrame) -> str:
+    """With headings in words."""
+    shown = as_text(table).rename(
+        columns=lambda x: (
+            _WORDS.get(x, capital(x.replace("_", " ")))
+            if isinstance(x, str) and table.columns.name != "ultimate"
+            else x
+        )
+    )
+    shown = shown.rename_axis(
+        columns=[capital(str(x or "").replace("_", " ")) for x in shown.columns.names]
+    )
+    with pd.option_context("display.max_colwidth", None):
+        return str(shown.to_html(border=0, escape=True))
+
+
 def _call(fit: Results) -> str:
     """The Python that gives a fit."""
-    if isinstance(fit, DerivedResults):
-        return _call(fit._source) + (".earned()" if fit._paid is None else ".unpaid(paid)")
-    if not isinstance(fit, SimulatedResults):
-        return f"gr.{fit.model!r}.fit()"
-    if fit._options is None:
-        views = _call(fit.fit).removeprefix(f"gr.{fit.model!r}.fit()")
-        return f"gr.{fit.model!r}.fit(draws={fit._run.n}, seed={fit.seed}){views}"
-    options = ", ".join(f"{name}={value!r}" for name, value in fit._options.items())
-    return f"{_call(fit.fit)}.bootstrap({options}, seed={fit.seed})"
+    calls = [f"gr.{fit.model!r}"]
+    for name, keywords in fit._steps():
+        given = ("paid" if key == "paid" else f"{key}={x!r}" for key, x in keywords.items())
+        calls.append(f"{name}({', '.join(given)})")
+    return ".".join(calls)
 
 
 def write_report(
@@ -114,6 +225,8 @@ def write_report(
     diagonals: int,
     full_exposure: bool,
     command: str | None = None,
+    incurred: Triangle | None = None,
+    previous: Any = None,
 ) -> list[str]:
     """Write the page, and return its notes."""
     import jinja2
@@ -123,41 +236,64 @@ def write_report(
     seed = seed_number(seed)
     refused: dict[str, str] = {}
     if isinstance(data, Triangle):
-        fits, refused = standard_fits(data, bootstrap, seed, loss_ratio, full_exposure)
-    elif loss_ratio is not None or full_exposure:
-        name = "full_exposure" if full_exposure else "loss_ratio"
+        fits, refused = standard_fits(data, bootstrap, seed, loss_ratio, full_exposure, incurred)
+    elif loss_ratio is not None or full_exposure or incurred is not None:
+        name = "full_exposure" if full_exposure else "incurred" if incurred else "loss_ratio"
         raise ModelError(f"{name} applies only to a triangle. Leave it out with your own fits.")
     else:
-        fits = dict(named_fits({data._title: data} if isinstance(data, Results) else data))
-    notes, table = unlike_notes(fits) + remarks(fits), compare(fits)
+        fits = _with_their_fits(
+            named_fits({data._title: data} if isinstance(data, Results) else data)
+        )
+    notes = remarks(fits)
+    tables, chosen = _alike(fits, notes), _selected(fits)
+    movement = None if previous is None else _movement(previous, fits, notes)
+    notes = list(dict.fromkeys(notes))
     sections = [_section(name, fit, diagonals, seed, notes) for name, fit in fits.items()]
+    if chosen is not None:  # its tables lead the page
+        sections[0].update(
+            facts={}, tables={k: x for k, x in sections[0]["tables"].items() if k == "Quantiles"}
+        )
     drawn = set()
     for section, fit in zip(sections, fits.values(), strict=True):
-        if fit.model not in drawn:  # a bootstrap repeats its fit's
+        # A bootstrap repeats its fit's, and a selection those of the fit that gives its range.
+        if fit.model not in drawn and not _is_selection(fit) and not fit.model._is_stored:
             section["diagnostics"] = _image(fit.plot_diagnostics)
             drawn.add(fit.model)
     tested = {s["name"]: s["stability"] for s in sections if "stability" in s}
     latest = {name: result.table.iloc[0] for name, result in tested.items()}
-    triangles = list(dict.fromkeys(fit.triangle for fit in fits.values()))
-    grid, mixed = triangles[0]._grid, len({fit._noun for fit in fits.values()}) > 1
+    triangles = list(
+        dict.fromkeys(x for fit in fits.values() for x in (fit.triangle, *fit.model._triangles()))
+    )
+    grid = triangles[0]._grid
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("glmreserve.app", "templates"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
-    environment.filters.update(table=as_html, number=number, capital=capital)
+    environment.filters.update(
+        table=_html, number=number, capital=capital, position=lambda names, x: names.index(x) + 1
+    )
     page = environment.get_template("report.html").render(
         title=title or "Claims reserve report",
         valuation=grid.valuation,
-        noun=table.attrs["noun"],
-        reserves=as_named(table.filter(_COLUMNS + ["measure"] * mixed), table.attrs["noun"]),
+        selection=None if chosen is None else _leading(chosen, fits[chosen]),
+        movement=movement,
+        comparisons=[
+            {
+                "noun": table.attrs["noun"],
+                "table": table,
+                "shown": as_named(table.filter(_COLUMNS), table.attrs["noun"]),
+                "forest": _image(partial(table.plot, "reserve")),
+            }
+            for table in tables
+        ],
         doubts=[note for note in notes if isinstance(note, Doubt)],
-        comparison=table,
-        forest=_image(partial(table.plot, "reserve")),
         refused=refused,
         warnings=[x for x in notes if isinstance(x, Caution) and not isinstance(x, Doubt)],
         notes=[note for note in notes if not isinstance(note, Caution)],
-        alarms={s["name"]: s["checks"].query("alarm").index.tolist() for s in sections},
+        alarms={
+            s["name"]: s["checks"].query("alarm").index.tolist() for s in sections if "checks" in s
+        },
         last_diagonal=pd.DataFrame(latest)
         .T.infer_objects()
         .filter(["expected", "actual", "se", "percentile", "run_off"]),
@@ -196,13 +332,16 @@ def report(
     seed: Seed = 0,
     diagonals: int = 3,
     full_exposure: bool = False,
+    incurred: Triangle | None = None,
+    previous: Results | Mapping[Any, Results] | str | os.PathLike[str] | None = None,
 ) -> Path:
     """Write one self-contained HTML page: data, methods, distributions, checks and warnings.
 
     Parameters
     ----------
     data : Triangle, Results, or mapping of Results by name
-        Your own fits, or a triangle, to which every method that it allows is fitted.
+        Your own fits, or a triangle, to which every method that it allows is fitted. A selection
+        leads the page, and brings its fits with it.
     path : str or path, default "report.html"
         An existing file is replaced, and only if all goes well.
     title : str, optional
@@ -217,6 +356,10 @@ def report(
         The most that the stability test removes.
     full_exposure : bool, default False
         With a triangle: as for `BornhuetterFerguson`.
+    incurred : Triangle, optional
+        With a paid triangle: adds the chain ladder of these amounts, and `RandomEffects` on both.
+    previous : Results, mapping of Results, or path, optional
+        The last review, or the file that it was saved in. The page then shows the movement since.
 
     Returns
     -------
@@ -233,6 +376,8 @@ def report(
             seed=seed,
             diagonals=diagonals,
             full_exposure=full_exposure,
+            incurred=incurred,
+            previous=previous,
         )
     if count := sum(isinstance(note, Caution) for note in notes):
         issue([Caution(f"Read the warnings in the report before you pass it on: it has {count}.")])

@@ -3,17 +3,18 @@
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from glmreserve._text import listed
-from glmreserve._types import Array
+from glmreserve._types import Array, Seed
 from glmreserve.errors import DataError, ModelError, ReservingError, issue
-from glmreserve.models.weights import nothing_excluded, weight_doubts
+from glmreserve.models.weights import nothing_excluded, typical_weight, weight_doubts
 from glmreserve.regression.formulas import right_hand_side, terms_of, updated
 from glmreserve.results.base import Results
+from glmreserve.results.one_year import OneYear
 from glmreserve.triangle.expressions import (
     PLACES,
     alternatives,
@@ -34,6 +35,11 @@ _EXPRESSIONS = ("formula", "offset", "weights", "exclude", "dispersion")
 class Model(Generic[R]):
     """A reserving method with its data and options. Its first field is a triangle."""
 
+    #: Whether even its means come from a sampler, which makes a refit slow and noisy.
+    _is_sampled: ClassVar[bool] = False
+    _is_stored: ClassVar[bool] = False  #: whether it is only the record of a model, from a file
+    _is_calibrated: ClassVar[bool] = False  #: whether its intervals have held on real outcomes
+
     def __post_init__(self) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
@@ -43,7 +49,7 @@ class Model(Generic[R]):
                     f"{field.name} must be a Triangle, not a {type(value).__name__}. Build one "
                     "with Triangle(data), Triangle.from_long or read_triangle."
                 )
-            if field.name == "variables" and isinstance(value, dict):
+            if field.name in ("variables", "fits") and isinstance(value, dict):
                 vars(self)[field.name] = dict(value)
             elif isinstance(value, list | dict | np.ndarray | pd.Series | pd.DataFrame):
                 vars(self)[field.name] = copy.deepcopy(value)
@@ -129,11 +135,42 @@ class Model(Generic[R]):
             value = getattr(self, field.name)
             if isinstance(value, Triangle):
                 vars(model)[field.name] = value._until(self._grid.now - months)
-            elif isinstance(value, Results):
+            elif isinstance(value, Results) and not value.model._is_stored:
                 # Its data may run to another date than ours, and must not pass our cut.
                 ahead = value.triangle._grid.months_after(self._grid)
                 vars(model)[field.name] = value.model._earlier(max(0, months + ahead))._fit_with(0)
         return model
+
+    def _quick_fit(self) -> Results:
+        """A fit for its means alone."""
+        return self._fit_with(0)
+
+    def _triangles(self) -> list[Triangle]:
+        """The book's own data, from the one whose cells are forecast."""
+        given = (getattr(self, field.name) for field in fields(self))
+        return list(dict.fromkeys([self._triangle, *(x for x in given if isinstance(x, Triangle))]))
+
+    def _later(self, newer: Callable[[Triangle], Triangle]) -> Self:
+        """The same model, with each triangle's `newer` one, and a fit of one of them redone."""
+        model = copy.copy(self)
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if isinstance(value, Triangle):
+                vars(model)[field.name] = newer(value)
+            elif isinstance(value, Results) and not value.model._is_stored:
+                if newer(value.triangle) is value.triangle:
+                    continue  # a benchmark's data stay as they are
+                vars(model)[field.name] = value.model._later(newer)._quick_fit()
+        return model
+
+    def _source_for(self, triangle: Triangle, fit: Results) -> Results | None:
+        """The fit whose errors stand for one of `_triangles`, given this model's own."""
+        return fit if triangle == fit.triangle else None
+
+    def _year_ahead(self, fit: Results, n: int, seed: Seed, progress: bool) -> OneYear:
+        from glmreserve.models.year_ahead import simulated_year  # it fits a chain ladder
+
+        return simulated_year(fit, n, seed, progress)
 
     @property
     def _triangle(self) -> Triangle:
@@ -159,7 +196,7 @@ class Model(Generic[R]):
 
     @property
     def _is_cut(self) -> bool:
-        """Whether this is a refit on earlier data, which its options weren't written for."""
+        """Whether this is a refit on other data, which its options weren't written for."""
         return self._labelled is not self._grid
 
     def _cells(
@@ -210,6 +247,9 @@ class Model(Generic[R]):
         weights = np.ones(grid.shape) if weights is None else weights
         if not self._is_cut:
             notes += weight_doubts(given[1], weights, grid, table, self._variables, steps)
+        elif grid.now > self._labelled.now:  # a table of weights has none for the newer cells
+            typical = typical_weight(weights, known & (weights > 0), grid)
+            weights = np.nan_to_num(weights, nan=typical)
         weights = np.where(known & (exclude == 1), 0.0, weights)
         if (bad := known & ~(np.isfinite(weights) & (weights >= 0))).any():
             raise ModelError(
@@ -273,6 +313,8 @@ class Model(Generic[R]):
 
 
 def _brief(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key!r}: {_brief(x)}" for key, x in value.items()) + "}"
     if isinstance(value, Results):
         return f"{value.model!r}.fit()"
     if isinstance(value, Triangle | pd.DataFrame) or np.size(getattr(value, "shape", ())) > 1:

@@ -13,10 +13,12 @@ from glmreserve.plots import terms
 from glmreserve.regression.effects import Predictor, effects
 from glmreserve.regression.extrapolation import extrapolation_notes
 from glmreserve.regression.formulas import right_hand_side
+from glmreserve.regression.identify import groups, in_span
 from glmreserve.regression.mixed.fit import Mixed
 from glmreserve.regression.mixed.posterior import Posterior
 from glmreserve.regression.problem import Problem
 from glmreserve.results.base import Results
+from glmreserve.results.experience import Reaction
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,6 +54,13 @@ class FormulaResults(Results):
 
     def _future_variances(self, cells: Array) -> Array:
         return self._past_variances()[cells]
+
+    def _reaction(self) -> Reaction:
+        """An origin with a level of its own follows its claims, as in the chain ladder."""
+        problem = self._problem
+        own = groups(problem.grid.shape)[problem.used, : problem.grid.shape[0]] * 1.0
+        free = in_span(problem.basis[problem.used][:, ~problem.penalised], own)
+        return Reaction(credibility=free * own.any(axis=0) * 1.0)
 
     def _table(self) -> pd.DataFrame:
         return self._problem.table

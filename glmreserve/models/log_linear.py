@@ -60,7 +60,15 @@ class LogLinearResults(FormulaResults):
                 f"{problem.grid.name_cells(problem.future & (correction <= 0))}, which lies too "
                 'far from the data. Use mean="predictive", or a simpler formula.'
             )
-        if (correction[problem.future] > 3).any():
+        if mixed is not None and (leverage * self._scale > 2)[problem.future].any():
+            notes.append(
+                Caution(
+                    "The random terms are so uncertain in the furthest cells that their means are "
+                    f"up to {number(correction[problem.future].max())} times the medians, and are "
+                    "unreliable. Use a GLM, whose means don't grow with that, or a shorter tail."
+                )
+            )
+        elif (correction[problem.future] > 3).any():
             notes.append(
                 Caution(
                     f"The variance of the logarithms is so large ({number(self._scale)}) that "

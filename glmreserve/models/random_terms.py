@@ -21,6 +21,8 @@ class MixedSimulator(Simulator):
     Each cell's mean is `mean`. Without one, it is the posterior mean of the fitted means.
     """
 
+    biased = False
+
     def __init__(
         self,
         problem: Problem,

@@ -15,6 +15,7 @@ _FAR, _MATERIAL = 3.0, 0.1
 def _upturn(problem: Problem, shape: Array) -> list[str]:
     grid = problem.grid
     first = max(int(np.nonzero(problem.used.reshape(grid.shape))[1].max()), 1)
+    first += bool(problem.penalised.any() and grid.tail > 1)  # past the last column's own effect
     before, after = shape[:, first:-1], shape[:, first + 1 :]
     rising = (after >= before * (1 - 1e-9)) & (before > 0) & grid.future[:, first + 1 :]
     if not grid.tail or not rising.any():

@@ -10,9 +10,11 @@ from patsy.parse_formula import parse_formula
 
 from glmreserve._text import listed
 from glmreserve.errors import ModelError
+from glmreserve.regression.mixed.terms import short_name
 
 #: A term is the code of each of its factors. The intercept has none.
 Term = tuple[str, ...]
+_RANDOM = re.compile(r"(re|rw|s)\(|1 ?\|")
 _DOT = re.compile(r"""("[^"]*"|'[^']*')|(?<![\w.)\]])\.(?![\w.])""")
 
 
@@ -83,6 +85,11 @@ def updated(formula: str, change: str) -> str:
     if not dots:
         return text
     before = terms_of(old)
+    for (code,) in (term for term in before if len(term) == 1 and _RANDOM.match(term[0])):
+        # A random term may be removed by its name, whatever its sd= or prior= was.
+        name = re.escape(short_name(code)[:-1]).replace(r"\ ", " ?")
+        written = formula_of([(), (code,)]).replace("\\", r"\\")
+        text = re.sub(rf"-\s*{name}(, ?(sd|prior) ?=([^()]|\([^()]*\))*)?\)", f"- {written}", text)
     inner = formula_of([(), *filter(None, before)])
     whole = _DOT.sub(lambda found: found[1] or f"({inner})", text)
     whole = whole if () in before else f"0 + {whole}"

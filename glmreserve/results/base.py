@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from glmreserve.results.discounting import Rate, Timing, present_weights
 from glmreserve.results.earning import earning_notes, unearned_share, without_earning
 from glmreserve.results.estimate import Estimate
 from glmreserve.results.prediction import cell_quantiles, past_variances
+from glmreserve.results.review import Review
 from glmreserve.results.simulation import Run, Simulator
 from glmreserve.results.summary import Exported, Summary
 from glmreserve.results.tables import error_table, origin_table, summary_of, total_row, with_ibnr
@@ -35,7 +37,7 @@ if TYPE_CHECKING:
 _BLOCK = 2_000_000  # cells of weights handled at once
 
 
-class Results(Diagnostics, Exported):
+class Results(Diagnostics, Review, Exported):
     """The results of a fit: immutable, picklable, and the same for every method.
 
     Made by a model's ``fit()``, never directly.
@@ -45,6 +47,7 @@ class Results(Diagnostics, Exported):
     _no_error = "can't be estimated"
     _case: Array | None = None  #: the case reserves by origin, in results of the unpaid
     _is_earned = False
+    _keywords: Mapping[str, Any] = MappingProxyType({})  #: of the `fit` that made them
 
     def __init__(self, model: Any, grid: Grid, fitted: Array, notes: Iterable[str] = ()) -> None:
         self._model = model
@@ -121,6 +124,28 @@ class Results(Diagnostics, Exported):
         return self
 
     @property
+    def _unviewed(self) -> "Results":
+        """The results before their earned or unpaid part was taken."""
+        return self
+
+    def _steps(self) -> list[tuple[str, dict[str, Any]]]:
+        """The calls that lead from the model to these results, each with its keywords."""
+        return [("fit", dict(self._keywords))]
+
+    def _beside(self) -> pd.DataFrame | None:
+        """More columns for `by_origin`."""
+        return None
+
+    def _with_errors(self, seed: int) -> "Results":
+        """These results, or their bootstrap where only that gives them errors."""
+        if not np.isnan(self.se):
+            return self
+        try:
+            return self.bootstrap(2000, seed=seed)
+        except ModelError:
+            return self
+
+    @property
     def _heading(self) -> str:
         formula = getattr(self._model, "formula", None)
         return f"{self._title}: {' '.join(formula.split())}" if formula else self._title
@@ -170,6 +195,17 @@ class Results(Diagnostics, Exported):
             raise ModelError("The prediction error overflows. Use a simpler model.")
         figures = np.column_stack([weights @ self._mean, process, parameter])
         return [Estimate(*row) for row in figures.tolist()]
+
+    def _covariances(self, sums: Array) -> tuple[Array, Array]:
+        """The process and the parameter covariances of some weighted sums."""
+        sizes = np.array([e.se or 1.0 for e in self._estimates(sums)])
+        units, found = sums / sizes[:, None], np.zeros((2, len(sums), len(sums)))
+        for k, unit in enumerate(units):
+            pairs = np.maximum(self._variances(unit + units[k:]), 0.0)
+            found[:, k, k:] = found[:, k:, k] = pairs
+        own = np.diagonal(found, axis1=1, axis2=2) / 4
+        found = (found - own[:, :, None] - own[:, None]) / 2 * np.outer(sizes, sizes)
+        return found[0], found[1]
 
     def _grouped(self, group: Array, cells: Array, shares: Array, count: int) -> list[Estimate]:
         """An estimate for each group up to `count`, of the `shares` of some cells."""
@@ -459,6 +495,10 @@ class Results(Diagnostics, Exported):
         return sheets
 
     @property
+    def _ultimates(self) -> Array:
+        return self._grid.latest + self._grid.filled(self._mean).sum(axis=1)
+
+    @property
     def _latest(self) -> float:
         """The sum of the latest amounts, and NaN if a gap leaves one of them unknown."""
         return float(self._grid.latest[~self._grid.absent].sum())
@@ -567,3 +607,13 @@ class Results(Diagnostics, Exported):
 
     def __repr__(self) -> str:
         return f"<{self._title}: {self._noun} {number(self.reserve)}>"
+
+
+def named_fits(fits: Any) -> Mapping[Any, Results]:
+    """Refuse anything but fits by name."""
+    if not isinstance(fits, Mapping) or not fits:
+        raise ModelError('Give the fits by name, as in {"mack": gr.ChainLadder(tri).fit()}.')
+    for name, fit in fits.items():
+        if not isinstance(fit, Results):
+            raise ModelError(f"{name!r} is a {type(fit).__name__}, not a fit. Call its .fit().")
+    return fits

@@ -41,22 +41,37 @@ class CellMap:
         return replace(draws, means=self(draws.means), outcomes=self(draws.outcomes))
 
 
-class _Mapped(Simulator):
+class MappedSimulator(Simulator):
+    """Another simulator's replicates, under a `CellMap`."""
+
     def __init__(self, source: Simulator, cells: CellMap, pattern: Array | None) -> None:
-        for name in ("description", "names", "size", "pseudo_cells", "notes", "failure", "refits"):
+        for name in (
+            "description",
+            "names",
+            "size",
+            "pseudo_cells",
+            "notes",
+            "failure",
+            "refits",
+            "biased",
+        ):
             setattr(self, name, getattr(source, name))
         self._source, self._cells, self._pattern = source, cells, pattern
 
     def draw(self, rng: np.random.Generator, count: int) -> Draws:
+        """Simulate `count` replicates."""
         return self._cells.draws(self._source.draw(rng, count))
 
     def effective(self, n: int) -> float:
+        """As for the source."""
         return self._source.effective(n)
 
     def coefficients(self, solution: Array) -> Array:
+        """Those of the source."""
         return self._source.coefficients(solution)
 
     def shares(self, solution: Array) -> Array | None:
+        """The source's, unless the cells have a pattern of their own."""
         if self._pattern is None:
             return self._source.shares(solution)
         return np.tile(self._pattern[:, None], solution.shape[1])
@@ -107,6 +122,14 @@ class DerivedResults(Results):
     def _judged(self) -> Results:
         return self._source._judged
 
+    @property
+    def _unviewed(self) -> Results:
+        return self._source._unviewed
+
+    def _steps(self) -> list[tuple[str, dict[str, Any]]]:
+        step = ("earned", {}) if self._paid is None else ("unpaid", {"paid": self._paid})
+        return [*self._source._steps(), step]
+
     def _again(self, model: Any, seed: int | None = None) -> Results:
         fit = self._source._again(model, seed)
         return fit.earned() if self._paid is None else fit.unpaid(self._paid)
@@ -122,7 +145,7 @@ class DerivedResults(Results):
         return self._source._variances(self._cells.weights(weights))
 
     def _mapped(self, simulator: Simulator) -> Simulator:
-        return _Mapped(simulator, self._cells, self._pattern)
+        return MappedSimulator(simulator, self._cells, self._pattern)
 
     def _simulate_with(self, options: dict[str, Any]) -> Simulator:
         return self._mapped(self._source._simulate_with(options))
@@ -178,7 +201,8 @@ def earned(fit: Results) -> DerivedResults:
                 "over the period: use a shorter grain=."
             )
         )
-    return DerivedResults(fit, cells, notes=list(notes))
+    whole = ["The table of ultimates is of whole origin periods."] * bool(fit._weighted_fits())
+    return DerivedResults(fit, cells, notes=[*notes, *whole])
 
 
 def _paid_pattern(paid: Triangle | Results) -> tuple[Triangle, Grid, Array, list[str]]:

@@ -62,7 +62,7 @@ def earning_notes(model: Any, grid: Grid, mean: Array, noun: str, *, earned: boo
         state = f"Origin {listed(grid.origins[share > 0])} has not begun at {grid.valuation}."
     exposure = _exposure_text(model, grid, row)
     if earned:
-        return [_Earned(f"{state} Only that share of its ultimate counts here.{exposure}")]
+        return [EarnedNote(f"{state} Only that share of its ultimate counts here.{exposure}")]
     text = (
         f"{state} The {noun} of {number(mean.sum())} covers the whole period, claims yet to occur "
         f"included. For those that have occurred it is {number(earned_reserve(grid, mean))}: use "
@@ -73,13 +73,13 @@ def earning_notes(model: Any, grid: Grid, mean: Array, noun: str, *, earned: boo
         f"{state} The {noun} covers the whole period, claims yet to occur included, and the "
         f"earned one those that have occurred.{exposure}"
     )
-    return [note if share[row] < 1 else _Earned(text)]
+    return [note if share[row] < 1 else EarnedNote(text)]
 
 
-class _Earned(str):
+class EarnedNote(str):
     """The same as a plain note."""
 
 
 def without_earning(notes: Any) -> list[str]:
     """Notes, without what another fit said of its own earned share."""
-    return [note for note in notes if not isinstance(note, PartEarned | _Earned)]
+    return [note for note in notes if not isinstance(note, PartEarned | EarnedNote)]

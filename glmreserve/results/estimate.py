@@ -178,10 +178,10 @@ class Estimate:
                 amounts = np.log(np.maximum(amounts, 0))
         return unwrap(special.ndtr((amounts - a) / b))
 
-    def _percentile(self, outcome: float) -> float:
+    def _percentile(self, outcome: float, method: Method | None = None) -> float:
         """Where an outcome fell. One that the law holds with some probability counts half."""
         gap = 1e-9 * max(abs(outcome), 1e-290)
-        return float(np.mean(self.cdf([outcome - gap, outcome + gap])))
+        return float(np.mean(self.cdf([outcome - gap, outcome + gap], method)))
 
     def __float__(self) -> float:
         return self.mean

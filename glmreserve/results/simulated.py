@@ -14,6 +14,7 @@ from glmreserve.errors import Caution, ModelError, issue
 from glmreserve.plots import distribution
 from glmreserve.results.base import Results
 from glmreserve.results.estimate import Estimate, SimulatedEstimate, probabilities
+from glmreserve.results.experience import Reaction
 from glmreserve.results.simulation import Run, Simulator, Sums
 from glmreserve.triangle.triangle import Triangle
 
@@ -88,7 +89,11 @@ class SimulatedResults(Results):
             text = f"{self.floored_share:.2%} of the pseudo-increments were cut at zero. {against}"
             cure = ' Flooring biases upward: residuals="parametric" needs none.'
             notes.append(Caution(text + cure) if beyond_noise > 0.02 * abs(fitted) else text)
-        elif run.simulator.refits and beyond_noise > 0.1 * max(abs(fitted), total.se):
+        elif (
+            run.simulator.refits
+            and run.simulator.biased
+            and beyond_noise > 0.1 * max(abs(fitted), total.se)
+        ):
             notes.append(
                 Caution(f"{against} The refit is biased on these data: rely on the fit's mean.")
             )
@@ -107,6 +112,14 @@ class SimulatedResults(Results):
 
     def _estimates(self, weights: Array) -> list[Estimate]:
         return _estimates_of(self._run.sums(weights), self._run.simulator)
+
+    def _covariances(self, sums: Array) -> tuple[Array, Array]:
+        """The parameter part is taken to have the correlations of the whole."""
+        found = self._run.sums(sums)
+        whole = np.cov(found.samples).reshape(len(sums), len(sums))
+        shares = np.sqrt(np.clip(np.nan_to_num(found.parameter_variance / np.diag(whole)), 0, 1))
+        parameter = whole * np.outer(shares, shares)
+        return whole - parameter, parameter
 
     @cached_property
     def _by_group(self) -> list[Estimate]:
@@ -227,6 +240,23 @@ class SimulatedResults(Results):
     @property
     def _judged(self) -> Results:
         return self._fit._judged
+
+    @property
+    def _unviewed(self) -> Results:
+        return self if self._fit._unviewed is self._fit else self._fit._unviewed
+
+    def _steps(self) -> list[tuple[str, dict[str, Any]]]:
+        own = [] if self._options is None else [("bootstrap", {**self._options, "seed": self.seed})]
+        return [*self._fit._steps(), *own]
+
+    def _beside(self) -> pd.DataFrame | None:
+        return self._fit._beside()
+
+    def _weighted_fits(self) -> list[tuple[Results, Array]] | None:
+        return self._fit._weighted_fits()
+
+    def _reaction(self) -> Reaction:
+        return self._fit._reaction()
 
     def _derived(self, make: "Callable[[Results], DerivedResults]") -> "SimulatedResults":
         """The same replicates, mapped as the fit is."""

@@ -43,6 +43,7 @@ class Simulator:
     notes: Sequence[str] = ()
     failure = "had no finite solution"
     refits = True  #: False for draws from a posterior, which no fitted figure stands beside
+    biased = True  #: whether the replicates' mean can differ from the fit's by more than chance
 
     def draw(self, rng: np.random.Generator, count: int) -> Draws:
         """Simulate `count` replicates."""

@@ -29,7 +29,17 @@ _AMOUNTS = {
 _AMOUNTS |= {"low", "high", "next_period", "next_se", "next_low", "next_high"}
 _AMOUNTS |= {"actual", "reserve_now", "paid_since", "run_off", "capital", "cost", "crps"}
 _AMOUNTS |= {"paid", "case", "ibnr", "IBNR", "unpaid", "future count", "earned", "earned_se"}
-_AMOUNTS |= {"incurred_since", "IBNR_now", "crps_se"}
+_AMOUNTS |= {
+    "incurred_since",
+    "IBNR_now",
+    "crps_se",
+    "difference",
+    "incurred",
+    "selected",
+    "override",
+}
+_AMOUNTS |= {"opening", "expected_change", "actual_vs_expected", "experience", "assumptions"}
+_AMOUNTS |= {"new_origins", "closing", "from_paid", "from_incurred", "gap", "case_left"}
 _SHARES = {"cv", "percentile", "coverage", "below", "above"}
 _SHARES |= {"outside_90", "relative_crps", "bias", "median_error", "error"}
 _PROSE = {"advice", "error", "warnings"}
@@ -54,7 +64,9 @@ def as_text(table: pd.DataFrame) -> pd.DataFrame:
     """A table with its numbers written out for reading."""
     floats = table.select_dtypes("float")
     money = _AMOUNTS | ({"expected"} if "actual" in table else set())
-    amounts = floats[[name for name in floats if name in money or table.columns.name == "dev"]]
+    amounts = floats[
+        [name for name in floats if name in money or table.columns.name in ("dev", "ultimate")]
+    ]
     columns = {}
     for name in table:
         form = ""

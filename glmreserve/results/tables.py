@@ -15,6 +15,10 @@ from glmreserve.results.summary import Summary
 if TYPE_CHECKING:
     from glmreserve.results.base import Results
 
+#: That ``by_origin`` may have of its own.
+COLUMNS = {"latest", "ultimate", "reserve", "se", "process_se", "parameter_se", "cv"}
+COLUMNS |= {"paid", "case", "ibnr", "loss_ratio", "selected", "override"}
+
 
 def error_table(estimates: Sequence[Estimate], index: pd.Index, **first: Array) -> pd.DataFrame:
     """One row per estimate, after the columns in `first`."""
@@ -47,14 +51,15 @@ def origin_table(fit: "Results") -> pd.DataFrame:
     ultimate = grid.latest + [e.mean for e in fit._origins]
     table = error_table(fit._origins, index, latest=grid.latest, ultimate=ultimate)
     ratio = ultimate / np.where(fit._volumes > 0, fit._volumes, np.nan)
-    return _described(table, fit, fit._case, ratio)
+    table, more = _described(table, fit, fit._case, ratio), fit._beside()
+    return table if more is None else pd.concat([table, more], axis=1)
 
 
 def total_row(fit: "Results") -> pd.DataFrame:
     """The total, with the columns of ``by_origin``."""
     latest, index = np.array([fit._latest]), pd.Index(["Total"], name="origin")
     table = error_table([fit.total], index, latest=latest, ultimate=latest + fit.reserve)
-    ultimate = fit._grid.latest + fit._grid.filled(fit._mean).sum(axis=1)
+    ultimate = fit._ultimates
     known = (fit._volumes > 0) & np.isfinite(ultimate)
     ratio = ultimate[known].sum(keepdims=True) / (fit._volumes[known].sum() or np.nan)
     return _described(table, fit, None if fit._case is None else np.nansum(fit._case), ratio)
@@ -79,6 +84,9 @@ def summary_of(fit: "Results") -> Summary:
     facts |= {**fit._facts(), capital(noun): number(total.mean)}
     if fit._part_earned:
         facts[capital(noun)] += " (whole origin periods)"
+    if fit._case is not None:
+        case = float(np.nansum(fit._case))
+        facts["Made up of"] = f"case reserves {number(case)}, IBNR {number(total.mean - case)}"
     if np.isnan(total.se):
         facts["Standard error"] = fit._no_error
     else:
@@ -96,7 +104,10 @@ def summary_of(fit: "Results") -> Summary:
     facts["Next period"] = number(fit.next_period.mean)
     if grid.timeline.start is not None:
         facts["Next period"] += f" ({grid.timeline.period_name(grid.now + grid.dev_months)})"
-    origins = pd.concat([tables.pop("by_origin"), total_row(fit)]).dropna(axis=1, how="all")
+    total_line = total_row(fit)
+    origins = pd.concat([tables.pop("by_origin")[total_line.columns], total_line]).dropna(
+        axis=1, how="all"
+    )
     del tables["by_calendar"]
     shown = {
         name.replace("_", " ").capitalize(): table

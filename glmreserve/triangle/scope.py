@@ -157,6 +157,25 @@ class Scope:
         scope._doubtful = self._doubtful | (earlier._doubtful - self._values.keys())
         return scope
 
+    def holding(self, values: Mapping[str, Any]) -> "Scope":
+        """A scope with these values, and none of the caller's."""
+        scope = Scope()
+        scope._values = dict(values)
+        return scope
+
+    def needed(self, texts: list[str], table: pd.DataFrame) -> dict[str, Any]:
+        """The variables that some texts really use: a column or ``C`` hides one of its name."""
+        hidden = {
+            *self.columns(table),
+            "np",
+            *(x for x in "CI" if any(f"{x}(" in t for t in texts)),
+        }
+        hidden -= {name for text in texts for name in re.findall(r"@\s*(\w+)", text)}
+        terms = {
+            x for x in ("re", "rw", "s", "trend", "poly") if inspect.ismodule(self._values.get(x))
+        }
+        return {name: x for name, x in self._values.items() if name not in hidden | terms}
+
     def changed_since(self, earlier: "Scope") -> set[str]:
         """The variables that now have another value."""
         both = self._values.keys() & earlier._values.keys()

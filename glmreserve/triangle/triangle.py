@@ -13,6 +13,7 @@ from glmreserve._types import LabelValues
 from glmreserve.errors import DataError, check_count, issue
 from glmreserve.plots import development
 from glmreserve.triangle import arithmetic, build, frames, segments
+from glmreserve.triangle.averages import averages_of
 from glmreserve.triangle.grid import DATA_COLUMNS, Grid
 from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.options import Options
@@ -277,6 +278,24 @@ class Triangle:
         """Where the data came from and how they were read. Empty if built in Python."""
         return dict(self._source)
 
+    def averages(self) -> pd.DataFrame:
+        """The usual averages of the link ratios, shown under them.
+
+        Returns
+        -------
+        DataFrame
+            The rows ``volume-weighted``, ``simple``, ``last 3``, ``last 5``, ``without high and
+            low`` and ``median``. Any of them can be passed as ``factors=``. All but the second
+            and the last are weighted by volume.
+
+        Examples
+        --------
+        >>> tri = gr.datasets.load("raa")
+        >>> round(gr.ChainLadder(tri, factors=tri.averages().loc["last 3"]).fit().reserve)
+        55892
+        """
+        return averages_of(self._grid, self.link_ratios)
+
     def to_long(self) -> pd.DataFrame:
         """The table that formulas see: one row per cell, observed or not.
 
@@ -410,6 +429,8 @@ class Triangle:
         if not isinstance(other, Triangle):
             return NotImplemented
         ours, theirs = self._grid, other._grid
+        if not np.array_equal(ours.cumulative, theirs.cumulative, equal_nan=True):
+            return False
         same = ours.table[DATA_COLUMNS].equals(theirs.table[DATA_COLUMNS])
         same_ages = ours.timeline.first_age == theirs.timeline.first_age
         return same and same_ages and ours.months_after(theirs) == 0

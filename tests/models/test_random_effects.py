@@ -159,3 +159,35 @@ def test_a_backtest_against_a_baseline_with_both_triangles():
     ).all()
     with pytest.raises(gr.DataError, match="incurred has no segment 2"):
         gr.backtest(paid, gr.RandomEffects, incurred={0: INCURRED, 1: INCURRED}, **options)
+
+
+@pytest.mark.parametrize("cell, times", [((-2, 1), 3), ((-2, 1), 5), ((-1, 0), 0)])
+def test_one_odd_cell_does_not_steer_a_young_origin(cell, times):
+    amounts = book(noise=0.002)[0].incremental
+    plain = gr.Triangle(amounts, cumulative=False, exposure=PAID.exposure)
+    amounts.iloc[cell] *= times
+    odd = gr.Triangle(amounts, cumulative=False, exposure=PAID.exposure)
+    fit, text = said(gr.RandomEffects(odd).fit, seed=1)
+    assert fit.reserve == pytest.approx(gr.RandomEffects(plain).fit(seed=1).reserve, rel=0.15)
+    assert "taken as a one-off" in text
+
+
+@pytest.mark.parametrize("n, grain, decay", [(36, "M", 0.5), (20, "Y", 0.3)])
+def test_incurred_amounts_that_die_away_at_once(n, grain, decay):
+    square = (
+        1e4 * decay ** np.arange(n) * np.random.default_rng(0).gamma(100, 0.01, (n, n))
+    ).round()
+    tri = gr.Triangle(upper(square), cumulative=False, grain=grain, kind="incurred")
+    fit, truth = gr.RandomEffects(tri).fit(seed=1, draws=2000), square.sum() - tri.latest.sum()
+    assert fit.reserve == pytest.approx(truth, rel=0.2) and fit.se < 0.5 * truth
+
+
+def test_a_tail_is_warned_of_only_where_it_rises():
+    assert not gr.RandomEffects(RAA, tail_periods=5).fit(seed=1).warnings
+    rising = gr.Triangle(upper(np.outer(np.ones(8), 1.3 ** np.arange(8))), cumulative=False)
+    assert "without limit" in said(gr.RandomEffects(rising, tail_periods=3).fit, seed=1)[1]
+
+
+def test_a_baseline_that_fails_is_named():
+    text = said(gr.backtest, {"a": TA}, gr.Mack, as_of=2008, baseline=gr.CapeCod)[1]
+    assert "baseline failed on 1" in text and "needs an exposure" in text

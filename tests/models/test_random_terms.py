@@ -236,6 +236,7 @@ def test_a_second_optimum_is_warned_of():
         ("C(origin) + s(dev > 3)", "too few values"),
         ("C(dev) + re(origin) + re(origin, sd=1)", "the same term"),
         ("0 + re(origin) + re(dev)", "Keep its intercept"),
+        ("C(dev) + re(origin, by='np.log(dev)')", "without quotation marks"),
         ("C(dev) + re(nothing)", "'nothing' is not defined"),
         ("C(dev) + re(origin, by=np.log(dev - 1))", "not a finite number"),
     ],
@@ -254,3 +255,16 @@ def test_doubtful_terms_are_warned_of():
         gr.GLM(TA, WALK).fit().bootstrap(residuals="hat")
     with pytest.raises(gr.ModelError, match="no random term"):
         gr.GLM(TA, dispersion="re(dev)").fit()
+
+
+def test_a_fixed_term_beside_random_ones_gets_walds_test():
+    small = gr.GLM(TA, "C(dev) + re(origin)").fit()
+    large = small.update("+ origin")
+    test, own = gr.anova(large, small).iloc[1], large.tables["coefficients"].loc["origin"]
+    assert_allclose([test.F, test.p_value, test.reserve], [own.t**2, own.p_value, large.reserve])
+
+
+@pytest.mark.parametrize("part", ["re(origin)", "rw(calendar)", "rw(calendar, sd=0.05)"])
+def test_a_term_is_removed_by_its_name(part):
+    fit = gr.GLM(TA, "C(dev) + (1|origin) + rw(calendar, sd=.05)").fit().update(f". - {part}")
+    assert list(fit.random_sd.index) == ["re(origin)" if "rw" in part else "rw(calendar)"]

@@ -1,8 +1,8 @@
 """The chain-ladder model: which ratios count, and what each step's factor and sigma are."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -27,10 +27,13 @@ from glmreserve.models.chain import (
 )
 from glmreserve.models.chain_ladder.results import ChainLadderResults
 from glmreserve.models.chain_ladder.tail import Tail, tail_spread
+from glmreserve.models.other_ages import on_other_ages
 from glmreserve.models.weights import typical_weight, with_future_weights
 from glmreserve.regression.decay import without_trifles
 from glmreserve.regression.problem import EXPOSURE_METHODS
 from glmreserve.regression.ratios import RatioFit, extrapolated, fit_ratios
+from glmreserve.results.base import Results
+from glmreserve.triangle.averages import extremes, latest_pairs
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.triangle import Triangle
 
@@ -68,9 +71,10 @@ class ChainLadder(Model[ChainLadderResults]):
         Use only the latest `last` ratios of each column.
     drop_high_low : int or bool, default 0
         Drop this many of the highest and of the lowest ratios, in columns that keep at least one.
-    factors : dict, Series or sequence, optional
+    factors : dict, Series, sequence or Results, optional
         Selected factors by their earlier age. None or NaN keeps the estimate. A selection keeps
-        the estimate's sigma and standard error.
+        the estimate's sigma and standard error. Yearly factors, or a fit's pattern, are
+        interpolated to the triangle's own ages.
     last_sigma : {"mack", "loglinear"} or float, default "mack"
         The sigma of a step with a single ratio: by Mack's rule, by a log-linear trend, or given.
     tail : float, {"exponential", "inverse_power"} or Tail, optional
@@ -95,7 +99,7 @@ class ChainLadder(Model[ChainLadderResults]):
     exclude: CellValues | None = None
     last: int | None = None
     drop_high_low: int = 0
-    factors: LabelValues | None = None
+    factors: LabelValues | Results | None = None
     last_sigma: Literal["mack", "loglinear"] | float = "mack"
     tail: float | Literal["exponential", "inverse_power"] | Tail | None = None
     tail_se: float | None = None
@@ -116,11 +120,13 @@ class ChainLadder(Model[ChainLadderResults]):
             check_choice("last_sigma", self.last_sigma, ("mack", "loglinear"))
         else:
             check_number("last_sigma", self.last_sigma, 0)
-        if self._tail is None and (self.tail_se is not None or self.tail_sigma is not None):
+        if self.tail is None and (self.tail_se is not None or self.tail_sigma is not None):
             raise ModelError("tail_se and tail_sigma need a tail. Give tail= a factor or a curve.")
 
     @property
     def _tail(self) -> Tail | None:
+        if self.tail is None and abs((rest := self._chosen([])[1]) - 1) > 1e-9:
+            return Tail(rest)
         return self.tail if isinstance(self.tail, Tail | None) else Tail(self.tail)
 
     @property
@@ -128,6 +134,21 @@ class ChainLadder(Model[ChainLadderResults]):
         if self.alpha is not None:
             return 2.0 - self.alpha
         return 1.0 if self.variance_power is None else float(self.variance_power)
+
+    def _later(self, newer: Callable[[Triangle], Triangle]) -> Self:
+        """A selected factor moves by as much as its estimate does, as in the bootstrap."""
+        model, selected = super()._later(newer), self._chosen([])[0]
+        if not np.isnan(selected).all():
+            moves = np.nan_to_num(model._regress([])[0].ratio - self._regress([])[0].ratio)
+            vars(model).update(factors=selected + moves, tail=self._tail)
+        return model
+
+    def _chosen(self, notes: list[str]) -> tuple[Array, float]:
+        """The selected factors, and the development that they give past the last column."""
+        found = on_other_ages(self.factors, self._labelled, notes)
+        if found is None:
+            return self._selected("factors"), 1.0
+        return found[0][: self._grid.shape[1] - 1], found[1]
 
     def _regress(self, notes: list[str]) -> tuple[RatioFit, Array]:
         """Apply the filters, and regress each column on the one before. Also all steps' weights."""
@@ -143,13 +164,10 @@ class ChainLadder(Model[ChainLadderResults]):
         weights = weights[:, 1:]
         notes += left_out_ratios(grid, known & ~used)
         if self.last is not None:
-            used &= used[::-1].cumsum(axis=0)[::-1] <= self.last
+            used = latest_pairs(used, self.last)
             notes.append(f"Only the last {self.last} link ratios of each column are used.")
         if drop := int(self.drop_high_low):
-            ranked = used & (x != 0)
-            rank = np.where(ranked, y / x, np.inf).argsort(axis=0, kind="stable").argsort(axis=0)
-            count = ranked.sum(axis=0)
-            used &= ~(ranked & (count > 2 * drop) & ((rank < drop) | (rank >= count - drop)))
+            used &= extremes(x, y, used, drop) == 0
             notes.append(f"The {drop} highest and lowest link ratios of each column are left out.")
         fit = fit_ratios(x, y, np.where(used, weights, 0.0), self._power, step_names(grid.devs))
         return fit, np.where(weights > 0, weights, 1.0)
@@ -163,7 +181,7 @@ class ChainLadder(Model[ChainLadderResults]):
         require_latest(grid)
         notes: list[str] = []
         fit, weights = self._regress(notes)
-        selected = self._selected("factors")
+        selected = self._chosen(notes)[0]
         if (selected <= 0).any():
             raise ModelError("A selected factor must be positive. None keeps the estimate.")
         factor = _factors(grid, fit, selected, lenient, notes)

@@ -8,17 +8,19 @@ import pandas as pd
 
 from glmreserve._text import number
 from glmreserve._types import Array
-from glmreserve.errors import ModelError, check_choice, issue
+from glmreserve.errors import ModelError, check_choice
 from glmreserve.models.chain import MackChain, step_names
 from glmreserve.models.chain_ladder import checks
 from glmreserve.models.chain_ladder.bootstrap import CumulativeBootstrap, MackBootstrap
-from glmreserve.models.chain_ladder.one_year import OneYear, refuse_options
+from glmreserve.models.chain_ladder.one_year import by_formula, refuse_options
 from glmreserve.models.chain_ladder.tail import CURVES, Tail
 from glmreserve.plots import methods
 from glmreserve.regression.checks import Check
 from glmreserve.regression.ratios import RatioFit, shares_of
 from glmreserve.regression.residuals import Residuals, of_ratios
 from glmreserve.results.base import Results
+from glmreserve.results.experience import Reaction
+from glmreserve.results.one_year import OneYear
 from glmreserve.results.prediction import column_freedom
 from glmreserve.results.simulation import Simulator
 
@@ -78,31 +80,12 @@ class ChainLadderResults(Results):
         process = chain.variance * np.abs(before) ** chain.power / chain.weights
         return np.pad(process + before**2 * chain.factor_variance, ((0, 0), (1, 0)), "edge")
 
-    def one_year(self) -> OneYear:
-        """The error of next year's claims development result, and of each later year's.
-
-        Returns
-        -------
-        OneYear
-            With ``total``, ``by_origin()`` and ``run_off()``.
-
-        Raises
-        ------
-        ModelError
-            If the factors aren't plain volume-weighted averages, or there is a tail. Excluded
-            ratios are allowed, and all future ones are taken to count.
-
-        Examples
-        --------
-        >>> fit = gr.ChainLadder(gr.datasets.load("merz_wuthrich")).fit()
-        >>> round(fit.one_year().total.se, 2)
-        81080.55
-        """
+    def _one_year_formula(self) -> OneYear:
         refuse_options(self._model, self._chain)
-        with np.errstate(all="ignore"):
-            view = OneYear(self._chain, self._fit, self._mean, list(self._notes))
-        issue(note for note in view.notes if note not in self._notes)
-        return view
+        return by_formula(self._chain, self._fit, self._mean, list(self._notes))
+
+    def _reaction(self) -> Reaction:
+        return Reaction(credibility=1.0)
 
     def plot_tail(self, ax: "Axes | None" = None) -> "Axes":
         """Draw both tail curves against the factors, and the tail in use.

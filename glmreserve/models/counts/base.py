@@ -16,6 +16,7 @@ from glmreserve.models.chain_ladder.model import ChainLadder
 from glmreserve.regression.ratios import RatioFit, extrapolated, fit_ratios
 from glmreserve.regression.residuals import Residuals, of_ratios
 from glmreserve.results.base import Results
+from glmreserve.results.experience import Reaction
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.triangle import Triangle
 
@@ -55,6 +56,10 @@ class RatioResults(Results):
         return pd.Series(
             {f"{k}[{n}]": v for k, r in items for n, v in zip(r.names, r.values, strict=True)}
         )
+
+    def _reaction(self) -> Reaction:
+        average = "average_factors" in self._ratios and "paid_factors" not in self._ratios
+        return Reaction(credibility=float(average))
 
     def _effect(self, name: str, cols: Array, shifts: Array) -> Array:
         """With the other ratios held, the reserve is linear in each one."""

@@ -14,6 +14,7 @@ from glmreserve.models.priors.pattern import pattern_for
 from glmreserve.models.priors.results import PriorResults
 from glmreserve.regression import reporting
 from glmreserve.results.base import Results
+from glmreserve.results.experience import Reaction
 from glmreserve.triangle.triangle import Triangle
 
 
@@ -40,6 +41,9 @@ class PatternModel(Model[PriorResults]):
     def _forecast(self, ahead: Array, latest: Array, prior: Array) -> tuple[Array, Array]:
         """The ultimates that the future shares apply to, and the reserves."""
         return prior, ahead * prior
+
+    def _reaction(self) -> Reaction:
+        return Reaction()
 
     def _regression(self, expected: Array, developed: Array) -> Any:
         """The increments against what the prior expects of them, with nothing left to estimate."""

@@ -8,6 +8,7 @@ from glmreserve._text import listed
 from glmreserve._types import Array, LabelValues
 from glmreserve.errors import ModelError, check_count
 from glmreserve.models.priors.base import GivenPriorModel
+from glmreserve.results.experience import Reaction
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,6 +46,11 @@ class Benktander(GivenPriorModel):
             weight = self._by_origin("credibility")
             if not ((weight >= 0) & (weight <= 1)).all():
                 raise ModelError("credibility must lie between 0 and 1 for every origin.")
+
+    def _reaction(self) -> Reaction:
+        if self.credibility is None:
+            return Reaction(credibility=1.0, rounds=(self.iterations or 2) - 1)
+        return Reaction(credibility=self._by_origin("credibility"))
 
     def _forecast(self, ahead: Array, latest: Array, prior: Array) -> tuple[Array, Array]:
         developed = np.where(np.abs(1 - ahead) > 1e-12, 1 - ahead, np.nan)

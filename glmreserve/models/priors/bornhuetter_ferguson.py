@@ -19,7 +19,8 @@ class BornhuetterFerguson(GivenPriorModel):
         The prior ultimates themselves, in place of `loss_ratio`, each for a whole origin period.
     pattern : Results, Series or array, optional
         Any fit, each period's share (summing to 1), or the shares developed so far. The chain
-        ladder's by default. What lies past the triangle's last period is a tail.
+        ladder's by default. What lies past the triangle's last period is a tail. A yearly
+        pattern is interpolated to the triangle's own ages.
     full_exposure : bool, default False
         True if an origin that isn't over has its whole period's exposure, and not that earned to
         date.

@@ -8,6 +8,7 @@ from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import Caution
 from glmreserve.models.priors.base import GivenPriorModel
+from glmreserve.results.experience import Reaction
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,6 +35,9 @@ class ExpectedLoss(GivenPriorModel):
         # What has been paid is a fact here, so the replicates' own latest amounts play no part.
         reserve = prior - self._grid.latest[:, None]
         return np.where(np.abs(ahead) > 1e-9, reserve / ahead, 0.0), reserve
+
+    def _reaction(self) -> Reaction:
+        return Reaction(counted=0.0)
 
     def _remarks(self, developed: Array, prior: Array) -> list[str]:
         notes = super()._remarks(developed, prior)

@@ -10,7 +10,9 @@ from glmreserve._text import number
 from glmreserve._types import Array
 from glmreserve.errors import Caution, ModelError
 from glmreserve.models.chain_ladder.model import ChainLadder
+from glmreserve.models.other_ages import curve_of, same_ages, yearly_values
 from glmreserve.regression.decay import decaying_shares
+from glmreserve.regression.interpolation import Curve
 from glmreserve.results.base import Results
 from glmreserve.triangle.axes import parse_age
 from glmreserve.triangle.grid import Grid
@@ -28,6 +30,17 @@ class Pattern:
     lump: bool = False  #: whether the tail is one column
     notes: tuple[str, ...] = ()
     timing: Array | None = None  #: of the last share, where that is a tail of several periods
+    #: Where the fit has other ages: the ages at which these shares end, and their origins' length.
+    ends: tuple[Array, int] | None = None
+
+    def conversion(self) -> Array | None:
+        """What turns a change in the fit's own shares into one in these, if they differ."""
+        if self.fit is None or self.ends is None:
+            return None
+        own, step = self.fit.pattern.to_numpy(), 1e-4
+        moved = (Curve.of(self.fit._grid, own + step * (x - own)) for x in np.eye(len(own)))
+        shares = np.array([np.diff(curve.at(*self.ends), prepend=0.0) for curve in moved])
+        return (shares - self.shares).T / step
 
 
 def pattern_for(triangle: Triangle, given: Any) -> Pattern:
@@ -36,16 +49,15 @@ def pattern_for(triangle: Triangle, given: Any) -> Pattern:
     if given is None:
         fit, notes = ChainLadder(triangle)._pattern_fit()
         pattern = Pattern(fit.pattern.to_numpy(), fit, notes=tuple(notes))
+    elif isinstance(given, Results) and not same_ages(given._grid, grid):
+        pattern = _interpolated(curve_of(given), grid, given, _other_kind(given._grid, grid))
     elif isinstance(given, Results):
-        if given._grid.dev_months != grid.dev_months:
-            raise ModelError(
-                f"The pattern has periods of {given._grid.dev_months} months, and the triangle of "
-                f"{grid.dev_months}. Fit the pattern on periods of the same length."
-            )
         extra = given._grid.shape[1] - grid.shape[1]
         lump, remarks = extra == 1 and given._grid.devs[-1] == "tail", _unlike(given._grid, grid)
         timing = given._grid.tail_timing if extra > 0 else None
         pattern = Pattern(given.pattern.to_numpy(), given, lump, remarks, timing)
+    elif (yearly := _yearly(given, grid)) is not None:
+        pattern = yearly
     else:
         pattern = _from_shares(given, grid)
     if len(pattern.shares) < grid.shape[1]:
@@ -61,21 +73,58 @@ def pattern_for(triangle: Triangle, given: Any) -> Pattern:
     return pattern
 
 
+def _other_kind(theirs: Grid, ours: Grid) -> tuple[str, ...]:
+    if not (theirs.kind and ours.kind and theirs.kind != ours.kind):
+        return ()
+    text = f"The pattern is of {theirs.kind} amounts, and the triangle of {ours.kind} ones"
+    return (Caution(f"{text}, which develop at another speed. Use a pattern of the same kind."),)
+
+
 def _unlike(theirs: Grid, ours: Grid) -> tuple[str, ...]:
-    """Warn of a fit's pattern that is of other ages, or of another kind of amounts."""
-    notes = []
-    first = [f"{grid.timeline.first_age:.3g} months" for grid in (theirs, ours)]
-    cure = "Fit the pattern on data that are valued in the same month."
+    """Warn of a fit's pattern that has other labels, or is of another kind of amounts."""
+    first, notes = [plain(grid.devs[0]) for grid in (theirs, ours)], _other_kind(theirs, ours)
     if first[0] == first[1]:
-        first = [plain(grid.devs[0]) for grid in (theirs, ours)]
-        cure = "Give both the same labels if they are the same ages."
-    if first[0] != first[1]:
-        text = f"The pattern's periods start at {first[0]} and the triangle's at {first[1]}"
-        notes.append(f"{text}, and they are matched in order. {cure}")
-    if theirs.kind and ours.kind and theirs.kind != ours.kind:
-        text = f"The pattern is of {theirs.kind} amounts, and the triangle of {ours.kind} ones"
-        notes.append(f"{text}, which develop at another speed. Use a pattern of the same kind.")
-    return tuple(map(Caution, notes))
+        return notes
+    text = (
+        f"The pattern's periods start at {first[0]} and the triangle's at {first[1]}, and they are "
+        "matched in order. Give both the same labels if they are the same ages."
+    )
+    return Caution(text), *notes
+
+
+def _interpolated(curve: Curve, grid: Grid, fit: Results | None, notes: tuple[str, ...]) -> Pattern:
+    """On the triangle's ages. What is left after its last is a tail, timed along the curve."""
+    width, step = grid.shape[1], grid.dev_months
+    ages = grid.timeline.ages(
+        width + max(0, int((curve.ages[-1] - grid.timeline.ages(width)[-1]) / step) + 2)
+    )
+
+    shares = np.diff(curve.at(ages * 1.0, grid.origin_months), prepend=0.0)
+    rest = np.trim_zeros(shares[width:].round(14), "b")
+    tail = bool(abs(rest.sum()) > 1e-12)
+    timing = np.abs(rest) / np.abs(rest).sum() if tail else None
+    ends = np.append(ages[:width], [ages[-1]] * tail), grid.origin_months
+    notes = (*notes, "The pattern is interpolated to the triangle's ages.")
+    return Pattern(np.add.reduceat(shares, np.arange(width + tail)), fit, tail, notes, timing, ends)
+
+
+def _yearly(given: Any, grid: Grid) -> Pattern | None:
+    """Shares that are given by year, for a triangle with other ages."""
+    found = yearly_values(given, grid)
+    if found is None or (found[2] and len(found[1]) >= grid.shape[1]) or found[0][0] != 12:
+        return None
+    yearly = replace(grid, timeline=replace(grid.timeline, dev_months=12, first_age=12.0))
+    read = _from_shares(found[1], yearly)
+    shares = read.shares
+    if read.timing is not None:
+        shares = np.append(shares[:-1], shares[-1] * read.timing)
+    curve = Curve(12.0 * np.arange(1, len(shares) + 1), shares.cumsum(), 12)
+    text = f"The pattern's {len(found[1])} values are taken as yearly."
+    guessed = found[2] or not isinstance(given, dict | pd.Series)
+    cure = f" If they aren't, give one for each of the {grid.shape[1]} development periods."
+    return _interpolated(
+        curve, grid, None, (*read.notes, Caution(text + cure) if guessed else text)
+    )
 
 
 def _age(label: Any) -> float:

@@ -8,11 +8,12 @@ import pandas as pd
 
 from glmreserve._text import label
 from glmreserve._types import Array
-from glmreserve.errors import ModelError, check_number
+from glmreserve.errors import Caution, ModelError, check_number
 from glmreserve.models.priors.pattern import Pattern
 from glmreserve.regression.process import draw
 from glmreserve.regression.residuals import Residuals, by_column
 from glmreserve.results.base import Results
+from glmreserve.results.experience import Reaction
 from glmreserve.results.simulation import Draws, Simulator
 from glmreserve.triangle.grid import Grid
 
@@ -120,6 +121,9 @@ class PriorResults(Results):
         parts = rows, cols, actual, fitted, fitted, scale, leverage, design, influence
         return {"": Residuals(*parts, power=1.0, pull=np.sqrt(fitted))}
 
+    def _reaction(self) -> Reaction:
+        return self._model._reaction()
+
     def _shares(self) -> Array:
         return self._spread
 
@@ -145,10 +149,19 @@ class _Simulator(Simulator):
         self._fit, self._spread = fit, np.sqrt(np.log1p(prior_cv**2))
         source = fit._pattern.fit
         self._source = None if source is None else source._simulator()
+        self._conversion = fit._pattern.conversion()
         self.names = list(fit.params.index)
         self.size = max(len(fit._mean), self._source.size if self._source else 0)
         pattern = "refitted" if self._source else "fixed"
         self.description = f"pattern {pattern}, prior cv {prior_cv:g}, gamma process"
+        if prior_cv == 0 and fit._reaction().counted == 0:
+            self.notes = [
+                Caution(
+                    "The prior is taken as exact, so this range has process error only and is far "
+                    "too narrow. Give prior_cv=. For a range round selected ultimates, use "
+                    "gr.select with override=."
+                )
+            ]
 
     def _patterns(self, rng: np.random.Generator, count: int) -> Array:
         source = self._fit._pattern.fit
@@ -159,6 +172,9 @@ class _Simulator(Simulator):
         if shares is None:  # a method without a pattern of its own: take its completed square's
             shares = np.tile(np.nansum(source._grid.incremental, axis=0)[:, None], count)
             np.add.at(shares, source._grid.future_cells[1], draws.means)
+        if self._conversion is not None:
+            moves = shares / shares.sum(axis=0) - source.pattern.to_numpy()[:, None]
+            shares = self._fit._pattern.shares[:, None] + self._conversion @ moves
         return self._fit._padded(shares)
 
     def draw(self, rng: np.random.Generator, count: int) -> Draws:

@@ -52,6 +52,19 @@ def _ultimates(data: Data) -> tuple[Array, float]:
     return np.maximum(sizes, 0.02 * typical), float(shares[0])
 
 
+def _scale_prior(squares: Array, ages: Array) -> Array:
+    """`_SCALE`, moved towards amounts that die away far faster than the usual, as monthly may."""
+    levels, place = np.unique(ages, return_inverse=True)
+    sizes = np.bincount(place, squares) / np.bincount(place)
+    alive = np.logical_and.accumulate(sizes > 10 * _NOISE**2)
+    if alive.sum() < 3:
+        return _SCALE
+    slope, level = np.polyfit(levels[alive] - 2, np.log(sizes[alive]), 1)
+    if slope > 3 * _SCALE[0, 1]:
+        return _SCALE
+    return np.array([[level, slope, 0.0], [_SCALE[1, 0] - slope, -slope / 3, _SCALE[1, 2]]])
+
+
 class _Movements(Simulator):
     description = "posterior draws of the random terms and their spreads, Student process"
 
@@ -108,8 +121,9 @@ class IncurredFit(Results):
         # A small origin is noisier for its size, and a short period for its length.
         own = np.repeat(sizes[~data.dormant].mean() / sizes, grid.shape[1])
         terms = build_design(formulas.incurred, table, used, grid, Scope()).random
-        structure = Structure(np.empty((len(table), 0)), terms, used, scales, _SCALE)
         self._y = grid.incremental.ravel()[used] / self._size[used]
+        prior = _scale_prior(self._y**2 * 12 / grid.dev_months, ages[used])
+        structure = Structure(np.empty((len(table), 0)), terms, used, scales, prior)
         theta, trust = structure.layout.centre, np.ones(len(self._y))
         for _ in range(40):
             variance = np.exp(scales @ theta[len(terms) :])
@@ -118,7 +132,8 @@ class IncurredFit(Results):
             size, self._relative = later * np.sqrt(variance * fading), own * fading
             structure = replace(structure, size=size[:, None])
             weights = trust / (self._relative + _NOISE**2 / variance)[used]
-            state = State(Working(structure.layout, self._y, weights), theta).improved()
+            data_now = Working(structure.layout, self._y, weights, weights * _NOISE**2)
+            state = State(data_now, theta).improved()
             moved, theta = np.abs(state.theta - theta).max(), state.theta
             # Under Student's law, a cell that lies far out counts for less.
             trust = (_DF + 1) / (_DF + (state.residuals**2 + state.leverage) / trust)

@@ -55,6 +55,8 @@ class RandomEffects(Model[RandomEffectsResults]):
     True
     """
 
+    _is_calibrated = True
+
     triangle: Triangle
     incurred: Triangle | None = None
     _: KW_ONLY
@@ -81,7 +83,7 @@ class RandomEffects(Model[RandomEffectsResults]):
     def _forecast(self) -> Forecast:
         notes: list[str] = []
         data, grid = self._data(self.triangle, notes), self._grid
-        formulas = Formulas(grid, checked(self.priors), data.exposed)
+        formulas = Formulas(grid, checked(self.priors, data.exposed), data.exposed)
         if grid.kind == "incurred":
             return Forecast(
                 self, {"incurred": IncurredFit(self, data, formulas)}, formulas, None, notes
@@ -115,7 +117,11 @@ class RandomEffects(Model[RandomEffectsResults]):
         jobs = (
             1 if len(fit._mean) < 200 else None
         )  # threads cost a small triangle more than they save
+        fit._keywords = {"draws": draws, "seed": seed}
         return RandomEffectsResults(fit, Run(fit._source, fit._mean, draws, seed, jobs, True))
+
+    def _quick_fit(self) -> Forecast:
+        return self._forecast()
 
     def _fit_with(self, seed: int | None) -> RandomEffectsResults:
         return self.fit(seed=seed)

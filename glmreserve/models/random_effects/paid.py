@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import special
 
 from glmreserve._types import Array
+from glmreserve.errors import Caution
 from glmreserve.models.glm.model import GLM, GLMResults
 from glmreserve.models.random_effects.data import Data
 from glmreserve.models.random_effects.priors import Formulas
@@ -27,6 +28,11 @@ _SCALE = np.array([[-4.5, 0.05], [3.0, 0.35]])
 # In one future in fourteen, the calendar walk takes steps three times as large as the past's.
 _WILD_SHARE, _WILD_SIZE = 0.07, 3.0
 _HIGHEST = np.log(5)  # that it can raise a cell, or one replicate could decide the standard error
+_RISING = (
+    "The payments don't fall towards the last development, so the reserve grows without limit with "
+    "tail_periods. See plot_terms(), or give ChainLadder a tail factor."
+)
+_FAR = 3.0  # standard deviations, past which a cell that would steer its own origin counts for less
 
 
 def _capped_mean(variance: Array) -> Array:
@@ -66,6 +72,39 @@ class _Payments(MixedSimulator):
         return None
 
 
+def _guarded(
+    problem: Problem, response: Response, scales: Array, prior: Array
+) -> tuple[Problem, Mixed, list[str]]:
+    """The estimates, in which no single odd cell passes for the whole future of a young origin.
+
+    Such a cell is given the variance that leaves it `_FAR` from what the other cells predict.
+    """
+    used, trust = problem.used, np.ones(problem.used.sum())
+    for _ in range(4):
+        mixed, notes = estimate(problem, response, scales, prior)
+        state = mixed.state
+        free = np.maximum(1 - state.leverage, 1e-9)
+        # Both in units of the cell's own variance: its deleted residual, and the others' error.
+        gap, others = state.residuals**2 / free**2 / trust, state.leverage / free / trust
+        wanted = 1 / np.where(others > 1, np.maximum(gap / _FAR**2 - others, 1.0), 1 / trust)
+        if np.abs(np.log(wanted / trust)).max() < 0.5:
+            break
+        trust, weights = wanted, np.ones(len(used))
+        weights[used] = trust
+        problem = replace(problem, weights=weights, given_weights=weights)
+    else:
+        mixed, notes = estimate(problem, response, scales, prior)
+    if (odd := problem.given_weights < 0.25).any():
+        notes.append(
+            Caution(
+                f"The amount in {problem.grid.name_cells(odd, 2)} is far from what the other cells "
+                "suggest. It is taken as a one-off, and counts for less in the forecast. If it "
+                "marks a lasting change, set ChainLadder beside this."
+            )
+        )
+    return problem, mixed, notes
+
+
 class PaidFit(GLMResults):
     """The fit at the posterior mode, which the simulation starts from."""
 
@@ -84,13 +123,15 @@ class PaidFit(GLMResults):
         scales = np.column_stack([np.ones(len(ages)), np.minimum(ages, last) - 3])
         prior = _SCALE + np.diag([(2 - POWER) * np.log(ultimate), 0])
         response = Response(POWER, self._noise, tolerance=1e-3)
-        mixed, notes = estimate(problem, response, scales, prior)
+        problem, mixed, notes = _guarded(problem, response, scales, prior)
         whole, coef, means = penalised(problem, mixed, response)
         model = GLM(data.triangle, formulas.paid, family="tweedie", offset=formulas.offset)
         self._estimates_of_terms = mixed
         fit = GLMFit(whole, POWER, coef, means, mixed.scale)
         super().__init__(model, fit, notes, mixed)
-        self._own_notes = [x for x in self._notes if x.startswith("The forecast turns")]
+        ends = np.nansum(self._fitted[:, -2:], axis=0)
+        rising = bool(grid.tail > 1 and ends[1] >= ends[0] > 0)
+        self._own_notes = notes + [Caution(_RISING)] * rising
 
     @cached_property
     def source(self) -> MixedSimulator:

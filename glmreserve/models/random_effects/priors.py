@@ -26,13 +26,14 @@ MEDIANS = {
     "incurred_origin_walk": 0.15,
     "incurred_calendar": 0.25,
 }
+_UNEXPOSED = {"origin_walk": 0.2}  # without an exposure, the walk follows the volume too
 _SPREAD = 0.55  # of the logarithm of each
 # Some books develop far more steadily than the usual, and must be able to show it.
 _WIDE = {"incurred_level": 1.2, "incurred_period": 1.2}
 Priors = Mapping[str, float | tuple[float, float]]
 
 
-def checked(priors: Any) -> dict[str, tuple[float, float]]:
+def checked(priors: Any, exposed: bool = True) -> dict[str, tuple[float, float]]:
     """Every prior as a median and a spread, without the terms that a zero removes."""
     if not isinstance(priors, Mapping | None):
         raise ModelError('priors must be a dict by name, as in {"calendar": 0.05}.')
@@ -42,7 +43,7 @@ def checked(priors: Any) -> dict[str, tuple[float, float]]:
         name: checked_prior(
             f"priors[{name!r}]", (x, _WIDE.get(name, _SPREAD)) if np.ndim(x) == 0 else x
         )
-        for name, x in (MEDIANS | dict(priors or {})).items()
+        for name, x in (MEDIANS | ({} if exposed else _UNEXPOSED) | dict(priors or {})).items()
         if np.ndim(x) or x != 0
     }
 
@@ -97,7 +98,7 @@ class Formulas:
             ("curve", "s(dev)", bend**1.5),
             ("period", "re(dev)", 1.0),
             ("origin", "re(origin)", origin**-0.5),
-            ("origin_walk", "rw(origin)", origin**0.5 * (1 if self.exposed else 2.5)),
+            ("origin_walk", "rw(origin)", origin**0.5),
             ("calendar", "rw(calendar)", min(origin, dev) ** 0.5),
             ("speed", f"re(origin, by={log})", origin**-0.5),
             ("speed_trend", f"re(1, by={centred} * {log})", origin),

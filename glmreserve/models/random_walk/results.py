@@ -15,6 +15,7 @@ from glmreserve.plots import methods
 from glmreserve.regression.ratios import RatioFit, shares_of
 from glmreserve.regression.residuals import Residuals, of_ratios
 from glmreserve.results.base import Results
+from glmreserve.results.experience import Reaction
 from glmreserve.results.simulation import Draws, Simulator
 from glmreserve.triangle.grid import Grid
 
@@ -122,6 +123,9 @@ class RandomWalkResults(Results):
         if np.isnan(self.se):
             raise ModelError("No column has two link ratios, so there is no variance to simulate.")
         return _Paths(self._chain, self._walk, self._model.parameter_risk)
+
+    def _reaction(self) -> Reaction:
+        return Reaction(credibility=1.0)
 
     def _residuals(self) -> dict[str, Residuals]:
         walk, grid, estimator = self._walk, self._grid, self._walk.estimator

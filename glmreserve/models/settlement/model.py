@@ -56,6 +56,8 @@ class ChangingSettlementRate(Model[SettlementResults]):
     True
     """
 
+    _is_sampled = True
+
     triangle: Triangle
     _: KW_ONLY
     level_mean: float = -0.4
@@ -160,6 +162,7 @@ class ChangingSettlementRate(Model[SettlementResults]):
                     fit = PosteriorFit(self, source, rng, notes)
                     if source.chain_ess > draws / 8 and fit._convergence["r_hat"].max() < 1.1:
                         break
+            fit._keywords = {"draws": draws, "seed": seed}
             return SettlementResults(fit, Run(source, fit._mean, draws, seed, None, True))
         except np.linalg.LinAlgError:
             raise ModelError(

@@ -48,7 +48,8 @@ def without_bar(code: str) -> str | None:
 
 
 @lru_cache(maxsize=256)
-def _short(code: str) -> str:
+def short_name(code: str) -> str:
+    """A term without its ``sd=`` and ``prior=``."""
     call = ast.parse(without_bar(code) or code.replace("@", "").replace("`", "'"), mode="eval").body
     if isinstance(call, ast.Call):
         call.keywords = [x for x in call.keywords if x.arg not in ("sd", "prior")]
@@ -72,6 +73,8 @@ def _levels(x: Any, count: int) -> tuple[Array, Any, bool]:
     """Each row's place among the sorted values or -1, those values, and whether it is a factor."""
     boxed = type(x).__name__ == "_CategoricalBox"  # what patsy's C() returns
     data = x.data if boxed else x
+    if isinstance(data, str):
+        raise ModelError(f"In a random term, write {data} without quotation marks.")
     values = as_numbers(np.full(count, data) if np.ndim(data) == 0 else np.asarray(data))
     if values.shape != (count,):
         raise ValueError("A random term takes one value for each cell.")
@@ -137,7 +140,7 @@ def random_term(
     whole[cells[known]] = np.column_stack([spread, *slopes.values()])[known]
     return RandomTerm(
         code,
-        _short(code),
+        short_name(code),
         whole[:, : len(labels)],
         labels,
         dict(zip(slopes, whole[:, len(labels) :].T, strict=True)) if kind == "s" else {},

@@ -1,0 +1,179 @@
+"""The bridge from one review's reserve to the next's."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from glmreserve._text import capital, label, number
+from glmreserve._types import Array
+from glmreserve.errors import Caution, ModelError, issue
+from glmreserve.plots import review
+from glmreserve.results.base import Results, named_fits
+from glmreserve.results.experience import parts_reached
+from glmreserve.results.summary import Summarised, Summary, Table
+from glmreserve.triangle.grid import Grid
+from glmreserve.triangle.movement import Movement
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+STEPS = {
+    "opening": "Opening",
+    "expected_change": "Expected",
+    "actual_vs_expected": "Expected less actual",
+    "experience": "Experience",
+    "assumptions": "Assumptions",
+    "new_origins": "New origins",
+    "closing": "Closing",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RollForward(Summarised):
+    """How a reserve moved between two valuations. Made by `roll_forward`.
+
+    Attributes
+    ----------
+    notes : tuple of str
+        Remarks and warnings.
+    """
+
+    notes: tuple[str, ...]
+    _table: pd.DataFrame
+    _title: str
+
+    def by_origin(self) -> pd.DataFrame:
+        """The bridge of each origin. The columns before ``closing`` add up to it.
+
+        Returns
+        -------
+        DataFrame
+            ``opening``; ``expected_change``, which is less what the earlier fit expected to come;
+            ``actual_vs_expected``, that amount less what came; ``experience``, the change in the
+            ultimate under the earlier assumptions; ``assumptions``, the rest of that change;
+            ``new_origins``; and ``closing``.
+        """
+        return Table(self._table.copy())
+
+    @property
+    def total(self) -> pd.Series:
+        """The same for all origins together."""
+        return self._table.sum().rename("Total")
+
+    def summary(self) -> Summary:
+        """The bridge in total and by origin.
+
+        Returns
+        -------
+        Summary
+        """
+        facts = {STEPS[str(name)]: number(value) for name, value in self.total.items()}
+        table = pd.concat([self._table, self.total.to_frame().T]).rename_axis("origin")
+        return Summary(self._title, facts, {"By origin": table}, self.notes)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the bridge as a waterfall.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. A new figure by default.
+
+        Returns
+        -------
+        Axes
+        """
+        return review.waterfall(self.total.rename(STEPS), self._title, ax)
+
+
+def _expected(fit: Results, movement: Movement) -> tuple[Array, Array]:
+    """By origin, what the fit expected to come, and the share then developed."""
+    grid, parts, shares = fit._grid, parts_reached(fit, movement), fit.pattern.to_numpy()
+    expected = grid.filled(parts * fit._mean).sum(axis=1)
+    return expected, 1 - grid.filled((1 - parts) * shares[grid.future_cells[1]]).sum(axis=1)
+
+
+def _experience(fit: Results, later: list[Grid], notes: list[str]) -> Array:
+    """The change in each ultimate when a fit's own assumptions meet the later data."""
+    fit = fit._unviewed
+    if (blend := fit._weighted_fits()) is not None:
+        parts = (
+            weights * _experience(part, later, notes) for part, weights in blend if weights.any()
+        )
+        return sum(parts, np.zeros(fit._grid.shape[0]))
+    kind = fit._grid.kind
+    alike = [grid for grid in later if (grid.kind == "incurred") == (kind == "incurred")]
+    if not alike:
+        notes.append(
+            Caution(
+                f"The later results have no {kind or 'paid'} triangle, so what the earlier fit of "
+                "those amounts would now give counts under assumptions."
+            )
+        )
+        return np.zeros(fit._grid.shape[0])
+    movement = Movement.of(fit._grid, alike[0])
+    expected, developed = _expected(fit, movement)
+    return np.nan_to_num(fit._reaction().slope(developed) * (movement.actual - expected))
+
+
+def roll_forward(before: Results, after: Results) -> RollForward:
+    """Explain the change in a reserve between two valuations.
+
+    Parameters
+    ----------
+    before, after : Results
+        The earlier and the later fit or selection, of the same kind of amounts. The earlier may
+        come from `load`. The later may stand at a quarter-end, and have a finer grain.
+
+    Returns
+    -------
+    RollForward
+        With ``by_origin()``, ``total``, ``summary()`` and ``plot()``.
+
+    Examples
+    --------
+    >>> tri = gr.datasets.load("taylor_ashe")
+    >>> bridge = gr.roll_forward(gr.ChainLadder(tri.as_of(2009)).fit(), gr.ChainLadder(tri).fit())
+    >>> bridge.total[["opening", "new_origins", "closing"]].round().tolist()
+    [16663812.0, 4625811.0, 18680856.0]
+    """
+    named_fits({"before": before, "after": after})
+    if before._is_earned:
+        raise ModelError("What comes is of whole origin periods. Give before= without earned().")
+    old, new = before._grid, after._grid
+    with np.errstate(all="ignore"):
+        movement = Movement.of(old, new)
+        notes, rows = list(movement.notes), movement.rows
+        later = [
+            x._grid
+            for x in (after.triangle, *after.model._triangles())
+            if x.kind != "count" or new.kind == "count"
+        ]
+        expected, experience = _expected(before, movement)[0], _experience(before, later, notes)
+    opening, reserves = (fit._grid.filled(fit._mean).sum(axis=1) for fit in (before, after))
+    closing = np.bincount(rows[rows >= 0], reserves[rows >= 0], len(opening))
+    actual = np.nan_to_num(movement.actual)
+    change = closing - opening + actual
+    columns = [
+        opening,
+        -expected,
+        expected - actual,
+        experience,
+        change - experience,
+        0 * opening,
+        closing,
+    ]
+    added = np.outer(reserves[rows < 0], [0, 0, 0, 0, 0, 1, 1])
+    index = pd.Index([*old.origins, *new.origins[rows < 0]], name="origin")
+    if index.map(label).has_duplicates:
+        raise ModelError("The two reviews use one label for different origins. Give them dates.")
+    table = pd.DataFrame(np.vstack([np.column_stack(columns), added]) + 0.0, index, list(STEPS))
+    if after._part_earned:
+        notes.append(
+            "The closing figure covers claims yet to occur. To leave them out, pass after.earned()."
+        )
+    issue(notes)
+    title = f"{capital(before._noun)} from {old.valuation} to {new.valuation}"
+    return RollForward(tuple(dict.fromkeys(notes)), table, title)

@@ -1,0 +1,1 @@
+"""One workbook for a reviewer, in which the arithmetic is live."""

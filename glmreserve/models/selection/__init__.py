@@ -1,0 +1,1 @@
+"""The selection: one ultimate for each origin, from several fits and from judgement."""

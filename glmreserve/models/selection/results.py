@@ -1,0 +1,165 @@
+"""Results of a selection: its own means, with another fit's errors round them."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glmreserve._text import label
+from glmreserve._types import Array
+from glmreserve.errors import issue, quietly
+from glmreserve.results.base import Results
+from glmreserve.results.derived import CellMap, MappedSimulator
+from glmreserve.results.earning import without_earning
+from glmreserve.results.simulated import SimulatedResults
+from glmreserve.results.simulation import Simulator
+from glmreserve.results.tables import COLUMNS
+from glmreserve.triangle.grid import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """What was selected. Tables are origin by fit."""
+
+    ultimates: pd.DataFrame
+    weights: pd.DataFrame
+    override: Array  #: NaN where there is none
+    reasons: dict[str, str]
+    spread: Any  #: the name of the fit that gives the range
+    case: Array | None
+    volumes: Array
+
+
+class SelectionResults(Results):
+    """Results of `select`."""
+
+    _title = "Selection"
+
+    def __init__(
+        self,
+        model: Any,
+        grid: Grid,
+        mean: Array,
+        choice: Choice,
+        source: Results,
+        cells: CellMap,
+        notes: list[str],
+    ) -> None:
+        self._choice, self._source, self._cells = choice, source, cells
+        self._case, self._volumes, self._is_earned = choice.case, choice.volumes, source._is_earned
+        super().__init__(model, grid, grid.filled(mean, np.nan), notes)
+
+    @property
+    def fits(self) -> dict[Any, Results]:
+        """The fits that were selected from, by name."""
+        return dict(self._model.fits)
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """Each fit's weight in each origin, before any override."""
+        return self._choice.weights.copy()
+
+    @property
+    def reasons(self) -> dict[str, str]:
+        """The reasons that were recorded, by choice."""
+        return dict(self._choice.reasons)
+
+    @property
+    def regression(self) -> Any:
+        """The regression of the fit that gives the range."""
+        return self._source.regression
+
+    @property
+    def params(self) -> pd.Series:
+        """The selected ultimates."""
+        return self.by_origin()["ultimate"]
+
+    @property
+    def _judged(self) -> Results:
+        return self._source._judged
+
+    def _weighted_fits(self) -> list[tuple[Results, Array]]:
+        weights = self._choice.weights.to_numpy().T * np.isnan(self._choice.override)
+        return list(zip(self._model.fits.values(), weights, strict=True))
+
+    def _law(self) -> tuple[str, float]:
+        return self._source._law()[0], np.inf
+
+    def _past_variances(self) -> Array:
+        return self._fitted * np.nan
+
+    def _variances(self, weights: Array) -> tuple[Array, Array]:
+        estimates = self._source._estimates(self._cells.weights(weights))
+        process, parameter = (
+            np.array([(e.process_se, e.parameter_se) for e in estimates]).reshape(-1, 2).T
+        )
+        return process**2, parameter**2
+
+    def _shift(self, mean: Array) -> CellMap:
+        """From the cells of the range's fit, whose means are `mean`, to the selected ones."""
+        return replace(self._cells, shift=self._mean - self._cells(mean))
+
+    def _simulator(self) -> Simulator:
+        cells = self._shift(self._source._mean)
+        return MappedSimulator(self._source._simulator(), cells, self._shares())
+
+    def _moved(self, simulated: SimulatedResults) -> "SimulatedSelection":
+        cells, run = self._shift(simulated._mean), simulated._run
+        simulator = MappedSimulator(run.simulator, cells, self._shares())
+        simulator.refits = False
+        return SimulatedSelection(self, run.mapped(simulator, cells.draws, self._mean))
+
+    def bootstrap(self, n: int = 10_000, **options: Any) -> SimulatedResults:
+        """Simulate the fit that gives the range, and move it to the selection.
+
+        See `Results.bootstrap`.
+        """
+        with quietly(), np.errstate(all="ignore"):
+            simulated = self._source.bootstrap(n, **options)
+            moved = self._moved(simulated)
+        moved._options = simulated._options
+        own = [x for x in without_earning(simulated._notes) if x not in simulated.fit._notes]
+        moved._notes = tuple(dict.fromkeys([*moved._notes, *own]))
+        issue(note for note in without_earning(moved._notes) if note not in self._notes)
+        return moved
+
+    def _beside(self) -> pd.DataFrame:
+        names = {x: f"{x} (fit)" for x in self._choice.ultimates if x in COLUMNS}
+        return self._choice.ultimates.rename(columns=names).rename_axis(columns=None)
+
+    def _facts(self) -> dict[str, str]:
+        choice = self._choice
+        facts = {"Range": f"that of {label(choice.spread)}, shifted to the selection"}
+        return facts | {f"Reason, {key}": text for key, text in choice.reasons.items()}
+
+    def _working(self) -> dict[str, pd.DataFrame]:
+        choice, ultimates = self._choice, self._beside()
+        if np.isfinite(choice.override).any():
+            ultimates["override"] = choice.override
+        ultimates["selected"] = self.params
+        return {"ultimates": ultimates.rename_axis(columns="ultimate"), "weights": self.weights}
+
+
+class SimulatedSelection(SimulatedResults):
+    """Results of `select`, where the range is simulated."""
+
+    _fit: SelectionResults
+
+    @property
+    def fits(self) -> dict[Any, Results]:
+        """The fits that were selected from, by name."""
+        return self._fit.fits
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """Each fit's weight in each origin, before any override."""
+        return self._fit.weights
+
+    @property
+    def reasons(self) -> dict[str, str]:
+        """The reasons that were recorded, by choice."""
+        return self._fit.reasons
+
+    def _working(self) -> dict[str, pd.DataFrame]:
+        return {**self._fit._working(), **super()._working()}

@@ -1,0 +1,150 @@
+"""What came, against what a fit expected."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from glmreserve._text import number
+from glmreserve._types import Array
+from glmreserve.errors import DataError, ModelError, issue, quietly
+from glmreserve.plots import review
+from glmreserve.regression.interpolation import reached
+from glmreserve.results.estimate import Estimate, Method
+from glmreserve.results.summary import Summarised, Summary, Table
+from glmreserve.triangle.movement import Movement
+from glmreserve.triangle.triangle import Triangle
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from glmreserve.results.base import Results
+
+_COLUMNS = ["expected", "actual", "difference", "se", "low", "high", "percentile"]
+
+
+@dataclass(frozen=True, eq=False)
+class Reaction:
+    """What a unit of surprise adds to each origin's ultimate, with the assumptions held.
+
+    That is `counted`, plus the development still ahead of it times its credibility.
+    """
+
+    counted: Array | float = 1.0
+    credibility: Array | float = 0.0
+    rounds: float = np.inf  #: of Benktander's iteration, after which the credibility is whole
+
+    def slope(self, developed: Array) -> Array:
+        """Given the share of each origin that is developed."""
+        ahead, known = 1 - developed, np.abs(developed) > 1e-12
+        weight = self.credibility * (1 - ahead**self.rounds if self.rounds < np.inf else 1.0)
+        return self.counted + np.where(known, weight * ahead / np.where(known, developed, 1), 0.0)
+
+
+def parts_reached(fit: "Results", movement: Movement) -> Array:
+    """The part of each future cell that the later triangle has reached."""
+    return reached(fit._grid, fit.pattern.to_numpy(), np.nan_to_num(movement.ages))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ActualVsExpected(Summarised):
+    """The amounts since a fit, against its forecast. Made by `Results.actual_vs_expected`.
+
+    Attributes
+    ----------
+    expected, actual, se, percentile : float
+        Of all origins together. The percentile runs from 0 to 1.
+    notes : tuple of str
+        Remarks and warnings.
+    """
+
+    expected: float
+    actual: float
+    se: float
+    percentile: float
+    notes: tuple[str, ...]
+    _table: pd.DataFrame
+    _period: str
+
+    def by_origin(self) -> pd.DataFrame:
+        """The comparison for each origin that the fit had.
+
+        Returns
+        -------
+        DataFrame
+            ``expected``, ``actual``, their ``difference``, the forecast's ``se`` and 95% interval
+            (``low``, ``high``), and the ``percentile`` of what came.
+        """
+        table = self._table.iloc[:-1].copy()
+        return Table(table.set_axis(pd.Index(list(table.index), name="origin")))
+
+    def summary(self) -> Summary:
+        """The totals, the table and every note.
+
+        Returns
+        -------
+        Summary
+        """
+        facts = {
+            "Period": self._period,
+            "Expected": number(self.expected),
+            "Actual": number(self.actual),
+        }
+        facts |= {} if np.isnan(self.percentile) else {"Percentile": f"{self.percentile:.1%}"}
+        return Summary("Actual against expected", facts, {"By origin": self._table}, self.notes)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw what came in each origin, with the forecast's 95% interval.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. A new figure by default.
+
+        Returns
+        -------
+        Axes
+        """
+        return review.against_expected(self.by_origin(), self._period, ax)
+
+
+def _forecasts(fit: "Results", weights: Array) -> list[Estimate]:
+    """Estimates of parts of cells, whose process variance is in proportion to the part."""
+    whole = fit._estimates(weights)
+    if np.isin(weights, (0, 1)).all():
+        return whole
+    pairs = zip(whole, fit._estimates(np.sqrt(weights)), strict=True)
+    return [Estimate(e.mean, root.process_se, e.parameter_se) for e, root in pairs]
+
+
+def actual_vs_expected(fit: "Results", later: Triangle) -> ActualVsExpected:
+    """See `Results.actual_vs_expected`."""
+    if not isinstance(later, Triangle):
+        raise DataError(f"Give the later Triangle, not a {type(later).__name__}.")
+    if fit._is_earned:
+        raise ModelError("What comes is of whole origin periods. Use the fit before earned().")
+    grid, movement = fit._grid, Movement.of(fit._grid, later._grid)
+    parts, notes = parts_reached(fit, movement), list(movement.notes)
+    if not np.isin(parts, (0, 1)).all():
+        notes.append("Part of a period is expected by interpolating the pattern, as in pattern_at.")
+    if (new := movement.rows < 0).any():
+        amount = number(np.nansum(later._grid.latest[new]))
+        notes.append(f"Origins that the fit didn't have, with {amount} so far, are left out.")
+    weights = (
+        np.vstack([grid.future_cells[0] == np.arange(grid.shape[0])[:, None], parts > 0]) * parts
+    )
+    actual, rows = np.append(movement.actual, np.nansum(movement.actual)), []
+    with quietly():
+        estimates = _forecasts(fit._with_errors(0), weights)
+    for e, mean, outcome in zip(estimates, weights @ fit._mean, actual, strict=True):
+        # An amount that is small beside its error is often zero, which no lognormal one is.
+        signed = type(e) is Estimate and (grid.kind == "incurred" or e.se > e.mean)
+        law: Method | None = "normal" if signed else None
+        place = e._percentile(outcome, law) if e.se > 0 else np.nan
+        rows.append([mean, outcome, outcome - mean, e.se, *e.interval(method=law), place])
+    table = pd.DataFrame(rows, pd.Index([*grid.origins, "Total"], name="origin"), _COLUMNS)
+    issue(notes)
+    expected, came, _, se, _, _, place = table.iloc[-1].tolist()
+    period = f"{grid.valuation} to {later._grid.valuation}"
+    return ActualVsExpected(expected, came, se, place, tuple(notes), table, period)

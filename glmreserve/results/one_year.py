@@ -1,0 +1,92 @@
+"""The one-year view of a fit."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from glmreserve._text import capital, number
+from glmreserve.errors import ModelError
+from glmreserve.results.estimate import Estimate
+from glmreserve.results.summary import Summarised, Summary
+from glmreserve.results.tables import as_named, error_table
+from glmreserve.triangle.grid import Grid
+
+MEANING = "The year's payments plus the closing reserve. Its error is that of the year's result."
+
+
+class OneYear(Summarised):
+    """The error of the claims development result, next year and in each later one.
+
+    Each `Estimate` is of a year's payments plus the closing reserve, so its mean is the opening
+    reserve and its `se` is that of the result. Made by `Results.one_year`.
+
+    Attributes
+    ----------
+    total : Estimate
+        Next year, for all origins together.
+    notes : tuple of str
+        Remarks and warnings.
+    """
+
+    total: Estimate
+    notes: tuple[str, ...]
+
+    def __init__(
+        self,
+        grid: Grid,
+        years: list[Estimate],
+        origins: list[Estimate],
+        notes: Sequence[str],
+        how: str,
+        noun: str,
+    ) -> None:
+        self._grid, self._years, self._origins, self._how, self._noun = (
+            grid,
+            years,
+            origins,
+            how,
+            noun,
+        )
+        self.total, self.notes = years[0], tuple(notes)
+
+    def by_origin(self) -> pd.DataFrame:
+        """Next year's error for each origin.
+
+        Returns
+        -------
+        DataFrame
+            ``reserve``, ``se``, ``process_se``, ``parameter_se`` and ``cv``.
+        """
+        return error_table(self._origins, self._grid.origins.rename("origin"))
+
+    def run_off(self) -> pd.DataFrame:
+        """The opening reserve and the error of each future year, counted from 1.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `by_origin`. By formula, the squares of ``se`` add up to the square of
+            Mack's. By simulation, later years' errors fall in proportion to the reserve.
+        """
+        return error_table(self._years, pd.RangeIndex(1, len(self._years) + 1, name="year"))
+
+    def summary(self) -> Summary:
+        """The figures and both tables.
+
+        Returns
+        -------
+        Summary
+        """
+        noun = self._noun
+        facts = {capital(noun): number(self.total.mean), "One-year error": number(self.total.se)}
+        tables = {"By origin": self.by_origin(), "Run-off": self.run_off()}
+        tables = {name: as_named(table, noun) for name, table in tables.items()}
+        return Summary(f"One-year view ({self._how})", facts, tables, self.notes)
+
+
+class NoFormula(ModelError):
+    """The refusal of a fit that the one-year formula doesn't hold for."""
+
+    def __init__(self, cause: str, cure: str = "") -> None:
+        super().__init__(f"{cause} {cure}".strip())
+        self.cause = cause

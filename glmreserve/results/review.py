@@ -1,0 +1,134 @@
+"""The members of `Results` that look a year ahead, or back from a later valuation."""
+
+from typing import TYPE_CHECKING, Any, Literal, cast
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from glmreserve._types import Array, Seed
+from glmreserve.errors import ModelError, check_choice, check_count, issue
+from glmreserve.regression.interpolation import Curve
+from glmreserve.results.experience import ActualVsExpected, Reaction, actual_vs_expected
+from glmreserve.results.one_year import NoFormula, OneYear
+from glmreserve.triangle.triangle import Triangle
+
+if TYPE_CHECKING:
+    from glmreserve.results.base import Results
+
+
+class Review:
+    """Written once, on a fit's future cells and its model."""
+
+    @property
+    def _whole(self) -> "Results":
+        return cast("Results", self)
+
+    def _one_year_formula(self) -> OneYear:
+        raise NoFormula("This fit has no one-year formula.", 'Use one_year(method="simulate").')
+
+    def _reaction(self) -> Reaction:
+        """By default the parameters are held, so a surprise adds only itself."""
+        return Reaction()
+
+    def _weighted_fits(self) -> "list[tuple[Results, Array]] | None":
+        """In a selection, each fit with its weight in each origin that has no override."""
+        return None
+
+    def one_year(
+        self,
+        method: Literal["formula", "simulate"] = "formula",
+        *,
+        n: int = 10_000,
+        seed: Seed = None,
+        progress: bool = True,
+    ) -> OneYear:
+        """The error of next year's claims development result, and of each later year's.
+
+        Parameters
+        ----------
+        method : {"formula", "simulate"}, default "formula"
+            Merz and Wüthrich's formula needs a chain ladder with plain volume-weighted factors
+            and no tail. Simulation draws the next year and reserves again, for any fit.
+        n, seed, progress
+            For simulation, as for `bootstrap`.
+
+        Returns
+        -------
+        OneYear
+            With ``total``, ``by_origin()`` and ``run_off()``.
+
+        Examples
+        --------
+        >>> fit = gr.ChainLadder(gr.datasets.load("merz_wuthrich")).fit()
+        >>> round(fit.one_year().total.se, 2)
+        81080.55
+        >>> round(fit.one_year("simulate", seed=1).total.se, -4)
+        80000.0
+        """
+        check_choice("method", method, ("formula", "simulate"))
+        check_count("n", n, 20)
+        fit = self._whole
+        with np.errstate(all="ignore"):
+            formula = method == "formula"
+            view = (
+                self._one_year_formula()
+                if formula
+                else fit._model._year_ahead(fit, n, seed, progress)
+            )
+        issue(note for note in view.notes if note not in fit._notes)
+        return view
+
+    def pattern_at(self, months: ArrayLike) -> Any:
+        """The share of the ultimate that is developed at any age.
+
+        Parameters
+        ----------
+        months : float or sequence of float
+            From the start of an origin period. Ages between the fit's own are interpolated: in
+            the first periods as if claims occur evenly and are paid after a gamma lag, and then by
+            a cubic.
+
+        Returns
+        -------
+        float or Series
+
+        Examples
+        --------
+        >>> fit = gr.ChainLadder(gr.datasets.load("raa")).fit()
+        >>> fit.pattern_at([12, 15, 24]).round(2).tolist()
+        [0.11, 0.17, 0.34]
+        """
+        fit, ages = self._whole, np.asarray(months)
+        if ages.dtype.kind not in "fiu" or ages.ndim > 1 or not (ages >= 0).all():
+            raise ModelError("months must be ages of at least 0, as in pattern_at([3, 15, 27]).")
+        if not np.isfinite(shares := fit.pattern.to_numpy()).all():
+            raise ModelError("The fit's amounts develop to zero, so it has no pattern.")
+        developed = Curve.of(fit._grid, shares).at(ages * 1.0)
+        if ages.ndim == 0:
+            return float(developed)
+        return pd.Series(developed, pd.Index(ages, name="age_months"), name="developed")
+
+    def actual_vs_expected(self, new_triangle: Triangle) -> ActualVsExpected:
+        """Set what has come since against this fit's forecast, without fitting again.
+
+        Parameters
+        ----------
+        new_triangle : Triangle
+            The same amounts at a later valuation, on this grain or a finer one. It may stand at
+            a quarter-end after a yearly fit.
+
+        Returns
+        -------
+        ActualVsExpected
+            With ``by_origin()``, the totals, ``summary()`` and ``plot()``.
+
+        Examples
+        --------
+        >>> tri = gr.datasets.load("taylor_ashe")
+        >>> result = gr.ChainLadder(tri.as_of(2009)).fit().actual_vs_expected(tri)
+        >>> round(result.actual), round(result.percentile, 2)
+        (5649531, 0.89)
+        """
+        with np.errstate(all="ignore"):
+            return actual_vs_expected(self._whole, new_triangle)

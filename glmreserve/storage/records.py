@@ -1,0 +1,168 @@
+"""What is stored of a triangle and of a result, as plain values."""
+
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+
+from glmreserve._types import Array
+from glmreserve.errors import Caution, Doubt, Recalled, ReservingError, quietly
+from glmreserve.results.base import Results
+from glmreserve.results.earning import EarnedNote, PartEarned
+from glmreserve.results.estimate import Estimate, SimulatedEstimate
+from glmreserve.triangle.axes import MAX_PERIODS
+from glmreserve.triangle.grid import Grid
+from glmreserve.triangle.timeline import Timeline
+from glmreserve.triangle.triangle import Triangle
+
+_NOTES: dict[str, type[str]] = {
+    "note": str,
+    "warning": Caution,
+    "doubt": Doubt,
+    "recalled": Recalled,
+}
+_NOTES |= {"part earned": PartEarned, "earned": EarnedNote}
+_MOST_SUMS = 260  # whose covariances are stored
+_LIVE = {"fit", "fits", "param_samples", "samples"}
+
+
+def notes_record(notes: Any) -> list[list[str]]:
+    """Each note's kind and text."""
+    kinds = {kind: name for name, kind in _NOTES.items()}
+    return [[kinds[type(x)], x, *([x.general] if isinstance(x, PartEarned) else [])] for x in notes]
+
+
+def notes_of(record: list[list[str]]) -> tuple[str, ...]:
+    """The notes of a record."""
+    notes = [_NOTES[kind](text) for kind, text, *_ in record]
+    for note, (*_, last) in zip(notes, record, strict=True):
+        if isinstance(note, PartEarned):
+            note.general = Caution(last)
+    return tuple(notes)
+
+
+def triangle_record(triangle: Triangle) -> dict[str, Any]:
+    """The data, their dates, and how they were read."""
+    grid = triangle._grid
+    names = ("kind", "origins", "devs", "cumulative", "incremental", "exposure", "covered")
+    record = {name: getattr(grid, name) for name in names}
+    return record | {
+        "timeline": asdict(grid.timeline),
+        "notes": notes_record(grid.remarks),
+        "source": triangle.source,
+    }
+
+
+def triangle_of(record: dict[str, Any]) -> Triangle:
+    """The triangle of a record. What can't be one raises an ordinary exception."""
+    parts = dict(record)
+    source, notes, timeline = (
+        parts.pop("source"),
+        parts.pop("notes"),
+        Timeline(**parts.pop("timeline")),
+    )
+    grid = Grid(**parts, timeline=timeline, remarks=notes_of(notes))
+    lengths = {timeline.origin_months, timeline.dev_months}
+    shaped = grid.cumulative.shape == grid.incremental.shape == grid.shape
+    if not (shaped and max(grid.shape) <= MAX_PERIODS and lengths <= set(range(1, 13))):
+        raise ValueError("a triangle's amounts don't match its labels")
+    if grid.kind not in (None, "paid", "incurred", "count") or len(grid.table) == 0:
+        raise ValueError("a triangle is of no known kind")
+    return Triangle._of(grid, {str(key): str(text) for key, text in source.items()})
+
+
+def stored_sums(grid: Grid) -> Array:
+    """The sums of future cells whose covariances are stored: each cell, or else the usual ones."""
+    count, (cells, _, shares) = len(grid.due), grid.instalments
+    if count <= _MOST_SUMS:
+        return np.eye(count)
+    if grid.shape[0] + grid.horizon > _MOST_SUMS:
+        return np.ones((1, count))
+    periods = np.zeros((grid.horizon, count))
+    np.add.at(periods, (grid.instalments_due - 1, cells), shares)
+    sums = np.vstack([grid.future_cells[0] == np.arange(grid.shape[0])[:, None], periods])
+    soon = np.flatnonzero(grid.due * grid.dev_months <= 12)
+    more = soon[:, None] == np.arange(count)
+    return np.vstack([sums, more]) if len(sums) + len(more) <= _MOST_SUMS else sums
+
+
+def _figures(estimates: list[Estimate]) -> Array:
+    return np.array([(e.mean, e.process_se, e.parameter_se) for e in estimates]).reshape(-1, 3)
+
+
+def _optional(work: Any) -> Any:
+    try:
+        with quietly():
+            return work()
+    except ReservingError:
+        return None
+
+
+def _members(fit: Results) -> dict[str, Any]:
+    """The figures that only some methods' results have, such as ``factors``."""
+    names = {name for name in dir(type(fit)) if name[0] != "_"} - {*dir(Results), *_LIVE}
+    return {x: getattr(fit, x) for x in sorted(names) if not callable(getattr(type(fit), x))}
+
+
+def recipe_record(fit: Results) -> dict[str, Any]:
+    """What it takes to fit again."""
+    model = fit.model
+    defaults = {field.name: field.default for field in fields(model)}
+    options = {name: getattr(model, name) for name in defaults if name != "variables"}
+    plain = str | int | float | None
+    given = {k: x for k, x in options.items() if not (isinstance(x, plain) and x is defaults[k])}
+    texts = [x for x in given.values() if isinstance(x, str)]
+    variables = model._variables.needed(texts, fit._unviewed._table())
+    return {
+        "model": type(model).__name__,
+        "options": given,
+        "variables": variables,
+        "unsaved": [],
+        "steps": [list(step) for step in fit._steps()],
+        "call": repr(model),
+        "triangles": model._triangles(),
+        "uses_exposure": bool(model._uses_exposure),
+        "calibrated": model._is_calibrated,
+    }
+
+
+def figures_record(fit: Results) -> dict[str, Any]:
+    """All that a result can say without its model."""
+    grid, total, year = fit._grid, fit.total, _optional(fit._one_year_formula)
+    covariances = None if np.isnan(fit.se) else fit._covariances(stored_sums(grid))
+    simulated = isinstance(total, SimulatedEstimate)
+    blend = fit._weighted_fits()
+    return {
+        "title": fit._title,
+        "reserve": total.mean,
+        "process_se": total.process_se,
+        "parameter_se": total.parameter_se,
+        "triangle": fit.triangle,
+        "tail": {"devs": grid.devs, "timing": grid.tail_timing},
+        "exposure": grid.exposure,
+        "fitted": fit._fitted,
+        "pattern": fit._shares(),
+        "params": fit.params,
+        "origins": _figures(fit._origins),
+        "periods": _figures([fit.next_period, *fit._periods]),
+        "covariances": covariances and list(covariances),
+        "samples": [total.samples, total._effective]
+        if isinstance(total, SimulatedEstimate)
+        else None,
+        "law": list(fit._law() if not simulated else getattr(fit, "fit", fit)._law()),
+        "facts": fit._facts(),
+        "tables": fit._working(),
+        "members": _members(fit),
+        "checks": _optional(fit.check),
+        "notes": notes_record(fit._notes),
+        "words": {"no_error": fit._no_error, "interval": fit._interval_name()},
+        "earned": fit._is_earned,
+        "case": fit._case,
+        "volumes": fit._volumes,
+        "beside": fit._beside(),
+        "reaction": asdict(fit._reaction()),
+        "blend": blend and [list(part) for part in blend],
+        "unviewed": None if fit._unviewed is fit else fit._unviewed,
+        "one_year": year
+        and [_figures(year._years), _figures(year._origins), notes_record(year.notes)],
+    }

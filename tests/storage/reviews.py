@@ -1,0 +1,50 @@
+"""One small result of each model. Run this file to store those that have no file yet.
+
+The stored files are never written again: every later release must open them as they are.
+"""
+
+from pathlib import Path
+
+import numpy as np
+
+import glmreserve as gr
+from tests.helpers import CASE, CLOSED, MEDMAL_PAID, PAID, REPORTED, RIEGEL, quiet
+
+FOLDER = Path(__file__).parent.parent / "data" / "saved"
+SMALL = RIEGEL.drop_diagonals(2)
+AMOUNTS, CASES = (x.drop_diagonals(3) for x in (MEDMAL_PAID, CASE))
+INCURRED = gr.Triangle(AMOUNTS + CASES, kind="incurred")
+COUNTS = [x.drop_diagonals(3) for x in (PAID, REPORTED, CLOSED)]
+
+
+def selection():
+    fits = {"paid": gr.Mack(AMOUNTS, tail=1.5).fit(), "incurred": gr.Mack(INCURRED).fit()}
+    return gr.select(fits, {"paid": 0.4, "incurred": 0.6}, {1973: (9e7, "One large claim")})
+
+
+MAKERS = {
+    "ChainLadder": lambda: gr.ChainLadder(SMALL, factors={1: 2.0}, tail=gr.Tail(until=12)).fit(),
+    "GLM": lambda: gr.GLM(SMALL, "re(origin) + dev + np.maximum(dev, k)", variables={"k": 2}).fit(),
+    "LogLinear": lambda: gr.LogLinear(SMALL, weights=np.ones((6, 6))).fit().bootstrap(30, seed=1),
+    "RandomWalk": lambda: gr.RandomWalk(SMALL).fit(),
+    "ExpectedLoss": lambda: gr.ExpectedLoss(SMALL, 0.75).fit(),
+    "BornhuetterFerguson": lambda: gr.BornhuetterFerguson(
+        SMALL, 0.75, pattern=gr.GLM(SMALL).fit()
+    ).fit(),
+    "Benktander": lambda: gr.Benktander(SMALL, prior=SMALL.exposure * 0.7).fit(),
+    "CapeCod": lambda: gr.CapeCod(SMALL, decay=0.8).fit(),
+    "Additive": lambda: gr.Additive(SMALL).fit(),
+    "GeneralizedLossRatio": lambda: gr.GeneralizedLossRatio(SMALL).fit(),
+    "PPCI": lambda: gr.PPCI(*COUNTS[:2]).fit(),
+    "PPCF": lambda: gr.PPCF(COUNTS[0], COUNTS[2], reported_counts=COUNTS[1]).fit(),
+    "CaseDevelopment": lambda: gr.CaseDevelopment(AMOUNTS, CASES).fit(),
+    "ChangingSettlementRate": lambda: gr.ChangingSettlementRate(SMALL).fit(seed=1, draws=30),
+    "RandomEffects": lambda: gr.RandomEffects(AMOUNTS, INCURRED).fit(seed=1, draws=30),
+    "Selection": selection,
+}
+
+if __name__ == "__main__":
+    FOLDER.mkdir(exist_ok=True)
+    for name, make in MAKERS.items():
+        if not (FOLDER / f"{name}.json").exists():
+            gr.save(quiet(make), FOLDER / f"{name}.json")

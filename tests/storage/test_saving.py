@@ -1,0 +1,164 @@
+"""Saved results come back whole, run nothing, and open in every later release."""
+
+import json
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import glmreserve as gr
+from glmreserve.models.base import Model
+from tests.helpers import RIEGEL, TA, odp_square, quarterly, quiet, said, upper
+from tests.storage.reviews import AMOUNTS, FOLDER, INCURRED, MAKERS, MEDMAL_PAID
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "review.json"
+
+
+def again(fit, path):
+    gr.save(fit, path)
+    return gr.load(path)
+
+
+def assert_same(loaded, fit):
+    assert loaded.triangle == fit.triangle and loaded.triangle.notes == fit.triangle.notes
+    assert str(loaded.summary()) == str(fit.summary()) and loaded.warnings == fit.warnings
+    for name, table in fit.tables.items():
+        pd.testing.assert_frame_equal(
+            loaded.tables[name],
+            pd.DataFrame(table),
+            check_dtype=False,
+            check_index_type=False,
+            check_column_type=False,
+        )
+    ours, theirs = (quiet(x.present_value, 0.03) for x in (loaded, fit))
+    assert_allclose([ours.mean, ours.se], [theirs.mean, theirs.se], rtol=1e-7)
+
+
+def test_every_model_has_a_stored_file():
+    models = {x.__name__ for x in vars(gr).values() if isinstance(x, type) and issubclass(x, Model)}
+    assert models < set(MAKERS) == {x.stem for x in FOLDER.glob("*.json")}
+
+
+@pytest.mark.parametrize("name", MAKERS)
+def test_a_stored_file_opens_and_a_new_one_is_whole(name, path):
+    stored, fit = gr.load(FOLDER / f"{name}.json"), quiet(MAKERS[name])
+    figures = json.loads((FOLDER / f"{name}.json").read_text())["results"][-1]["figures"]
+    assert stored.reserve == figures["reserve"] == pytest.approx(stored.by_origin().reserve.sum())
+    assert quiet(stored.refit).reserve == fit.reserve and stored.plot().has_data()
+    loaded = again(fit, path)
+    assert_same(loaded, fit)
+    assert not said(loaded.refit)[1] and pickle.loads(pickle.dumps(loaded)).reserve == fit.reserve
+    assert_same(again(loaded, path), fit)
+
+
+def test_views_labels_and_dicts(path):
+    periods = pd.period_range("2021Q1", periods=8, freq="Q-MAR")
+    fiscal = gr.Triangle(RIEGEL.cumulative.set_axis(periods))
+    part = quiet(gr.ChainLadder(quarterly(), tail=1.05).fit)
+    fits = {
+        ("a", 1): quiet(part.bootstrap, 50, seed=1).earned(),
+        2: gr.Mack(INCURRED).fit().unpaid(gr.Mack(AMOUNTS).fit()),
+        "$": gr.Mack(fiscal, factors={1: None, 2: 1.3}).fit(),
+    }
+    loaded = again(fits, path)
+    assert list(loaded) == list(fits)
+    for name, fit in fits.items():
+        assert_same(loaded[name], fit)
+        assert loaded[name].refit().reserve == fit.reserve
+    assert again(part, path).earned().reserve == pytest.approx(part.earned().reserve)
+    assert loaded["$"].factors.equals(fits["$"].factors)
+    assert_allclose(loaded["a", 1].samples, fits["a", 1].samples)
+
+
+def test_next_years_review_starts_from_the_file(path):
+    chosen = quiet(MAKERS["Selection"])
+    loaded, later = again(chosen, path), MEDMAL_PAID.drop_diagonals(2)
+    after = gr.Mack(later).fit()
+    assert loaded.reasons == {"1973": "One large claim"} and list(loaded.fits) == [
+        "paid",
+        "incurred",
+    ]
+    assert_allclose(*(x.actual_vs_expected(later).by_origin() for x in (loaded, chosen)), rtol=1e-7)
+    assert_allclose(*(quiet(gr.roll_forward, x, after).by_origin() for x in (loaded, chosen)))
+    mack = gr.Mack(TA).fit()
+    assert gr.risk_margin(again(mack, path)).margin == gr.risk_margin(mack).margin
+    with pytest.raises(gr.ModelError, match=r"Call refit\(\) first"):
+        loaded.bootstrap()
+
+
+def test_a_large_triangle_keeps_its_usual_sums(path):
+    fit = gr.Mack(
+        gr.Triangle(upper(odp_square(np.random.default_rng(0), 25)), cumulative=False, grain="Q")
+    ).fit()
+    loaded = again(fit, path)
+    assert_same(loaded, fit)
+    with pytest.raises(gr.ModelError, match="refit"):
+        loaded.estimate("dev == 20")
+
+
+def test_loading_runs_nothing_and_a_refit_says_what_changed(path, tmp_path):
+    gr.save(gr.GLM(TA, "C(origin) + C(dev)", exclude="dev == 3 & origin == 2003").fit(), path)
+    whole, mark = path.read_text(), tmp_path / "ran"
+    path.write_text(
+        whole.replace("dev == 3 &", f"(open('{mark.as_posix()}', 'w').close() is None) &")
+    )
+    loaded, text = said(gr.load, path)
+    quiet(gr.report, loaded, tmp_path / "page.html")
+    quiet(gr.to_excel, loaded, tmp_path / "book.xlsx")
+    assert "has been edited" in text and not mark.exists()
+    path.write_text(whole.replace("dev == 3 &", "dev == 4 &"))
+    assert "figures have changed" in said(quiet(gr.load, path).refit)[1]
+
+
+def test_only_the_variables_in_use_are_kept(path):
+    knots, dev = [3, 6], "a secret"  # noqa: F841
+
+    def bend(x):
+        return np.log(x)
+
+    fit = gr.GLM(TA, "C(origin) + trend(dev, knots) + bend(dev)").fit()
+    assert "can't hold bend" in said(gr.save, fit, path)[1] and "secret" not in path.read_text()
+    knots = [2]  # noqa: F841
+    with pytest.raises(gr.ModelError, match="variables="):
+        gr.load(path).refit()
+    assert gr.load(path).refit(variables={"bend": bend}).reserve == fit.reserve
+
+
+def test_damaged_and_newer_files_are_refused(path):
+    whole = (FOLDER / "ChainLadder.json").read_text()
+    for text, words in (
+        (whole[:2000], "damaged"),
+        ("[" * 100_000, "damaged"),
+        ('{"reserve": 1}', "not written by gr.save"),
+        (whole.replace('"format_version": 1', '"format_version": 99'), "newer than this release"),
+        (whole.replace('"fitted"', '"other"'), "damaged: it lacks 'fitted'"),
+    ):
+        path.write_text(text)
+        with pytest.raises(gr.DataError, match=words):
+            gr.load(path)
+    with pytest.raises(gr.ModelError, match="not a fit"):
+        gr.save({"a": TA}, path)
+    assert path.read_text() == text
+
+
+@settings(max_examples=60, deadline=None, derandomize=True)
+@given(st.randoms(use_true_random=False), st.sampled_from([None, -1, "x", [], {}, 1e300]))
+def test_any_change_is_refused_or_warned_of(tmp_path_factory, random, junk):
+    document = json.loads((FOLDER / "Selection.json").read_text())
+    node, key = document, random.choice(["triangles", "results", "saved"])
+    while isinstance(node[key], list | dict) and node[key] and random.random() < 0.85:
+        node = node[key]
+        key = random.choice(list(node) if isinstance(node, dict) else range(len(node)))
+    same, node[key] = node[key] == junk, junk
+    (path := tmp_path_factory.mktemp("x") / "a.json").write_text(json.dumps(document))
+    try:
+        assert same or "has been edited" in said(gr.load, path)[1]
+    except gr.DataError as error:
+        assert "damaged" in str(error)
