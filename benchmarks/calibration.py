@@ -26,24 +26,32 @@ MODELS = {
     "Additive": (gr.Additive, None),
     "Generalized loss ratio": (gr.GeneralizedLossRatio, None),
     "Changing settlement rate": (gr.ChangingSettlementRate, None),
+    "Growth curve to ten years": (partial(gr.GrowthCurve, until=10), None),
     "Random effects": (gr.RandomEffects, None),
+}
+# These take the incurred triangle too.
+PAIRED = {
+    "Munich chain ladder": (gr.MunichChainLadder, 10_000),
+    "Paid-incurred chain": (gr.PaidIncurredChain, None),
+    "Random effects on both": (gr.RandomEffects, None),
 }
 
 
-def table(book):
+def table(book, incurred):
     print(
         "| Model | Scored | Refused | D | 5% limit | Outside 90% | Above 99.5% | Bias | Median "
         "error | CRPS over Mack's |"
     )
     print("|---" * 10 + "|")
     scores = {}
-    for name, (model, n) in MODELS.items():
+    for name, (model, n) in (MODELS | PAIRED).items():
         result = gr.backtest(
             book,
             model,
             as_of=1997,
             bootstrap=n,
             baseline=gr.Mack,
+            incurred=incurred if name in PAIRED else None,
             seed=1,
             n_jobs=-1,
             progress=False,
@@ -89,13 +97,13 @@ def against_meyers(book, meyers, scores):
 
 
 def main(path, meyers_path=None):
-    book = schedule_p(path)
+    book, incurred = schedule_p(path), schedule_p(path, "incurred")
     if meyers_path is None:
-        table(book)
+        table(book, incurred)
         return
     meyers = pd.read_csv(meyers_path, index_col=["line", "group"])
     book = gr.Portfolio({name: book[name] for name in meyers.index})
-    against_meyers(book, meyers, table(book))
+    against_meyers(book, meyers, table(book, incurred))
 
 
 if __name__ == "__main__":

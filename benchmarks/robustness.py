@@ -9,19 +9,22 @@ from collections import Counter
 from functools import partial
 
 import numpy as np
-from calibration import MODELS
+from calibration import MODELS, PAIRED
 from common import schedule_p
 from loky import ProcessPoolExecutor
 
 import glmreserve as gr
 
 FACTORIES = {name: model for name, (model, _) in MODELS.items()} | {
+    "ODP with `C(origin) + s(dev)`": partial(gr.GLM, formula="C(origin) + s(dev)"),
+    "Weibull curve, Cape Cod form": partial(gr.GrowthCurve, curve="weibull", form="cape_cod"),
     "Tweedie": partial(gr.GLM, family="tweedie"),
     "Normal": partial(gr.GLM, family="normal"),
     "Expected loss": partial(gr.ExpectedLoss, loss_ratio=0.7),
     "Bornhuetter-Ferguson": partial(gr.BornhuetterFerguson, loss_ratio=0.7),
     "Benktander": partial(gr.Benktander, loss_ratio=0.7),
 }
+BOOTSTRAPPED = gr.ChainLadder, gr.GLM, gr.PaidIncurredChain
 
 
 def outcome(factory, name, *triangles):
@@ -31,11 +34,11 @@ def outcome(factory, name, *triangles):
         try:
             fit = factory(*triangles).fit()
             str(fit.summary()), fit.residuals(), fit.check()
-            if factory is gr.CaseDevelopment or not np.isnan(fit.se):
-                figures = [fit.reserve, np.nan_to_num(fit.se)]
+            if not np.isnan(fit.se):
+                figures = [fit.reserve, fit.se]
             else:
                 figures = [fit.reserve, fit.bootstrap(200, seed=1).se]
-            if factory in (gr.ChainLadder, gr.GLM):
+            if factory in BOOTSTRAPPED:
                 figures.append(fit.bootstrap(200, seed=1).se)
         except gr.ReservingError:
             return "refused"
@@ -53,6 +56,7 @@ def main(path, step="1"):
         (name, value, model, [data[value]]) for name, model in FACTORIES.items() for value in data
     ]
     jobs.append(("Case development", "both", gr.CaseDevelopment, [data["paid"], case]))
+    jobs += [(name, "both", model, list(data.values())) for name, (model, _) in PAIRED.items()]
     print("| Model | Amounts | Finite | Refused | Faults |\n|---|---|---|---|---|")
     with ProcessPoolExecutor(env={"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}) as pool:
         for name, value, model, triangles in jobs:

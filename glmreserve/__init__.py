@@ -22,15 +22,19 @@ from glmreserve.models.counts.case_development import CaseDevelopment
 from glmreserve.models.counts.ppcf import PPCF
 from glmreserve.models.counts.ppci import PPCI
 from glmreserve.models.glm.model import GLM
+from glmreserve.models.growth.model import GrowthCurve
 from glmreserve.models.log_linear import LogLinear
 from glmreserve.models.loss_ratio.additive import Additive
 from glmreserve.models.loss_ratio.generalized import GeneralizedLossRatio
+from glmreserve.models.paid_incurred.chain import PaidIncurredChain
+from glmreserve.models.paid_incurred.munich import MunichChainLadder
 from glmreserve.models.priors.benktander import Benktander
 from glmreserve.models.priors.bornhuetter_ferguson import BornhuetterFerguson
 from glmreserve.models.priors.cape_cod import CapeCod
 from glmreserve.models.priors.expected_loss import ExpectedLoss
 from glmreserve.models.random_effects.model import RandomEffects
 from glmreserve.models.random_walk.model import RandomWalk
+from glmreserve.models.restated import adjust_case_reserves, adjust_settlement_rate
 from glmreserve.models.selection.model import select
 from glmreserve.models.settlement.model import ChangingSettlementRate
 from glmreserve.results.base import Results
@@ -39,7 +43,7 @@ from glmreserve.results.simulated import SimulatedResults
 from glmreserve.storage.files import load, save
 from glmreserve.triangle.triangle import Triangle
 
-Mack = ChainLadder
+Mack, Clark = ChainLadder, GrowthCurve
 __version__ = _version("glmreserve")
 
 __all__ = [
@@ -53,13 +57,17 @@ __all__ = [
     "CaseDevelopment",
     "ChainLadder",
     "ChangingSettlementRate",
+    "Clark",
     "DataError",
     "Estimate",
     "ExpectedLoss",
     "GeneralizedLossRatio",
+    "GrowthCurve",
     "LogLinear",
     "Mack",
     "ModelError",
+    "MunichChainLadder",
+    "PaidIncurredChain",
     "Portfolio",
     "RandomEffects",
     "RandomWalk",
@@ -70,6 +78,8 @@ __all__ = [
     "SimulatedResults",
     "Tail",
     "Triangle",
+    "adjust_case_reserves",
+    "adjust_settlement_rate",
     "anova",
     "backtest",
     "compare",

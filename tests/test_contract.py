@@ -15,6 +15,7 @@ from tests.helpers import (
     CLOSED,
     HIROTSU,
     HOERL,
+    INCURRED,
     MEDMAL_PAID,
     PAID,
     RAA,
@@ -47,9 +48,11 @@ CASES = {
     "random effects": (gr.RandomEffects, [RIEGEL], {}),
     "random effects of both": (gr.RandomEffects, [MEDMAL_PAID, MEDMAL_PAID + CASE], {}),
     "settlement": (gr.ChangingSettlementRate, [RIEGEL], {}),
+    "munich": (gr.MunichChainLadder, [MEDMAL_PAID, INCURRED], {}),
+    "paid-incurred": (gr.PaidIncurredChain, [MEDMAL_PAID, INCURRED], {}),
+    "growth curve": (gr.GrowthCurve, [RIEGEL, "weibull", "cape_cod"], {}),
 }
-WITHOUT_ERRORS = ("ppci", "ppcf", "case development")
-SIMULATED = [f"{name}, simulated" for name in CASES if name not in WITHOUT_ERRORS]
+SIMULATED = [f"{name}, simulated" for name in CASES]
 
 
 def fitted(name):
@@ -72,6 +75,7 @@ def test_the_contract(name, tmp_path):
 
     errors = ["reserve", "se", "process_se", "parameter_se", "cv"]
     ratio = ["loss_ratio"] * (fit.triangle.exposure is not None)
+    ratio += ["incurred_ultimate"] * name.startswith("munich")
     assert list(origins) == ["latest", "ultimate", *errors, *ratio] and list(periods) == errors
     for total in (
         origins.reserve.sum(),
@@ -124,7 +128,7 @@ def test_the_contract(name, tmp_path):
 def test_every_model_has_a_stability_test(name):
     row = quiet(gr.stability, fitted(name), 1).table.iloc[0]
     assert np.isfinite([row.expected, row.actual, row.run_off]).all()
-    assert np.isnan(row.percentile) == (name in WITHOUT_ERRORS)
+    assert 0 <= row.percentile <= 1
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -137,9 +141,3 @@ def test_every_model_has_a_one_year_view_and_a_bridge(name):
     before = quiet(fit.model._earlier(fit.triangle._grid.dev_months)._fit_with, 1)
     total = quiet(gr.roll_forward, before, fit).total
     assert total.iloc[:-1].sum() == pytest.approx(fit.reserve)
-
-
-@pytest.mark.parametrize("name", WITHOUT_ERRORS)
-def test_a_method_without_errors_says_so(name):
-    with pytest.raises(gr.ModelError, match="no error model"):
-        fitted(name).bootstrap(100)

@@ -125,11 +125,13 @@ def compare(
         kind = "percentile" if isinstance(fit.total, SimulatedEstimate) else method
         row: list[Any] = [fit._latest + fit.reserve]
         for estimate in (fit.total, fit.next_period):
-            row += [estimate.mean, estimate.se, *estimate.interval(level, kind)]
+            own = "percentile" if isinstance(estimate, SimulatedEstimate) else method
+            row += [estimate.mean, estimate.se, *estimate.interval(level, own)]
         law = (
             kind if kind in ("percentile", "chebyshev") else fit.total._law(kind or "lognormal")[0]
         )
         law += ", no process" if fit.total.process_se == 0 < fit.se else ""
+        law += ", exact prior" * bool(fit._caveat)
         rows.append([*row, "none" if np.isnan(fit.se) else law])
     issue(unlike_notes(fits))
     columns = ["ultimate", *_FIGURES["reserve"], *_FIGURES["next_period"], "interval"]

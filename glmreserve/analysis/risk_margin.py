@@ -13,6 +13,7 @@ from glmreserve.results.base import Results, named_fits
 from glmreserve.results.discounting import Rate, discount_factors, outstanding, present_weights
 from glmreserve.results.estimate import Method
 from glmreserve.results.one_year import NoFormula
+from glmreserve.results.simulation import seed_number
 from glmreserve.results.summary import Summarised, Summary
 
 _LAWS: tuple[Method, Method] = ("lognormal", "normal")
@@ -160,17 +161,19 @@ def risk_margin(
     q = (0.75 if method == "quantile" else 0.995) if q is None else q
     check_number("q (such as 0.75)", q, 0.5, 1, strict=True)
     check_number("cost_of_capital (such as 0.06)", cost_of_capital, 0, 0.5)
-    if np.isnan(fit.se):
+    with quietly():
+        simulate = one_year == "simulate" and method != "quantile"
+        ranged = fit._with_errors(seed_number(seed)) if simulate and np.isnan(fit.se) else fit
+        value, best = (x.present_value(discount) for x in (ranged, fit))
+    if np.isnan(ranged.se):
         cure = "its bootstrap" if "bootstrap" in fit._no_error else "a fit of another method"
         raise ModelError(f"The fit has no prediction error. Pass {cure}.")
-    with quietly():
-        value = fit.present_value(discount)
     notes = present_weights(fit._grid, discount, "middle")[1]
     columns: dict[str, Any] = dict.fromkeys(("reserve", "capital", "discount", "cost"), np.zeros(0))
     if method == "quantile":
         margin = value.quantile(q, value._safe_method) - value.mean
     else:
-        reserves, capital = _capital(fit, q, one_year == "simulate", seed, notes)
+        reserves, capital = _capital(fit, q, simulate, seed, notes)
         factors = discount_factors(discount, np.arange(1.0, len(capital) + 1))[0]
         cost = cost_of_capital * capital * factors
         columns.update(reserve=reserves, capital=capital, discount=factors, cost=cost)
@@ -192,5 +195,5 @@ def risk_margin(
     notes += [note for note in fit._notes if isinstance(note, Caution)]
     table = pd.DataFrame(columns, pd.RangeIndex(1, len(columns["cost"]) + 1, name="year"))
     return RiskMargin(
-        margin, value.mean, value.cdf(value.mean + margin, value._safe_method), table, tuple(notes)
+        margin, best.mean, value.cdf(value.mean + margin, value._safe_method), table, tuple(notes)
     )

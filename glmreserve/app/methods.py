@@ -11,9 +11,12 @@ from glmreserve.models.counts.case_development import CaseDevelopment
 from glmreserve.models.counts.ppcf import PPCF
 from glmreserve.models.counts.ppci import PPCI
 from glmreserve.models.glm.model import GLM
+from glmreserve.models.growth.model import GrowthCurve
 from glmreserve.models.log_linear import LogLinear
 from glmreserve.models.loss_ratio.additive import Additive
 from glmreserve.models.loss_ratio.generalized import GeneralizedLossRatio
+from glmreserve.models.paid_incurred.chain import PaidIncurredChain
+from glmreserve.models.paid_incurred.munich import MunichChainLadder
 from glmreserve.models.priors.benktander import Benktander
 from glmreserve.models.priors.bornhuetter_ferguson import BornhuetterFerguson
 from glmreserve.models.priors.cape_cod import CapeCod
@@ -40,8 +43,12 @@ METHODS: dict[str, Any] = {
     "case-development": CaseDevelopment,
     "changing-settlement-rate": ChangingSettlementRate,
     "random-effects": RandomEffects,
+    "munich-chain-ladder": MunichChainLadder,
+    "paid-incurred-chain": PaidIncurredChain,
+    "growth-curve": GrowthCurve,
 }
 _ALIASES = {"chainladder": "mack", "odp": "glm", "bf": "bornhuetter-ferguson"}
+_ALIASES |= {"munich": "munich-chain-ladder", "pic": "paid-incurred-chain", "clark": "growth-curve"}
 _ALIASES |= {"csr": "changing-settlement-rate"} | {x.replace("-", ""): x for x in METHODS}
 _MOST_SAMPLED_PERIODS = 20  # past this the sampler is slow, and a report runs it several times
 _MOST_RANDOM_PERIODS = 60
@@ -96,6 +103,8 @@ def standard_fits(
     if incurred is not None:
         both = RandomEffects(triangle, incurred)  # which refuses a pair that doesn't match
         plans["Mack on incurred"] = ChainLadder(incurred), False
+        plans["Munich chain ladder"] = MunichChainLadder(triangle, incurred), True
+        plans["Paid-incurred chain"] = PaidIncurredChain(triangle, incurred), False
         if "Random effects" in plans:
             plans["Random effects on both"] = both, False
     if loss_ratio is not None:

@@ -210,7 +210,7 @@ def _call(fit: Results) -> str:
     calls = [f"gr.{fit.model!r}"]
     for name, keywords in fit._steps():
         given = ("paid" if key == "paid" else f"{key}={x!r}" for key, x in keywords.items())
-        calls.append(f"{name}({', '.join(given)})")
+        calls.append(name if name == "incurred" else f"{name}({', '.join(given)})")
     return ".".join(calls)
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import Array, Seed
-from glmreserve.errors import DataError, ModelError, ReservingError, issue
+from glmreserve.errors import Caution, DataError, ModelError, ReservingError, issue
 from glmreserve.models.weights import nothing_excluded, typical_weight, weight_doubts
 from glmreserve.regression.formulas import right_hand_side, terms_of, updated
 from glmreserve.results.base import Results
@@ -284,6 +284,30 @@ class Model(Generic[R]):
                 "Give it a positive one, or remove the origin."
             )
         return self._whole_exposure(grid)
+
+    def _priced_exposure(self, notes: list[str]) -> Array:
+        """Whole periods' exposures, and zero for an origin without one, which the notes explain."""
+        grid = self._grid
+        volumes = self._exposure(needed=False)
+        lacking, claims = ~(volumes > 0) & ~grid.absent, np.nan_to_num(grid.incremental).any(axis=1)
+        if not (volumes > 0).any():
+            self._exposure()
+        if (own := lacking & claims).any():
+            notes.append(
+                Caution(
+                    f"Origin {listed(grid.origins[own])} has claims, but its exposure is missing, "
+                    "zero or negative. It takes no part in the loss ratio, and is projected by the "
+                    "pattern alone. To avoid that, give it a positive exposure."
+                )
+            )
+        if (idle := lacking & ~claims).any():
+            # A blank, or a zero just after a year of business, may be a figure that was forgotten.
+            doubtful = np.isnan(volumes[idle]).any() or (idle[-1] and not lacking[-2:].all())
+            text = f"Origin {listed(grid.origins[idle])} has no exposure, claims or reserve."
+            notes.append(
+                Caution(f"{text} If it had business, give its exposure.") if doubtful else text
+            )
+        return np.where(volumes > 0, volumes, 0.0)
 
     def _by_origin(self, name: str) -> Array:
         """An option with one value per origin."""

@@ -10,7 +10,7 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import Caution, DataError
+from glmreserve.errors import Caution, DataError, check_choice, check_number
 from glmreserve.regression.problem import EXPOSURE_METHODS
 from glmreserve.triangle.grid import Grid
 
@@ -85,6 +85,14 @@ def step_names(devs: pd.Index, *, from_first: bool = False) -> list[str]:
     """Names such as "12-24" for the steps between development periods."""
     labels = devs.tolist()
     return [f"{labels[0] if from_first else a}-{b}" for a, b in pairwise(labels)]
+
+
+def check_last_sigma(rule: str | float) -> None:
+    """Refuse what is neither a known rule nor a sigma."""
+    if isinstance(rule, str):
+        check_choice("last_sigma", rule, ("mack", "loglinear"))
+    else:
+        check_number("last_sigma", rule, 0)
 
 
 def require_latest(grid: Grid) -> None:

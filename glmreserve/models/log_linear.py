@@ -16,7 +16,7 @@ from glmreserve.regression.effects import Predictor
 from glmreserve.regression.least_squares import LogFit
 from glmreserve.regression.mixed.fit import Mixed, Response
 from glmreserve.regression.problem import Problem
-from glmreserve.regression.process import shock_factors
+from glmreserve.regression.process import lognormal_variances, shock_factors
 from glmreserve.regression.residuals import Residuals, prior_rows
 from glmreserve.results.simulation import Draws, Simulator
 from glmreserve.triangle.grid import Grid
@@ -116,15 +116,12 @@ class LogLinearResults(FormulaResults):
         future = self._problem.future
         rows, amounts = self._loadings[future], weights * self._mean
         process = weights**2 @ self._cell_variances[0][future]
-        cells = np.flatnonzero(weights.any(axis=0))
-        shared, seen = np.zeros((2, len(weights))), np.flatnonzero(~self._problem.unseen)
-        known = np.hstack([rows[:, seen], self._problem.shocks[future]])
-        for block in np.array_split(cells, 1 + len(cells) // 500):  # never the whole covariance
-            for k, x in enumerate((known, rows) if self._problem.unseen.any() else (rows,)):
-                covariance = np.expm1(x[cells] @ x[block].T)
-                shared[k] += ((amounts[:, cells] @ covariance) * amounts[:, block]).sum(axis=1)
+        whole, unseen = lognormal_variances(amounts, rows), np.flatnonzero(self._problem.unseen)
+        if len(unseen) == 0:
+            return process, whole
         # The future's own effects count as process.
-        return process + (shared[1] - shared[0]) * self._problem.unseen.any(), shared[0]
+        parameter = lognormal_variances(amounts, np.delete(rows, unseen, axis=1))
+        return process + whole - parameter, parameter
 
     def _residuals(self) -> dict[str, Residuals]:
         problem, used = self._problem, self._problem.used

@@ -32,6 +32,14 @@ def same_ages(theirs: Grid, ours: Grid) -> bool:
     )
 
 
+def other_kind(theirs: Grid, ours: Grid) -> tuple[str, ...]:
+    """Warn of a pattern that comes from another kind of amounts."""
+    if not (theirs.kind and ours.kind and theirs.kind != ours.kind):
+        return ()
+    text = f"The pattern is of {theirs.kind} amounts, and the triangle of {ours.kind} ones"
+    return (Caution(f"{text}, which develop at another speed. Use a pattern of the same kind."),)
+
+
 def yearly_values(given: Any, grid: Grid) -> tuple[Array, Array, bool] | None:
     """The ages and values of what may be given by year, and whether it fits the columns too."""
     if given is None or (grid.dev_months == 12 and grid.timeline.first_age % 12 == 0):
@@ -65,6 +73,7 @@ def on_other_ages(given: Any, grid: Grid, notes: list[str]) -> tuple[Array, floa
     ages = grid.timeline.ages(grid.shape[1]) * 1.0
     if isinstance(given, Results):
         curve, start = curve_of(given), 0.0
+        notes += other_kind(given._grid, grid)
     elif (found := yearly_values(given, grid)) is None or not (found[1] > 0).all():
         return None
     else:

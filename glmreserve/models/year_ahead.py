@@ -153,7 +153,8 @@ def _ultimates(fit: Results, years: list[_Year], progress: bool, notes: list[str
             gaps.append(refit(draws[:, k]).sum() - totals[k])
         except ReservingError:
             continue
-    if gaps and (error := np.sqrt(np.mean(np.square(gaps)))) > 0.2 * totals.std() > 0:
+    limit = 0.2 * totals.std() + 1e-9 * np.abs(totals).max()
+    if gaps and (error := np.sqrt(np.mean(np.square(gaps)))) > limit:
         notes.append(
             Caution(
                 f"The method reacts unevenly to new data: whole refits differ from the replicates "
@@ -216,6 +217,14 @@ def simulated_year(view: Results, n: int, seed: Seed, progress: bool) -> OneYear
             Caution(
                 "The method's ultimates don't follow the claims, so its one-year error says "
                 "nothing of the risk. Use BornhuetterFerguson, or gr.select with override=."
+            )
+        )
+    if total.se > (1.05 + 2 / np.sqrt(n)) * view.se:
+        cause = "a tail or a curve that is fitted again reacts more than its error allows for"
+        notes.append(
+            Caution(
+                f"The one-year error exceeds that of the whole run-off, {number(view.se)}, which "
+                f"is therefore too low for this way of reserving, as when {cause}."
             )
         )
     later: list[Estimate] = []

@@ -84,3 +84,50 @@ def tail(
     ax.legend(frameon=False, fontsize=9, loc="upper right")
     title = "Factors and tail curves, with the tail that each gives"
     return style.finish(ax, title, "Age at the start of the step, in years", "Factor")
+
+
+def munich(sides: Mapping[str, tuple[Array, Array, float]]) -> "Figure":
+    """For paid and for incurred, two sets of residuals and the slope between them."""
+    figure, axes = style.panels(1, 2, (4.8, 4.2))
+    for ax, (kind, (x, y, slope)), other in zip(
+        axes, sides.items(), list(sides)[::-1], strict=True
+    ):
+        ends = np.array([-1.1, 1.1]) * np.nanmax(np.abs(x), initial=1.0)
+        for rule in (ax.axhline, ax.axvline):
+            rule(0, color=style.GREY, lw=0.8)
+        ax.plot(x.ravel(), y.ravel(), "o", color=style.BLUE, ms=4.5)
+        ax.plot(ends, slope * ends, color=style.RED)
+        title = f"{kind.capitalize()}: λ = {slope:.3f}"
+        style.finish(
+            ax, title, f"Residual of {other} over {kind}", "Residual of the next link ratio"
+        )
+    style.heading(figure, "Munich chain ladder")
+    return figure
+
+
+def growth(curve: pd.Series, points: pd.Series, name: str, ax: "Axes | None" = None) -> "Axes":
+    """The share developed by age in years, and the `points` that the data give."""
+    ax = style.axes(ax)
+    ax.plot(curve, color=style.BLUE, label=name)
+    ax.plot(points, "o", color=style.ORANGE, ms=4.5, label="Data, scaled to the curve")
+    ax.axvline(points.index[-1], color=style.GREY, lw=0.8, ls="--")
+    ax.yaxis.set_major_formatter("{x:.0%}")
+    ax.legend(frameon=False, fontsize=9, loc="lower right")
+    return style.finish(ax, "Growth curve", "Age in years", "Share of the untruncated ultimate")
+
+
+def by_origin(table: pd.DataFrame, title: str, y: str, ax: "Axes | None" = None) -> "Axes":
+    """One line across the origins for each development period of a wide table."""
+    from matplotlib import colormaps
+
+    ax, count = style.axes(ax), table.shape[1]
+    named = set(np.linspace(0, count - 1, min(count, 12)).round().astype(int))
+    for k, colour in enumerate(colormaps["viridis"](np.linspace(0, 0.9, count))):
+        name = style.text(table.columns[k]) if k in named else None
+        ax.plot(table.iloc[:, k].to_numpy(), color=colour, marker="o", ms=3.5, lw=1.3, label=name)
+    ax.legend(
+        title="Development", frameon=False, fontsize=8, loc="center left", bbox_to_anchor=(1, 0.5)
+    )
+    style.amounts(ax.yaxis)
+    style.labelled(ax.xaxis, table.index)
+    return style.finish(ax, title, "Origin", y)

@@ -18,6 +18,18 @@ from glmreserve.regression.problem import Problem
 POWER_RANGE = (1.01, 1.99)
 
 
+class NegativeSum(ModelError):
+    """The refusal of an origin or a period that no positive mean can fit."""
+
+    def __init__(self, cause: str, more: str = "", formula: str | None = None) -> None:
+        cure = f'a formula that smooths over it: "{formula}"' if formula else "RandomEffects"
+        super().__init__(f"{cause} Use ChainLadder, or {cure}.{more}")
+        self.cause, self.more = cause, more
+
+    def __reduce__(self) -> tuple[type[ModelError], tuple[str]]:
+        return ModelError, (str(self),)
+
+
 @dataclass(frozen=True, eq=False)
 class GLMFit:
     """A solved GLM."""
@@ -102,12 +114,10 @@ def refuse_negative_sums(problem: Problem) -> None:
         name = label([*grid.origins, *grid.devs][group])
         total = number(0.0 if sums[group] > -1e-12 * sizes[group] else sums[group])
         rest = (amounts[members[:, group]] > 0).any()
-        raise ModelError(
+        raise NegativeSum(
             f"{'Origin' if is_origin else 'Development'} {name} has increments that sum to "
-            f"{total}, and a log-link model needs a positive sum. Use ChainLadder, or a formula "
-            f"that smooths over {'origin' if is_origin else 'dev'}."
-            + ' exclude="incremental < 0" works too, but biases the reserve up.'
-            * bool(rest)
+            f"{total}, and a log-link model needs a positive sum.",
+            ' exclude="incremental < 0" works too, but biases the reserve up.' * bool(rest),
         )
 
 

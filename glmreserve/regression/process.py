@@ -85,3 +85,55 @@ def sometimes_zero(rng: np.random.Generator, mean: Array, variance: Array) -> Ar
     roots = np.maximum(1 - ninth + np.sqrt(ninth) * tabled(rng, mean.shape), 0.0)
     roots *= rng.random(mean.shape, dtype=np.float32) < chance
     return roots * roots * roots * mean / (chance * (1 - ninth * ninth * ninth))
+
+
+def _power(matrix: Array, power: float) -> Array:
+    """Of symmetric matrices, leaving out the directions in which they are zero."""
+    values, vectors = np.linalg.eigh(matrix)
+    sizes = np.where(values > 1e-12, values, 1.0) ** power * (values > 1e-12)
+    return vectors * sizes[..., None, :] @ vectors.swapaxes(-1, -2)
+
+
+class JointResiduals:
+    """Several sets of residuals on the same cells, drawn so that they keep their dependence.
+
+    Each column keeps its own correlations, since its variances are its own too: pooled ones would
+    understate how far two triangles' errors cancel.
+    """
+
+    def __init__(self, residuals: Array) -> None:
+        """`residuals` are standardised, set by origin by column, and NaN where there is none."""
+        count, known = len(residuals), np.isfinite(residuals)
+        varied = known.any(axis=(1, 2))
+        pool = np.nan_to_num(residuals[:, known[varied].all(axis=0) & varied.any()])
+        if pool.shape[1] < 3 * count:  # too few to take a shape from
+            pool = 2.0 * np.indices([2] * count).reshape(count, -1) - 1
+        pool = pool - pool.mean(axis=1, keepdims=True)
+        self._pool = _power(pool @ pool.T / pool.shape[1], -0.5) @ pool
+        self.correlations = np.tile(np.eye(count), (residuals.shape[2], 1, 1))
+        for j, own in enumerate(np.moveaxis(residuals, 2, 0)):
+            if j:  # a column without residuals is like the one before
+                self.correlations[j] = self.correlations[j - 1]
+            live = np.isfinite(own).any(axis=1)
+            both = own[live][:, np.isfinite(own[live]).all(axis=0)]
+            if both.shape[1] > 1:
+                units = both / np.maximum(np.linalg.norm(both, axis=1, keepdims=True), 1e-300)
+                self.correlations[j] = np.eye(count)
+                self.correlations[j][np.ix_(live, live)] = units @ units.T
+        self._roots = _power(self.correlations, 0.5)
+
+    def draw(self, rng: np.random.Generator, rows: int, count: int) -> Array:
+        """Set by origin by column by replicate."""
+        picks = rng.integers(self._pool.shape[1], size=(rows, len(self._roots), count))
+        coloured = np.moveaxis(self._roots @ self._pool, 0, 1).reshape(len(self._pool), -1)
+        starts = self._pool.shape[1] * np.arange(len(self._roots))[:, None]
+        return coloured.take(picks + starts, axis=1)
+
+
+def lognormal_variances(amounts: Array, loadings: Array) -> Array:
+    """Of each row's sum of lognormal `amounts`, whose logarithms load on shared normal errors."""
+    cells, variances = np.flatnonzero(amounts.any(axis=0)), np.zeros(len(amounts))
+    for block in np.array_split(cells, 1 + len(cells) // 500):  # never the whole covariance
+        covariance = np.expm1(loadings[cells] @ loadings[block].T)
+        variances += ((amounts[:, cells] @ covariance) * amounts[:, block]).sum(axis=1)
+    return variances

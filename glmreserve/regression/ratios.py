@@ -45,6 +45,13 @@ class RatioFit:
         """The weight of each y in its own fitted value."""
         return self.pull * self.x
 
+    @property
+    def standardised(self) -> Array:
+        """Each residual over its own standard deviation, and NaN where it has none."""
+        free = self.regular & (self.variance > 0) & (self.leverage < 1 - 1e-8)
+        spread = np.sqrt(self.unit_variance * self.variance * (1 - self.leverage))
+        return np.where(free, (self.y - self.ratio * self.x) / spread, np.nan)
+
     def noise(self, variance: Array) -> tuple[Array, Array]:
         """Standardised residuals to resample, and what a unit in each pair does to its ratio."""
         spread = np.sqrt(self.unit_variance * variance)

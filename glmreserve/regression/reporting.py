@@ -302,12 +302,27 @@ def of_offsets(
         raise ModelError("No amount is expected in any cell, so there is no regression to show.")
     # statsmodels needs a column, and one of zeros estimates nothing.
     exog = pd.DataFrame({"Intercept": np.full(len(y), float(intercept))})
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ModelWarning)
-        family = statsmodels_family(y, 1.0)
-        model = generalized_linear_model.GLM(y, exog, family, np.log(expected), var_weights=weights)
-        results = model.fit(start_params=[np.log(level)], scale=1.0, maxiter=1)
+    results = of_quasi_poisson(
+        y, exog, np.log(expected), np.log(np.atleast_1d(level)), 1.0, weights
+    )
     df = len(y) - intercept
     results._results.scale = results.pearson_chi2 / df if df else np.nan
+    return results
+
+
+def of_quasi_poisson(
+    y: Array,
+    exog: pd.DataFrame,
+    offset: Array,
+    start: Array,
+    scale: float,
+    weights: Array | None = None,
+) -> Any:
+    """One step of statsmodels' fit, from a solution of ours."""
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore", ModelWarning)
+        family = statsmodels_family(y, 1.0)
+        model = generalized_linear_model.GLM(y, exog, family, offset, var_weights=weights)
+        results = model.fit(start_params=start, scale=scale if scale > 0 else 1.0, maxiter=1)
     _blank(results, _LIKELIHOOD)
     return without_formula(results)

@@ -557,8 +557,9 @@ class Results(Diagnostics, Review, Exported):
             Chain ladder: resample the link-ratio residuals, or the cumulatives' (Prokaj's method,
             which measures estimation error only). The generalized loss ratio method takes
             ``"rerun"`` (the whole recursion) or ``"fixed"`` (the weights are held).
-        prior_cv : float, default 0
-            Methods with a prior: its coefficient of variation, as one factor for all origins.
+        prior_cv : float, optional
+            Methods with a prior: its coefficient of variation, in place of the model's. It is one
+            factor for all origins, unless the model has a ``prior_correlation``.
 
         Examples
         --------
@@ -578,6 +579,11 @@ class Results(Diagnostics, Review, Exported):
 
     def _interval_name(self) -> str:
         return "lognormal" if self.reserve > 0 else "normal"
+
+    @property
+    def _caveat(self) -> str:
+        """What the intervals leave out, to stand beside them."""
+        return ""
 
     def summary(self) -> Summary:
         """The main figures and tables, with every warning.
@@ -614,6 +620,9 @@ def named_fits(fits: Any) -> Mapping[Any, Results]:
     if not isinstance(fits, Mapping) or not fits:
         raise ModelError('Give the fits by name, as in {"mack": gr.ChainLadder(tri).fit()}.')
     for name, fit in fits.items():
+        if isinstance(fit, Mapping) and fit:
+            first = next(iter(fit))
+            raise ModelError(f"{name!r} holds several results. Pick one, as in [{first!r}].")
         if not isinstance(fit, Results):
             raise ModelError(f"{name!r} is a {type(fit).__name__}, not a fit. Call its .fit().")
     return fits

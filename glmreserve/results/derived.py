@@ -54,6 +54,7 @@ class MappedSimulator(Simulator):
             "failure",
             "refits",
             "biased",
+            "caveat",
         ):
             setattr(self, name, getattr(source, name))
         self._source, self._cells, self._pattern = source, cells, pattern
@@ -158,6 +159,10 @@ class DerivedResults(Results):
 
     def _shares(self) -> Array:
         return self._source._shares() if self._pattern is None else self._pattern
+
+    @property
+    def _caveat(self) -> str:
+        return self._source._caveat
 
     def _facts(self) -> dict[str, str]:
         return self._source._facts()

@@ -276,6 +276,10 @@ class SimulatedResults(Results):
         low, high = self.total.mc_error([0.025, 0.975])
         return f"percentile; Monte Carlo errors {number(low)} and {number(high)}"
 
+    @property
+    def _caveat(self) -> str:
+        return self._run.simulator.caveat
+
     def _facts(self) -> dict[str, str]:
         return {
             **self._fit._facts(),

@@ -40,6 +40,7 @@ class Simulator:
     names: Sequence[str]  #: of the coefficients
     size: int  #: numbers that one replicate works on, which sets the chunk size
     pseudo_cells = 0
+    caveat = ""  #: what its intervals leave out
     notes: Sequence[str] = ()
     failure = "had no finite solution"
     refits = True  #: False for draws from a posterior, which no fitted figure stands beside

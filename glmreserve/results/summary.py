@@ -40,6 +40,7 @@ _AMOUNTS |= {
 }
 _AMOUNTS |= {"opening", "expected_change", "actual_vs_expected", "experience", "assumptions"}
 _AMOUNTS |= {"new_origins", "closing", "from_paid", "from_incurred", "gap", "case_left"}
+_AMOUNTS |= {"paid_ultimate", "incurred_ultimate"}
 _SHARES = {"cv", "percentile", "coverage", "below", "above"}
 _SHARES |= {"outside_90", "relative_crps", "bias", "median_error", "error"}
 _PROSE = {"advice", "error", "warnings"}

@@ -92,11 +92,12 @@ def summary_of(fit: "Results") -> Summary:
     else:
         with quietly():
             low, high = total.interval()
+        how = "; ".join(filter(None, [fit._interval_name(), fit._caveat]))
         facts["Standard error"] = (
             f"{number(total.se)} (process {number(total.process_se)}, "
             f"parameter {number(total.parameter_se)})"
         )
-        facts["95% interval"] = f"{number(low)} to {number(high)} ({fit._interval_name()})"
+        facts["95% interval"] = f"{number(low)} to {number(high)} ({how})"
     if fit._part_earned:
         earned = earned_total(fit)
         error = "" if np.isnan(earned.se) else f", standard error {number(earned.se)}"

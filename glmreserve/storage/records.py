@@ -23,7 +23,7 @@ _NOTES: dict[str, type[str]] = {
 }
 _NOTES |= {"part earned": PartEarned, "earned": EarnedNote}
 _MOST_SUMS = 260  # whose covariances are stored
-_LIVE = {"fit", "fits", "param_samples", "samples"}
+_LIVE = {"fit", "fits", "incurred", "param_samples", "samples"}
 
 
 def notes_record(notes: Any) -> list[list[str]]:
@@ -155,7 +155,11 @@ def figures_record(fit: Results) -> dict[str, Any]:
         "members": _members(fit),
         "checks": _optional(fit.check),
         "notes": notes_record(fit._notes),
-        "words": {"no_error": fit._no_error, "interval": fit._interval_name()},
+        "words": {
+            "no_error": fit._no_error,
+            "interval": fit._interval_name(),
+            "caveat": fit._caveat,
+        },
         "earned": fit._is_earned,
         "case": fit._case,
         "volumes": fit._volumes,

@@ -194,6 +194,10 @@ class SavedResults(Results):
     def _interval_name(self) -> str:
         return str(self._record["words"]["interval"])
 
+    @property
+    def _caveat(self) -> str:
+        return str(self._record["words"]["caveat"])
+
     def _reaction(self) -> Reaction:
         return Reaction(**self._record["reaction"])
 

@@ -16,8 +16,8 @@ def require_same_origins(paid: Grid, incurred: Grid, names: str) -> None:
         raise DataError(f"{names} list their origins in different orders. Give both the same.")
     if (odd := paid.ages.astype(bool) != incurred.ages.astype(bool)).any():
         raise DataError(
-            f"Origin {listed(paid.origins[odd])} has data in only one of the paid and the incurred "
-            "triangle. Add its amounts, as zeros if it had none."
+            f"Origin {listed(paid.origins[odd])} has data in only one of the two triangles. "
+            "Add its amounts, as zeros if it had none."
         )
 
 
@@ -28,12 +28,17 @@ def check_pair(paid: Grid, incurred: Grid, call: str) -> None:
             f"{call} takes paid amounts and then incurred ones, but was given "
             f"{paid.kind or 'other'} and then {incurred.kind or 'other'} ones."
         )
-    require_same_origins(paid, incurred, "The paid and the incurred triangle")
-    ages = [grid.timeline.ages(grid.shape[1]) for grid in (paid, incurred)]
-    if not np.array_equal(ages[0], ages[1]) or (paid.ages != incurred.ages).any():
+    require_same_cells(paid, incurred, "The paid and the incurred triangle")
+
+
+def require_same_cells(first: Grid, second: Grid, names: str) -> None:
+    """Refuse two triangles that don't run to the same cells."""
+    require_same_origins(first, second, names)
+    ages = [grid.timeline.ages(grid.shape[1]) for grid in (first, second)]
+    if not np.array_equal(ages[0], ages[1]) or (first.ages != second.ages).any():
         raise DataError(
-            "The paid and the incurred triangle differ in their development periods, or in how far "
-            "some origin has come. Give both the same cells."
+            f"{names} differ in their development periods, or in how far some origin has come. "
+            "Give both the same cells."
         )
 
 

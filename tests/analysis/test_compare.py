@@ -43,7 +43,7 @@ def test_the_table_of_hirotsu_kondo_and_saito():
 
 
 def test_a_method_without_errors_has_no_interval():
-    table = gr.compare({"<b>": gr.CapeCod(RIEGEL).fit()})
+    table = gr.compare({"<b>": gr.CapeCod(RIEGEL, decay=0.9).fit()})
     assert table.interval.item() == "none" and table.low.isna().all()
     assert "<b>" not in table._repr_html_()
     with pytest.raises(gr.ModelError, match="Call its .fit"):

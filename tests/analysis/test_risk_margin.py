@@ -79,7 +79,9 @@ def test_without_a_one_year_formula_capital_follows_the_reserve():
         table.capital / table.reserve, fit.total.quantile(0.995) / fit.reserve - 1
     )
     with pytest.raises(gr.ModelError, match="no prediction error"):
-        gr.risk_margin(gr.CapeCod(RIEGEL).fit())
+        gr.risk_margin(bare := gr.CapeCod(RIEGEL, decay=0.9).fit())
+    found = gr.risk_margin(bare, one_year="simulate")
+    assert found.best_estimate == pytest.approx(bare.reserve) and 0.5 < found.confidence < 0.9
 
 
 def test_a_reserve_near_zero_keeps_its_margin():

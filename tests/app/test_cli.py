@@ -31,6 +31,7 @@ def run(capsys, tmp_path, monkeypatch):
     table = PAID.to_long().query("observed")[["origin", "dev"]]
     for name, tri in {"paid": PAID, "reported": REPORTED, "closed": CLOSED}.items():
         table[name] = tri.to_long().cumulative
+    table["held"] = table.paid + 5 * (table.reported - table.closed)
     table.assign(premium=2e4 + 1e3 * (table.origin - 1969)).to_csv("auto.csv", index=False)
 
     def command(line, *more):
@@ -62,6 +63,7 @@ def test_every_method_is_reached(run, method):
         "ppci": "--reported-counts reported",
         "ppcf": "--closed-counts closed --reported-counts reported",
         "case-development": "--outstanding closed",
+        **dict.fromkeys(["munich-chain-ladder", "paid-incurred-chain"], "--incurred held"),
         **dict.fromkeys(
             ["expected-loss", "bornhuetter-ferguson", "benktander"], "--loss-ratio 0.75"
         ),

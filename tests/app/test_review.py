@@ -59,7 +59,9 @@ def test_stored_values_are_right_and_text_stays_text(tmp_path):
 def test_a_changed_factor_or_weight_moves_the_total_in_libreoffice(tmp_path):
     priced = gr.Triangle(quarterly(), exposure=[7e4] * 5 + [2e4])
     earned = quiet(gr.CapeCod(priced).fit).earned()
-    gr.to_excel({"Booked": CHOSEN, "Earned": earned}, path := tmp_path / "review.xlsx")
+    gaps = gr.Triangle(PAID.cumulative, exposure=PAID.exposure.mask(PAID.exposure.index == 8, 0))
+    more = {f"Gaps {k}": quiet(gr.CapeCod(gaps, decay=k).fit) for k in (0, 1)} | {"Earned": earned}
+    gr.to_excel({"Booked": CHOSEN, **more}, path := tmp_path / "review.xlsx")
     book = openpyxl.load_workbook(path)  # saving it drops the stored values
     cell_after(book["Paid"], "Factor", 1).value = 3.0
     cell_after(book["Booked"], 10, 1 + len(FITS)).value = 2.0
@@ -70,7 +72,7 @@ def test_a_changed_factor_or_weight_moves_the_total_in_libreoffice(tmp_path):
     fits = FITS | {"Paid": chain, "BF": FITS["BF"].update(pattern=chain)}
     weights = CHOSEN.weights
     weights.iloc[9, 0] = 2.0
-    fits |= {"Booked": quiet(gr.select, fits, weights, {7: 700}), "Earned": earned}
+    fits |= {"Booked": quiet(gr.select, fits, weights, {7: 700}), **more}
     assert totals(tmp_path / "new" / path.name) == pytest.approx(
         {k: x.reserve for k, x in fits.items()}
     )

@@ -85,5 +85,16 @@ def test_triangles_that_differ():
         gr.PPCF(PAID, edited(CLOSED, (1973, 4, np.nan)))
     with pytest.raises(gr.DataError, match="outstanding must be a Triangle"):
         gr.CaseDevelopment(MEDMAL_PAID, CASE.cumulative)
-    with pytest.raises(gr.ModelError, match="no error model"):
-        gr.PPCI(PAID, REPORTED).fit().bootstrap()
+
+
+def test_count_times_average_cost_is_as_uncertain_as_the_payments_are():
+    for model in (gr.PPCI(PAID, REPORTED), gr.PPCF(PAID, CLOSED)):
+        found = model.fit().bootstrap(4000, seed=1)
+        assert found.se == pytest.approx(gr.Mack(PAID).fit().se, rel=0.1)
+
+
+def test_where_all_that_is_not_paid_is_carried_over_the_total_is_certain():
+    paid = MEDMAL_PAID.cumulative
+    fit = gr.CaseDevelopment(MEDMAL_PAID, gr.Triangle(3e7 - paid)).fit()
+    simulated = fit.bootstrap(500, seed=1)
+    assert simulated.se < 1e-6 * fit.reserve < simulated.next_period.se

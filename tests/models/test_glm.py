@@ -1,4 +1,5 @@
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -274,3 +275,11 @@ def test_results_scale_with_the_amounts(tri, family, unit):
 def test_bad_options(options, message):
     with pytest.raises(gr.ReservingError, match=message):
         gr.GLM(TA, **options).fit()
+
+
+def test_a_refused_column_comes_with_a_formula_that_works():
+    tri = edited(TA, (slice(None), 9, -1e4))
+    with pytest.raises(gr.ModelError, match=r"s\(dev\)") as caught:
+        gr.GLM(tri).fit()
+    formula = re.search(r'"([^"]*s\(dev\)[^"]*)"', str(caught.value))[1]
+    assert quiet(gr.GLM(tri, formula).fit).se > 0

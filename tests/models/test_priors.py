@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import glmreserve as gr
-from tests.helpers import HOERL, RIEGEL, TA, edited, quiet, triangles
+from tests.helpers import HOERL, INCURRED, MEDMAL_PAID, RIEGEL, TA, edited, quiet, said, triangles
 
 BF = gr.BornhuetterFerguson
 MACK = gr.ChainLadder(RIEGEL).fit()
@@ -125,11 +125,60 @@ def test_a_percentage_gets_a_warning():
 
 
 @pytest.mark.parametrize("value", [0, -1, np.nan])
-def test_bad_exposure_is_named(value):
+def test_an_origin_without_exposure_follows_the_pattern(value):
     tri = gr.Triangle(RIEGEL.cumulative, exposure=RIEGEL.exposure.replace(271.3, value))
-    for model in (BF(tri, 0.75), gr.CapeCod(tri)):
-        with pytest.raises(gr.DataError, match="exposure of origin 3"):
-            model.fit()
+    chain = MACK.by_origin()
+    used_up = (chain.latest / chain.ultimate * RIEGEL.exposure).drop(3)
+    ratio = chain.latest.drop(3).sum() / used_up.sum()
+    for model in (BF(tri, ratio), gr.CapeCod(tri)):
+        fit, text = said(model.fit)
+        expected = reserves(BF(RIEGEL, ratio)).mask(chain.index == 3, chain.reserve)
+        assert_allclose(fit.by_origin().reserve, expected)
+        assert "Origin 3 has claims" in text and fit.bootstrap(100, seed=1).se > 0
+        assert fit.by_origin().se[3] == pytest.approx(gr.GLM(RIEGEL).fit().by_origin().se[3])
+    assert "Origin 3 has claims" in said(gr.Additive(tri).fit)[1]
+
+
+@pytest.mark.parametrize("make", [gr.CapeCod, gr.Additive, lambda tri: BF(tri, 0.75)])
+def test_an_origin_with_neither_exposure_nor_claims_is_skipped(make):
+    amounts, exposure = RIEGEL.cumulative, RIEGEL.exposure
+    amounts.loc[8] *= 0
+    exposure[8] = 0
+    table = quiet(make(gr.Triangle(amounts, exposure=exposure)).fit).by_origin()
+    without = make(gr.Triangle(amounts.drop(8), exposure=exposure.drop(8))).fit().by_origin()
+    assert_allclose(table.reserve, [*without.reserve, 0])
+
+
+def test_the_errors_of_alai_merz_and_wuthrich():
+    fit = BF(RIEGEL, 0.75, prior_cv=0.05).fit()
+    assert_allclose([fit.total.process_se, fit.se], [4.064414, 7.672848], rtol=1e-6)
+    exact, cape_cod = BF(RIEGEL, 0.75).fit(), gr.CapeCod(RIEGEL).fit()
+    assert exact.total.parameter_se == pytest.approx(4.729343, rel=1e-6)
+    assert_allclose([cape_cod.total.parameter_se, cape_cod.se], [5.244064, 6.616971], rtol=1e-6)
+    together = fit.update(prior_correlation=1)
+    assert together.se**2 == pytest.approx(exact.se**2 + (0.05 * fit.reserve) ** 2)
+    for found in (fit, together, cape_cod):
+        assert found.bootstrap(4000, seed=1).se == pytest.approx(found.se, rel=0.06)
+    for found in (exact, exact.bootstrap(50, seed=1), gr.select({"bf": exact})):
+        assert "taken as exact" in str(found.summary())
+    assert "taken as exact" not in str(fit.summary()) + str(cape_cod.summary())
+    assert np.isnan(gr.CapeCod(RIEGEL, trend=0.02).fit().se)
+
+
+@pytest.mark.parametrize("tail", [1.1, "exponential"])
+def test_last_years_fit_as_the_pattern_keeps_the_rest_of_its_tail(tail, tmp_path):
+    last = gr.ChainLadder(RIEGEL.drop_diagonals(1), tail=tail).fit()
+    fit = BF(RIEGEL, prior=100, pattern=last).fit()
+    assert_allclose(fit.by_origin().reserve, 100 * (1 - last.pattern_at(range(96, 0, -12))))
+    assert fit.by_origin().reserve.iloc[0] > 0
+    gr.to_excel(fit, tmp_path / "fit.xlsx")
+    bare = gr.ChainLadder(last.triangle).fit()
+    assert "before the triangle does" in said(BF(RIEGEL, 0.75, pattern=bare).fit)[1]
+
+
+def test_factors_from_another_kind_of_amounts_warn():
+    model = gr.ChainLadder(MEDMAL_PAID, factors=gr.ChainLadder(INCURRED).fit())
+    assert "of incurred amounts" in said(model.fit)[1]
 
 
 @pytest.mark.parametrize(

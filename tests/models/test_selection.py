@@ -86,7 +86,8 @@ def test_the_range_is_shifted_so_a_reserve_near_zero_keeps_it():
     assert abs(chosen.reserve) < 1e-6 and chosen.se == pytest.approx(MACK.se)
     simulated, own = chosen.bootstrap(500, seed=1), MACK.bootstrap(500, seed=1)
     assert_allclose(simulated.samples, own.samples - own.reserve, atol=1e-5)
-    for spread, fits in (("bf", FITS), ("sim", {**FITS, "sim": own})):
+    drawn = gr.BornhuetterFerguson(PAID, 0.72, pattern=BF.pattern).fit()  # it has no formula
+    for spread, fits in (("bf", {**FITS, "bf": drawn}), ("sim", {**FITS, "sim": own})):
         chosen = gr.select(fits, WEIGHTS, spread=spread)
         assert chosen.samples.mean() == pytest.approx(gr.select(FITS, WEIGHTS).reserve)
         assert "incurred" in chosen.by_origin() and gr.risk_margin(chosen, "quantile").margin > 0
@@ -198,3 +199,39 @@ def test_a_table_of_weights_covers_the_new_cells():
     weights = np.where(RIEGEL.cumulative > 0, 2.0, np.nan)
     views = [gr.Mack(RIEGEL, weights=x).fit().one_year("simulate", seed=1) for x in (weights, None)]
     assert views[0].total.se == pytest.approx(views[1].total.se)
+
+
+def test_a_prior_that_ignores_the_claims_moves_in_the_year_as_an_override_does():
+    plain, exact = gr.ChainLadder(PAID).fit(), gr.ExpectedLoss(PAID, 0.75).fit()
+    young = pd.Series(PAID.latest.index > 7, PAID.latest.index) * 1.0
+    weighted = quiet(gr.select, {"mack": plain, "el": exact}, {"mack": 1 - young, "el": young})
+    errors = [quiet(x.one_year, "simulate", seed=1).total.se for x in (weighted, plain)]
+    assert errors[0] == pytest.approx(errors[1], rel=0.02)
+    alone, text = said(gr.select, {"el": exact})
+    assert text.count("taken as exact") == 1
+    text = said(alone.one_year, "simulate", seed=1)[1]
+    assert "don't follow the claims" in text and "unevenly" not in text
+
+
+def test_the_order_of_the_fits_does_not_move_the_timing():
+    fits = {"short": gr.Mack(PAID).fit(), "long": quiet(gr.Mack(PAID, tail=1.5).fit)}
+    fits["incurred"] = FITS["incurred"]
+    values = [
+        quiet(gr.select, {k: fits[k] for k in names}).present_value(0.05).mean
+        for names in (list(fits), list(fits)[::-1])
+    ]
+    assert values[0] == pytest.approx(values[1], rel=1e-12)
+
+
+def test_a_selection_as_a_pattern_keeps_its_parameter_error():
+    plain = gr.ChainLadder(PAID).fit()
+    errors = [
+        gr.BornhuetterFerguson(PAID, 0.7, pattern=x).fit().bootstrap(2000, seed=1).total
+        for x in (plain, gr.select({"mack": plain}))
+    ]
+    assert errors[1].parameter_se == pytest.approx(errors[0].parameter_se, rel=0.1)
+
+
+def test_a_year_that_is_riskier_than_the_run_off_is_flagged():
+    fit = quiet(gr.ChainLadder(TA, tail="inverse_power").fit)
+    assert "exceeds that of the whole" in said(fit.one_year, "simulate", n=2000, seed=1)[1]

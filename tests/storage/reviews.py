@@ -40,6 +40,10 @@ MAKERS = {
     "CaseDevelopment": lambda: gr.CaseDevelopment(AMOUNTS, CASES).fit(),
     "ChangingSettlementRate": lambda: gr.ChangingSettlementRate(SMALL).fit(seed=1, draws=30),
     "RandomEffects": lambda: gr.RandomEffects(AMOUNTS, INCURRED).fit(seed=1, draws=30),
+    "MunichChainLadder": lambda: gr.MunichChainLadder(AMOUNTS, INCURRED).fit(),
+    "MunichIncurred": lambda: gr.MunichChainLadder(AMOUNTS, INCURRED).fit().incurred,
+    "PaidIncurredChain": lambda: gr.PaidIncurredChain(AMOUNTS, INCURRED, 0.05).fit(),
+    "GrowthCurve": lambda: gr.GrowthCurve(SMALL, "weibull", until=8).fit(),
     "Selection": selection,
 }
 

@@ -162,3 +162,17 @@ def test_any_change_is_refused_or_warned_of(tmp_path_factory, random, junk):
         assert same or "has been edited" in said(gr.load, path)[1]
     except gr.DataError as error:
         assert "damaged" in str(error)
+
+
+def test_loaded_results_with_a_simulated_range_are_compared_and_serve_as_patterns(path):
+    fit = gr.ChainLadder(RIEGEL).fit().bootstrap(200, seed=1)
+    loaded = again(fit, path)
+    ours, theirs = (gr.compare({"x": x}).iloc[0] for x in (loaded, fit))
+    assert (ours.low, ours.interval) == (theirs.low, "percentile") and ours.next_low > 0
+    prior = gr.BornhuetterFerguson(RIEGEL, 0.75, pattern=loaded, prior_cv=0.1).fit()
+    found, text = said(prior.bootstrap, 200, seed=1)
+    assert found.se > 0 and "refit()" in text
+    bare = again(gr.Benktander(RIEGEL, 0.75).fit(), path)
+    assert "has no range" in said(gr.select, {"x": bare})[1]
+    with pytest.raises(gr.ModelError, match=r"Pick one, as in \['x'\]"):
+        gr.roll_forward({"x": loaded}, fit)

@@ -84,6 +84,13 @@ class _Book:
             return self.method(source, "Pattern").to_ultimate
         return write_factors(sheet, source, self.data(source.triangle))
 
+    def _incurred(self, fit: Results) -> DataPlaces | None:
+        """The triangle that a result's case reserves come from."""
+        for triangle in fit.model._triangles() if fit._case is not None else ():
+            if np.allclose(triangle._grid.latest - fit._grid.latest, np.asarray(fit._case)):
+                return self.data(triangle)
+        return None
+
     def method(self, fit: Results, name: Any) -> MethodPlaces:
         if id(fit) in self._methods:
             return self._methods[id(fit)]
@@ -99,7 +106,7 @@ class _Book:
         )
         sheet = self.sheet(name, f"{label(name)}: {fit._title}")
         if parts:
-            found = write_selection(sheet, fit, data, parts)
+            found = write_selection(sheet, fit, data, parts, self._incurred(fit))
         elif isinstance(fit, ChainLadderResults):
             found = methods.write_chain_ladder(sheet, fit, data, write_factors(sheet, fit, data))
         elif isinstance(fit, PriorResults):

@@ -80,7 +80,8 @@ def _cape_cod(sheet: Sheet, model: Any, i: int, count: int) -> str:
         span([sheet.place(k, -i), sheet.place(k, count - 1 - i)]) for k in (1, 2, 5)
     )
     gap = f"(ROW({sheet.place(1)})-ROW({latest}))"
-    weights = f"{max(float(model.decay), 1e-300)!r}^ABS({gap})*" * (model.decay != 1)
+    weights = f"{float(model.decay)!r}^ABS({gap})*" if model.decay else f"({gap}=0)*"
+    weights = weights * (model.decay != 1) + f"({exposure}>0)*"
     levels = f"{1.0 + model.trend!r}^({gap}*{model._grid.origin_months}/12)*" * bool(model.trend)
     return f"SUMPRODUCT({weights}{levels}{latest})/SUMPRODUCT({weights}{exposure}*{developed})"
 
@@ -117,14 +118,13 @@ def write_prior(
     sheet.heading(["Origin", *names, _ERROR], "Type over a loss ratio or a prior to change it")
     for i, origin in enumerate(grid.origins):
         volume, given = fit._volumes[i], data.exposure[i]
-        whole = (
-            f"*{float(volume / given.value)!r}"
-            if np.isfinite(volume) and volume != given.value
-            else ""
-        )
+        whole = f"*{float(volume / given.value)!r}" if volume > 0 and volume != given.value else ""
         ratio = Cell(fit.loss_ratio.iloc[i], look="share_input")
         prior = Cell(fit._prior[i], f"{sheet.place(2)}*{sheet.place(3)}")
-        if isinstance(model, CapeCod):
+        if not fit._priced[i] and not grid.absent[i]:  # it follows the pattern alone
+            alone = f"{sheet.place(1)}/{sheet.place(5)}" if prior.value else None
+            ratio, prior = Cell(None), Cell(prior.value, alone)
+        elif isinstance(model, CapeCod):
             ratio = Cell(ratio.value, _cape_cod(sheet, model, i, grid.shape[0]), "share_input")
         elif not model._uses_exposure or not np.isfinite(ratio.value):
             ratio, prior = Cell(None), Cell(prior.value, look="input")

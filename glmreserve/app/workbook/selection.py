@@ -12,7 +12,11 @@ from glmreserve.results.base import Results
 
 
 def write_selection(
-    sheet: Sheet, fit: Results, data: DataPlaces, parts: dict[Any, MethodPlaces]
+    sheet: Sheet,
+    fit: Results,
+    data: DataPlaces,
+    parts: dict[Any, MethodPlaces],
+    incurred: DataPlaces | None,
 ) -> MethodPlaces:
     """Each method's ultimate, its weight, any override, and what they come to."""
     grid, tables, count = fit._grid, fit.tables, len(parts)
@@ -60,7 +64,9 @@ def write_selection(
             rows[i][-1].linked(),
             Cell(row["reserve"], f"{ultimate}-{latest}"),
         ]
-        cells += [Cell(row["case"]), Cell(row["ibnr"], f"{reserve}-{case}")] if cased else []
+        if cased:
+            held = Cell(row["case"], f"{incurred.latest[i]}-{latest}" if incurred else None)
+            cells += [held, Cell(row["ibnr"], f"{reserve}-{case}")]
         if "loss_ratio" in table:
             ratio = Cell(row["loss_ratio"], f"{ultimate}/{sheet.place(len(cells) + 1)}", "share")
             cells += [Cell(fit._volumes[i]), ratio]

@@ -12,7 +12,6 @@ from glmreserve.errors import (
     Caution,
     ModelError,
     ReservingError,
-    check_choice,
     check_count,
     check_number,
 )
@@ -20,6 +19,7 @@ from glmreserve.models.base import Model
 from glmreserve.models.chain import (
     MackChain,
     by_later_cell,
+    check_last_sigma,
     left_out_ratios,
     require_latest,
     step_names,
@@ -116,10 +116,7 @@ class ChainLadder(Model[ChainLadderResults]):
             check_count("last", self.last, 1)
         if not isinstance(self.drop_high_low, bool):
             check_count("drop_high_low", self.drop_high_low)
-        if isinstance(self.last_sigma, str):
-            check_choice("last_sigma", self.last_sigma, ("mack", "loglinear"))
-        else:
-            check_number("last_sigma", self.last_sigma, 0)
+        check_last_sigma(self.last_sigma)
         if self.tail is None and (self.tail_se is not None or self.tail_sigma is not None):
             raise ModelError("tail_se and tail_sigma need a tail. Give tail= a factor or a curve.")
 

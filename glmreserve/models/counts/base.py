@@ -11,34 +11,27 @@ from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import DataError, ModelError, ReservingError
 from glmreserve.models.base import Model
-from glmreserve.models.chain import Chain, require_latest, step_names
+from glmreserve.models.chain import require_latest, step_names
 from glmreserve.models.chain_ladder.model import ChainLadder
-from glmreserve.regression.ratios import RatioFit, extrapolated, fit_ratios
+from glmreserve.models.counts.walk import JointBootstrap, Ratios, Walk
+from glmreserve.regression.ratios import extrapolated, fit_ratios
 from glmreserve.regression.residuals import Residuals, of_ratios
 from glmreserve.results.base import Results
 from glmreserve.results.experience import Reaction
+from glmreserve.results.simulation import Simulator
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.triangle import Triangle
 
 
-@dataclass(frozen=True, eq=False)
-class Ratios:
-    """A set of ratios: their regression, and the values in use after the user's selections."""
-
-    fit: RatioFit
-    values: Array
-    names: list[Any]
-
-
 class RatioResults(Results):
-    """Results of a method on several triangles. They have no error model."""
+    """Results of a method on several triangles. They have no error formula: use `bootstrap`."""
 
-    _no_error = "the method has no error model"
+    _no_error = "only by bootstrap"
 
     def __init__(self, model: Any, grid: Grid, ratios: dict[str, Ratios], notes: list[str]) -> None:
         self._title, self._ratios = model._title, ratios
         self._values = {name: np.nan_to_num(r.values) for name, r in ratios.items()}
-        forecast = model._project(grid, self._values)
+        forecast = model._project(grid, Walk.of(self._values))[..., 0]
         super().__init__(model, grid, np.where(grid.future, forecast, np.nan), notes)
 
     @property
@@ -61,13 +54,17 @@ class RatioResults(Results):
         average = "average_factors" in self._ratios and "paid_factors" not in self._ratios
         return Reaction(credibility=float(average))
 
+    def _simulator(self) -> Simulator:
+        project = partial(self._model._project, self._grid)
+        return JointBootstrap(self._grid, self._ratios, project, list(self.params.index))
+
     def _effect(self, name: str, cols: Array, shifts: Array) -> Array:
         """With the other ratios held, the reserve is linear in each one."""
         grid, ratios = self._grid, self._ratios[name]
         slopes = np.zeros(len(ratios.values))
         for j in np.flatnonzero(ratios.values == ratios.fit.ratio):  # a selection doesn't move
             moved = {**self._values, name: self._values[name] + (np.arange(len(slopes)) == j)}
-            slopes[j] = self._model._project(grid, moved)[grid.future].sum() - self.reserve
+            slopes[j] = self._model._project(grid, Walk.of(moved))[grid.future].sum() - self.reserve
         return slopes[cols] * shifts
 
     def _residuals(self) -> dict[str, Residuals]:
@@ -79,7 +76,7 @@ class RatioResults(Results):
 
     def _working(self) -> dict[str, pd.DataFrame]:
         series = {name: pd.Series(r.values, r.names, copy=True) for name, r in self._ratios.items()}
-        return self._model._tables(self._values, series)
+        return self._model._tables(Walk.of(self._values), series)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -125,13 +122,11 @@ class RatioModel(Model[RatioResults]):
                     "both at the same valuation, with as_of."
                 )
 
-    def _project(self, grid: Grid, ratios: dict[str, Array]) -> Array:
-        """Future increments, in an array shaped like `grid`."""
+    def _project(self, grid: Grid, walk: Walk) -> Array:
+        """Future increments, by origin, development and replicate."""
         raise NotImplementedError
 
-    def _tables(
-        self, ratios: dict[str, Array], series: dict[str, pd.Series]
-    ) -> dict[str, pd.DataFrame]:
+    def _tables(self, walk: Walk, series: dict[str, pd.Series]) -> dict[str, pd.DataFrame]:
         """The working."""
         raise NotImplementedError
 
@@ -161,11 +156,6 @@ class RatioModel(Model[RatioResults]):
         if (chosen := ~np.isnan(selected)).any():
             notes.append(f"{option} is selected at {listed(np.array(names)[chosen])}.")
         return Ratios(fit, np.where(chosen, selected, fit.ratio), names)
-
-
-def developed(grid: Grid, factors: Array) -> Array:
-    """The completed cumulative square under some factors."""
-    return np.where(grid.future, Chain(grid, factors).path, grid.cumulative)
 
 
 def checked_counts(counts: Triangle, name: str) -> Grid:
@@ -210,20 +200,19 @@ class AverageCostModel(RatioModel):
             "average_factors": self._factors("average_factors", averages(amounts, counts), notes),
         }
 
-    def _squares(self, ratios: dict[str, Array]) -> tuple[Array, Array]:
+    def _squares(self, walk: Walk) -> tuple[Array, Array]:
         """The completed average costs and counts."""
         amounts, counts = self._pair()
-        average = developed(averages(amounts, counts), ratios["average_factors"])
-        return average, developed(counts, ratios["count_factors"])
+        return walk.chain("average_factors", averages(amounts, counts)), walk.chain(
+            "count_factors", counts
+        )
 
-    def _project(self, grid: Grid, ratios: dict[str, Array]) -> Array:
-        average, counts = self._squares(ratios)
-        return np.diff(average * counts, prepend=0.0)
+    def _project(self, grid: Grid, walk: Walk) -> Array:
+        average, counts = self._squares(walk)
+        return np.diff(average * counts, axis=1, prepend=0.0)
 
-    def _tables(
-        self, ratios: dict[str, Array], series: dict[str, pd.Series]
-    ) -> dict[str, pd.DataFrame]:
-        grid, (average, counts) = self._grid, self._squares(ratios)
+    def _tables(self, walk: Walk, series: dict[str, pd.Series]) -> dict[str, pd.DataFrame]:
+        grid, (average, counts) = self._grid, (x[..., 0] for x in self._squares(walk))
         ultimates = grid.by_origin(counts[:, -1], "ultimate_count").to_frame()
         return {
             "ultimates": ultimates.assign(average_cost=average[:, -1]),

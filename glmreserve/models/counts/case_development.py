@@ -8,8 +8,9 @@ import pandas as pd
 from glmreserve._text import listed
 from glmreserve._types import Array, LabelValues
 from glmreserve.errors import Caution, ModelError, check_number
-from glmreserve.models.chain import require_latest
-from glmreserve.models.counts.base import RatioModel, RatioResults, developed
+from glmreserve.models.chain import Chain, require_latest
+from glmreserve.models.counts.base import RatioModel, RatioResults
+from glmreserve.models.counts.walk import Walk
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.triangle import Triangle
 
@@ -49,16 +50,18 @@ class CaseDevelopment(RatioModel):
         super()._check()
         check_number("tail", self.tail, 0)
 
-    def _project(self, grid: Grid, ratios: dict[str, Array]) -> Array:
-        case = developed(self.outstanding._grid, ratios["carry_over_ratios"])
-        payments = case * np.append(ratios["payment_ratios"], self.tail)
-        return np.pad(payments, ((0, 0), (1, 0)))[:, : grid.shape[1]]
+    def _project(self, grid: Grid, walk: Walk) -> Array:
+        case = walk.chain("carry_over_ratios", self.outstanding._grid)
+        parts = [
+            0 * case[:, :1],
+            walk.times("payment_ratios", case[:, :-1]),
+            self.tail * case[:, -1:],
+        ]
+        return np.hstack(parts)[:, : grid.shape[1]]
 
-    def _tables(
-        self, ratios: dict[str, Array], series: dict[str, pd.Series]
-    ) -> dict[str, pd.DataFrame]:
+    def _tables(self, walk: Walk, series: dict[str, pd.Series]) -> dict[str, pd.DataFrame]:
         table = pd.DataFrame(series).rename_axis("step")
-        case = developed(self.outstanding._grid, ratios["carry_over_ratios"])
+        case = walk.chain("carry_over_ratios", self.outstanding._grid)[..., 0]
         return {
             "ratios": table.assign(sum=table.sum(axis=1, skipna=False)),
             "outstanding": self._grid.wide(case),
@@ -76,7 +79,7 @@ class CaseDevelopment(RatioModel):
                 ("carry_over_ratios", case.cumulative),
             )
         }
-        projected = developed(case, ratios["carry_over_ratios"].values)[:, :-1]
+        projected = Chain(case, ratios["carry_over_ratios"].values).path[:, :-1]
         for name, found in ratios.items():
             unsound = np.isnan(self._selected(name)) & ~(found.fit.x.sum(axis=0) > 0)
             if (bad := grid.future[:, 1:] & (projected != 0) & unsound).any():

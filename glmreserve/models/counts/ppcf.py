@@ -12,8 +12,8 @@ from glmreserve.models.counts.base import (
     AverageCostModel,
     RatioResults,
     checked_counts,
-    developed,
 )
+from glmreserve.models.counts.walk import Walk
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.triangle import Triangle
 
@@ -67,37 +67,33 @@ class PPCF(AverageCostModel):
     def _pair(self) -> tuple[Grid, Grid]:
         return self.paid._grid, checked_counts(self.closed_counts, "closed_counts")
 
-    def _ultimate_counts(self, factors: Array) -> Array:
+    def _ultimate_counts(self, walk: Walk) -> Array:
         assert self.reported_counts is not None
-        return developed(self.reported_counts._grid, factors)[:, -1]
+        return walk.chain("count_factors", self.reported_counts._grid)[:, -1]
 
-    def _closed(self, ratios: dict[str, Array]) -> Array:
-        """The completed square of closed counts."""
-        closed = self.closed_counts._grid
-        expected = np.outer(
-            self._ultimate_counts(ratios["count_factors"]), ratios["disposal_rates"]
-        )
-        return np.where(closed.future, expected, closed.cumulative)
+    def _closures(self, walk: Walk) -> Array:
+        """The claims that close in each cell."""
+        closed, counts = self.closed_counts._grid, self._ultimate_counts(walk)
+        expected = walk.times("disposal_rates", counts[:, None])
+        square = np.where(closed.future[..., None], expected, closed.cumulative[..., None])
+        return np.diff(square, axis=1, prepend=0.0)
 
-    def _project(self, grid: Grid, ratios: dict[str, Array]) -> Array:
+    def _project(self, grid: Grid, walk: Walk) -> Array:
         if self.reported_counts is None:
-            return super()._project(grid, ratios)
-        return np.diff(self._closed(ratios), prepend=0.0) * ratios["costs"]
+            return super()._project(grid, walk)
+        return walk.times("costs", self._closures(walk))
 
-    def _tables(
-        self, ratios: dict[str, Array], series: dict[str, pd.Series]
-    ) -> dict[str, pd.DataFrame]:
+    def _tables(self, walk: Walk, series: dict[str, pd.Series]) -> dict[str, pd.DataFrame]:
         if self.reported_counts is None:
-            return super()._tables(ratios, series)
-        grid = self._grid
-        counts = self._ultimate_counts(ratios["count_factors"])
+            return super()._tables(walk, series)
+        grid, disposals = self._grid, {k: series[k] for k in ("disposal_rates", "costs")}
         return {
-            "ultimates": grid.by_origin(counts, "ultimate_count").to_frame(),
+            "ultimates": grid.by_origin(
+                self._ultimate_counts(walk)[:, 0], "ultimate_count"
+            ).to_frame(),
             "factors": series["count_factors"].to_frame("count_factors").rename_axis("step"),
-            "disposals": pd.DataFrame(
-                {k: series[k] for k in ("disposal_rates", "costs")}
-            ).rename_axis("dev"),
-            "closures": grid.wide(np.diff(self._closed(ratios), prepend=0.0)),
+            "disposals": pd.DataFrame(disposals).rename_axis("dev"),
+            "closures": grid.wide(self._closures(walk)[..., 0]),
         }
 
     def _fit(self) -> RatioResults:
@@ -107,15 +103,18 @@ class PPCF(AverageCostModel):
             return RatioResults(self, grid, self._average_ratios(notes), notes)
         reported = checked_counts(self.reported_counts, "reported_counts")
         factors = self._factors("count_factors", reported, notes)
-        counts = self._ultimate_counts(factors.values)
+        known = {"count_factors": np.nan_to_num(factors.values, nan=1.0)}
+        counts = self._ultimate_counts(Walk.of(known))[:, 0]
         rates = self._ratios(
             "disposal_rates", np.tile(counts[:, None], grid.shape[1]), closed.cumulative, notes
         )
         if np.isnan(self._selected("disposal_rates", steps=False)[-1]):
-            rates = replace(rates, values=np.append(rates.values[:-1], 1.0))
+            early = np.arange(grid.shape[1]) < grid.shape[1] - 1
+            rates = replace(rates, values=np.where(early, rates.values, 1.0), uncertain=early)
         costs = self._ratios("costs", closed.incremental, grid.incremental, notes)
+        costs = replace(costs, relative=True)
         ratios = {"count_factors": factors, "disposal_rates": rates, "costs": costs}
-        closures = np.diff(self._closed({k: r.values for k, r in ratios.items()}), prepend=0.0)
+        closures = self._closures(Walk.of({**known, "disposal_rates": rates.values}))[..., 0]
         closures[np.abs(closures) < 1e-9] = 0.0
         for name, unknown in (("disposal_rates", closures), ("costs", costs.values)):
             if (bad := grid.future & (closures != 0) & np.isnan(unknown)).any():

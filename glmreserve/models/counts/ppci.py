@@ -1,11 +1,12 @@
 """Payments per claim incurred."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
 from glmreserve._types import Array, LabelValues
 from glmreserve.models.counts.base import AverageCostModel, RatioResults, checked_counts
+from glmreserve.models.counts.walk import Walk
 from glmreserve.regression.ratios import shares_of
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.triangle import Triangle
@@ -51,21 +52,22 @@ class PPCI(AverageCostModel):
     def _pair(self) -> tuple[Grid, Grid]:
         return self.amounts._grid, checked_counts(self.reported_counts, "reported_counts")
 
-    def _project(self, grid: Grid, ratios: dict[str, Array]) -> Array:
+    def _project(self, grid: Grid, walk: Walk) -> Array:
         if self.paid is None:
-            return super()._project(grid, ratios)
-        average, counts = self._squares(ratios)
-        reserve = average[:, -1] * counts[:, -1] - grid.latest
-        factors = np.where(ratios["paid_factors"] == 0, np.inf, ratios["paid_factors"])
-        shares = np.append(shares_of(factors), 0.0) * grid.future
+            return super()._project(grid, walk)
+        (average, counts), factors = self._squares(walk), walk.values["paid_factors"]
+        reserve = average[:, -1] * counts[:, -1] - grid.latest[:, None]
+        pattern = shares_of(np.where(factors == 0, np.inf, factors))
+        shares = np.pad(pattern, ((0, 1), (0, 0))) * grid.future[..., None]
         ahead = shares.sum(axis=1, keepdims=True)
-        at_once = np.arange(grid.shape[1]) == grid.ages[:, None]
+        at_once = (np.arange(grid.shape[1]) == grid.ages[:, None])[..., None]
         return reserve[:, None] * np.where(np.abs(ahead) > 1e-9, shares / ahead, at_once)
 
     def _fit(self) -> RatioResults:
         notes: list[str] = []
         grid, ratios = self._grid, self._average_ratios(notes)
         if self.paid is not None:
-            ratios["paid_factors"] = self._factors("paid_factors", grid, notes, lenient=True)
+            timing = self._factors("paid_factors", grid, notes, lenient=True)
+            ratios["paid_factors"] = replace(timing, uncertain=False)
             grid = grid.extended(1, lump=True)
         return RatioResults(self, grid, ratios, notes)

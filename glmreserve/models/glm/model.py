@@ -1,5 +1,7 @@
 """The GLM and its results."""
 
+import copy
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Literal, Self
@@ -8,16 +10,18 @@ import numpy as np
 
 from glmreserve._text import number
 from glmreserve._types import Array
-from glmreserve.errors import Caution, ModelError, check_choice, check_number
+from glmreserve.errors import Caution, ModelError, ReservingError, check_choice, check_number
 from glmreserve.models.formula import FormulaModel, scale_notes
 from glmreserve.models.formula_results import FormulaResults
 from glmreserve.models.glm.bootstrap import PearsonBootstrap
 from glmreserve.models.weights import typical_weight
 from glmreserve.regression.effects import Predictor
 from glmreserve.regression.families import POWERS
+from glmreserve.regression.formulas import formula_of, right_hand_side, terms_of
 from glmreserve.regression.glm import (
     POWER_RANGE,
     GLMFit,
+    NegativeSum,
     estimate_power,
     fit_glm,
     refuse_negative_sums,
@@ -28,6 +32,7 @@ from glmreserve.regression.problem import Problem
 from glmreserve.regression.process import own_law
 from glmreserve.regression.residuals import Residuals, of_glm
 from glmreserve.results.simulation import Simulator
+from glmreserve.triangle.scope import names_in
 
 _NAMES = {"odp": "over-dispersed Poisson", "poisson": "Poisson", "tweedie": "Tweedie"}
 
@@ -203,7 +208,28 @@ class GLM(FormulaModel[GLMResults]):
                 break
         return fit, mixed
 
+    def _smoothed(self) -> str | None:
+        """The nearest formula with ``s(dev)`` in which no fixed term has a negative sum."""
+        terms = [
+            x for x in terms_of(right_hand_side(self.formula)) if "dev" not in names_in(" ".join(x))
+        ]
+        walking = [("rw(origin)",) if x == ("C(origin)",) else x for x in terms]
+        for kept in dict.fromkeys(map(tuple, (terms, walking))):
+            other, text = copy.copy(self), formula_of([*kept, ("s(dev)",)])
+            vars(other).update(formula=text)
+            with suppress(ReservingError):
+                refuse_negative_sums(problem := other._problem())
+                if problem.df > 2:
+                    return text
+        return None
+
     def _fit(self) -> GLMResults:
+        try:
+            return self._results()
+        except NegativeSum as refusal:
+            raise NegativeSum(refusal.cause, refusal.more, self._smoothed()) from None
+
+    def _results(self) -> GLMResults:
         problem, notes = self._problem(), []
         weights, used = (x.reshape(problem.grid.shape) for x in (problem.weights, problem.used))
         typical = typical_weight(weights, used, problem.grid)

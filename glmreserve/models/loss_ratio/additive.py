@@ -1,7 +1,7 @@
 """The additive, or incremental loss ratio, method."""
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -23,7 +23,7 @@ from glmreserve.regression.ratios import RatioFit, extrapolated, fit_ratios
 from glmreserve.regression.residuals import Residuals
 from glmreserve.results.base import Results
 from glmreserve.results.prediction import column_freedom
-from glmreserve.results.simulation import Simulator
+from glmreserve.results.simulation import Draws, Simulator
 from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.triangle import Triangle
 
@@ -32,7 +32,15 @@ class _Simulator(ExtendedSimulator):
     def __init__(self, fit: "AdditiveResults") -> None:
         model = "extended model" if fit.epsilon else "exact volumes"
         super().__init__(fit._grid, fit._truth, fit._mean, f"{model}, ratios refitted")
-        self._weights = fit._weights
+        self._weights, self._live, self._doubt = fit._weights, fit._live[:, None], fit._doubt
+
+    def draw(self, rng: np.random.Generator, count: int) -> Draws:
+        draws, (rows, cols), shift = super().draw(rng, count), self._grid.future_cells, np.zeros(1)
+        if self._doubt.any():
+            errors = np.sqrt(self._doubt)[:, None] * rng.standard_normal((len(self._doubt), count))
+            shift = errors[rows] * self._truth.ratios[cols, None]
+        means, outcomes = ((x + shift) * self._live for x in (draws.means, draws.outcomes))
+        return replace(draws, means=means, outcomes=outcomes)
 
     def _estimate(self, increments: Array, given: Array) -> tuple[Array, Array, Array | float]:
         ratios = (increments / given[:, None] * self._weights.T).sum(axis=2)
@@ -51,13 +59,27 @@ class AdditiveResults(Results):
 
     _title = "Additive method"
 
-    def __init__(self, model: "Additive", fit: RatioFit, truth: Truth, notes: list[str]) -> None:
-        self._fit, self._truth = fit, truth
+    def __init__(
+        self,
+        model: "Additive",
+        fit: RatioFit,
+        truth: Truth,
+        sizes: Array,
+        priced: Array,
+        notes: list[str],
+    ) -> None:
+        self._fit, self._truth, self._sizes = fit, truth, sizes
+        grid, known = model._grid, ~np.isnan(model._grid.incremental)
+        self._live = (sizes > 0)[grid.future_cells[0]]
+        # The variance of each volume that claims imply.
+        self._doubt = np.nan_to_num(
+            ~priced * sizes * (known @ truth.variances) / (known @ fit.ratio) ** 2
+        )
         self._weights = fit.pull
         if model._scheme == "optimal":
             self._weights = least_variance_weights(_ratio_errors(truth), fit.regular.T).T
         self._ratios = (self._weights * fit.y).sum(axis=0)
-        fitted = np.outer(model._exposure(), self._ratios)
+        fitted = np.outer(np.where(grid.absent, np.nan, sizes), self._ratios)
         super().__init__(model, model._grid, fitted, notes)
 
     def _ratio_variances(self) -> Array:
@@ -93,7 +115,7 @@ class AdditiveResults(Results):
 
     def _variances(self, weights: Array) -> tuple[Array, Array]:
         truth, (rows, cols) = self._truth, self._grid.future_cells
-        volume = np.zeros((len(weights), *self._grid.shape))
+        volume, weights = np.zeros((len(weights), *self._grid.shape)), weights * self._live
         volume[:, rows, cols] = weights * truth.volumes[rows]
         by_column = volume.sum(axis=1)
         noise = truth.variances * ((1 / truth.volumes) @ self._weights**2)
@@ -101,10 +123,11 @@ class AdditiveResults(Results):
         loading = (by_column * truth.ratios) @ self._weights.T - volume @ truth.ratios
         q = volume_covariance(np.array(truth.epsilon), len(truth.volumes))
         process = weights**2 @ (truth.volumes[rows] * truth.variances[cols])
-        return process, by_column**2 @ noise + (loading @ q * loading).sum(axis=1)
+        implied = (volume @ truth.ratios / truth.volumes) ** 2 @ self._doubt
+        return process, implied + by_column**2 @ noise + (loading @ q * loading).sum(axis=1)
 
     def _past_variances(self) -> Array:
-        volumes = self._truth.volumes[:, None]
+        volumes = (self._truth.volumes * (self._sizes > 0))[:, None]
         return volumes * self._truth.variances + volumes**2 * self._ratio_variances()
 
     def _simulator(self) -> Simulator:
@@ -117,7 +140,7 @@ class AdditiveResults(Results):
 
     def _residuals(self) -> dict[str, Residuals]:
         grid, fit = self._grid, self._fit
-        volumes = np.where(grid.absent, 1.0, self._model._exposure())
+        volumes = self._sizes
         parts = volumes, self._ratios, self._truth.variances, self._weights
         return {"": of_loss_ratios(grid, fit.regular, *parts)}
 
@@ -145,7 +168,7 @@ class Additive(Model[AdditiveResults]):
     Parameters
     ----------
     triangle : Triangle
-        The data, of any shape, with a positive exposure.
+        The data, of any shape, with an exposure. An origin without one is projected by the pattern.
     weights : {"volume", "optimal"}, str or array, default "volume"
         How a column's loss ratios are averaged: by exposure, with the least variance when the
         volumes are uncertain, or by your own weights, per origin or per cell.
@@ -197,29 +220,45 @@ class Additive(Model[AdditiveResults]):
 
     def _fit(self) -> AdditiveResults:
         grid = self._grid
-        volumes = np.where(grid.absent, 1.0, self._exposure())
-        known = ~np.isnan(grid.incremental)
         notes: list[str] = []
-        weights, ones = self._weights(grid, known, notes), np.ones(grid.shape)
+        priced = self._priced_exposure(notes)
+        volumes = np.where(priced > 0, priced, 1.0)
+        known = ~np.isnan(grid.incremental) & (priced > 0)[:, None]
+        weights, ones = np.where(known, self._weights(grid, known, notes), 0.0), np.ones(grid.shape)
         y, names = grid.incremental / volumes[:, None], grid.devs.tolist()
         fit = by_volume = fit_ratios(ones, y, (weights > 0) * volumes[:, None], 0, names)
         if self._scheme == "given":
             fit = fit_ratios(ones, y, weights, 0, names)
-        if (empty := np.isnan(fit.ratio)).any():
+        beyond = np.arange(grid.shape[1]) >= grid.ages[priced > 0].max()
+        if (empty := np.isnan(fit.ratio) & (~beyond | beyond.all())).any():
             raise ModelError(
                 f"No increment is left in development {listed(grid.devs[empty])}, so it has no "
                 "loss ratio. Exclude fewer cells, or use a GLM that smooths over dev."
             )
+        if beyond.any():
+            notes.append(
+                Caution(
+                    f"No origin with an exposure has reached development {grid.devs[beyond][0]}, "
+                    "so nothing more is expected from there on. For a tail, use RandomEffects."
+                )
+            )
+            fit, by_volume = (replace(x, ratio=np.nan_to_num(x.ratio)) for x in (fit, by_volume))
         left_out = known & ~fit.regular
         notes += left_out_cells(grid, left_out)
-        variances = extrapolated(by_volume.variance, ~empty)
+        variances = np.where(beyond, 0.0, extrapolated(by_volume.variance, ~beyond))
         if np.isnan(variances).any():
             notes.append(Caution("No error can be estimated: no column has two increments."))
         elif not variances.any():
             notes.append(Caution("The loss ratios don't vary, so the standard errors are zero."))
         epsilon = "estimate" if self.epsilon is None and self._scheme == "optimal" else self.epsilon
-        lognormal = ~(grid.incremental <= 0).any(axis=0) & (by_volume.regular.sum(axis=0) > 1)
-        truth = Truth(volumes, by_volume.ratio, variances, 0.0, lognormal)
+        lognormal = ~(known & (grid.incremental <= 0)).any(axis=0) & (
+            by_volume.regular.sum(axis=0) > 1
+        )
+        developed = ~np.isnan(grid.incremental) @ fit.ratio
+        implied = np.nansum(grid.incremental, axis=1) / np.where(developed > 0, developed, np.inf)
+        # An origin without an exposure gets the one that its claims imply.
+        sizes = np.where(priced > 0, priced, np.maximum(implied, 0.0))
+        truth = Truth(np.where(sizes > 0, sizes, 1.0), by_volume.ratio, variances, 0.0, lognormal)
         if epsilon and left_out.any():
             raise ModelError("Uncertain volumes are estimated from every cell, so exclude none.")
         if epsilon:
@@ -228,4 +267,4 @@ class Additive(Model[AdditiveResults]):
             )._fit()
             truth = extended._truth
             notes += extended._notes
-        return AdditiveResults(self, fit, truth, notes)
+        return AdditiveResults(self, fit, truth, sizes, priced > 0, notes)

@@ -7,7 +7,7 @@ import numpy as np
 
 from glmreserve._text import listed, number
 from glmreserve._types import Array, LabelValues
-from glmreserve.errors import Caution, DataError, ModelError
+from glmreserve.errors import Caution, DataError, ModelError, check_number
 from glmreserve.models.base import Model
 from glmreserve.models.chain import require_latest
 from glmreserve.models.priors.pattern import pattern_for
@@ -24,6 +24,7 @@ class PatternModel(Model[PriorResults]):
 
     _title: ClassVar[str]
     _reserves_complete_origins: ClassVar[bool] = False
+    _has_formula: ClassVar[bool] = False
 
     triangle: Triangle
     _: KW_ONLY
@@ -37,6 +38,22 @@ class PatternModel(Model[PriorResults]):
     def _prior(self, developed: Array, latest: Array) -> Array:
         """The prior ultimates."""
         raise NotImplementedError
+
+    def _priors(self, developed: Array, latest: Array) -> Array:
+        """`_prior`, but an origin without an exposure is projected by the pattern alone."""
+        prior = self._prior(developed, latest)
+        if not self._uses_exposure or (self._priced_exposure([]) > 0).all():
+            return prior
+        lacking = (self._priced_exposure([]) == 0) & ~self._grid.absent
+        own = np.where(
+            latest == 0, 0.0, latest / np.where(np.abs(developed) > 1e-12, developed, np.nan)
+        )
+        if (bad := lacking & np.isnan(own).all(axis=1)).any():
+            raise ModelError(
+                f"Origin {listed(self._grid.origins[bad])} has no exposure, and the pattern has "
+                "nothing developed at its age to project from. Give it an exposure."
+            )
+        return np.where(lacking[:, None], own, prior)
 
     def _forecast(self, ahead: Array, latest: Array, prior: Array) -> tuple[Array, Array]:
         """The ultimates that the future shares apply to, and the reserves."""
@@ -56,12 +73,16 @@ class PatternModel(Model[PriorResults]):
     def _fit(self) -> PriorResults:
         grid = self._grid
         require_latest(grid)
+        notes: list[str] = []
+        if self._uses_exposure:
+            self._priced_exposure(notes)
         pattern = pattern_for(self.triangle, self.pattern)
+        notes += pattern.notes
         tail = len(pattern.shares) - grid.shape[1]
         if tail == 0 and self._reserves_complete_origins and (grid.ages == grid.shape[1]).any():
-            return PriorResults(self, grid.extended(1, lump=True), pattern, list(pattern.notes))
+            return PriorResults(self, grid.extended(1, lump=True), pattern, notes)
         grid = replace(grid.extended(tail, lump=pattern.lump), tail_timing=pattern.timing)
-        return PriorResults(self, grid, pattern, list(pattern.notes))
+        return PriorResults(self, grid, pattern, notes)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,8 +92,13 @@ class GivenPriorModel(PatternModel):
     loss_ratio: LabelValues | None = None
     _: KW_ONLY
     prior: LabelValues | None = None
+    prior_cv: float = 0.0
+    prior_correlation: float | None = None
 
     def _check(self) -> None:
+        check_number("prior_cv (such as 0.05)", self.prior_cv, 0, 3)
+        if self.prior_correlation is not None:
+            check_number("prior_correlation", self.prior_correlation, 0, 1)
         if (self.loss_ratio is None) == (self.prior is None):
             raise ModelError(
                 "Give one of loss_ratio= (times the exposure) and prior= (ultimates by origin). "
@@ -82,12 +108,13 @@ class GivenPriorModel(PatternModel):
     def _prior(self, developed: Array, latest: Array) -> Array:
         name = "loss_ratio" if self.prior is None else "prior"
         values, grid = self._by_origin(name), self._grid
-        if (bad := ~(np.isfinite(values) & (values >= 0)) & ~grid.absent).any():
+        needed = ~grid.absent if name == "prior" else self._priced_exposure([]) > 0
+        if (bad := ~(np.isfinite(values) & (values >= 0)) & needed & ~grid.absent).any():
             raise DataError(
                 f"{name} is missing or negative for origin {listed(grid.origins[bad])}. Give each "
                 "origin a figure of at least 0."
             )
-        return (values if name == "prior" else values * self._exposure())[:, None]
+        return (values if name == "prior" else values * self._priced_exposure([]))[:, None]
 
     def _remarks(self, developed: Array, prior: Array) -> list[str]:
         grid = self._grid
@@ -98,7 +125,7 @@ class GivenPriorModel(PatternModel):
             return [Caution(text)] if small else []
         ratio = self._by_origin("loss_ratio")
         # With a count of policies as exposure, a large ratio is right, and the claims show it.
-        seen = level / np.nansum(developed * self._exposure())
+        seen = level / np.nansum(developed * self._priced_exposure([]))
         if not (high := (ratio > 5) & ~(ratio < 10 * seen)).any():
             return []
         value = ratio[high].max()

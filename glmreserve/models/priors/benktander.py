@@ -17,7 +17,7 @@ class Benktander(GivenPriorModel):
 
     Parameters
     ----------
-    triangle, loss_ratio, prior, pattern, full_exposure
+    triangle, loss_ratio, prior, pattern, full_exposure, prior_cv, prior_correlation
         As for `BornhuetterFerguson`.
     iterations : int, optional
         1 is Bornhuetter-Ferguson, 2 is the default, and the limit is the chain ladder.

@@ -24,6 +24,11 @@ class BornhuetterFerguson(GivenPriorModel):
     full_exposure : bool, default False
         True if an origin that isn't over has its whole period's exposure, and not that earned to
         date.
+    prior_cv : float, default 0
+        The coefficient of variation of each prior ultimate. At 0 the prior counts as exact.
+    prior_correlation : float, optional
+        Between two origins' errors in their priors: none by default, and near 1 where all share
+        one loss ratio.
 
     Examples
     --------
@@ -33,3 +38,4 @@ class BornhuetterFerguson(GivenPriorModel):
     """
 
     _title = "Bornhuetter-Ferguson"
+    _has_formula = True

@@ -26,6 +26,7 @@ class CapeCod(PatternModel):
         Yearly growth of the loss ratio, such as 0.03. Claims are brought to each origin's level.
     decay : float, default 1
         From 0 to 1: an origin k periods away has weight ``decay**k``. 0 gives the chain ladder.
+        With a trend, a decay or another pattern, the errors come only from the bootstrap.
 
     Examples
     --------
@@ -35,6 +36,7 @@ class CapeCod(PatternModel):
     """
 
     _title = "Cape Cod"
+    _has_formula = True
 
     _: KW_ONLY
     trend: float = 0.0
@@ -48,15 +50,15 @@ class CapeCod(PatternModel):
         """For each origin, every origin's weight, and the factor that brings it to its level."""
         grid = self._grid
         gap = np.subtract.outer(*[np.arange(grid.shape[0])] * 2)
-        weights = float(self.decay) ** np.abs(gap) * ~grid.absent
+        weights = float(self.decay) ** np.abs(gap) * ~grid.absent * (self._priced_exposure([]) > 0)
         return weights, (1.0 + self.trend) ** (gap * grid.origin_months / 12)
 
     def _prior(self, developed: Array, latest: Array) -> Array:
-        grid, exposure = self._grid, self._exposure()[:, None]
+        grid, exposure = self._grid, self._priced_exposure([])[:, None]
         weights, levels = self._neighbours()
         used_up = weights @ np.nan_to_num(developed * exposure)
         ratio = (weights * levels) @ np.nan_to_num(latest) / np.where(used_up > 0, used_up, np.nan)
-        if (bad := ~(ratio >= 0).any(axis=1) & ~grid.absent).any():
+        if (bad := ~(ratio >= 0).any(axis=1) & (exposure[:, 0] > 0) & ~grid.absent).any():
             raise ModelError(
                 f"The loss ratio of origin {listed(grid.origins[bad])} can't be estimated: the "
                 "claims or the exposure used up don't have a positive sum. Use BornhuetterFerguson."
@@ -69,7 +71,7 @@ class CapeCod(PatternModel):
 
     def _regression(self, expected: Array, developed: Array) -> Any:
         """The log loss ratio: of the newest origin, or of each origin where there is a decay."""
-        grid, used_up = self._grid, developed * self._exposure()
+        grid, used_up = self._grid, developed * self._priced_exposure([])
 
         def at(weights: Array, levels: Array) -> Any:
             claims, volume = (weights * np.nan_to_num(x) for x in (levels * grid.latest, used_up))
@@ -82,4 +84,6 @@ class CapeCod(PatternModel):
         weights, levels = self._neighbours()
         if self.decay == 1:
             return at(weights[-1], levels[-1])
-        return {grid.origins[i]: at(weights[i], levels[i]) for i in np.flatnonzero(~grid.absent)}
+        return {
+            grid.origins[i]: at(weights[i], levels[i]) for i in np.flatnonzero(np.diag(weights))
+        }

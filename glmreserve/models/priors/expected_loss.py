@@ -19,7 +19,7 @@ class ExpectedLoss(GivenPriorModel):
 
     Parameters
     ----------
-    triangle, loss_ratio, prior, pattern, full_exposure
+    triangle, loss_ratio, prior, pattern, full_exposure, prior_cv, prior_correlation
         As for `BornhuetterFerguson`.
 
     Examples

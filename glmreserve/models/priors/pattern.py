@@ -10,7 +10,7 @@ from glmreserve._text import number
 from glmreserve._types import Array
 from glmreserve.errors import Caution, ModelError
 from glmreserve.models.chain_ladder.model import ChainLadder
-from glmreserve.models.other_ages import curve_of, same_ages, yearly_values
+from glmreserve.models.other_ages import curve_of, other_kind, same_ages, yearly_values
 from glmreserve.regression.decay import decaying_shares
 from glmreserve.regression.interpolation import Curve
 from glmreserve.results.base import Results
@@ -49,8 +49,8 @@ def pattern_for(triangle: Triangle, given: Any) -> Pattern:
     if given is None:
         fit, notes = ChainLadder(triangle)._pattern_fit()
         pattern = Pattern(fit.pattern.to_numpy(), fit, notes=tuple(notes))
-    elif isinstance(given, Results) and not same_ages(given._grid, grid):
-        pattern = _interpolated(curve_of(given), grid, given, _other_kind(given._grid, grid))
+    elif isinstance(given, Results) and not _by_column(given, grid):
+        pattern = _interpolated(curve_of(given), grid, given, other_kind(given._grid, grid))
     elif isinstance(given, Results):
         extra = given._grid.shape[1] - grid.shape[1]
         lump, remarks = extra == 1 and given._grid.devs[-1] == "tail", _unlike(given._grid, grid)
@@ -73,16 +73,16 @@ def pattern_for(triangle: Triangle, given: Any) -> Pattern:
     return pattern
 
 
-def _other_kind(theirs: Grid, ours: Grid) -> tuple[str, ...]:
-    if not (theirs.kind and ours.kind and theirs.kind != ours.kind):
-        return ()
-    text = f"The pattern is of {theirs.kind} amounts, and the triangle of {ours.kind} ones"
-    return (Caution(f"{text}, which develop at another speed. Use a pattern of the same kind."),)
+def _by_column(fit: Results, grid: Grid) -> bool:
+    """Whether a fit has a share for each of our columns. A tail in one column is none of them."""
+    theirs = fit._grid
+    width = theirs.shape[1] - (theirs.tail_timing is not None or theirs.devs[-1] == "tail")
+    return same_ages(theirs, grid) and width >= grid.shape[1]
 
 
 def _unlike(theirs: Grid, ours: Grid) -> tuple[str, ...]:
     """Warn of a fit's pattern that has other labels, or is of another kind of amounts."""
-    first, notes = [plain(grid.devs[0]) for grid in (theirs, ours)], _other_kind(theirs, ours)
+    first, notes = [plain(grid.devs[0]) for grid in (theirs, ours)], other_kind(theirs, ours)
     if first[0] == first[1]:
         return notes
     text = (
@@ -105,6 +105,9 @@ def _interpolated(curve: Curve, grid: Grid, fit: Results | None, notes: tuple[st
     timing = np.abs(rest) / np.abs(rest).sum() if tail else None
     ends = np.append(ages[:width], [ages[-1]] * tail), grid.origin_months
     notes = (*notes, "The pattern is interpolated to the triangle's ages.")
+    if curve.ages[-1] + (grid.origin_months - curve.origin_months) / 2 <= ages[width - 1] - 12:
+        text = f"The pattern ends at {curve.ages[-1]:g} months, before the triangle does"
+        notes += (Caution(f"{text}, so nothing is expected after that. Give it a tail."),)
     return Pattern(np.add.reduceat(shares, np.arange(width + tail)), fit, tail, notes, timing, ends)
 
 

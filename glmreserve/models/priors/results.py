@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glmreserve._text import label
+from glmreserve._text import label, number
 from glmreserve._types import Array
 from glmreserve.errors import Caution, ModelError, check_number
+from glmreserve.models.priors.errors import PriorErrors, odp_behind
 from glmreserve.models.priors.pattern import Pattern
 from glmreserve.regression.process import draw
 from glmreserve.regression.residuals import Residuals, by_column
@@ -17,14 +18,17 @@ from glmreserve.results.experience import Reaction
 from glmreserve.results.simulation import Draws, Simulator
 from glmreserve.triangle.grid import Grid
 
+EXACT = "the prior is taken as exact: give prior_cv="
+
 
 class PriorResults(Results):
-    """Results of a method with a prior. They have no analytic error: use `bootstrap`."""
+    """Results of a method with a prior. Where they have no error formula, use `bootstrap`."""
 
     _no_error = "only by bootstrap"
 
     def __init__(self, model: Any, grid: Grid, pattern: Pattern, notes: list[str]) -> None:
         self._title, self._pattern, self._grid, self._model = model._title, pattern, grid, model
+        self._priced = model._priced_exposure([]) > 0 if model._uses_exposure else ~grid.absent
         self._spread = self._padded(pattern.shares[:, None])[:, 0]
         self._developed = 1 - grid.future @ self._spread
         means, prior = self._project(self._spread[:, None], grid.latest[:, None], 1.0)
@@ -42,7 +46,10 @@ class PriorResults(Results):
         grid = self._grid
         rows, cols = grid.future_cells
         ahead = grid.future @ shares
-        prior = self._model._prior(1 - ahead, latest) * level + 0 * ahead
+        prior = (
+            self._model._priors(1 - ahead, latest) * np.where(self._priced[:, None], level, 1.0)
+            + 0 * ahead
+        )
         ultimate, reserve = self._model._forecast(ahead, latest, prior)
         means = ultimate[rows] * shares[cols]
         # What the pattern has no place for is paid in the origin's next period.
@@ -68,7 +75,7 @@ class PriorResults(Results):
     @property
     def loss_ratio(self) -> pd.Series:
         """The prior ultimate of each origin over its exposure, given or estimated."""
-        exposure = np.nan if self._volumes is None else self._volumes
+        exposure = np.where(self._volumes > 0, self._volumes, np.nan)
         with np.errstate(all="ignore"):
             return self._grid.by_origin(self._prior / exposure, "loss_ratio")
 
@@ -83,14 +90,49 @@ class PriorResults(Results):
         squares = (grid.incremental - expected)[cells] ** 2 / np.abs(expected[cells])
         return float(squares.sum() / df) if df > 0 else np.nan
 
-    def _simulator(self, prior_cv: float = 0.0) -> Simulator:
+    @cached_property
+    def _errors(self) -> PriorErrors | None:
+        """The formula, which holds for the triangle's own volume-weighted pattern."""
+        model, source = self._model, self._pattern.fit
+        plain = getattr(model, "trend", 0) == 0 and getattr(model, "decay", 1) == 1
+        if not (model._has_formula and plain and source and source.triangle == self.triangle):
+            return None
+        if (odp := odp_behind(self.triangle, self._spread)) is None:
+            return None
+        exposure = None if self._is_given else model._priced_exposure([])
+        cv, correlation = getattr(model, "prior_cv", 0.0), getattr(model, "prior_correlation", 0.0)
+        return PriorErrors(odp, self._spread, self._priced, exposure, cv, correlation or 0.0)
+
+    @property
+    def _is_given(self) -> bool:
+        """Whether the prior is the user's own, and not estimated."""
+        return hasattr(self._model, "prior_cv")
+
+    def _variances(self, weights: Array) -> tuple[Array, Array]:
+        if self._errors is None:
+            return super()._variances(weights)
+        return self._errors.variances(weights, self._mean)
+
+    def _law(self) -> tuple[str, float]:
+        return "gamma", np.inf if self._errors is None else self._errors.odp.problem.df
+
+    @property
+    def _caveat(self) -> str:
+        return EXACT if self._is_given and not self._model.prior_cv else ""
+
+    def _simulator(self, prior_cv: float | None = None) -> Simulator:
+        # As an option here, it is one factor on all priors unless the model says otherwise.
+        correlation = getattr(self._model, "prior_correlation", None)
+        if correlation is None:
+            correlation = float(prior_cv is not None)
+        prior_cv = getattr(self._model, "prior_cv", 0.0) if prior_cv is None else prior_cv
         check_number("prior_cv", prior_cv, 0)
         if np.isnan(self._dispersion):
             raise ModelError(
                 "Too few non-zero increments are left to estimate their variance, so there is "
                 "nothing to simulate. Only the point estimate is available."
             )
-        return _Simulator(self, prior_cv)
+        return _Simulator(self, prior_cv, correlation)
 
     def _residuals(self) -> dict[str, Residuals]:
         """The increments against the prior's, with the pattern held."""
@@ -103,13 +145,13 @@ class PriorResults(Results):
             grid.latest[:, None],
             np.eye(len(grid.latest)),
         )
-        moved = model._prior(developed, latest + unit * fitted.sum()) + 0 * unit
+        moved = model._priors(developed, latest + unit * fitted.sum()) + 0 * unit
         leverage = (np.diag(moved) - self._prior)[rows] / (fitted.sum() or 1) * shares
         df = len(rows) - leverage.sum()
 
         def influence() -> Array:
             own = unit[:, rows]
-            prior = model._prior(developed - own * shares, latest - own * actual) + 0 * own
+            prior = model._priors(developed - own * shares, latest - own * actual) + 0 * own
             reserves = model._forecast(
                 1 - developed, latest, np.hstack([prior, self._prior[:, None]])
             )[1]
@@ -135,6 +177,12 @@ class PriorResults(Results):
             facts["Loss ratio"] = " to ".join(
                 dict.fromkeys(f"{x:.6g}" for x in (ratios.min(), ratios.max()))
             )
+        if self._errors is not None and self.se > 0:
+            other = float(np.nansum(self._errors.odp.mean[self._grid.future.ravel()]))
+            gap = (other - self.reserve) / self.se
+            facts["Chain ladder"] = (
+                f"{number(other)}, a gap of {gap:+.1f} standard errors, which leave out bias"
+            )
         return facts
 
     def _working(self) -> dict[str, pd.DataFrame]:
@@ -145,23 +193,29 @@ class PriorResults(Results):
 class _Simulator(Simulator):
     """Refits the pattern, moves the prior, and draws each cell as an over-dispersed gamma."""
 
-    def __init__(self, fit: PriorResults, prior_cv: float) -> None:
+    def __init__(self, fit: PriorResults, prior_cv: float, correlation: float) -> None:
+        self._correlation, self.caveat = correlation, EXACT * (fit._is_given and not prior_cv)
         self._fit, self._spread = fit, np.sqrt(np.log1p(prior_cv**2))
         source = fit._pattern.fit
-        self._source = None if source is None else source._simulator()
+        stored = source is not None and source.model._is_stored
+        self._source = None if source is None or stored else source._simulator()
         self._conversion = fit._pattern.conversion()
         self.names = list(fit.params.index)
         self.size = max(len(fit._mean), self._source.size if self._source else 0)
         pattern = "refitted" if self._source else "fixed"
         self.description = f"pattern {pattern}, prior cv {prior_cv:g}, gamma process"
+        texts = []
         if prior_cv == 0 and fit._reaction().counted == 0:
-            self.notes = [
-                Caution(
-                    "The prior is taken as exact, so this range has process error only and is far "
-                    "too narrow. Give prior_cv=. For a range round selected ultimates, use "
-                    "gr.select with override=."
-                )
-            ]
+            texts.append(
+                "The prior is taken as exact, so this range has process error only and is far too "
+                "narrow. Give prior_cv=, or let gr.select take the range from another fit."
+            )
+        elif stored:
+            texts.append(
+                "The pattern is a loaded fit's, so it counts as exact and the range is too narrow. "
+                "Give pattern= that fit's refit()."
+            )
+        self.notes = [Caution(text) for text in texts]
 
     def _patterns(self, rng: np.random.Generator, count: int) -> Array:
         source = self._fit._pattern.fit
@@ -180,7 +234,11 @@ class _Simulator(Simulator):
     def draw(self, rng: np.random.Generator, count: int) -> Draws:
         fit = self._fit
         shares = self._patterns(rng, count)
-        level = np.exp(self._spread * rng.standard_normal(count) - self._spread**2 / 2)
+        errors = rng.standard_normal(count)
+        if self._spread and self._correlation < 1:
+            own = rng.standard_normal((fit._grid.shape[0], count))
+            errors = np.sqrt(self._correlation) * errors + np.sqrt(1 - self._correlation) * own
+        level = np.exp(self._spread * errors - self._spread**2 / 2)
         # Where the claims so far set the level of the future ones, their noise is estimation error.
         latest = draw(rng, "gamma", np.tile(fit._grid.latest[:, None], count), fit._dispersion, 1)
         means, prior = fit._project(shares, latest, level)

@@ -82,11 +82,17 @@ class Selection(Model[Results]):
                 else whole.unpaid(newer(fit.triangle))
             )
 
-        model, override = self._with_fits(later), self._shares([])[1]
-        if np.isfinite(override).any():  # it moves as the fit that gives the range does
+        model, (weights, override) = self._with_fits(later), self._shares([])
+        # An override, or a prior that ignores the claims, moves as the range's fit does.
+        deaf = [not np.any(fit._unviewed._reaction().counted) for fit in self.fits.values()]
+        held = np.where(np.isfinite(override), 1.0, weights @ deaf)
+        if held.any():
             name = self._spread_name
             moves = model.fits[name]._ultimates - self.fits[name]._unviewed._ultimates
-            vars(model)["override"] = dict(zip(self._grid.origins, override + moves, strict=True))
+            ultimates = np.nan_to_num([fit._ultimates for fit in model.fits.values()]).T
+            chosen = np.where(np.isfinite(override), override, (ultimates * weights).sum(axis=1))
+            chosen = np.where(held > 0, chosen + held * moves, np.nan)
+            vars(model)["override"] = dict(zip(self._grid.origins, chosen, strict=True))
         return model
 
     @property
@@ -130,12 +136,25 @@ class Selection(Model[Results]):
 
         return max(among, key=merit)
 
+    def _timing(self, basis: list[Any], weights: Array) -> Results:
+        """What times the unpaid of an incurred fit: the paid fits, as they are weighted."""
+        weights = weights if weights.any() else weights + 1
+        fits = [self.fits[k] for k, weight in zip(basis, weights, strict=True) if weight]
+        if len(fits) == 1:
+            return fits[0]
+        shares = weights[weights > 0] / weights.sum()
+        grid = common_grid(fits, np.tile(shares, (self._grid.shape[0], 1)))
+        cells = np.column_stack([onto(grid, fit)(fit._mean) for fit in fits])
+        return Results(self, grid, grid.filled(cells @ shares, np.nan))
+
     def _blended(self, notes: list[str]) -> tuple[dict[Any, Results], Grid, Array, Array, Array]:
         """The fits on one basis, its grid, the selected cells, the weights and the overrides."""
         basis, (weights, override) = on_the_basis(self.fits, notes), self._shares(notes)
         names = list(self.fits)
-        lead = self.fits[max(basis, key=lambda name: weights[:, names.index(name)].sum())]
-        fits = {k: fit if k in basis else fit.unpaid(lead) for k, fit in self.fits.items()}
+        fits = dict(self.fits)
+        if others := [k for k in names if k not in basis]:
+            timing = self._timing(basis, weights[:, [names.index(k) for k in basis]].sum(axis=0))
+            fits |= {k: fits[k].unpaid(timing) for k in others}
         grid = common_grid([self.fits[basis[0]], *fits.values()], np.pad(weights, ((0, 0), (1, 0))))
         rows, used = grid.future_cells[0], weights * np.isnan(override)[:, None]
         for k, (name, fit) in enumerate(fits.items()):
@@ -151,11 +170,11 @@ class Selection(Model[Results]):
                 f"Origin {listed(grid.origins[unknown])} has no latest amount, so it can't take "
                 "an override."
             )
-        timing = np.where(
+        sizes = np.where(
             np.bincount(rows, np.abs(mean))[rows] > 0, np.abs(mean), np.abs(cells).sum(axis=1)
         )
         mean = np.where(
-            chosen[rows], (override - grid.latest)[rows] * within_origins(grid, timing), mean
+            chosen[rows], (override - grid.latest)[rows] * within_origins(grid, sizes), mean
         )
         return fits, grid, mean, weights, override
 
@@ -190,6 +209,12 @@ class Selection(Model[Results]):
             texts.append(
                 f"The selection lies {number(gap)} from {choice.spread!r}, over twice its standard "
                 "error, so that fit's range understates the doubt. Give spread= a wider one."
+            )
+        if np.isnan(source.se):
+            cure = ", or refit() it before you select" * source.model._is_stored
+            texts.append(
+                f"{choice.spread!r} has no errors, so the selection has no range. Give spread= "
+                f"another fit{cure}."
             )
         return [Caution(text) for text in texts]
 

@@ -12,6 +12,7 @@ from glmreserve.errors import issue, quietly
 from glmreserve.results.base import Results
 from glmreserve.results.derived import CellMap, MappedSimulator
 from glmreserve.results.earning import without_earning
+from glmreserve.results.experience import Reaction
 from glmreserve.results.simulated import SimulatedResults
 from glmreserve.results.simulation import Simulator
 from glmreserve.results.tables import COLUMNS
@@ -29,6 +30,24 @@ class Choice:
     spread: Any  #: the name of the fit that gives the range
     case: Array | None
     volumes: Array
+
+
+class _Shifted(MappedSimulator):
+    """The replicates of the range's fit, moved to a selection."""
+
+    def __init__(self, source: Simulator, cells: CellMap, selection: "SelectionResults") -> None:
+        super().__init__(source, cells, selection.pattern.to_numpy())
+        self._theirs = selection._source.pattern.to_numpy()
+
+    def shares(self, solution: Array) -> Array | None:
+        """The selection's pattern, moved as that fit's is."""
+        shares, ours = self._source.shares(solution), np.asarray(self._pattern)
+        if shares is None or not np.ptp(shares, axis=1).any():
+            return None
+        moves = np.zeros((len(ours), shares.shape[1]))
+        columns = np.minimum(np.arange(len(shares)), len(ours) - 1)
+        np.add.at(moves, columns, shares / shares.sum(axis=0) - self._theirs[:, None])
+        return ours[:, None] + moves
 
 
 class SelectionResults(Results):
@@ -83,6 +102,9 @@ class SelectionResults(Results):
         weights = self._choice.weights.to_numpy().T * np.isnan(self._choice.override)
         return list(zip(self._model.fits.values(), weights, strict=True))
 
+    def _reaction(self) -> Reaction:
+        return self._source._unviewed._reaction()
+
     def _law(self) -> tuple[str, float]:
         return self._source._law()[0], np.inf
 
@@ -102,12 +124,12 @@ class SelectionResults(Results):
 
     def _simulator(self) -> Simulator:
         cells = self._shift(self._source._mean)
-        return MappedSimulator(self._source._simulator(), cells, self._shares())
+        return _Shifted(self._source._simulator(), cells, self)
 
     def _moved(self, simulated: SimulatedResults) -> "SimulatedSelection":
         cells, run = self._shift(simulated._mean), simulated._run
-        simulator = MappedSimulator(run.simulator, cells, self._shares())
-        simulator.refits = False
+        simulator = _Shifted(run.simulator, cells, self)
+        simulator.refits, simulator.notes = False, []  # the selection has them, under a name
         return SimulatedSelection(self, run.mapped(simulator, cells.draws, self._mean))
 
     def bootstrap(self, n: int = 10_000, **options: Any) -> SimulatedResults:
@@ -127,6 +149,10 @@ class SelectionResults(Results):
     def _beside(self) -> pd.DataFrame:
         names = {x: f"{x} (fit)" for x in self._choice.ultimates if x in COLUMNS}
         return self._choice.ultimates.rename(columns=names).rename_axis(columns=None)
+
+    @property
+    def _caveat(self) -> str:
+        return self._source._caveat
 
     def _facts(self) -> dict[str, str]:
         choice = self._choice

@@ -1,0 +1,1 @@
+"""Clark's growth curves."""

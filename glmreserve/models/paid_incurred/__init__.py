@@ -1,0 +1,1 @@
+"""The classical methods on a paid and an incurred triangle together."""
