@@ -47,6 +47,15 @@ class Recalled(Caution):
     """A warning of another fit, which was issued when that was made."""
 
 
+class Restatement(str):
+    """The note that past amounts are restated, which stays with them wherever they go."""
+
+
+def about(subject: str, note: str) -> str:
+    """A note of the same kind, after the name of what it concerns."""
+    return type(note)(f"{subject}: {note}")
+
+
 # Unlike the warnings filter, a context variable is safe to set in threads.
 _QUIET = ContextVar("quiet", default=False)
 

@@ -15,7 +15,15 @@ from glmreserve.analysis.fitting import (
     later_amounts,
     seed_for,
 )
-from glmreserve.errors import Caution, ModelError, ReservingError, check_count, issue, quietly
+from glmreserve.errors import (
+    Caution,
+    ModelError,
+    ReservingError,
+    Restatement,
+    check_count,
+    issue,
+    quietly,
+)
 from glmreserve.models.base import Model
 from glmreserve.plots import comparison
 from glmreserve.results.base import Results
@@ -148,6 +156,14 @@ def judged_notes(model: Model[Any]) -> list[str]:
         notes.append(
             f"The figures given in {listed(judged)} are kept in every refit. If they were chosen "
             "with today's data in view, the test flatters the model."
+        )
+    if any(isinstance(note, Restatement) for x in model._triangles() for note in x._notes):
+        notes.append(
+            Caution(
+                "The triangle is restated from its latest diagonal, so the refits see the future, "
+                "and are scored on amounts that were never observed. For a fair test, cut the "
+                "original triangles with as_of, and restate those."
+            )
         )
     return notes
 

@@ -158,7 +158,7 @@ def select_variance_power(
     """
     notes: list[str] = []
     with np.errstate(all="ignore"):
-        fit = ChainLadder(triangle, weights=weights, exclude=exclude)._regress(notes)[0]
+        fit = ChainLadder(triangle, weights=weights, exclude=exclude)._regress(notes)
         if (odd := (fit.weights > 0) & (fit.x <= 0)).any():
             notes.append(
                 Caution(

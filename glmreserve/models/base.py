@@ -1,9 +1,10 @@
 """What every model shares: immutable options, read against the triangle's labels."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any, ClassVar, Generic, Self, TypeVar
+from functools import cache
+from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ import pandas as pd
 from glmreserve._text import listed
 from glmreserve._types import Array, Seed
 from glmreserve.errors import Caution, DataError, ModelError, ReservingError, issue
-from glmreserve.models.weights import nothing_excluded, typical_weight, weight_doubts
+from glmreserve.models.weights import nothing_excluded, out_of_line, typical_weight, weight_doubts
 from glmreserve.regression.formulas import right_hand_side, terms_of, updated
 from glmreserve.results.base import Results
 from glmreserve.results.one_year import OneYear
@@ -29,6 +30,19 @@ from glmreserve.triangle.triangle import Triangle
 
 R = TypeVar("R", bound=Results, covariant=True)
 _EXPRESSIONS = ("formula", "offset", "weights", "exclude", "dispersion")
+_MUTABLE = (list, dict, np.ndarray, pd.Series, pd.DataFrame)
+
+
+@cache
+def _triangle_fields(kind: type) -> dict[str, bool]:
+    """The options of a model that are triangles, and whether each may be None."""
+    wanted = (Triangle, Triangle | None)
+    return {x.name: x.type is not Triangle for x in fields(kind) if x.type in wanted}
+
+
+@cache
+def _first_field(kind: type) -> str:
+    return fields(kind)[0].name
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,21 +55,20 @@ class Model(Generic[R]):
     _is_calibrated: ClassVar[bool] = False  #: whether its intervals have held on real outcomes
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            value = getattr(self, field.name)
-            wanted = field.type is Triangle or (field.type == Triangle | None and value is not None)
-            if wanted and not isinstance(value, Triangle):
+        given = vars(self)
+        for name, optional in _triangle_fields(cast(type, type(self))).items():
+            if not (isinstance(given[name], Triangle) or (optional and given[name] is None)):
                 raise DataError(
-                    f"{field.name} must be a Triangle, not a {type(value).__name__}. Build one "
+                    f"{name} must be a Triangle, not a {type(given[name]).__name__}. Build one "
                     "with Triangle(data), Triangle.from_long or read_triangle."
                 )
-            if field.name in ("variables", "fits") and isinstance(value, dict):
-                vars(self)[field.name] = dict(value)
-            elif isinstance(value, list | dict | np.ndarray | pd.Series | pd.DataFrame):
-                vars(self)[field.name] = copy.deepcopy(value)
-        texts = [getattr(self, name, None) for name in _EXPRESSIONS]
-        scope = Scope(*texts, given=getattr(self, "variables", None))
-        vars(self).update(_scope=scope, _given=self._triangle._grid)
+        for name, value in given.items():
+            if value is not None and isinstance(value, _MUTABLE):
+                shallow = name in ("variables", "fits", "triangle") and isinstance(value, dict)
+                given[name] = dict(value) if shallow else copy.deepcopy(value)
+        texts = [text for name in _EXPRESSIONS if isinstance(text := given.get(name), str)]
+        scope = Scope(*texts, given=given.get("variables"))
+        given.update(_scope=scope, _given=self._triangle._grid)
         self._check()
 
     def _updated(self, formula: str | None, options: dict[str, Any]) -> Self:
@@ -117,12 +130,24 @@ class Model(Generic[R]):
         with np.errstate(all="ignore"):
             try:
                 results = work()
-            except ReservingError:
-                if self._grid.uneven:  # the real cause, whatever the method tripped over
-                    raise DataError(str(self._grid.uneven)) from None
-                raise
-        issue(note for note in results._notes if note not in self._triangle._notes)
+            except ReservingError as error:
+                raise self._refusal(error) from None
+        if results._notes:
+            issue(note for note in results._notes if note not in self._triangle._notes)
         return results
+
+    def _refusal(self, error: ReservingError) -> ReservingError:
+        """Uneven valuations are the real cause, whatever the method tripped over."""
+        return DataError(str(self._grid.uneven)) if self._grid.uneven else error
+
+    @property
+    def _batch_key(self) -> tuple[object, ...] | None:
+        """What the models that `_fit_batch` can take together share. None if it takes none."""
+        return None
+
+    def _fit_batch(self, models: Sequence[Self]) -> list[Results | ReservingError]:
+        """The results or the refusal of each of some models with this one's `_batch_key`."""
+        raise NotImplementedError
 
     def _fit_with(self, seed: int | None) -> R:
         """Fit, with this seed if the fit is itself a simulation."""
@@ -175,7 +200,7 @@ class Model(Generic[R]):
     @property
     def _triangle(self) -> Triangle:
         """The triangle whose future cells are forecast."""
-        return getattr(self, fields(self)[0].name)
+        return getattr(self, _first_field(cast(type, type(self))))
 
     @property
     def _grid(self) -> Grid:
@@ -307,7 +332,9 @@ class Model(Generic[R]):
             notes.append(
                 Caution(f"{text} If it had business, give its exposure.") if doubtful else text
             )
-        return np.where(volumes > 0, volumes, 0.0)
+        volumes = np.where(volumes > 0, volumes, 0.0)
+        notes += out_of_line(grid, volumes)
+        return volumes
 
     def _by_origin(self, name: str) -> Array:
         """An option with one value per origin."""

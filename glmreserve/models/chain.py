@@ -1,7 +1,7 @@
 """A projection of cumulatives, step by step."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from itertools import pairwise
 
@@ -17,33 +17,40 @@ from glmreserve.triangle.grid import Grid
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """The steps of a projection. Arrays have one entry per step, the tail included."""
+    """The steps of a projection. Arrays have one entry per step, the tail included.
+
+    For a batch of triangles with the cells of `grid`, they have a leading axis, as `amounts` has.
+    """
 
     grid: Grid
     factor: Array  #: NaN only where nothing but zeros pass through
+    _: KW_ONLY
+    amounts: Array | None = None  #: the cumulatives, unless they are the grid's own
+
+    @cached_property
+    def known_factor(self) -> Array:
+        """With 1 where there is none."""
+        return np.where(np.isnan(self.factor), 1.0, self.factor)
 
     @cached_property
     def path(self) -> Array:
         """Expected cumulatives from each latest value on, and zero before it."""
-        grid, factor = self.grid, np.nan_to_num(self.factor, nan=1.0)
-        path = np.zeros(grid.shape)
-        rows = np.flatnonzero(grid.future.any(axis=1) & (grid.ages > 0))
-        path[rows, grid.ages[rows] - 1] = grid.latest[rows]
-        for j, step in enumerate(factor):
-            path[:, j + 1] += path[:, j] * step
-        return path
+        starts, ahead = self.grid.projected
+        path = np.where(starts, self.grid.cumulative if self.amounts is None else self.amounts, 1.0)
+        np.copyto(path[..., 1:], self.known_factor[..., None, :], where=ahead[:, 1:])
+        return np.where(starts | ahead, path.cumprod(axis=-1), 0.0)
 
-    @property
+    @cached_property
     def fitted(self) -> Array:
         """Each cell's expected increment, given the latest cumulative before it."""
-        grid = self.grid
-        fitted = np.full(grid.shape, np.nan)
-        fitted[:, 1:] = np.where(
-            grid.future[:, 1:],
-            self.path[:, :-1] * np.nan_to_num(self.factor - 1),
-            grid.cumulative[:, :-1] * (self.factor - 1),
+        future, fitted = self.grid.future, np.empty(self.path.shape)
+        amounts = self.grid.cumulative if self.amounts is None else self.amounts
+        fitted[..., 0] = np.where(future[:, 0], 0.0, np.nan)
+        fitted[..., 1:] = np.where(
+            future[:, 1:],
+            self.path[..., :-1] * (self.known_factor[..., None, :] - 1),
+            amounts[..., :-1] * (self.factor[..., None, :] - 1),
         )
-        fitted[grid.future[:, 0], 0] = 0.0
         return fitted
 
     def increments(self, advance: Callable[[int, Array], Array], count: int) -> Array:
@@ -60,13 +67,14 @@ class Chain:
         return increments
 
     def sensitivities(self, weights: Array) -> Array:
-        """How each weighted sum moves with each cumulative from the second column on."""
-        grid, factor = self.grid, np.nan_to_num(self.factor, nan=1.0)
-        moves = np.zeros((grid.shape[1], len(weights), grid.shape[0]))
-        rows, cols = grid.future_cells
-        moves[cols, :, rows] = weights.T
-        moves[:-1] -= moves[1:].copy()
-        for j in range(grid.shape[1] - 2, 0, -1):
+        """How each weighted sum moves with each cumulative: step by sum by origin."""
+        (n, m), (rows, cols) = self.grid.shape, self.grid.future_cells
+        own = np.zeros((m, len(weights), n))
+        own[cols, :, rows] = weights.T
+        own[:-1] -= own[1:]
+        factor = self.known_factor.T[..., None, None]
+        moves = own if factor.ndim == 3 else np.repeat(own[:, None], len(self.factor), axis=1)
+        for j in range(m - 2, 0, -1):
             moves[j] += factor[j] * moves[j + 1]
         return moves[1:]
 
@@ -79,6 +87,26 @@ class MackChain(Chain):
     variance: Array
     factor_variance: Array
     weights: Array  #: origin by step
+
+    def part(self, k: int, grid: Grid) -> "MackChain":
+        """One chain of a batch."""
+        spreads = self.variance[k], self.factor_variance[k], self.weights[k]
+        chain = MackChain(grid, self.factor[k], self.power, *spreads)
+        vars(chain).update(path=self.path[k], fitted=self.fitted[k])
+        return chain
+
+    def variances(self, weights: Array) -> tuple[Array, Array]:
+        """Process and parameter variance of each row's weighted sum of future cells."""
+        base, moves = self.path[..., :-1], self.sensitivities(weights)
+        size = np.where(base == 0, 0.0, np.abs(base) ** self.power / self.weights)
+        base, size = (x.transpose(-1, *range(x.ndim - 1))[..., None] for x in (base, size))
+        parts = (moves**2 @ size, self.variance), ((moves @ base) ** 2, self.factor_variance)
+        # A step that a sum doesn't pass through adds nothing, even if its variance is unknown.
+        process, parameter = (
+            np.where(part[..., 0] == 0, 0.0, part[..., 0] * variance.T[..., None]).sum(axis=0)
+            for part, variance in parts
+        )
+        return process, parameter
 
 
 def step_names(devs: pd.Index, *, from_first: bool = False) -> list[str]:
@@ -97,7 +125,7 @@ def check_last_sigma(rule: str | float) -> None:
 
 def require_latest(grid: Grid) -> None:
     """Refuse origins whose cumulative is unknown, for a method that projects from it."""
-    if (unknown := np.isnan(grid.latest) & grid.future.any(axis=1)).any():
+    if (unknown := np.isnan(grid.latest) & grid.open).any():
         gaps = ~grid.observed & ~grid.future & unknown[:, None]
         raise DataError(
             f"The latest cumulative of origin {listed(grid.origins[unknown])} is unknown, because "
@@ -108,7 +136,7 @@ def require_latest(grid: Grid) -> None:
 
 def by_later_cell(pairs: Array) -> Array:
     """A mask of link ratios as a mask of the cells in which they end."""
-    return np.hstack([np.zeros((len(pairs), 1), dtype=bool), pairs])
+    return np.concatenate([np.zeros((*pairs.shape[:-1], 1), dtype=bool), pairs], axis=-1)
 
 
 def left_out_ratios(grid: Grid, pairs: Array) -> list[str]:
@@ -119,11 +147,13 @@ def left_out_ratios(grid: Grid, pairs: Array) -> list[str]:
 
 def zero_latest_notes(grid: Grid) -> list[str]:
     """Warn of origins that a multiplicative projection leaves at zero."""
-    if not (empty := (grid.latest == 0) & grid.future.any(axis=1)).any():
-        return []
-    return [
-        Caution(
-            f"The latest amount of origin {listed(grid.origins[empty])} is zero, so its reserve "
-            f"is zero. If claims are still expected, use {EXPOSURE_METHODS}."
-        )
-    ]
+    empty = (grid.latest == 0) & grid.open
+    return [zero_latest(grid, empty)] if empty.any() else []
+
+
+def zero_latest(grid: Grid, empty: Array) -> str:
+    """The warning for some origins."""
+    return Caution(
+        f"The latest amount of origin {listed(grid.origin_names[empty])} is zero, so its reserve "
+        f"is zero. If claims are still expected, use {EXPOSURE_METHODS}."
+    )

@@ -14,6 +14,7 @@ from glmreserve.errors import (
     Caution,
     DataError,
     ModelError,
+    Restatement,
     check_choice,
     check_number,
     issue,
@@ -73,7 +74,8 @@ class Diagnostic(Summarised):
         -------
         Summary
         """
-        verdict = "Practice has changed" if self.p_value < 0.05 else "No sign of a change"
+        # An origin's cells move together, so the usual 5% gives too many false alarms.
+        verdict = "Practice has changed" if self.p_value < 0.01 else "No sign of a change"
         facts = {
             "Trend": f"{self.trend:.1%} a year, with a standard error of {self.trend_se:.1%}",
             "Without a change": f"{self._usual:.1%} a year",
@@ -127,6 +129,7 @@ def _restated(
     diagnostic: Diagnostic,
     closed: Triangle | None = None,
 ) -> RestatedTriangle:
+    notes = [Restatement(notes[0]), *notes[1:]]
     triangle = RestatedTriangle.__new__(RestatedTriangle)
     vars(triangle).update(
         _grid=original._grid.holding(amounts).noting(*notes), _source=original._source

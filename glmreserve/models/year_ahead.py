@@ -16,7 +16,6 @@ from glmreserve.errors import Caution, ModelError, ReservingError, quietly
 from glmreserve.models.chain_ladder.model import ChainLadder
 from glmreserve.results.base import Results
 from glmreserve.results.discounting import grain_notes, outstanding, years_due
-from glmreserve.results.earning import unearned_share
 from glmreserve.results.estimate import Estimate, SimulatedEstimate
 from glmreserve.results.one_year import MEANING, OneYear
 from glmreserve.results.simulation import Run, Simulator, progress_bar, seed_number
@@ -204,7 +203,7 @@ def simulated_year(view: Results, n: int, seed: Seed, progress: bool) -> OneYear
     grid = view._grid
     reserves = grid.filled(view._mean).sum(axis=1)
     moves = (ultimates - ultimates.mean(axis=1, keepdims=True)) * (
-        1 - view._is_earned * unearned_share(grid)
+        1 - view._is_earned * grid.unearned
     )[:, None]
     samples = reserves[:, None] + moves
 

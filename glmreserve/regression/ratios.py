@@ -4,6 +4,7 @@ Link ratios, loss ratios, payment ratios and column means are all of this kind:
 E y = ratio * x and Var y = variance * abs(x)**power / weight.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +17,10 @@ from glmreserve.errors import ModelError
 
 @dataclass(frozen=True, eq=False)
 class RatioFit:
-    """Arrays of two dimensions are origin by column, with zeros in the pairs that aren't used."""
+    """Arrays of two dimensions are origin by column, with zeros in the pairs that aren't used.
+
+    Those of a batch of triangles have a leading axis, and `part` gives one triangle's.
+    """
 
     x: Array
     y: Array
@@ -27,7 +31,13 @@ class RatioFit:
     information: Array  #: the variance of a ratio is variance / information
     pull: Array  #: derivative of the ratio with respect to each y
     response: Array  #: what the regression takes for y
-    names: list[str]
+    names: Sequence[Any]
+
+    def part(self, k: int) -> "RatioFit":
+        """One fit of a batch."""
+        estimates = self.ratio[k], self.variance[k], self.information[k], self.pull[k]
+        data = self.x[k], self.y[k], self.weights[k]
+        return RatioFit(*data, self.power, *estimates, self.response[k], self.names)
 
     @property
     def regular(self) -> Array:
@@ -70,40 +80,43 @@ class RatioFit:
 
         if not self.regular.any():
             return None
+        names = [str(name) for name in self.names]
         with np.errstate(all="ignore"):
             spread = self.ratio_variance(variance) if ratio_variance is None else ratio_variance
-            results = reporting.of_ratios(self.x, self.response, 1 / self.unit_variance, self.names)
+            results = reporting.of_ratios(self.x, self.response, 1 / self.unit_variance, names)
         fitted = self.regular.any(axis=0)
         return reporting.by_column(results, variance[fitted], spread[fitted], self.power)
 
 
 def fit_ratios(x: Array, y: Array, weights: Array, power: float, names: Sequence[Any]) -> RatioFit:
     """Fit every column in one weighted regression. Pairs with a gap or no weight are left out."""
-    used = (weights > 0) & np.isfinite(x) & np.isfinite(y)
-    x, y, weights = (np.where(used, values, 0.0) for values in (x, y, weights))
+    used = (weights > 0) & np.isfinite(x + y)
+    x, y, weights = np.where(used, x, 0.0), np.where(used, y, 0.0), np.where(used, weights, 0.0)
     regular = x != 0
     precision = np.where(regular, weights / np.abs(x) ** power, 0.0)
-    information = (precision * x**2).sum(axis=0)
-    if not (np.isfinite(information).all() and precision[regular].all()):
+    slope = precision * x
+    information = squares = (precision * x**2).sum(axis=-2)
+    if not (np.isfinite(squares).all() and np.count_nonzero(precision) == regular.sum()):
         raise ModelError(f"The exponent {power:g} is too extreme for amounts of this size.")
-    pull, response = precision * x / information, y
-    if power == 1 and (x[used] <= 0).any():
+    pull, response = slope / squares[..., None, :], y
+    if power == 1 and (low := used & (x <= 0)).any():
         # A ratio of sums counts pairs that start at or below zero, which no weight can express.
         # Their share is spread over the column, so that the regression gives that same ratio.
-        volume = (weights * x).sum(axis=0)
-        volume[np.abs(volume) <= 1e-12 * information] = np.nan
-        response = y + np.nan_to_num(x * ((weights / volume - pull) * y).sum(axis=0))
-        pull, information = weights / volume, volume**2 / information
-    ratio = (precision * x * response).sum(axis=0) / (precision * x**2).sum(axis=0)
-    ratio[np.isnan(information)] = np.nan
+        low, volume = low.any(axis=(-2, -1), keepdims=True), (weights * x).sum(axis=-2)
+        volume[np.abs(volume) <= 1e-12 * squares] = np.nan
+        even = weights / volume[..., None, :]
+        spread = np.nan_to_num(x * ((even - pull) * y).sum(axis=-2, keepdims=True))
+        response, pull = np.where(low, y + spread, y), np.where(low, even, pull)
+        information = np.where(low[..., 0], volume**2 / squares, squares)
+    ratio = (slope * response).sum(axis=-2) / squares + 0 * information
     # A flat column must give exactly 1, or rounding would pass for development.
     ratio[np.abs(ratio - 1) < 1e-14] = 1.0
-    residual = np.where(regular, y - ratio * x, 0.0)
+    residual = np.where(regular, y - ratio[..., None, :] * x, 0.0)
     residual[np.abs(residual) <= 1e-13 * np.abs(y)] = 0.0
-    count = regular.sum(axis=0)
-    variance = (precision * residual**2).sum(axis=0) / np.where(count > 1, count - 1, np.nan)
-    parts = ratio, variance, information, np.nan_to_num(pull), response, [str(k) for k in names]
-    return RatioFit(x, y, weights, power, *parts)
+    count = regular.sum(axis=-2)
+    variance = (precision * residual**2).sum(axis=-2) / np.where(count > 1, count - 1, np.nan)
+    pull[pull != pull] = 0.0
+    return RatioFit(x, y, weights, power, ratio, variance, information, pull, response, names)
 
 
 def shares_of(factor: Array) -> Array:
@@ -115,7 +128,7 @@ def shares_of(factor: Array) -> Array:
 
 def mack_rule(before: float, last: float) -> float:
     """The variance that follows two others: their ratio continued, and no larger than either."""
-    return min(last**2 / before, before, last) if before > 0 else 0.0
+    return min(last * last / before, before, last) if before > 0 else 0.0
 
 
 def log_line(values: Array, at: Array | float, times: Array | None = None) -> Array:
@@ -135,16 +148,20 @@ def extrapolated(variance: Array, wanted: Array, rule: str | float = "mack") -> 
 
     Where the rule lacks the two columns that it needs, the nearest estimate is taken.
     """
-    known = np.flatnonzero(np.isfinite(variance))
-    filled = variance.copy()
-    for j in np.flatnonzero(wanted & np.isnan(variance)).tolist():
-        earlier = filled[:j][np.isfinite(filled[:j])]
+    rows, filled = variance.reshape(-1, variance.shape[-1] or 1), variance.copy()
+    last, values = -1, []
+    for place in np.flatnonzero(wanted & np.isnan(variance)).tolist():
+        k, j = divmod(place, rows.shape[1])
+        if k != last:
+            last, values = k, rows[k].tolist()
+        earlier = [x for x in values[:j] if math.isfinite(x)]
         if not isinstance(rule, str):
-            filled[j] = rule**2
-        elif rule == "loglinear" and (variance > 0).sum() > 1:
-            filled[j] = log_line(variance, j)
+            values[j] = rule**2
+        elif rule == "loglinear" and (rows[k] > 0).sum() > 1:
+            values[j] = float(log_line(rows[k], j))
         elif len(earlier) > 1:
-            filled[j] = mack_rule(earlier[-2], earlier[-1])
-        elif len(known):
-            filled[j] = variance[known[np.abs(known - j).argmin()]]
+            values[j] = mack_rule(earlier[-2], earlier[-1])
+        elif known := [i for i, x in enumerate(rows[k].tolist()) if math.isfinite(x)]:
+            values[j] = values[min(known, key=lambda i: abs(i - j))]
+        filled.flat[place] = values[j]
     return filled

@@ -16,7 +16,7 @@ from glmreserve.errors import Caution, ModelError, check_number, issue
 from glmreserve.plots import reserves
 from glmreserve.results.diagnostics import Diagnostics
 from glmreserve.results.discounting import Rate, Timing, present_weights
-from glmreserve.results.earning import earning_notes, unearned_share, without_earning
+from glmreserve.results.earning import earning_notes, without_earning
 from glmreserve.results.estimate import Estimate
 from glmreserve.results.prediction import cell_quantiles, past_variances
 from glmreserve.results.review import Review
@@ -165,7 +165,7 @@ class Results(Diagnostics, Review, Exported):
     @property
     def _part_earned(self) -> bool:
         """Whether the reserve covers claims that have not yet occurred."""
-        return not self._is_earned and bool(unearned_share(self._grid).any())
+        return not self._is_earned and not self._grid.is_over
 
     @property
     def model(self) -> Any:

@@ -13,7 +13,6 @@ from glmreserve.errors import Caution, DataError, ModelError
 from glmreserve.regression.decay import decaying_shares
 from glmreserve.regression.ratios import fit_ratios, shares_of
 from glmreserve.results.base import Results
-from glmreserve.results.earning import unearned_share
 from glmreserve.results.simulation import Draws, Simulator
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.pairs import case_reserves, require_same_origins
@@ -93,12 +92,12 @@ class DerivedResults(Results):
         self._no_error, self._pattern = source._no_error, None
         self._triangle, grid, self._case = source.triangle, source._grid, source._case
         self._is_earned, past = source._is_earned or paid is None, source._fitted
-        self._volumes = source._volumes * (1 - unearned_share(grid) * (paid is None))
+        self._volumes = source._volumes * (1 - grid.unearned * (paid is None))
         if parts is not None:
             self._triangle, grid, self._pattern, self._case = parts
             past = np.full(grid.shape, np.nan)
             if np.isnan(self._volumes).all() and grid.exposure is not None:
-                earned = 1 - unearned_share(grid) * self._is_earned
+                earned = 1 - grid.unearned * self._is_earned
                 self._volumes = grid.exposure / grid.exposure_share * earned
         self._title = f"{source._title}, {'earned' if paid is None else 'unpaid'}"
         fitted = grid.filled(cells(source._mean), past)
@@ -189,7 +188,7 @@ def _require_latest(grid: Grid, needed: Array, what: str) -> None:
 def earned(fit: Results) -> DerivedResults:
     """Each origin's ultimate, times the share of its period that is over."""
     grid, rows = fit._grid, fit._grid.future_cells[0]
-    share = unearned_share(grid)
+    share = grid.unearned
     _require_latest(grid, share > 0, "cumulative")
     shift = -(share * np.nan_to_num(grid.latest))[rows] * within_origins(grid, np.abs(fit._mean))
     same = sparse.csr_array(sparse.identity(len(rows)))

@@ -16,14 +16,9 @@ class PartEarned(Caution):
     general: str  #: the same without the figures, for several fits
 
 
-def unearned_share(grid: Grid) -> Array:
-    """The share of each origin's period that is still to come, where it has a reserve."""
-    return np.where(grid.future.any(axis=1), 1 - grid.elapsed, 0.0)
-
-
 def earned_reserve(grid: Grid, mean: Array) -> float:
     """The reserve, less each origin's ultimate times its share that is still to come."""
-    share = unearned_share(grid)
+    share = grid.unearned
     ultimate = grid.latest + grid.filled(mean).sum(axis=1)
     return float(mean.sum() - share[share > 0] @ ultimate[share > 0])
 
@@ -52,9 +47,9 @@ def _exposure_text(model: Any, grid: Grid, row: int) -> str:
 
 def earning_notes(model: Any, grid: Grid, mean: Array, noun: str, *, earned: bool) -> list[str]:
     """Say what a reserve covers, where an origin isn't over."""
-    share = unearned_share(grid)
-    if not share.any():
+    if grid.is_over:
         return []
+    share = grid.unearned
     row = int(np.argmax(share > 0))
     months = f"{grid.elapsed[row] * grid.origin_months:.3g} of its {grid.origin_months} months"
     state = f"Origin {label(grid.origins[row])} has run {months} at {grid.valuation}."

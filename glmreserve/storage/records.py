@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from glmreserve._types import Array
-from glmreserve.errors import Caution, Doubt, Recalled, ReservingError, quietly
+from glmreserve.errors import Caution, Doubt, Recalled, ReservingError, Restatement, quietly
 from glmreserve.results.base import Results
 from glmreserve.results.earning import EarnedNote, PartEarned
 from glmreserve.results.estimate import Estimate, SimulatedEstimate
@@ -21,7 +21,7 @@ _NOTES: dict[str, type[str]] = {
     "doubt": Doubt,
     "recalled": Recalled,
 }
-_NOTES |= {"part earned": PartEarned, "earned": EarnedNote}
+_NOTES |= {"part earned": PartEarned, "earned": EarnedNote, "restated": Restatement}
 _MOST_SUMS = 260  # whose covariances are stored
 _LIVE = {"fit", "fits", "incurred", "param_samples", "samples"}
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,14 @@ from glmreserve.errors import Caution, DataError, Doubt
 from glmreserve.triangle.axes import MAX_PERIODS, parse_age
 from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.periods import GRAINS
+from glmreserve.triangle.sharing import Likeness, likeness_of, shared
 from glmreserve.triangle.timeline import Timeline
 from glmreserve.triangle.vocabulary import Kind
 
 #: The columns of the long table that hold the data. The others follow from the timeline.
 DATA_COLUMNS = ["origin", "dev", "calendar", "incremental", "cumulative", "exposure"]
 DATA_COLUMNS += ["observed", "future", "origin_label", "dev_label"]
+_MOST_SHARED = 5000  # cells
 
 
 def ages_of(known: Array) -> Array:
@@ -55,7 +58,7 @@ class Grid:
     @property
     def shape(self) -> tuple[int, int]:
         """Numbers of origins and of development periods."""
-        return len(self.origins), len(self.devs)
+        return self.cumulative.shape
 
     @property
     def origin_months(self) -> int:
@@ -84,11 +87,52 @@ class Grid:
         return ~(np.isnan(self.cumulative) & np.isnan(self.incremental))
 
     @cached_property
+    def likeness(self) -> Likeness:
+        """What it shares with the grids that differ only in their amounts and labels."""
+        if self.cumulative.size > _MOST_SHARED:
+            return Likeness()
+        cells = np.isnan(self.cumulative).tobytes(), self.observed.tobytes(), self.shape
+        priced = self.exposure is not None and ((self.exposure > 0) & ~self.observed.any(axis=1))
+        timing = None if self.tail_timing is None else self.tail_timing.tobytes()
+        return likeness_of((*cells, np.asarray(priced).tobytes(), self.timeline.key, timing))
+
+    def alike(self, cumulative: Array, incremental: Array, exposure: Array | None) -> "Grid":
+        """Quickly, with other read-only amounts in the same cells, and the same new origins."""
+        grid = object.__new__(Grid)
+        vars(grid).update(self._inherited)
+        vars(grid).update(cumulative=cumulative, incremental=incremental, exposure=exposure)
+        return grid
+
+    @cached_property
+    def _inherited(self) -> dict[str, Any]:
+        names = ["likeness", "observed", "origin_names", "dev_names", "step_names"]
+        names += ["ages", "absent", "future", "open", "uneven", "is_plain", "is_over"]
+        return self.__getstate__() | {name: getattr(self, name) for name in names}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: vars(self)[name] for name in self.__dataclass_fields__}
+
+    @cached_property
+    def origin_names(self) -> Array:
+        """The labels as text."""
+        return np.array([label(x) for x in self.origins], dtype=object)
+
+    @cached_property
+    def dev_names(self) -> Array:
+        """The labels as text."""
+        return np.array([str(x) for x in self.devs.tolist()], dtype=object)
+
+    @cached_property
+    def step_names(self) -> list[str]:
+        """Names such as "12-24" for the steps between development periods."""
+        return [f"{a}-{b}" for a, b in pairwise(self.dev_names)]
+
+    @shared
     def ages(self) -> Array:
         """Development periods that each origin has reached."""
         return ages_of(self.observed)
 
-    @cached_property
+    @shared
     def absent(self) -> Array:
         """Origins without data. A new one with an exposure isn't absent: it is all future."""
         empty = self.ages == 0
@@ -97,12 +141,23 @@ class Grid:
         newer = np.arange(len(empty)) > np.flatnonzero(~empty).max()
         return empty & ~(newer & (self.exposure > 0))
 
-    @cached_property
+    @shared
     def future(self) -> Array:
         """Cells past their origin's latest value."""
         return (np.arange(self.shape[1]) >= self.ages[:, None]) & ~self.absent[:, None]
 
-    @cached_property
+    @shared
+    def open(self) -> Array:
+        """Origins that have a future cell."""
+        return np.asarray(self.future.any(axis=1))
+
+    @shared
+    def projected(self) -> tuple[Array, Array]:
+        """The latest cell of each open origin that has one, and the cells after it."""
+        starts = (np.arange(self.shape[1]) == self.ages[:, None] - 1) & self.open[:, None]
+        return starts, self.future & (self.ages > 0)[:, None]
+
+    @shared
     def future_cells(self) -> tuple[Array, Array]:
         """Row and column of each future cell."""
         rows, cols = np.nonzero(self.future)
@@ -111,30 +166,47 @@ class Grid:
     @cached_property
     def latest(self) -> Array:
         """Latest cumulative of each origin."""
-        values = self.cumulative[np.arange(len(self.ages)), self.ages - 1]
-        return np.where((self.ages == 0) & ~self.absent, 0.0, values)
+        cells, new = self._latest_cells
+        values = self.cumulative.take(cells)
+        values[new] = 0.0
+        return values
 
-    @cached_property
+    @shared
+    def _latest_cells(self) -> tuple[Array, Array]:
+        n, m = self.shape
+        return np.arange(n) * m + (self.ages - 1) % m, (self.ages == 0) & ~self.absent
+
+    @shared
     def time(self) -> Array:
         """Months from the first cell to each cell."""
         n, m = self.shape
         return np.arange(n)[:, None] * self.origin_months + np.arange(m) * self.dev_months
 
-    @cached_property
+    @shared
     def now(self) -> int:
         """The time of the latest diagonal."""
         return int(self.time[self.observed].max())
 
-    @property
+    @shared
     def valuation(self) -> str:
         """The latest diagonal in words."""
         date = self.timeline.date(self.now)
         return label(date) if date else self.timeline.period_name(self.now)
 
-    @cached_property
+    @shared
     def elapsed(self) -> Array:
         """The share of each origin's period that is over."""
         return self.timeline.elapsed(self.now, self.shape[0])
+
+    @shared
+    def unearned(self) -> Array:
+        """The share of each origin's period that is still to come, where it has a reserve."""
+        return np.where(self.open, 1 - self.elapsed, 0.0)
+
+    @shared
+    def is_over(self) -> bool:
+        """Whether every origin with a reserve is."""
+        return not self.unearned.any()
 
     @property
     def exposure_share(self) -> Array:
@@ -143,7 +215,7 @@ class Grid:
             np.where(self.elapsed > 0, self.elapsed, 1.0) if self.covered is None else self.covered
         )
 
-    @cached_property
+    @shared
     def due(self) -> Array:
         """Periods until each future cell falls due. One behind the latest diagonal is due next."""
         return self._periods_until(self.time[self.future])
@@ -151,7 +223,7 @@ class Grid:
     def _periods_until(self, time: Array) -> Array:
         return np.maximum(1, -((self.now - time) // self.dev_months))
 
-    @cached_property
+    @shared
     def instalments(self) -> tuple[Array, Array, Array]:
         """The future cell, the time and the share of each payment. A tail column makes several."""
         cells, time = np.arange(len(self.due)), self.time[self.future]
@@ -165,7 +237,7 @@ class Grid:
             np.append(np.ones((~lump).sum()), np.tile(timing, lump.sum())),
         )
 
-    @cached_property
+    @shared
     def instalments_due(self) -> Array:
         """Periods until each of `instalments` falls due."""
         return self._periods_until(self.instalments[1])
@@ -175,7 +247,7 @@ class Grid:
         cells, _, shares = self.instalments
         return np.bincount(cells, by_instalment * shares, len(self.due))
 
-    @property
+    @shared
     def horizon(self) -> int:
         """Number of future calendar periods."""
         return int(self.instalments_due.max(initial=0))
@@ -238,10 +310,12 @@ class Grid:
 
     def name_cells(self, mask: Array, most: int = 4) -> str:
         """The cells of a mask, in the user's labels."""
-        rows, cols = np.nonzero(mask.reshape(self.shape[0], -1))
+        rows, cols = mask.reshape(self.shape[0], -1).nonzero()
         names = [
-            f"origin {label(self.origins[i])}, development {self.devs[j]}"
-            for i, j in zip(rows[:most], cols[:most], strict=True)
+            f"origin {i}, development {j}"
+            for i, j in zip(
+                self.origin_names[rows[:most]], self.dev_names[cols[:most]], strict=True
+            )
         ]
         return "; ".join(names) + (f"; and {len(rows) - most:,} more" if len(rows) > most else "")
 
@@ -316,12 +390,12 @@ class Grid:
             covered=self.exposure_share[:n],
         )
 
-    @cached_property
+    @shared
     def valued(self) -> list[int]:
         """The times of the diagonals that hold any amount."""
         return np.unique(self.time[self.observed]).tolist()
 
-    @cached_property
+    @shared
     def uneven(self) -> str | None:
         """Why the valuations give no steps from one column to the next, and the cure."""
         gaps, name = np.diff(self.valued), self.timeline.period_name
@@ -354,8 +428,22 @@ class Grid:
             f"months have gaps. Use {cure} which keeps one diagonal in {usual} months."
         )
 
+    @shared
+    def _irregular(self) -> tuple[Array, Array]:
+        """The gaps among the past cells, and the origins that are behind the latest diagonal."""
+        past = np.arange(self.shape[1]) < self.ages[:, None]
+        behind = np.asarray((self.future & (self.time <= self.now)).any(axis=1))
+        return past & ~self.observed, behind
+
+    @shared
+    def is_plain(self) -> bool:
+        """Whether `notes` has nothing to say."""
+        return not any(mask.any() for mask in (self.absent, *self._irregular))
+
     def notes(self) -> list[str]:
         """What a reader of any fit should know about the shape of these data."""
+        if self.is_plain:
+            return []
         notes: list[str] = []
         if self.absent.any():
             notes.append(
@@ -364,10 +452,10 @@ class Grid:
                     "Add its amounts, as zeros if it had no claims."
                 )
             )
-        past = np.arange(self.shape[1]) < self.ages[:, None]
-        if (gaps := past & ~self.observed).any() and not self.uneven:
+        gaps, behind = self._irregular
+        if gaps.any() and not self.uneven:
             notes.append(f"These cells are unknown and not used: {self.name_cells(gaps)}.")
-        if (behind := (self.future & (self.time <= self.now)).any(axis=1)).any():
+        if behind.any():
             notes.append(
                 f"Origin {listed(self.origins[behind])} has future cells on or before the latest "
                 "diagonal. They are in the reserve, and count as due in the next period."

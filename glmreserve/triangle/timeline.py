@@ -1,7 +1,7 @@
 """The one record of when a triangle's origins ran and when its cells were valued."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from typing import Any
@@ -31,6 +31,11 @@ class Timeline:
     grain_known: bool = True  #: False where a year was assumed
     closes: Mapping[int, int] = field(default_factory=dict)  #: by month, a day before its last
     fiscal_names: bool = False  #: whether the user's 2024Q1 is a fiscal quarter
+
+    @property
+    def key(self) -> Hashable:
+        """All of it, for a dict."""
+        return tuple({**vars(self), "closes": tuple(self.closes.items())}.values())
 
     @property
     def lag(self) -> int:

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import glmreserve as gr
-from tests.helpers import CASE, CLOSED, INCURRED, MEDMAL_PAID, PAID, REPORTED, edited, quiet
+from tests.helpers import CASE, CLOSED, INCURRED, MEDMAL_PAID, PAID, REPORTED, edited, quiet, said
 
 ALL = slice(None)
 
@@ -98,3 +98,11 @@ def test_where_all_that_is_not_paid_is_carried_over_the_total_is_certain():
     fit = gr.CaseDevelopment(MEDMAL_PAID, gr.Triangle(3e7 - paid)).fit()
     simulated = fit.bootstrap(500, seed=1)
     assert simulated.se < 1e-6 * fit.reserve < simulated.next_period.se
+
+
+def test_case_reserves_of_rounding_dust_are_zero():
+    dusty = edited(CASE, (1969, 7, 1e-9), cumulative=True)
+    with pytest.raises(gr.ModelError, match="payment_ratios= and carry_over_ratios="):
+        gr.CaseDevelopment(MEDMAL_PAID, dusty).fit()
+    thin = edited(CASE, (1969, 7, 100.0), cumulative=True)
+    assert "over twenty times" in said(gr.CaseDevelopment(MEDMAL_PAID, thin).fit)[1]

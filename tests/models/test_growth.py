@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import glmreserve as gr
-from tests.helpers import INCURRED, RAA, TA, edited, quiet, said
+from tests.helpers import INCURRED, RAA, TA, edited, quiet, said, upper
 
 PRICED = gr.Triangle(TA, exposure=1e7 + 4e5 * np.arange(10))
 
@@ -68,8 +68,25 @@ def test_what_a_curve_cannot_describe_is_said():
     level = gr.Triangle(TA.incremental * 0 + 100 + 10 * np.arange(10), cumulative=False)
     assert "bound of 100 years" in said(gr.GrowthCurve(level).fit)[1]
     falling = edited(INCURRED, (1972, 3, -2e7), (1973, 3, -2e7), (1974, 2, -2e7), (1970, 4, -2e7))
-    assert "often fall" in said(gr.GrowthCurve(falling).fit)[1]
+    assert "amounts fall" in said(gr.GrowthCurve(falling).fit)[1]
     with pytest.raises(gr.ModelError, match="until"):
         gr.GrowthCurve(TA, until=240)
     with pytest.raises(gr.DataError, match="needs an exposure"):
         gr.GrowthCurve(TA, form="cape_cod").fit()
+
+
+def test_a_late_fall_is_flagged_though_the_early_rise_is_large():
+    steps = np.array([500.0, 300, 150, 60, -20, -25, -15, -10])
+    square = np.outer(np.linspace(1, 1.5, 8), steps) + np.random.default_rng(0).normal(0, 2, (8, 8))
+    tri = gr.Triangle(upper(square), cumulative=False)
+    assert "amounts fall" in said(gr.GrowthCurve(tri).fit)[1]
+
+
+def test_an_origin_whose_cells_are_all_excluded_is_not_reserved_at_zero():
+    with pytest.raises(gr.ModelError, match="exclude= leaves origin 2010 no cell"):
+        gr.GrowthCurve(TA, exclude="calendar == 2010").fit()
+
+
+def test_the_summary_shows_the_curve_unrounded():
+    fit = gr.GrowthCurve(TA).fit()
+    assert f"{fit.params['omega']:.3f}"[:4] in str(fit.summary()).split("Curve\n")[-1]

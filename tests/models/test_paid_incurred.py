@@ -70,7 +70,8 @@ def test_proportional_triangles_give_the_chain_ladder():
     fit, text = said(
         gr.MunichChainLadder(MEDMAL_PAID, gr.Triangle(MEDMAL_PAID.cumulative * 1.1)).fit
     )
-    assert fit.reserve == pytest.approx(gr.Mack(MEDMAL_PAID).fit().reserve) and not text
+    assert fit.reserve == pytest.approx(gr.Mack(MEDMAL_PAID).fit().reserve)
+    assert text.startswith("In the last development") and text.count("Use") == 0
     assert "no correction" in " ".join(fit.notes)
     assert fit.bootstrap(4000, seed=1).se == pytest.approx(gr.Mack(MEDMAL_PAID).fit().se, rel=0.1)
 
@@ -132,3 +133,13 @@ def test_an_overshoot_is_flagged():
     ratio = (incurred.cumulative / paid.cumulative).iloc[0, 5]
     close = edited(incurred, (2, 6, paid.cumulative.iloc[1, 5] * ratio * 1.0001), cumulative=True)
     assert "In step 6-7" in said(gr.MunichChainLadder(paid, close, 0.1).fit)[1]
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_what_is_still_open_at_the_end_is_flagged(model):
+    paid, incurred = pair()
+    assert "In the last development" in said(model(paid, incurred * 1.3).fit)[1]
+
+
+def test_macks_sigma_is_not_taken_for_that_of_a_logarithm():
+    assert "not Mack's sigma" in said(gr.PaidIncurredChain(*pair(), last_sigma=1.5).fit)[1]

@@ -209,3 +209,26 @@ def test_a_pattern_is_matched_by_age():
         gr.BornhuetterFerguson(tri, 0.75, pattern=late).fit()
     with pytest.raises(gr.ModelError, match="no development 1"):
         gr.BornhuetterFerguson(late.triangle, prior=200, pattern=shares).fit()
+
+
+def priced(origin, exposure):
+    volumes = RIEGEL.exposure
+    volumes[origin] = exposure
+    return gr.Triangle(RIEGEL, exposure=volumes)
+
+
+@pytest.mark.parametrize("model", [gr.CapeCod, gr.Additive])
+@pytest.mark.parametrize("exposure", [0.27, 271_300])
+def test_an_exposure_in_another_unit_is_flagged(model, exposure):
+    assert "origin 3 is over a hundred times" in said(model(priced(3, exposure)).fit)[1]
+
+
+def test_an_origin_without_exposure_has_the_patterns_error_in_every_method():
+    models = gr.ExpectedLoss, gr.BornhuetterFerguson
+    fits = [quiet(model(priced(2, 0), loss_ratio=0.75).fit) for model in models]
+    errors = [quiet(fit.bootstrap, 4000, seed=1).by_origin().se[2] for fit in fits]
+    assert errors[0] == pytest.approx(errors[1], rel=0.1)
+
+
+def test_development_that_only_unpriced_origins_show_is_flagged():
+    assert "reserve is incomplete" in said(gr.Additive(priced(1, 0)).fit)[1]

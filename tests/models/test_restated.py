@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import glmreserve as gr
-from tests.helpers import CLOSED, PAID, REPORTED, edited, said
+from tests.helpers import CLOSED, PAID, REPORTED, edited, quiet, said
 
 OPEN = REPORTED - CLOSED
 
@@ -51,3 +51,15 @@ def test_slips_are_refused():
         gr.adjust_settlement_rate(PAID, edited(CLOSED, (1970, 5, -3.0)), REPORTED)
     with pytest.raises(gr.ModelError, match="such as 0.05"):
         gr.adjust_case_reserves(PAID, incurred_at(1.0), OPEN, trend=15)
+
+
+def test_a_hindsight_test_of_restated_amounts_says_that_it_sees_the_future():
+    restated = quiet(gr.adjust_settlement_rate, PAID, CLOSED, REPORTED)
+    model = gr.ChainLadder(gr.Triangle(restated, kind="paid"))
+    assert "see the future" in said(gr.stability, model, 2)[1]
+
+
+def test_a_saved_fit_remembers_that_its_amounts_are_restated(tmp_path):
+    restated = quiet(gr.adjust_settlement_rate, PAID, CLOSED, REPORTED)
+    gr.save(gr.ChainLadder(restated).fit(), tmp_path / "fit.json")
+    assert "see the future" in said(gr.stability, gr.load(tmp_path / "fit.json").refit(), 1)[1]

@@ -13,7 +13,6 @@ from glmreserve.models.priors.cape_cod import CapeCod
 from glmreserve.models.priors.expected_loss import ExpectedLoss
 from glmreserve.models.priors.results import PriorResults
 from glmreserve.results.base import Results
-from glmreserve.results.earning import unearned_share
 
 _ERROR = "Standard error, as fitted"
 
@@ -49,7 +48,7 @@ def write_values(
 ) -> MethodPlaces:
     """A method whose ultimates are values, or an earned or unpaid view of a `source`."""
     sheet.heading(["Origin", "Latest", "Ultimate", capital(fit._noun), _ERROR])
-    rows, shares = [], 1 - unearned_share(fit._grid) * fit._is_earned
+    rows, shares = [], 1 - fit._grid.unearned * fit._is_earned
     for i, origin in enumerate(fit._grid.origins):
         share = f"*{float(shares[i])!r}" * bool(shares[i] != 1)
         formula = None if source is None else f"{source.ultimates[i]}{share}"

@@ -1,52 +1,36 @@
 """The chain-ladder model: which ratios count, and what each step's factor and sigma are."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, Literal, Self, cast
 
 import numpy as np
 
-from glmreserve._text import listed
 from glmreserve._types import Array, CellValues, LabelValues
 from glmreserve.errors import (
-    Caution,
     ModelError,
     ReservingError,
     check_count,
     check_number,
 )
 from glmreserve.models.base import Model
+from glmreserve.models.batch import Batch
 from glmreserve.models.chain import (
     MackChain,
     by_later_cell,
     check_last_sigma,
     left_out_ratios,
     require_latest,
-    step_names,
-    zero_latest_notes,
 )
-from glmreserve.models.chain_ladder.results import ChainLadderResults
+from glmreserve.models.chain_ladder.results import ChainLadderResults, with_main_figures
+from glmreserve.models.chain_ladder.steps import Steps, note_awkward_pairs, note_errors, steps_of
 from glmreserve.models.chain_ladder.tail import Tail, tail_spread
 from glmreserve.models.other_ages import on_other_ages
 from glmreserve.models.weights import typical_weight, with_future_weights
-from glmreserve.regression.decay import without_trifles
-from glmreserve.regression.problem import EXPOSURE_METHODS
-from glmreserve.regression.ratios import RatioFit, extrapolated, fit_ratios
+from glmreserve.regression.ratios import RatioFit, fit_ratios
 from glmreserve.results.base import Results
 from glmreserve.triangle.averages import extremes, latest_pairs
-from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.triangle import Triangle
-
-
-class Steps(NamedTuple):
-    """A chain ladder before its tail."""
-
-    fit: RatioFit
-    factor: Array
-    variance: Array
-    assumed: Array  #: steps in which no development is assumed
-    weights: Array  #: of each origin's steps, past and future
-    notes: list[str]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -122,6 +106,8 @@ class ChainLadder(Model[ChainLadderResults]):
 
     @property
     def _tail(self) -> Tail | None:
+        if self.tail is None and self.factors is None:
+            return None
         if self.tail is None and abs((rest := self._chosen([])[1]) - 1) > 1e-9:
             return Tail(rest)
         return self.tail if isinstance(self.tail, Tail | None) else Tail(self.tail)
@@ -136,7 +122,7 @@ class ChainLadder(Model[ChainLadderResults]):
         """A selected factor moves by as much as its estimate does, as in the bootstrap."""
         model, selected = super()._later(newer), self._chosen([])[0]
         if not np.isnan(selected).all():
-            moves = np.nan_to_num(model._regress([])[0].ratio - self._regress([])[0].ratio)
+            moves = np.nan_to_num(model._regress([]).ratio - self._regress([]).ratio)
             vars(model).update(factors=selected + moves, tail=self._tail)
         return model
 
@@ -147,8 +133,8 @@ class ChainLadder(Model[ChainLadderResults]):
             return self._selected("factors"), 1.0
         return found[0][: self._grid.shape[1] - 1], found[1]
 
-    def _regress(self, notes: list[str]) -> tuple[RatioFit, Array]:
-        """Apply the filters, and regress each column on the one before. Also all steps' weights."""
+    def _filtered(self, notes: list[str]) -> tuple[Array, Array]:
+        """The weight of each ratio in the regression, and that of each step, past and future."""
         grid = self._grid
         x, y = grid.cumulative[:, :-1], grid.cumulative[:, 1:]
         known = ~np.isnan(x + y)
@@ -166,187 +152,106 @@ class ChainLadder(Model[ChainLadderResults]):
         if drop := int(self.drop_high_low):
             used &= extremes(x, y, used, drop) == 0
             notes.append(f"The {drop} highest and lowest link ratios of each column are left out.")
-        fit = fit_ratios(x, y, np.where(used, weights, 0.0), self._power, step_names(grid.devs))
-        return fit, np.where(weights > 0, weights, 1.0)
+        return np.where(used, weights, 0.0), np.where(weights > 0, weights, 1.0)
 
-    def _steps(self, *, lenient: bool = False) -> Steps:
-        """The regression, and the factor and the variance of each step.
+    def _regressed(self, models: Sequence[Self], batch: Batch) -> tuple[RatioFit, Array]:
+        """Each column on the one before, and the weights of all steps."""
+        x, y = batch.amounts[..., :-1], batch.amounts[..., 1:]
+        used, weights = np.ones((2, *x.shape))
+        for k, model in enumerate(models):
+            filters = model.weights is not None or model.exclude is not None
+            if filters or model.last or model.drop_high_low:
+                used[k], weights[k] = model._filtered(batch.notes[k])
+        return fit_ratios(x, y, used, self._power, batch.cells.step_names), weights
 
-        With `lenient`, only a pattern is wanted, and a factor that is unbounded stays NaN.
-        """
-        grid = self._grid
-        require_latest(grid)
-        notes: list[str] = []
-        fit, weights = self._regress(notes)
-        selected = self._chosen(notes)[0]
-        if (selected <= 0).any():
-            raise ModelError("A selected factor must be positive. None keeps the estimate.")
-        factor = _factors(grid, fit, selected, lenient, notes)
-        assumed = _without_ratios(fit) & np.isnan(selected)
-        known = fit.variance
-        if self.last_sigma == "loglinear":
-            known = np.where(without_trifles(fit.ratio, np.sqrt(known)) == 0, 0.0, known)
-        filled = extrapolated(known, ~assumed, self.last_sigma)
-        variance = np.where(assumed, 0.0, np.where(np.isnan(known), filled, fit.variance))
-        notes += [] if lenient else zero_latest_notes(grid)
-        return Steps(fit, factor, variance, assumed, weights, notes)
+    def _regress(self, notes: list[str]) -> RatioFit:
+        """The regression alone."""
+        fit = self._regressed([self], batch := Batch([self._grid]))[0]
+        notes += batch.notes[0]
+        return fit.part(0)
+
+    def _stepped(self, models: Sequence[Self], lenient: bool) -> tuple[Batch, Steps, Array]:
+        batch, selected = Batch([model._grid for model in models]), None
+        require_latest(batch.cells)
+        fit, weights = self._regressed(models, batch)
+        if any(model.factors is not None for model in models):
+            pairs = zip(models, batch.notes, strict=True)
+            selected = np.array([model._chosen(notes)[0] for model, notes in pairs])
+            if (selected <= 0).any():
+                raise ModelError("A selected factor must be positive. None keeps the estimate.")
+        return batch, steps_of(batch, fit, selected, self.last_sigma, lenient), weights
+
+    def _chain(self, *, lenient: bool = False) -> tuple[RatioFit, MackChain, list[str]]:
+        """The regression and the steps, without a tail. See `steps_of` for `lenient`."""
+        batch, (fit, factor, variance, _), weights = self._stepped([self], lenient)
+        if batch.errors[0] is not None:
+            raise batch.errors[0]
+        spreads = variance[0], fit.ratio_variance(variance)[0], weights[0]
+        return fit.part(0), MackChain(self._grid, factor[0], fit.power, *spreads), batch.notes[0]
 
     def _pattern_fit(self) -> tuple[ChainLadderResults, list[str]]:
         """A fit for its pattern alone, with the remarks that bear on that."""
         try:
-            fit, factor, variance, _, weights, notes = self._steps(lenient=True)
+            fit, chain, notes = self._chain(lenient=True)
         except ReservingError as error:
             raise type(error)(
                 f"The chain ladder gives no pattern, so give pattern=. {error}"
             ) from None
-        chain = MackChain(
-            self._grid, factor, fit.power, variance, fit.ratio_variance(variance), weights
-        )
         notes = [type(n)("In the pattern: " + n.replace("factors=", "pattern=")) for n in notes]
         return ChainLadderResults(self, chain, fit, []), notes
 
-    def _fit(self) -> ChainLadderResults:
-        grid = self._grid
-        fit, factor, variance, assumed, weights, notes = self._steps()
-        notes += _awkward_pairs(grid, fit)
-        factor_variance = fit.ratio_variance(variance)
-        if self._tail is not None and (self._tail.curve != 1 or self.tail_se or self.tail_sigma):
-            tail, timing, remarks = self._tail._fitted(factor, grid)
-            notes += remarks
-            sigma, se = (
-                tail_spread(tail, factor, np.sqrt(spread)) if given is None else given
-                for given, spread in ((self.tail_sigma, variance), (self.tail_se, factor_variance))
-            )
-            grid, factor = grid.with_tail(timing), np.append(factor, tail)
-            last = weights[:, -1:] if weights.size else np.ones((grid.shape[0], 1))
-            weights = np.hstack([weights, last])
-            variance, factor_variance = (
-                np.append(variance, sigma**2),
-                np.append(factor_variance, se**2),
-            )
-        if grid.shape[1] == 1:
-            raise ModelError("The triangle has one development period, so it has no link ratios.")
-        chain = MackChain(grid, factor, fit.power, variance, factor_variance, weights)
-        notes += _error_notes(chain, fit, assumed, isinstance(self.last_sigma, str))
-        return ChainLadderResults(self, chain, fit, notes)
-
-
-def _awkward_pairs(grid: Grid, fit: RatioFit) -> list[str]:
-    notes: list[str] = []
-    if (zero := (fit.weights > 0) & (fit.x == 0)).any():
-        fate = (
-            "counts in the factor but is left out of"
-            if fit.power == 1
-            else "is left out of the factor and of"
+    def _with_tail(self, tail: Tail, chain: MackChain, notes: list[str]) -> MackChain:
+        """A batch of one, with one more step."""
+        factor, variance, factor_variance = chain.factor, chain.variance, chain.factor_variance
+        value, timing, remarks = tail._fitted(factor[0], chain.grid)
+        notes += remarks
+        sigma, se = (
+            tail_spread(value, factor[0], np.sqrt(spread[0])) if given is None else given
+            for given, spread in ((self.tail_sigma, variance), (self.tail_se, factor_variance))
         )
-        notes.append(
-            Caution(
-                f"The cumulative is zero in {grid.name_cells(zero)}. The next step has no link "
-                f"ratio: it {fate} sigma."
-            )
+        grid, weights = chain.grid.with_tail(timing), chain.weights
+        last = weights[..., -1:] if weights.size else np.ones((1, grid.shape[0], 1))
+        return MackChain(
+            grid,
+            np.append(factor, value)[None],
+            chain.power,
+            np.append(variance, sigma**2)[None],
+            np.append(factor_variance, se**2)[None],
+            np.concatenate([weights, last], axis=-1),
+            amounts=grid.cumulative[None],
         )
-    pairs = (fit.weights > 0) & ((fit.x < 0) | (fit.y < 0))
-    latest = np.arange(grid.shape[1]) == grid.ages[:, None] - 1
-    in_use = by_later_cell(pairs) | np.pad(pairs, ((0, 0), (0, 1))) | latest
-    if (negative := (grid.cumulative < 0) & in_use).any():
-        cure = f", or leave those ratios out with {grid.exclusion(by_later_cell(pairs))}"
-        notes.append(
-            Caution(
-                f"The cumulative is negative in {grid.name_cells(negative)}. Variances use its "
-                f"absolute value. Check the data{cure * bool(pairs.any())}."
-            )
-        )
-    return notes
 
+    @property
+    def _batch_key(self) -> tuple[object, ...] | None:
+        if type(self)._fit is not ChainLadder._fit or self._tail is not None:
+            return None
+        return type(self), self._grid.likeness, self._power, self.last_sigma
 
-def _without_ratios(fit: RatioFit) -> Array:
-    """Steps that show no development: past the last pair in use, or with zeros on both sides."""
-    paired = fit.weights.sum(axis=0) > 0
-    beyond = ~np.logical_or.accumulate(paired[::-1])[::-1] & paired.any()
-    return beyond | (paired & ~fit.x.any(axis=0) & ~fit.y.any(axis=0))
-
-
-def _factors(grid: Grid, fit: RatioFit, selected: Array, lenient: bool, notes: list[str]) -> Array:
-    """The factor of each step, or a refusal where an origin needs one that doesn't exist."""
-    devs = grid.devs[:-1]
-    if not np.nan_to_num(grid.cumulative).any():
-        raise ModelError(
-            "Every amount in the triangle is zero. Check the data, or use ExpectedLoss with "
-            "pattern= given."
-        )
-    factor = np.where(np.isnan(selected), fit.ratio, selected)
-    if not np.isnan(selected).all():
-        notes.append(
-            f"The factor from development {listed(devs[~np.isnan(selected)])} is selected."
-        )
-    paired, assumed = fit.weights.sum(axis=0) > 0, np.isnan(factor) & _without_ratios(fit)
-    factor[assumed] = 1.0
-    if assumed.any():
-        notes.append(
-            Caution(
-                f"No link ratio is available from development {listed(devs[assumed])}, so the "
-                "factor is taken as 1 with no error. Select another with factors=."
-            )
-        )
-    for j in np.flatnonzero(np.isnan(factor)):
-        through = (grid.ages <= j + 1) & (np.nan_to_num(grid.latest) != 0)
-        if paired[j] if lenient else not through.any():
-            continue
-        cause, cure = "no pair of cumulatives is left there", "loosen the filters"
-        if np.isnan(grid.cumulative[:, j] + grid.cumulative[:, j + 1]).all():
-            cause, cure = "no origin has both cumulatives", "fill in the gaps"
-        if paired[j]:
-            cause = f"the older origins sum to zero at development {devs[j]}"
-            cure = f"use {EXPOSURE_METHODS}"
-        raise ModelError(
-            f"Origin {listed(grid.origins[through])} needs a factor from development {devs[j]} to "
-            f"{grid.devs[j + 1]}, but {cause}. Select one with factors=, or {cure}."
-        )
-    if (factor <= 0).any():
-        notes.append(
-            Caution(
-                f"The factor from development {listed(devs[factor <= 0])} is not positive, so it "
-                "wipes out or reverses the amounts. Check the data, or select one with factors=."
-            )
-        )
-    return factor
-
-
-def _error_notes(chain: MackChain, fit: RatioFit, assumed: Array, by_rule: bool) -> list[str]:
-    grid = chain.grid
-    needed = np.logical_or.accumulate(
-        [(np.nan_to_num(grid.latest[grid.ages == j]) != 0).any() for j in range(1, grid.shape[1])]
-    )
-    if np.isnan(chain.variance[needed]).any():
-        if ((fit.weights > 0) & (fit.x == 0)).sum() > 2:
-            raise ModelError(
-                "Too few non-zero amounts: no column has two link ratios once the zeros are set "
-                f"aside. Give last_sigma= a number, or use {EXPOSURE_METHODS}."
-            )
-        return [
-            Caution(
-                "No error can be estimated: no column has two link ratios. To supply a sigma, "
-                "give last_sigma= a number."
+    def _fit_batch(self, models: Sequence[Self]) -> list[Results | ReservingError]:
+        batch, steps, weights = self._stepped(models, lenient=False)
+        fit, tail = steps.fit, self._tail
+        note_awkward_pairs(batch, fit)
+        spreads = steps.variance, fit.ratio_variance(steps.variance), weights
+        chain = MackChain(batch.cells, steps.factor, fit.power, *spreads, amounts=batch.amounts)
+        if tail and (tail.curve != 1 or self.tail_se or self.tail_sigma) and not batch.errors[0]:
+            chain = self._with_tail(tail, chain, batch.notes[0])
+        if chain.grid.shape[1] == 1:
+            text = "The triangle has one development period, so it has no link ratios."
+            return [error or ModelError(text) for error in batch.errors]
+        note_errors(batch, chain, steps, isinstance(self.last_sigma, str))
+        grids = [chain.grid] if chain.grid.tail else batch.grids
+        found = [
+            error or ChainLadderResults(model, chain.part(k, grid), fit.part(k), notes)
+            for k, (model, grid, notes, error) in enumerate(
+                zip(models, grids, batch.notes, batch.errors, strict=True)
             )
         ]
-    notes: list[str] = []
-    estimated = np.isfinite(fit.variance)
-    borrowed = ~estimated & ~assumed & (estimated.cumsum() < 2) & needed[: len(assumed)]
-    if by_rule and borrowed.any():
-        notes.append(
-            Caution(
-                f"The sigma from development {listed(grid.devs[: len(assumed)][borrowed])} can't "
-                "be estimated or extrapolated, so it follows the nearest column's, and the errors "
-                "are rough. To supply it, give last_sigma= a number."
-            )
-        )
-    if (unmeasured := ~assumed & ~(fit.information > 0) & needed[: len(assumed)]).any():
-        notes.append(
-            Caution(
-                f"The factor from development {listed(grid.devs[: len(assumed)][unmeasured])} "
-                "rests on no data, so the parameter error leaves it out."
-            )
-        )
-    if needed.any() and not chain.variance[needed].any():
-        notes.append(Caution("The link ratios ahead don't vary, so the standard errors are zero."))
-    return notes
+        if len(models) > 1:
+            with_main_figures(found, chain)
+        return [*found]
+
+    def _fit(self) -> ChainLadderResults:
+        (found,) = self._fit_batch([self])
+        if isinstance(found, ReservingError):
+            raise found
+        return cast(ChainLadderResults, found)

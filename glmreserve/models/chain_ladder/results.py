@@ -1,5 +1,6 @@
 """Chain-ladder results: Mack's formula for any exponent and any weighted sum."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +9,7 @@ import pandas as pd
 
 from glmreserve._text import number
 from glmreserve._types import Array
-from glmreserve.errors import ModelError, check_choice
+from glmreserve.errors import ModelError, ReservingError, check_choice
 from glmreserve.models.chain import MackChain, step_names
 from glmreserve.models.chain_ladder import checks
 from glmreserve.models.chain_ladder.bootstrap import CumulativeBootstrap, MackBootstrap
@@ -19,6 +20,7 @@ from glmreserve.regression.checks import Check
 from glmreserve.regression.ratios import RatioFit, shares_of
 from glmreserve.regression.residuals import Residuals, of_ratios
 from glmreserve.results.base import Results
+from glmreserve.results.estimate import Estimate
 from glmreserve.results.experience import Reaction
 from glmreserve.results.one_year import OneYear
 from glmreserve.results.prediction import column_freedom
@@ -64,16 +66,7 @@ class ChainLadderResults(Results):
         return float(self._chain.factor[-1]) if self._grid.tail else 1.0
 
     def _variances(self, weights: Array) -> tuple[Array, Array]:
-        chain, base = self._chain, self._chain.path[:, :-1].T[:, :, None]
-        moves = chain.sensitivities(weights)
-        size = np.where(base == 0, 0.0, np.abs(base) ** chain.power / chain.weights.T[..., None])
-        parts = (moves**2 @ size, chain.variance), ((moves @ base) ** 2, chain.factor_variance)
-        # A step that a sum doesn't pass through adds nothing, even if its variance is unknown.
-        process, parameter = (
-            np.where(part[..., 0] == 0, 0.0, part[..., 0] * variance[:, None]).sum(axis=0)
-            for part, variance in parts
-        )
-        return process, parameter
+        return self._chain.variances(weights)
 
     def _past_variances(self) -> Array:
         chain, before = self._chain, self._grid.cumulative[:, :-1]
@@ -178,3 +171,18 @@ class ChainLadderResults(Results):
             "ratios": np.append(self._fit.regular.sum(axis=0), [0] * self._grid.tail).astype(int),
         }
         return {"factors": pd.DataFrame(columns, self.params.index.rename("step"))}
+
+
+def with_main_figures(
+    fits: Sequence[ChainLadderResults | ReservingError], chain: MackChain
+) -> None:
+    """Work out the total and the next period of a whole batch at once."""
+    grid = chain.grid
+    weights = np.array([np.ones(len(grid.due)), grid.due == 1])
+    means = np.ascontiguousarray(chain.fitted[:, grid.future])
+    errors = np.sqrt(np.maximum(chain.variances(weights), 0.0))
+    figures = np.stack([(means[:, None] * weights).sum(axis=2), *errors], axis=2)
+    sound = ~np.isinf(figures).any(axis=(1, 2))  # the others are refused when they are asked for
+    for fit, (total, ahead), known in zip(fits, figures.tolist(), sound.tolist(), strict=True):
+        if known and isinstance(fit, Results):
+            vars(fit).update(total=Estimate(*total), next_period=Estimate(*ahead))

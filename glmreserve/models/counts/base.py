@@ -140,11 +140,11 @@ class RatioModel(Model[RatioResults]):
 
         try:
             model = ChainLadder(Triangle._of(grid), factors=self._selected(option))
-            fit, factors, *_, remarks = model._steps(lenient=lenient)
+            fit, chain, remarks = model._chain(lenient=lenient)
         except ReservingError as error:
             raise type(error)(reworded(str(error))) from None
         notes += [type(note)(reworded(note)) for note in remarks]
-        return Ratios(fit, factors, step_names(grid.devs))
+        return Ratios(fit, chain.factor, step_names(grid.devs))
 
     def _ratios(self, option: str, x: Array, y: Array, notes: list[str]) -> Ratios:
         """Ratios of sums by column, with the selections in `option`."""

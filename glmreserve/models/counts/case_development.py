@@ -50,8 +50,16 @@ class CaseDevelopment(RatioModel):
         super()._check()
         check_number("tail", self.tail, 0)
 
+    @property
+    def _case(self) -> Grid:
+        """The amounts outstanding. What a subtraction leaves in the last digits is zero."""
+        grid = self.outstanding._grid
+        sizes = np.abs(np.nan_to_num(grid.cumulative))
+        dust = (sizes > 0) & (sizes < 1e-11 * sizes.max())
+        return grid.holding(np.where(dust, 0.0, grid.cumulative)) if dust.any() else grid
+
     def _project(self, grid: Grid, walk: Walk) -> Array:
-        case = walk.chain("carry_over_ratios", self.outstanding._grid)
+        case = walk.chain("carry_over_ratios", self._case)
         parts = [
             0 * case[:, :1],
             walk.times("payment_ratios", case[:, :-1]),
@@ -61,14 +69,14 @@ class CaseDevelopment(RatioModel):
 
     def _tables(self, walk: Walk, series: dict[str, pd.Series]) -> dict[str, pd.DataFrame]:
         table = pd.DataFrame(series).rename_axis("step")
-        case = walk.chain("carry_over_ratios", self.outstanding._grid)[..., 0]
+        case = walk.chain("carry_over_ratios", self._case)[..., 0]
         return {
             "ratios": table.assign(sum=table.sum(axis=1, skipna=False)),
             "outstanding": self._grid.wide(case),
         }
 
     def _fit(self) -> RatioResults:
-        grid, case = self._grid, self.outstanding._grid
+        grid, case = self._grid, self._case
         require_latest(case)
         notes: list[str] = []
         before = case.cumulative[:, :-1]
@@ -80,14 +88,26 @@ class CaseDevelopment(RatioModel):
             )
         }
         projected = Chain(case, ratios["carry_over_ratios"].values).path[:, :-1]
-        for name, found in ratios.items():
-            unsound = np.isnan(self._selected(name)) & ~(found.fit.x.sum(axis=0) > 0)
-            if (bad := grid.future[:, 1:] & (projected != 0) & unsound).any():
-                raise ModelError(
-                    f"The amount outstanding in {grid.name_cells(bad, 2)} can't be developed: the "
-                    "older origins' don't have a positive sum at that age. Select a ratio with "
-                    f"{name}=."
+        ahead = np.where(grid.future[:, 1:], np.abs(projected), 0.0)
+        free = {name: np.isnan(self._selected(name)) for name in ratios}
+        bases = {name: found.fit.x.sum(axis=0) for name, found in ratios.items()}
+        unsound = {name: (ahead != 0) & free[name] & ~(bases[name] > 0) for name in ratios}
+        if names := [f"{name}=" for name in ratios if unsound[name].any()]:
+            cells = grid.name_cells(np.logical_or(*unsound.values()), 2)
+            raise ModelError(
+                f"The amount outstanding in {cells} can't be developed: the older origins' don't "
+                "have a positive sum at that age. Select the ratios there with "
+                f"{' and '.join(names)}."
+            )
+        thin = np.logical_or(*((ahead > 20 * bases[name]) & free[name] for name in ratios))
+        if thin.any():
+            notes.append(
+                Caution(
+                    f"The amount outstanding in {grid.name_cells(thin, 2)} is over twenty times "
+                    "all that the older origins had at that age, so its ratios rest on very "
+                    "little. Select them with payment_ratios= and carry_over_ratios=."
                 )
+            )
         if (negative := case.cumulative < 0).any():
             notes.append(
                 Caution(

@@ -75,6 +75,11 @@ class GrowthCurve(Model[GrowthResults]):
                     "The amounts have no positive sum for a loss ratio. Use ChainLadder."
                 )
         own = (volumes == 0) & grid.future.any(axis=1) | (volumes == 0) & used.any(axis=1)
+        if (bad := own & ~used.any(axis=1) & np.nan_to_num(grid.incremental).any(axis=1)).any():
+            raise ModelError(
+                f"exclude= leaves origin {listed(grid.origins[bad])} no cell, so it has no "
+                'ultimate of its own. Keep one of its cells, or use form="cape_cod".'
+            )
         if (bad := own & (sums <= 0) & np.any(used & (grid.incremental != 0), axis=1)).any():
             raise ModelError(
                 f"The amounts of origin {listed(grid.origins[bad])} have no positive sum, so "
@@ -115,10 +120,11 @@ class GrowthCurve(Model[GrowthResults]):
                 "The curve ended on a bound, as when all comes at once, so its errors are rough."
             )
         later = np.nan_to_num(grid.incremental[:, 1:])
-        if -later[later < 0].sum() > 0.25 * later[later > 0].sum():
-            texts.append(
-                "The amounts often fall, which a rising curve can't follow. Use ChainLadder."
-            )
+        net = later.sum(axis=0)
+        if -later[later < 0].sum() > 0.25 * later[later > 0].sum() or (
+            -net[net < 0].sum() > 0.03 * net[net > 0].sum()
+        ):
+            texts.append("The amounts fall, which a rising curve can't follow. Use ChainLadder.")
         if np.isnan(fit.scale):
             texts.append("No error can be estimated: the cells leave no degrees of freedom.")
         return [Caution(text) for text in texts]
@@ -141,9 +147,10 @@ class GrowthCurve(Model[GrowthResults]):
             y.sum(axis=1) @ (members != 0) / np.abs(y).sum(), y.sum(axis=0) / np.abs(y).sum()
         )
         if ((profile.shape.shares(shapes)[0][:, 0] < 1e-30) & (y != 0).any(axis=0)).any():
+            other = 'curve="loglogistic" or ' * (self.curve == "weibull")
             raise ModelError(
                 f"The {self.curve} curve leaves no room for the late amounts, as when some are "
-                'negative. Try curve="loglogistic" or exclude=, or use ChainLadder.'
+                f"negative. Try {other}exclude=, or use ChainLadder."
             )
         whole, ages = self._with_tail(shapes)
         used = np.pad(used, ((0, 0), (0, whole.tail)))

@@ -181,11 +181,9 @@ class GrowthResults(Results):
 
     def _working(self) -> dict[str, pd.DataFrame]:
         errors = self.params * np.sqrt(self._scale * (self._root**2).sum(axis=1))
-        return {
-            "parameters": pd.DataFrame(
-                {"estimate": self.params, "standard_error": errors}
-            ).rename_axis("parameter")
-        }
+        table = pd.DataFrame({"estimate": self.params, "standard_error": errors})
+        table = table.rename_axis("parameter")
+        return {"curve": table.iloc[-2:], "levels": table.iloc[:-2]}
 
     def plot_curve(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the curve against the data, and on past them.

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import linalg
 from statsmodels.regression.linear_model import GLS
 
-from glmreserve._text import listed
+from glmreserve._text import listed, number
 from glmreserve._types import Array, CellValues, LabelValues
 from glmreserve.errors import Caution, ModelError
 from glmreserve.models.base import Model, left_out_cells
@@ -98,7 +98,7 @@ class AdditiveResults(Results):
             block[np.ix_(used, used)] if block.any() else np.eye(used.sum())
             for block, used in zip(_ratio_errors(self._truth), self._fit.regular.T, strict=True)
         ]
-        design = pd.DataFrame(np.eye(len(blocks))[cols], columns=self._fit.names)
+        design = pd.DataFrame(np.eye(len(blocks))[cols], columns=list(map(str, self._fit.names)))
         results = GLS(self._fit.y[rows, cols], design, linalg.block_diag(*blocks)).fit(method="qr")
         results.model.weights = self._truth.volumes[rows]
         return reporting.by_column(results, self._truth.variances, self._ratio_variances(), 0.0)
@@ -236,10 +236,17 @@ class Additive(Model[AdditiveResults]):
                 "loss ratio. Exclude fewer cells, or use a GLM that smooths over dev."
             )
         if beyond.any():
+            unseen = np.nansum(grid.incremental[:, beyond])
+            cure = "For a tail, use RandomEffects."
+            if unseen:
+                cure = (
+                    f"But the origins without one show {number(unseen)} there, so the reserve is "
+                    "incomplete. Give them an exposure, or use CapeCod, whose pattern counts them."
+                )
             notes.append(
                 Caution(
                     f"No origin with an exposure has reached development {grid.devs[beyond][0]}, "
-                    "so nothing more is expected from there on. For a tail, use RandomEffects."
+                    f"so nothing more is expected from there on. {cure}"
                 )
             )
             fit, by_volume = (replace(x, ratio=np.nan_to_num(x.ratio)) for x in (fit, by_volume))

@@ -5,8 +5,9 @@ from typing import Literal
 
 import numpy as np
 
+from glmreserve._text import label
 from glmreserve._types import Array
-from glmreserve.errors import DataError, ModelError
+from glmreserve.errors import Caution, DataError, ModelError
 from glmreserve.models.base import Model, R
 from glmreserve.models.chain import check_last_sigma, require_latest
 from glmreserve.regression.ratios import RatioFit, extrapolated
@@ -49,6 +50,19 @@ class PairModel(Model[R]):
                 "the gaps, or use ChainLadder."
             )
         return amounts
+
+    def _left_open(self, result: str, most: float) -> list[str]:
+        """Warn where a fully developed origin's incurred is not yet its paid."""
+        grid = self.paid._grid
+        gaps = np.where(grid.open, 0.0, self.incurred._grid.latest / grid.latest - 1)
+        return [
+            Caution(
+                f"In the last development, incurred and paid differ by {gaps[k]:.1%} in origin "
+                f"{label(grid.origins[k])}, {result}. For a tail, use RandomEffects(paid, "
+                "incurred, tail_periods=)."
+            )
+            for k in np.flatnonzero(np.abs(gaps) > most)[:1]
+        ]
 
     def _variances(self, fit: RatioFit) -> Array:
         """Of each step, with that of a single ratio by `last_sigma`."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glmreserve._text import label, listed
+from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import Caution
 from glmreserve.models.chain import step_names
@@ -187,15 +187,16 @@ class PaidIncurredChain(PairModel[PaidIncurredResults]):
             notes.append(
                 f"The link ratios from development {listed(self._grid.devs[:-1][flat])} don't vary."
             )
-        grid = self._grid
-        gaps = (self.incurred._grid.latest / grid.latest - 1)[done := ~grid.future.any(axis=1)]
-        if (left := np.abs(gaps) > 0.02).any():
+        notes += self._left_open(
+            "and the model takes them as equal there: it pays all of younger origins' case "
+            "reserves by then, and none of that one's",
+            0.02,
+        )
+        if not isinstance(self.last_sigma, str) and self.last_sigma > 1:
             notes.append(
                 Caution(
-                    f"In the last development, incurred and paid differ by {gaps[left][0]:.1%} in "
-                    f"origin {label(grid.origins[done][left][0])}. The model takes them as equal "
-                    "there, so it pays all of younger origins' case reserves by then, and none of "
-                    "that one's. For a tail, use RandomEffects(paid, incurred, tail_periods=)."
+                    f"last_sigma is {self.last_sigma:g}, but here it is the standard deviation of "
+                    "a link ratio's logarithm, such as 0.01, and not Mack's sigma."
                 )
             )
         return PaidIncurredResults(self, fits, variance, notes)

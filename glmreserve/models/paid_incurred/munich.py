@@ -141,8 +141,8 @@ class MunichResults(Results):
             ).any():
                 raise ModelError(
                     f"The correction overshoots, and leaves no positive {kind} amount in "
-                    f"{grid.name_cells(bad, 1)}, as the two triangles are nearly proportional "
-                    "there. Use PaidIncurredChain, or RandomEffects(paid, incurred)."
+                    f"{grid.name_cells(bad, 1)}, as the few older origins are nearly "
+                    "proportional there. Use PaidIncurredChain, or RandomEffects(paid, incurred)."
                 )
         super().__init__(model, grid, grid.filled(self._both[side], np.nan), notes)
 
@@ -277,7 +277,7 @@ class MunichChainLadder(PairModel[MunichResults]):
         if gains.max() > 3:
             notes.append(
                 Caution(
-                    f"In step {sides[0].links.names[gains.argmax()]} the correction is "
+                    f"In step {sides[0].links.names[int(gains.argmax())]} the correction is "
                     f"{gains.max():.1f} times the gap that it should close, as the few older "
                     "origins are nearly proportional there. It overshoots, and the reserve may be "
                     "far off. Check it with PaidIncurredChain, or RandomEffects(paid, incurred)."
@@ -288,6 +288,7 @@ class MunichChainLadder(PairModel[MunichResults]):
                 f"From development {listed(self._grid.devs[:-1][still])} the link ratios don't "
                 "vary or the triangles are proportional, so no correction is made there."
             )
+        notes += self._left_open("and the reserve stops there, without what is still open", 0.05)
         return MunichResults(self, sides, notes)
 
 

@@ -33,7 +33,10 @@ class ExpectedLoss(GivenPriorModel):
 
     def _forecast(self, ahead: Array, latest: Array, prior: Array) -> tuple[Array, Array]:
         # What has been paid is a fact here, so the replicates' own latest amounts play no part.
-        reserve = prior - self._grid.latest[:, None]
+        paid = self._grid.latest[:, None]
+        if self._uses_exposure:  # but a prior that stands on a replicate's amount goes with it
+            paid = np.where(self._priced_exposure([])[:, None] > 0, paid, latest)
+        reserve = prior - paid
         return np.where(np.abs(ahead) > 1e-9, reserve / ahead, 0.0), reserve
 
     def _reaction(self) -> Reaction:
