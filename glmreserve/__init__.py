@@ -5,6 +5,7 @@ from importlib.metadata import version as _version
 from glmreserve import datasets
 from glmreserve.analysis.anova import anova
 from glmreserve.analysis.backtest import backtest
+from glmreserve.analysis.combine import combine
 from glmreserve.analysis.compare import compare
 from glmreserve.analysis.cross_validation import cross_validate
 from glmreserve.analysis.portfolio import Portfolio
@@ -16,6 +17,7 @@ from glmreserve.app.report import report
 from glmreserve.app.workbook.book import to_excel
 from glmreserve.errors import DataError, ModelError, ReservingError, ReservingWarning
 from glmreserve.io.reader import read_triangle
+from glmreserve.models.book.multivariate import MultivariateChainLadder
 from glmreserve.models.chain_ladder.model import ChainLadder
 from glmreserve.models.chain_ladder.tail import Tail
 from glmreserve.models.counts.case_development import CaseDevelopment
@@ -66,6 +68,7 @@ __all__ = [
     "LogLinear",
     "Mack",
     "ModelError",
+    "MultivariateChainLadder",
     "MunichChainLadder",
     "PaidIncurredChain",
     "Portfolio",
@@ -82,6 +85,7 @@ __all__ = [
     "adjust_settlement_rate",
     "anova",
     "backtest",
+    "combine",
     "compare",
     "cross_validate",
     "datasets",

@@ -2,6 +2,7 @@
 
 import math
 import sys
+import threading
 import warnings
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
@@ -68,6 +69,17 @@ def quietly() -> Iterator[None]:
         yield
     finally:
         _QUIET.reset(token)
+
+
+_FILTERS = threading.RLock()
+
+
+@contextmanager
+def ignoring(category: type[Warning] = Warning, message: str = "") -> Iterator[None]:
+    """Silence a library. The filters are shared, so one thread at a time may change them."""
+    with _FILTERS, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message, category)
+        yield
 
 
 def caller() -> tuple[FrameType, int]:

@@ -130,3 +130,24 @@ def exact_payments(first, last, pattern, growth=0.0):
 def from_payments(table, **options):
     keys = {"origin": "loss_date", "valuation": "payment_date", "value": "amount"}
     return quiet(gr.Triangle.from_transactions, table, **keys | options)
+
+
+def lines(seed=0, count=3, n=10, correlation=0.0, scale=20.0):
+    """Dated paid triangles of different sizes, whose noise in the same cell is correlated."""
+    rng, found = np.random.default_rng(seed), {}
+    shared = rng.standard_normal((n, n))
+    for k, name in enumerate(["motor", "home", "liability", *range(3, count)][:count]):
+        mean = (1 + k % 3) * np.outer(np.linspace(8e3, 12e3, n), np.exp(-3 * np.arange(n) / n))
+        noise = np.sqrt(correlation) * shared + np.sqrt(1 - correlation) * rng.normal(size=(n, n))
+        steps = upper(mean + np.sqrt(scale * (1 + k % 3) * mean) * noise)
+        table = pd.DataFrame(steps, range(2025 - n, 2025), range(1, n + 1))
+        found[str(name)] = gr.Triangle(table, cumulative=False, kind="paid", exposure=mean.sum(1))
+    return found
+
+
+def by_quarter(n=12, end="2024Q4", seed=3):
+    origins = pd.period_range(end=end, periods=n, freq="Q")
+    table = pd.DataFrame(upper(odp_square(np.random.default_rng(seed), n)), origins)
+    return gr.Triangle(
+        table.set_axis(range(3, 3 * n + 1, 3), axis=1), cumulative=False, kind="paid"
+    )

@@ -17,14 +17,13 @@ from glmreserve.analysis.fitting import (
     bootstrap_options,
     fitted,
     later_amounts,
-    seed_for,
 )
 from glmreserve.analysis.portfolio import Portfolio
 from glmreserve.analysis.portfolio_results import failure_notes
 from glmreserve.errors import Caution, DataError, ModelError, check_choice, issue
 from glmreserve.plots import comparison
 from glmreserve.results.estimate import Estimate, SimulatedEstimate, probabilities
-from glmreserve.results.simulation import seed_number
+from glmreserve.results.simulation import seed_for, seed_number
 from glmreserve.results.summary import Summarised, Summary, Table
 from glmreserve.triangle.triangle import Triangle
 

@@ -83,6 +83,10 @@ def unlike_notes(fits: Mapping[Any, Results]) -> list[str]:
     return [Caution(note) for note in notes]
 
 
+def _ultimates(fit: Results) -> pd.Series:
+    return fit.by_origin()["ultimate"] if fit.segments else fit._grid.by_origin(fit._ultimates)
+
+
 def shared_noun(nouns: Iterable[str]) -> str:
     """What the reserves of several fits are, if they are all alike."""
     found = set(nouns)
@@ -141,6 +145,6 @@ def compare(
     nouns = [fit._noun for fit in fits.values()]
     if set(nouns) != {"reserve"}:
         table["measure"] = nouns
-    table._ultimates = {name: fit._grid.by_origin(fit._ultimates) for name, fit in fits.items()}
+    table._ultimates = {name: _ultimates(fit) for name, fit in fits.items()}
     table.attrs.update(level=level, noun=shared_noun(nouns))
     return table

@@ -9,7 +9,7 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import Array, Seed
-from glmreserve.analysis.fitting import fitted, seed_for
+from glmreserve.analysis.fitting import fitted
 from glmreserve.analysis.stability import judged_notes
 from glmreserve.errors import (
     Caution,
@@ -23,9 +23,10 @@ from glmreserve.errors import (
 from glmreserve.models.base import Model
 from glmreserve.plots import comparison
 from glmreserve.results.base import Results
-from glmreserve.results.simulation import seed_number
+from glmreserve.results.simulation import seed_for, seed_number
 from glmreserve.results.summary import Summarised, Summary, Table
 from glmreserve.triangle.grid import Grid
+from glmreserve.triangle.stack import rows_within
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -117,16 +118,16 @@ def _model_of(name: Any, given: Any) -> tuple[Model[Any], dict[str, Any] | None]
     return given, None
 
 
-def _forecasts(fit: Results, cells: Array, actual: Array, level: float) -> pd.DataFrame:
+def _forecasts(fit: Results, cells: Array, later: Grid, level: float) -> pd.DataFrame:
     """The forecasts of some cells, by their row in the whole triangle's long table."""
-    n, m = fit.triangle.shape
+    m, own = fit.triangle.shape[1], rows_within(fit._grid, later)
     wanted = np.zeros(fit._grid.shape, dtype=bool)
-    wanted[:n, :m] = cells[:n, :m]
+    wanted[:, :m] = cells[own, :m]
     wanted &= fit._grid.future
     q = np.append(_Q, [(1 - level) / 2, (1 + level) / 2])
     se, quantiles = (x[wanted.ravel()] for x in fit._forecasts(wanted, q))
     rows, cols = np.nonzero(wanted)
-    mean, outcome = fit._fitted[wanted], actual[rows, cols]
+    mean, outcome = fit._fitted[wanted], later.incremental[rows := own[rows], cols]
     # Without an error the forecast is one point, whose score is its absolute error.
     gaps = np.where(np.isnan(se[:, None]), mean[:, None], quantiles[:, :-2]) - outcome[:, None]
     columns = {"actual": outcome, "fitted": mean, "se": se, "low": quantiles[:, -2]}
@@ -140,7 +141,7 @@ def _joined(found: Mapping[Any, Mapping[int, pd.DataFrame]], grid: Grid) -> pd.D
     shared = set.intersection(*(set(table.index) for table in tables.values()))
     rows = sorted(shared, key=lambda row: (grid.time.flat[row], row))
     periods = [grid.timeline.period_name(int(grid.time.flat[row])) for row in rows]
-    places = grid.table[_PLACE].iloc[rows].assign(period=periods)
+    places = grid.table.filter([*_PLACE, "segment"]).iloc[rows].assign(period=periods)
     parts = [places.assign(model=[name] * len(rows)).join(x) for name, x in tables.items()]
     return pd.concat(parts, ignore_index=True)
 
@@ -201,7 +202,7 @@ def cross_validate(
                 with quietly(), np.errstate(all="ignore"):
                     fit = fitted(model._earlier(grid.now - cut), options, own)._with_errors(own)
                     known = cells & np.isfinite(grid.incremental)
-                    found[name][k] = _forecasts(fit, known, grid.incremental, level)
+                    found[name][k] = _forecasts(fit, known, grid, level)
             except ReservingError as error:
                 refusals[grid.timeline.period_name(cut)] = str(error)
         if refusals:

@@ -1,6 +1,5 @@
 """Fitting many models in one call: their seeds, and their optional bootstrap."""
 
-import hashlib
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
@@ -11,6 +10,7 @@ from glmreserve.errors import ModelError, check_count
 from glmreserve.models.base import Model
 from glmreserve.results.base import Results
 from glmreserve.triangle.grid import Grid
+from glmreserve.triangle.stack import rows_within
 
 #: A number of replicates, or the keywords of `Results.bootstrap`.
 Bootstrap: TypeAlias = int | Mapping[str, Any] | None
@@ -28,13 +28,6 @@ def bootstrap_options(bootstrap: Bootstrap) -> dict[str, Any] | None:
     return {"n": bootstrap}
 
 
-def seed_for(seed: int, name: Any) -> int:
-    """A seed that depends on a name, and not on its place among the others."""
-    parts = name if isinstance(name, tuple) else (name,)
-    digest = hashlib.sha256("\0".join(map(str, (seed, *parts))).encode()).digest()
-    return int.from_bytes(digest[:6], "big")
-
-
 def fitted(model: Any, options: dict[str, Any] | None, seed: int) -> Results:
     """The results of a model or of a fit, simulated if there are `options`."""
     fit = model._fit_with(seed) if isinstance(model, Model) else model
@@ -48,4 +41,5 @@ def fitted(model: Any, options: dict[str, Any] | None, seed: int) -> Results:
 def later_amounts(fit: Results, later: Grid) -> Array:
     """What was paid in each future cell of a fit. NaN where that isn't known, and in a tail."""
     (rows, cols), width = fit._grid.future_cells, fit.triangle.shape[1]
+    rows = rows_within(fit._grid, later)[rows]
     return np.where(cols < width, later.incremental[rows, np.minimum(cols, width - 1)], np.nan)

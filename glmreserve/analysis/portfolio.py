@@ -1,5 +1,6 @@
 """Many named triangles, fitted in one call."""
 
+import inspect
 from collections import Counter
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
@@ -11,17 +12,22 @@ import numpy as np
 import pandas as pd
 
 from glmreserve._text import listed
-from glmreserve._types import Seed
+from glmreserve._types import LabelValues, Seed
 from glmreserve.analysis.factory import Factory
 from glmreserve.analysis.fitting import Bootstrap, bootstrap_options
-from glmreserve.analysis.parallel import run_each
-from glmreserve.analysis.portfolio_results import PortfolioResults, fit_segment
-from glmreserve.errors import Caution, DataError, Doubt, ReservingError, issue, quietly
+from glmreserve.analysis.parallel import one_by_one, run_each
+from glmreserve.analysis.portfolio_fits import Plan
+from glmreserve.analysis.portfolio_results import PortfolioResults
+from glmreserve.errors import Caution, DataError, Doubt, ModelError, ReservingError, issue, quietly
 from glmreserve.io import reader
 from glmreserve.io.plausibility import without_filling
 from glmreserve.io.source import Source
 from glmreserve.results.simulation import seed_number
+from glmreserve.triangle.alike import LongTable, cut_alike
 from glmreserve.triangle.frames import column_of, long_frame
+from glmreserve.triangle.options import Options
+from glmreserve.triangle.stack import segment_index
+from glmreserve.triangle.transactions import Payments
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.triangle.vocabulary import mentions, says_kind
 
@@ -40,15 +46,42 @@ def _groups(keys: pd.DataFrame) -> dict[Any, Any]:
             f"{listed(keys.columns[keys.isna().any()])}, so it belongs to no segment. Fill it in, "
             "or remove the row."
         )
-    columns = [keys[name].to_numpy(dtype=object) for name in keys]
-    found = keys.groupby(list(keys.columns), observed=True, sort=False).indices.values()
-    named = {tuple(column[rows[0]] for column in columns): rows for rows in sorted(found, key=min)}
-    return {name if len(name) > 1 else name[0]: rows for name, rows in named.items()}
+    codes = keys.groupby(list(keys.columns), observed=True, sort=False).ngroup().to_numpy()
+    order = codes.argsort(kind="stable")
+    found = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
+    found.sort(key=lambda rows: rows[0])
+    firsts = keys.take([rows[0] for rows in found])
+    columns = [firsts[name].to_numpy(dtype=object) for name in keys]
+    names = columns[0] if len(columns) == 1 else zip(*columns, strict=True)
+    return dict(zip(names, found, strict=True))
+
+
+def _distinct(names: Collection[Any]) -> set[Any]:
+    """The parts of the names that are text. Looking at each once is quick."""
+    return {part for x in names for part in _names(x) if isinstance(part, str)}
+
+
+def _groups_by(df: pd.DataFrame, by: Any) -> dict[Any, Any]:
+    for name in _names(by):
+        column_of(df, name, "by")
+    return _groups(df[_names(by)])
+
+
+def _is_named(column: Any, options: Mapping[str, Any]) -> bool:
+    return any(isinstance(y, Hashable) and y == column for x in options.values() for y in _names(x))
+
+
+def _by_segment(exposure: Any) -> Mapping[Any, Any]:
+    if isinstance(exposure, pd.Series) and (depth := exposure.index.nlevels - 1):
+        parts = exposure.groupby(level=list(range(depth)) if depth > 1 else 0)
+        return {name: x.droplevel(list(range(depth))) for name, x in parts}
+    return {} if exposure is None else dict(exposure)
 
 
 def _totals(names: Collection[Any]) -> list[Any]:
     """The segments that look like sums of the others."""
-    found = [x for x in names if any(mentions(part, "total") for part in _names(x))]
+    words = {part for part in _distinct(names) if mentions(part, "total")}
+    found = [x for x in names if words and not words.isdisjoint(_names(x))]
     return found if len(found) < len(names) else []
 
 
@@ -119,7 +152,8 @@ class Portfolio(Mapping[Any, Triangle]):
         cls, segments: dict[Any, Triangle | str], levels: list[Any], source: dict[str, str]
     ) -> Self:
         portfolio = cls.__new__(cls)
-        segments = {name: _with_kind(name, x) for name, x in segments.items()}
+        if any(map(says_kind, _distinct(segments))):
+            segments = {name: _with_kind(name, x) for name, x in segments.items()}
         portfolio._segments, portfolio._levels, portfolio._source = segments, levels, source
         errors = portfolio.errors
         if len(errors) == len(segments):
@@ -152,14 +186,73 @@ class Portfolio(Mapping[Any, Triangle]):
             A segment whose data are refused is kept in `errors`.
         """
         df = long_frame(df)
-        for name in _names(by):
-            column_of(df, name, "by")
+        groups, grids = _groups_by(df, by), {}
+        inspect.signature(Triangle.from_long).bind(df, **options)
         with quietly():
+            with suppress(ReservingError, KeyError):  # each segment then meets its own fault
+                rest = df.drop(columns=[x for x in _names(by) if not _is_named(x, options)])
+                grids = LongTable(rest, options).grids(
+                    groups, lambda rows: Triangle.from_long(rows, **options)._grid
+                )
             segments = {
-                name: _attempt(partial(Triangle.from_long, df.take(rows), **options))
-                for name, rows in _groups(df[_names(by)]).items()
+                name: Triangle._of(grids[name])
+                if name in grids
+                else _attempt(partial(Triangle.from_long, df.take(rows), **options))
+                for name, rows in groups.items()
             }
         return cls._of(segments, _names(by), {})._warned(_name_notes(segments))
+
+    @classmethod
+    def from_transactions(
+        cls,
+        df: pd.DataFrame,
+        *,
+        by: Hashable | Sequence[Hashable],
+        origin: Hashable | list[Hashable],
+        valuation: Hashable | list[Hashable],
+        value: Hashable,
+        exposure: Mapping[Any, LabelValues] | pd.Series | None = None,
+        **options: Any,
+    ) -> Self:
+        """Split single payments into segments, which all stand at the valuation of the whole table.
+
+        Parameters
+        ----------
+        df : DataFrame
+            One row per payment.
+        by : column name or list of them
+            What names a segment.
+        origin, valuation, value
+            As for `Triangle.from_transactions`.
+        exposure : dict or Series, optional
+            Each segment's figures by origin: under its name, or in a Series whose index has the
+            segment's levels and then the origin.
+        **options
+            The other keywords of `Triangle.from_transactions`.
+
+        Returns
+        -------
+        Portfolio
+            A segment whose data are refused is kept in `errors`.
+        """
+        columns: dict[str, Any] = {"origin": origin, "valuation": valuation, "value": value}
+        df = long_frame(df)
+        given = inspect.signature(Triangle.from_transactions).bind(df, **columns, **options)
+        groups, volumes = _groups_by(df, by), _by_segment(exposure)
+        if unknown := [name for name in volumes if name not in groups]:
+            raise DataError(
+                f"exposure names {listed(unknown, 3)}, which is no segment. Give each segment's "
+                f"figures by origin under its name, such as {next(iter(groups))!r}."
+            )
+        given.apply_defaults()
+        dates = {k: x for k, x in given.arguments.items() if k not in ("df", "exposure", *columns)}
+        whole = Payments.of(df, Options(cumulative=False, **dates), **columns).dated()
+
+        def segment(name: Any) -> Triangle:
+            return Triangle._of(whole.taken(groups[name]).draft(volumes.get(name)).settled())
+
+        segments = {name: _attempt(partial(segment, name)) for name in groups}
+        return cls._of(segments, _names(by), {})._warned(_name_notes(segments), whole.notes)
 
     def _warned(self, notes: list[str], shared: Sequence[str] = ()) -> Self:
         """Issue the `notes` on the whole, those that all segments share, and one for the rest."""
@@ -242,18 +335,20 @@ class Portfolio(Mapping[Any, Triangle]):
         -------
         Portfolio
         """
-        cut = {name: _attempt(partial(x.as_of, valuation)) for name, x in self.items()}
+        grids = {name: x._grid for name, x in self.items()}
+        grids = cut_alike(grids, lambda x: x.until(x.time_of(valuation)))
+        cut = {
+            name: Triangle._of(grids[name], x._source)
+            if name in grids
+            else _attempt(partial(x.as_of, valuation))
+            for name, x in self.items()
+        }
         portfolio = self._of(self._segments | cut, self._levels, self._source)
         portfolio._notes = self._notes
         return portfolio
 
     def _index(self) -> pd.Index:
-        names = list(self._segments)
-        sizes = {len(name) if isinstance(name, tuple) else 1 for name in names}
-        if len(sizes) == 1 and (size := sizes.pop()) > 1:
-            levels = self._levels or [f"segment_{k + 1}" for k in range(size)]
-            return pd.MultiIndex.from_tuples(names, names=levels)
-        return pd.Index(names, name=(self._levels or ["segment"])[0], tupleize_cols=False)
+        return segment_index(list(self._segments), self._levels)
 
     def _each(
         self,
@@ -268,11 +363,13 @@ class Portfolio(Mapping[Any, Triangle]):
         With `books`, the task gets the segment's triangle from each of them.
         """
         items = {name: tuple(book[name] for book in books) or x for name, x in self.items()}
-        return self._segments | run_each(task, items, n_jobs, executor, progress)
+        return self._segments | run_each(
+            partial(one_by_one, task), items, n_jobs, executor, progress
+        )
 
     def fit(
         self,
-        model_factory: Callable[[Triangle], Any],
+        model_factory: Callable[[Triangle], Any] | Mapping[Any, Callable[[Triangle], Any]],
         *,
         bootstrap: Bootstrap = None,
         seed: Seed = None,
@@ -284,7 +381,7 @@ class Portfolio(Mapping[Any, Triangle]):
 
         Parameters
         ----------
-        model_factory : callable
+        model_factory : callable, or dict of them by segment
             Turns a triangle into a model or a fit: a model class, or a function or lambda.
         bootstrap : int or dict, optional
             Simulate each fit, with so many replicates or with these keywords.
@@ -301,13 +398,29 @@ class Portfolio(Mapping[Any, Triangle]):
         -------
         DataFrame
             One row per segment, with its ``warnings`` and ``error``. It also has
-            ``total(correlation)``, ``estimates``, ``summary()`` and ``to_excel()``.
+            ``total(correlation)``, ``estimates``, ``summary()`` and ``to_excel()``, and goes into
+            `combine`, `report` and `save`.
         """
-        seed = seed_number(seed)
-        task = partial(fit_segment, Factory(model_factory), bootstrap_options(bootstrap), seed)
-        return PortfolioResults._of(
-            self._each(task, n_jobs, executor, progress), self._index(), seed, self._notes
+        factories = self._factories(model_factory)
+        items = {name: (factories[name], x) for name, x in self.items()}
+        plan = Plan(items, bootstrap_options(bootstrap), seed_number(seed))
+        outcomes: dict[Any, Any] = self._segments | run_each(
+            plan.task, items, n_jobs, executor, progress
         )
+        return PortfolioResults._of(outcomes, self._index(), plan, self._notes)
+
+    def _factories(self, given: Any) -> dict[Any, Factory]:
+        if not isinstance(given, Mapping):
+            return dict.fromkeys(self, Factory(given))
+        if odd := [x for x in given if x not in self._segments] + [
+            x for x in self if x not in given
+        ]:
+            raise ModelError(
+                "Give a factory for each segment, and for no other name. "
+                f"{listed(map(repr, odd), 3)} is in only one of the dict and the portfolio."
+            )
+        made = {key: Factory(x) for key, x in {id(x): x for x in given.values()}.items()}
+        return {name: made[id(x)] for name, x in given.items()}
 
     def __getitem__(self, name: Any) -> Triangle:
         segment = self._segments[name]

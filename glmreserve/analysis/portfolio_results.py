@@ -2,65 +2,34 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
 from glmreserve._text import capital, listed, number
-from glmreserve.analysis.aggregate import total_of
 from glmreserve.analysis.compare import shared_noun
-from glmreserve.analysis.factory import Factory
-from glmreserve.analysis.fitting import fitted, seed_for
+from glmreserve.analysis.portfolio_fits import Plan, Segment
 from glmreserve.errors import Caution, Doubt, ModelError, issue, quietly
 from glmreserve.io.export import as_workbook, write_file
+from glmreserve.results.base import Results
+from glmreserve.results.correlation import total_of
 from glmreserve.results.estimate import Estimate, SimulatedEstimate
+from glmreserve.results.simulation import seed_for
 from glmreserve.results.summary import Summary, Table
-from glmreserve.results.tables import as_named, earned_total, error_table
-from glmreserve.triangle.triangle import Triangle
-
-_UNKNOWN = Estimate(np.nan, np.nan, np.nan)
-
-
-@dataclass(frozen=True, eq=False)
-class Segment:
-    """What is kept of a fit, which is little enough to send between processes."""
-
-    total: Estimate = _UNKNOWN
-    latest: float = np.nan
-    next_period: tuple[float, float] = (np.nan, np.nan)
-    warnings: str = ""
-    error: str = ""
-    noun: str = ""
-    earned: float | None = None  #: where an origin isn't over
-    doubted: bool = False  #: whether a warning is on how its data were read
-    valuation: str = ""  #: its month, where it is known
-
-
-def fit_segment(
-    factory: Factory, options: dict[str, Any] | None, seed: int, name: Any, triangle: Triangle
-) -> Segment:
-    """Fit one segment."""
-    fit = fitted(factory(triangle), options, seed_for(seed, name))
-    ahead = fit.next_period
-    earned = earned_total(fit).mean if fit._part_earned else None
-    warnings, figures = " ".join(fit.warnings), (fit._latest, (ahead.mean, ahead.se))
-    date = fit.triangle.valuation_date
-    month = f"{date:%Y-%m}" if date else ""
-    doubted = any(isinstance(note, Doubt) for note in fit._notes)
-    return Segment(fit.total, *figures, warnings, "", fit._noun, earned, doubted, month)
+from glmreserve.results.tables import as_named, error_table
 
 
 def failure_notes(table: pd.DataFrame) -> list[str]:
     """One warning for the segments that failed, and one for those that warned."""
     notes: list[str] = []
     for column, verb in (("error", "failed"), ("warnings", "gave warnings")):
-        if len(said := table[column][table[column] != ""]):
+        if len(said := np.flatnonzero(table[column].to_numpy(dtype=object) != "")):
             notes.append(
                 Caution(
                     f"{len(said):,} of {len(table):,} segments {verb}: see the column {column!r}. "
-                    f"For {said.index.tolist()[0]}: {said.iloc[0]}"
+                    f"For {table.index[said[:1]].tolist()[0]}: {table[column].iloc[said[0]]}"
                 )
             )
     return notes
@@ -69,27 +38,29 @@ def failure_notes(table: pd.DataFrame) -> list[str]:
 class PortfolioResults(Table):
     """The DataFrame that `Portfolio.fit` returns."""
 
-    _metadata: ClassVar[list[str]] = ["_estimates", "_seed", "_notes", "_months"]
+    _metadata: ClassVar[list[str]] = ["_estimates", "_plan", "_notes", "_own_notes", "_months"]
     _estimates: dict[Any, Estimate]
     _months: dict[Any, str]
-    _seed: int
+    _plan: Plan
     _notes: Sequence[str]
+    _own_notes: Sequence[str]  #: the portfolio's, without those on its fits
 
     @classmethod
     def _of(
-        cls, outcomes: dict[Any, Segment | str], index: pd.Index, seed: int, notes: Sequence[str]
+        cls, outcomes: dict[Any, Segment | str], index: pd.Index, plan: Plan, notes: Sequence[str]
     ) -> Self:
         rows = [Segment(error=x) if isinstance(x, str) else x for x in outcomes.values()]
         totals, latest = [row.total for row in rows], np.array([row.latest for row in rows])
         table = error_table(
             totals, index, latest=latest, ultimate=latest + [e.mean for e in totals]
         )
-        table[["next_period", "next_se"]] = [row.next_period for row in rows]
-        results = cls(
-            table.assign(warnings=[row.warnings for row in rows], error=[row.error for row in rows])
-        )
+        ahead, ahead_se = np.array([row.next_period for row in rows]).T
+        texts = {"warnings": [row.warnings for row in rows], "error": [row.error for row in rows]}
+        more = pd.DataFrame({"next_period": ahead, "next_se": ahead_se, **texts}, index)
+        results = cls(pd.concat([table, more], axis=1))
         if any(row.earned is not None for row in rows):
             results["earned"] = [x.total.mean if x.earned is None else x.earned for x in rows]
+        results._own_notes = notes
         nouns = {row.noun for row in rows} - {""}
         if nouns - {"reserve"}:
             results["measure"] = [row.noun for row in rows]
@@ -102,7 +73,7 @@ class PortfolioResults(Table):
             notes = [*notes, Doubt(text)]
         results._months = {name: row.valuation for name, row in zip(outcomes, rows, strict=True)}
         results._estimates = {k: x.total for k, x in outcomes.items() if not isinstance(x, str)}
-        results._seed, results._notes = seed, notes
+        results._plan, results._notes = plan, notes
         issue(failure_notes(results))
         return results
 
@@ -114,7 +85,34 @@ class PortfolioResults(Table):
     @property
     def seed(self) -> int:
         """The seed that reproduces this run, even if none was given."""
-        return self._seed
+        return self._plan.seed
+
+    def _labelled(self, correlation: Any) -> Any:
+        """A matrix in the table's order, by label, so that rows can be left out."""
+        plain = np.shape(correlation) == (len(self),) * 2 and not isinstance(
+            correlation, pd.DataFrame
+        )
+        return pd.DataFrame(correlation, self.index, self.index) if plain else correlation
+
+    def _fits(self) -> dict[Any, Results]:
+        """The table keeps only totals, so the segments are fitted again."""
+        if not (names := [x for x in self.index.tolist() if x in self._estimates]):
+            raise ModelError(
+                f"No segment could be fitted. {''.join(self['error'].iloc[:1])}".strip()
+            )
+        with quietly():
+            fits = dict(zip(names, self._plan.fits(names), strict=True)) if self._plan.items else {}
+        for name in names:
+            fit, then = fits.get(name), self._estimates[name]
+            now = (fit.reserve, fit.se) if isinstance(fit, Results) else (np.inf, np.inf)
+            if not np.allclose(now, (then.mean, then.se), 1e-7, 1e-9, equal_nan=True):
+                raise ModelError(
+                    f"Segment {name!r} can't be fitted again to the figures in the table, as when "
+                    "its factory draws without a seed, or uses a variable that has changed. Give "
+                    'the fits by name instead, as in {"motor": '
+                    'gr.ChainLadder(book["motor"]).fit()}.'
+                )
+        return fits
 
     def total(self, correlation: float | pd.DataFrame = 0.0, *, segments: Any = None) -> Estimate:
         """The reserve of all segments that were fitted.
@@ -139,11 +137,7 @@ class PortfolioResults(Table):
             raise ModelError(f"segments= must name rows of the table: {error}.") from None
         if not (estimates := {name: self._estimates[name] for name in errors.index[errors == ""]}):
             raise ModelError(f"No segment could be fitted. {''.join(errors.iloc[:1])}".strip())
-        if np.shape(correlation) == (len(self), len(self)) and not isinstance(
-            correlation, pd.DataFrame
-        ):
-            correlation = pd.DataFrame(correlation, self.index, self.index)
-        total = total_of(estimates, correlation, seed_for(self._seed, "total"))
+        total = total_of(estimates, self._labelled(correlation), seed_for(self.seed, "total"))
         if len(months := sorted({self._months[name] for name in estimates} - {""})) > 1:
             text = f"They stand at different valuations, {listed(months, 4)}: cut them with as_of."
             total = replace(total, note=f"{total.note} {text}")
@@ -178,7 +172,7 @@ class PortfolioResults(Table):
         if "earned" in self:
             facts[f"Earned {noun}"] = f"{number(self['earned'].sum())} (claims that have occurred)"
         if isinstance(total, SimulatedEstimate):
-            facts["Replicates"] = f"{len(total.samples):,}; seed {self._seed}"
+            facts["Replicates"] = f"{len(total.samples):,}; seed {self.seed}"
         notes = [total.note, *total._doubts(), *self._notes] + [
             Caution(f"{name}{verb} {text}")
             for column, verb in (("error", " failed."), ("warnings", ":"))

@@ -41,6 +41,21 @@ class RiskMargin(Summarised):
     confidence: float
     table: pd.DataFrame
     notes: tuple[str, ...]
+    _segments: pd.DataFrame | None = None
+
+    def by_segment(self) -> pd.DataFrame:
+        """A book's margin, allocated to its segments.
+
+        Returns
+        -------
+        DataFrame
+            Each one's ``best_estimate``, the margin that it would need ``alone``, and its part of
+            the book's ``margin``. The parts follow Euler's rule, under the correlations of the
+            segments' reserves, and add up to the whole.
+        """
+        if self._segments is None:
+            raise ModelError("The margin is of one triangle. Add several with gr.combine.")
+        return self._segments.copy()
 
     def __float__(self) -> float:
         return self.margin
@@ -57,9 +72,9 @@ class RiskMargin(Summarised):
             "Margin": number(self.margin),
             "Confidence level": f"{self.confidence:.1%}",
         }
-        return Summary(
-            "Risk margin", facts, {"Capital": self.table} if len(self.table) else {}, self.notes
-        )
+        tables = {} if self._segments is None else {"By segment": self._segments}
+        tables |= {"Capital": self.table} if len(self.table) else {}
+        return Summary("Risk margin", facts, tables, self.notes)
 
 
 def _capital(
@@ -114,6 +129,27 @@ def _capital(
     ) * reserves / fit.reserve
 
 
+def _allocation(
+    fit: Results, ranged: Results, margin: float, options: dict[str, Any], notes: list[str]
+) -> pd.DataFrame:
+    rows = []
+    for name in fit.segments:
+        own = fit[name]
+        try:
+            alone = 0.0 if own.se == 0 else risk_margin(own, **options).margin
+        except ModelError:
+            alone = np.nan
+        rows.append((own.present_value(options["discount"]).mean, alone))
+    table = pd.DataFrame(rows, fit._stack.index, ["best_estimate", "alone"])
+    sizes = table["alone"].to_numpy()
+    if not (sizes >= 0).all():
+        notes.append(
+            "Some segment has no margin of its own, so the standard errors allocate the book's."
+        )
+        sizes = np.array([e.se for e in ranged._by_segment])
+    return table.assign(margin=ranged._allocated(margin, sizes))
+
+
 def risk_margin(
     fit: Results,
     method: Literal["cost_of_capital", "quantile"] = "cost_of_capital",
@@ -148,6 +184,7 @@ def risk_margin(
     -------
     RiskMargin
         With ``margin``, ``best_estimate``, the ``confidence`` that they imply, and ``table``.
+        For a book, ``by_segment()`` allocates it.
 
     Examples
     --------
@@ -194,6 +231,9 @@ def risk_margin(
     issue(notes)
     notes += [note for note in fit._notes if isinstance(note, Caution)]
     table = pd.DataFrame(columns, pd.RangeIndex(1, len(columns["cost"]) + 1, name="year"))
-    return RiskMargin(
-        margin, best.mean, value.cdf(value.mean + margin, value._safe_method), table, tuple(notes)
-    )
+    options = {"method": method, "q": q, "cost_of_capital": cost_of_capital, "discount": discount}
+    with quietly():
+        options |= {"one_year": one_year, "seed": seed}
+        segments = _allocation(fit, ranged, margin, options, notes) if fit.segments else None
+    confidence = value.cdf(value.mean + margin, value._safe_method)
+    return RiskMargin(margin, best.mean, confidence, table, tuple(notes), segments)

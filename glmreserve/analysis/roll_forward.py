@@ -6,15 +6,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from glmreserve._text import capital, label, number
+from glmreserve._text import capital, label, listed, number
 from glmreserve._types import Array
-from glmreserve.errors import Caution, ModelError, issue
+from glmreserve.errors import Caution, ModelError, about, issue, quietly
 from glmreserve.plots import review
 from glmreserve.results.base import Results, named_fits
 from glmreserve.results.experience import parts_reached
 from glmreserve.results.summary import Summarised, Summary, Table
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.movement import Movement
+from glmreserve.triangle.stack import segment_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -70,7 +71,9 @@ class RollForward(Summarised):
         Summary
         """
         facts = {STEPS[str(name)]: number(value) for name, value in self.total.items()}
-        table = pd.concat([self._table, self.total.to_frame().T]).rename_axis("origin")
+        table = pd.concat([self._table, self.total.to_frame().T]).rename_axis(
+            self._table.index.name
+        )
         return Summary(self._title, facts, {"By origin": table}, self.notes)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -118,6 +121,27 @@ def _experience(fit: Results, later: list[Grid], notes: list[str]) -> Array:
     return np.nan_to_num(fit._reaction().slope(developed) * (movement.actual - expected))
 
 
+def _of_books(before: Results, after: Results) -> RollForward:
+    """The sum of each segment's bridge."""
+    if odd := set(before.segments) ^ set(after.segments):
+        names = listed(sorted(map(segment_name, odd)), 3)
+        raise ModelError(f"Only one of the reviews has segment {names}. Give both the same ones.")
+    with quietly():
+        each = {
+            segment_name(name): roll_forward(before[name], after[name]) for name in after.segments
+        }
+    table = pd.concat({name: x._table for name, x in each.items()})
+    # Origins on different grains can't be added by their labels.
+    level = int(before._stack.has_one_grain and after._stack.has_one_grain)
+    table = table.groupby(level=level, sort=False).sum().rename_axis(["segment", "origin"][level])
+    issue(notes := [about(name, x) for name, bridge in each.items() for x in bridge.notes])
+    return RollForward(tuple(notes), table, _title(before, after))
+
+
+def _title(before: Results, after: Results) -> str:
+    return f"{capital(before._noun)} from {before._grid.valuation} to {after._grid.valuation}"
+
+
 def roll_forward(before: Results, after: Results) -> RollForward:
     """Explain the change in a reserve between two valuations.
 
@@ -142,6 +166,8 @@ def roll_forward(before: Results, after: Results) -> RollForward:
     named_fits({"before": before, "after": after})
     if before._is_earned:
         raise ModelError("What comes is of whole origin periods. Give before= without earned().")
+    if before.segments or after.segments:
+        return _of_books(before, after)
     old, new = before._grid, after._grid
     with np.errstate(all="ignore"):
         movement = Movement.of(old, new)
@@ -175,5 +201,4 @@ def roll_forward(before: Results, after: Results) -> RollForward:
             "The closing figure covers claims yet to occur. To leave them out, pass after.earned()."
         )
     issue(notes)
-    title = f"{capital(before._noun)} from {old.valuation} to {new.valuation}"
-    return RollForward(tuple(dict.fromkeys(notes)), table, title)
+    return RollForward(tuple(dict.fromkeys(notes)), table, _title(before, after))

@@ -13,7 +13,6 @@ from glmreserve.analysis.fitting import (
     bootstrap_options,
     fitted,
     later_amounts,
-    seed_for,
 )
 from glmreserve.errors import (
     Caution,
@@ -29,8 +28,9 @@ from glmreserve.plots import comparison
 from glmreserve.results.base import Results
 from glmreserve.results.earning import without_earning
 from glmreserve.results.simulated import SimulatedResults
-from glmreserve.results.simulation import seed_number
+from glmreserve.results.simulation import seed_for, seed_number
 from glmreserve.results.summary import Summarised, Summary, Table
+from glmreserve.triangle.stack import rows_within
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -113,14 +113,15 @@ def _scores(fit: Results, spread: Results, actual: Array, groups: Array) -> Arra
 
 def _run_off(then: Results, now: Results) -> Array:
     """`_RUN_OFF` by origin, up to the last development that the earlier triangle had."""
-    n, m = then.triangle.shape
+    m = then.triangle.shape[1]
     old, new = then._grid, now._grid
-    since = old.future[:, :m] & ~new.future[:n, :m]
-    reached = new.cumulative[np.arange(n), np.clip(new.ages[:n], 1, m) - 1] - old.latest
-    summed = np.where(since, new.incremental[:n, :m], 0.0).sum(axis=1)
+    rows = rows_within(old, new)
+    since = old.future[:, :m] & ~new.future[rows, :m]
+    reached = new.cumulative[rows, np.clip(new.ages[rows], 1, m) - 1] - old.latest
+    summed = np.where(since, new.incremental[rows, :m], 0.0).sum(axis=1)
     paid = np.where(np.isfinite(summed), summed, reached)
     reserve = old.filled(then._mean)[:, :m].sum(axis=1)
-    left = new.filled(now._mean)[:n, :m].sum(axis=1) * ~old.absent
+    left = new.filled(now._mean)[rows, :m].sum(axis=1) * ~old.absent
     return np.column_stack([reserve, paid, left, reserve - paid - left])
 
 

@@ -32,6 +32,7 @@ _EXAMPLES = """examples:
   glmreserve fit book.csv --by line --format csv
   glmreserve compare paid.xlsx
   glmreserve report paid.xlsx -o report.html
+  glmreserve report book.csv --by line --correlation 0.25 --discount 3%
   glmreserve report claims.csv --previous last_year.json"""
 
 
@@ -59,7 +60,7 @@ def _reading(command: argparse.ArgumentParser) -> None:
         "file",
         nargs="?",
         metavar="FILE",
-        help="a workbook or delimited text, or - for standard input (default: a bundled triangle)",
+        help="a workbook, Parquet or text, or - for standard input (default: a bundled triangle)",
     )
     group = command.add_argument_group("reading the file (each is worked out unless given)")
     add = group.add_argument
@@ -195,6 +196,17 @@ def parser() -> argparse.ArgumentParser:
             metavar="PATH",
             help="the last review, from gr.save: adds the movement since",
         )
+        add("--discount", type=_literal, metavar="RATE", help="adds a present value and a margin")
         add("--title", help="its heading")
         add("--diagonals", type=int, default=3, metavar="K", help="for the stability test (3)")
+        add = command.add_argument_group("a book of several segments").add_argument
+        add("--by", action="append", metavar="COLUMN", help="what names a segment; repeatable")
+        add("--correlation", type=float, metavar="R", help="between segments (0)")
+        add(
+            "--method",
+            type=method_name,
+            choices=list(METHODS),
+            metavar="NAME",
+            help="for each (mack)",
+        )
     return top

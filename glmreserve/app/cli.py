@@ -1,6 +1,7 @@
 """The ``glmreserve`` command."""
 
 import io
+import math
 import os
 import shlex
 import sys
@@ -14,6 +15,7 @@ from typing import Any
 
 from glmreserve import datasets
 from glmreserve._text import capital, label
+from glmreserve.analysis.combine import combine
 from glmreserve.analysis.compare import compare
 from glmreserve.analysis.fitting import fitted
 from glmreserve.analysis.portfolio import Portfolio
@@ -144,6 +146,19 @@ def _fit(args: Namespace) -> Output:
     return Output(fit.summary(), fit._sheets(), "by_origin", triangle.source, figures)
 
 
+def _book(args: Namespace) -> Any:
+    """One method for every segment, and their total."""
+    if args.file is None or args.incurred:
+        raise ModelError("--by needs a file, and a method that takes one triangle.")
+    method, options = args.method or "mack", {"full_exposure": True} if args.full_exposure else {}
+    options |= {} if args.loss_ratio is None else {"loss_ratio": args.loss_ratio}
+    methods.check_options(method, options)
+    book = Portfolio.from_file(_source(args), by=args.by, **_reader_options(args))
+    table = book.fit(partial(methods.METHODS[method], **options), seed=args.seed)
+    total = combine(table, args.correlation or 0.0)
+    return total.bootstrap(args.bootstrap, seed=args.seed) if math.isnan(total.se) else total
+
+
 def _compare(args: Namespace) -> Output:
     triangle, incurred = _pair(args)
     choices = args.bootstrap, args.seed, args.loss_ratio, args.full_exposure, incurred
@@ -176,11 +191,18 @@ def _run(args: Namespace, argv: list[str]) -> None:
             "diagonals",
             "full_exposure",
             "previous",
+            "discount",
         )
         options = {name: getattr(args, name) for name in names}
         command = shlex.join(["glmreserve", *argv])
         saved = args.file is not None and is_saved(args.file)
-        data, incurred = (load(args.file), None) if saved else _pair(args)
+        if not args.by and (args.correlation is not None or args.method):
+            raise ModelError("--correlation and --method are for a book. Give --by too.")
+        if args.by:
+            data, incurred = _book(args), None
+            options.update(loss_ratio=None, full_exposure=False)
+        else:
+            data, incurred = (load(args.file), None) if saved else _pair(args)
         notes = write_report(data, args.output, **options, command=command, incurred=incurred)
         for doubt in (note for note in notes if isinstance(note, Doubt)):
             print("Warning:", in_flags(doubt), file=sys.stderr)

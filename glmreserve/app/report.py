@@ -5,7 +5,6 @@ import datetime as dt
 import hashlib
 import io
 import os
-import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
@@ -13,11 +12,14 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from glmreserve._text import capital, listed, number
 from glmreserve._types import LabelValues, Seed
+from glmreserve.analysis.combine import as_results
 from glmreserve.analysis.compare import compare, unlike_notes
+from glmreserve.analysis.risk_margin import risk_margin
 from glmreserve.analysis.roll_forward import STEPS, roll_forward
 from glmreserve.analysis.stability import stability
 from glmreserve.app.methods import refusal_notes, standard_fits
@@ -27,12 +29,14 @@ from glmreserve.errors import (
     ModelError,
     ReservingError,
     check_count,
+    ignoring,
     issue,
     quietly,
 )
 from glmreserve.io.export import write_file
 from glmreserve.plots import style
 from glmreserve.results.base import Results, named_fits
+from glmreserve.results.discounting import Rate, cash_notes
 from glmreserve.results.earning import PartEarned
 from glmreserve.results.simulated import SimulatedResults
 from glmreserve.results.simulation import seed_number
@@ -40,12 +44,24 @@ from glmreserve.results.summary import as_text
 from glmreserve.results.tables import as_named
 from glmreserve.storage.files import load
 from glmreserve.triangle.grid import DATA_COLUMNS
+from glmreserve.triangle.stack import segment_name
 from glmreserve.triangle.triangle import Triangle
 
 _LIBRARIES = ("glmreserve", "numpy", "pandas", "scipy", "statsmodels", "patsy")
 _COLUMNS = ["ultimate", "reserve", "se", "low", "high", "interval", "earned", "earned_se"]
 _COLUMNS += ["next_period", "next_se"]
+_LEADING = (
+    "By segment",
+    "By origin",
+    "Ultimates",
+    "Weights",
+    "Correlations",
+    "Residual correlation",
+)
+_MOST_SEGMENTS = 12
 _WORDS = {
+    "allocated_se": "Its part of the total's error",
+    "alone": "Margin on its own",
     "se": "Standard error",
     "process_se": "Process error",
     "parameter_se": "Parameter error",
@@ -92,9 +108,8 @@ def _image(draw: Callable[[], Any]) -> str:
     finally:
         style.ON_SCREEN.reset(token)
     content = io.BytesIO()
-    with warnings.catch_warnings():
-        # A label in a script that the fonts lack is whole in the tables beside the picture.
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    # A label in a script that the fonts lack is whole in the tables beside the picture.
+    with ignoring(message="Glyph .* missing"):
         figure.savefig(content, format="png", dpi=120)
     return "data:image/png;base64," + base64.b64encode(content.getvalue()).decode()
 
@@ -108,7 +123,9 @@ def _section(
         section["distribution"] = [_image(fit.plot_histogram), _image(fit.plot_fan)]
     if not _is_selection(fit):  # whose checks are those of the fit that gives its range
         with suppress(ModelError):
-            section["checks"] = fit.check()
+            checks = fit.check()
+            names = [": ".join(x) if isinstance(x, tuple) else x for x in checks.index]
+            section["checks"] = checks.set_axis(names)
     if any(x.model._is_stored for x in (fit, *getattr(fit.model, "fits", {}).values())):
         return section
     try:
@@ -159,10 +176,48 @@ def _alike(fits: Mapping[Any, Results], notes: list[str]) -> list[pd.DataFrame]:
     return tables
 
 
-def _leading(name: Any, fit: Results) -> dict[str, Any]:
+def _leading(fit: Results) -> dict[str, Any]:
     summary = fit.summary()
-    tables = {k: x for k, x in summary.tables.items() if k in ("By origin", "Ultimates", "Weights")}
-    return {"name": name, "facts": summary.facts, "tables": tables, "plot": _image(fit.plot)}
+    tables = {k: x for k, x in summary.tables.items() if k in _LEADING}
+    if fit.segments:
+        tables["Cash flows"] = as_named(fit.by_calendar(named=True), fit._noun)
+    heading = "The whole book" if fit.segments else "The selection"
+    return {"heading": heading, "facts": summary.facts, "tables": tables, "plot": _image(fit.plot)}
+
+
+def _largest(book: Results, notes: list[str]) -> dict[Any, Results]:
+    """The segments that get a section of their own."""
+    sizes = np.abs([e.mean for e in book._by_segment])
+    if len(sizes) > _MOST_SEGMENTS:
+        notes.append(
+            f"Only the {_MOST_SEGMENTS} segments with the largest reserves have a section."
+        )
+    names = [book.segments[k] for k in np.sort(np.argsort(-sizes)[:_MOST_SEGMENTS])]
+    return {segment_name(name): book[name] for name in names}
+
+
+def _valued(name: Any, fit: Results, rate: Rate, seed: int, notes: list[str]) -> dict[str, Any]:
+    """The present value, and the margin by cost of capital where the fit has an error."""
+    value = fit.present_value(rate)
+    facts = {
+        "Of": str(name),
+        "Undiscounted": number(fit.reserve),
+        "Present value": number(value.mean),
+    }
+    try:
+        margin = risk_margin(fit, discount=rate, one_year="simulate", seed=seed)
+    except ModelError as error:
+        notes += [*cash_notes(fit._grid), Caution(f"There is no risk margin. {error}")]
+        return {"facts": facts, "tables": {}, "notes": [value.note]}
+    facts["Risk margin"] = f"{number(margin.margin)} (confidence level {margin.confidence:.1%})"
+    facts["Their sum"] = number(value.mean + margin.margin)
+    own = [x for x in margin.notes if x not in fit._notes]
+    notes += [x for x in own if isinstance(x, Caution)]
+    return {
+        "facts": facts,
+        "tables": margin.summary().tables,
+        "notes": [x for x in own if not isinstance(x, Caution)][:12],
+    }
 
 
 def _movement(previous: Any, fits: Mapping[Any, Results], notes: list[str]) -> dict[str, Any]:
@@ -207,11 +262,19 @@ def _html(table: pd.DataFrame) -> str:
 
 def _call(fit: Results) -> str:
     """The Python that gives a fit."""
-    calls = [f"gr.{fit.model!r}"]
-    for name, keywords in fit._steps():
+    calls, steps = [f"gr.{fit.model!r}"], fit._steps()
+    if fit.segments and hasattr(fit.model, "fits"):
+        parts = (
+            f"{name!r}: {_call(x)}" for name, x in list(fit.model.fits.items())[:_MOST_SEGMENTS]
+        )
+        value = np.asarray(getattr(fit.model, "correlation", 0)).tolist()
+        more = ", ..." * (len(fit.segments) > _MOST_SEGMENTS)
+        calls, steps = [f"gr.combine({{{', '.join(parts)}{more}}}, {value})"], steps[1:]
+    for name, keywords in steps:
         given = ("paid" if key == "paid" else f"{key}={x!r}" for key, x in keywords.items())
-        calls.append(name if name == "incurred" else f"{name}({', '.join(given)})")
-    return ".".join(calls)
+        call = f".{name}" if name == "incurred" else f".{name}({', '.join(given)})"
+        calls.append(f"[{keywords['name']!r}]" if name == "segment" else call)
+    return "".join(calls)
 
 
 def write_report(
@@ -227,6 +290,7 @@ def write_report(
     command: str | None = None,
     incurred: Triangle | None = None,
     previous: Any = None,
+    discount: Rate | None = None,
 ) -> list[str]:
     """Write the page, and return its notes."""
     import jinja2
@@ -235,6 +299,8 @@ def write_report(
     check_count("bootstrap", bootstrap, 2)
     seed = seed_number(seed)
     refused: dict[str, str] = {}
+    data = as_results(data)
+    book = data if isinstance(data, Results) and data.segments else None
     if isinstance(data, Triangle):
         fits, refused = standard_fits(data, bootstrap, seed, loss_ratio, full_exposure, incurred)
     elif loss_ratio is not None or full_exposure or incurred is not None:
@@ -244,9 +310,13 @@ def write_report(
         fits = _with_their_fits(
             named_fits({data._title: data} if isinstance(data, Results) else data)
         )
-    notes = remarks(fits)
-    tables, chosen = _alike(fits, notes), _selected(fits)
+    notes = remarks(fits) if book is None else [*book._notes, *book.total._doubts()]
+    tables, chosen = _alike(fits, notes) if book is None else [], _selected(fits)
     movement = None if previous is None else _movement(previous, fits, notes)
+    lead, calls = next(iter(fits)), {name: _call(fit) for name, fit in fits.items()}
+    valued = None if discount is None else _valued(lead, fits[lead], discount, seed, notes)
+    leading = book or (None if chosen is None else fits[chosen])
+    fits = fits if book is None else _largest(book, notes)
     notes = list(dict.fromkeys(notes))
     sections = [_section(name, fit, diagonals, seed, notes) for name, fit in fits.items()]
     if chosen is not None:  # its tables lead the page
@@ -264,7 +334,7 @@ def write_report(
     triangles = list(
         dict.fromkeys(x for fit in fits.values() for x in (fit.triangle, *fit.model._triangles()))
     )
-    grid = triangles[0]._grid
+    grid = (book or triangles[0])._grid
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("glmreserve.app", "templates"),
         autoescape=True,
@@ -276,7 +346,9 @@ def write_report(
     page = environment.get_template("report.html").render(
         title=title or "Claims reserve report",
         valuation=grid.valuation,
-        selection=None if chosen is None else _leading(chosen, fits[chosen]),
+        selection=leading and _leading(leading),
+        valued=valued,
+        part="method" if book is None else "segment",
         movement=movement,
         comparisons=[
             {
@@ -309,7 +381,7 @@ def write_report(
             for t in triangles
         ],
         sections=sections,
-        calls={name: _call(fit) for name, fit in fits.items()},
+        calls=calls,
         record={
             "Written": dt.date.today().isoformat(),
             **({"Command": command} if command else {}),
@@ -334,6 +406,7 @@ def report(
     full_exposure: bool = False,
     incurred: Triangle | None = None,
     previous: Results | Mapping[Any, Results] | str | os.PathLike[str] | None = None,
+    discount: Rate | None = None,
 ) -> Path:
     """Write one self-contained HTML page: data, methods, distributions, checks and warnings.
 
@@ -341,7 +414,8 @@ def report(
     ----------
     data : Triangle, Results, or mapping of Results by name
         Your own fits, or a triangle, to which every method that it allows is fitted. A selection
-        leads the page, and brings its fits with it.
+        leads the page, and brings its fits with it. So does a book with its segments, for which
+        the table from `Portfolio.fit` can stand.
     path : str or path, default "report.html"
         An existing file is replaced, and only if all goes well.
     title : str, optional
@@ -360,6 +434,9 @@ def report(
         With a paid triangle: adds the chain ladder of these amounts, and `RandomEffects` on both.
     previous : Results, mapping of Results, or path, optional
         The last review, or the file that it was saved in. The page then shows the movement since.
+    discount : float, sequence, Series, dict or callable, optional
+        Rates as for `Results.present_value`. Adds the present value and the risk margin of the
+        book, the selection, or else the first fit.
 
     Returns
     -------
@@ -378,6 +455,7 @@ def report(
             full_exposure=full_exposure,
             incurred=incurred,
             previous=previous,
+            discount=discount,
         )
     if count := sum(isinstance(note, Caution) for note in notes):
         issue([Caution(f"Read the warnings in the report before you pass it on: it has {count}.")])

@@ -73,7 +73,7 @@ def read_triangle(
     Parameters
     ----------
     path : path, open file or str
-        An xlsx, xls, ods, CSV or TSV file, or text of several lines pasted from a spreadsheet.
+        An xlsx, xls, ods, CSV, TSV or Parquet file, or several lines pasted from a spreadsheet.
     sheet : str or int, optional
         By name, or by place from 0. Needed if several sheets hold a table.
     table : int, optional

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import IO, Any, TypeAlias
 
 from glmreserve.errors import DataError
+from glmreserve.io.parquet import is_parquet, parquet_sheet
 from glmreserve.io.sheet import MAX_BYTES, Sheet, too_large
 from glmreserve.io.text import decode, text_sheet
 from glmreserve.io.workbook import is_workbook, workbook_sheets
@@ -57,8 +58,12 @@ def read_sheets(
     _check_size(len(content))
     if isinstance(content, bytes) and is_workbook(content):
         return name, workbook_sheets(content, sheet)
+    parquet = isinstance(content, bytes) and is_parquet(content)
     if sheet is not None:
-        raise DataError(f"{name} is text, which has no sheets. Leave out sheet=.")
+        kind = "Parquet" if parquet else "text"
+        raise DataError(f"{name} is {kind}, which has no sheets. Leave out sheet=.")
+    if parquet and isinstance(content, bytes):
+        return name, [parquet_sheet(content)]
     facts = {}
     if isinstance(content, bytes):
         content, facts["encoding"] = decode(content, encoding)

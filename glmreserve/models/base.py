@@ -1,10 +1,10 @@
 """What every model shares: immutable options, read against the triangle's labels."""
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cache
-from typing import Any, ClassVar, Generic, Self, TypeVar, cast
+from typing import Any, ClassVar, Generic, Self, TypeAlias, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -26,9 +26,12 @@ from glmreserve.triangle.expressions import (
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.scope import Scope, names_in
+from glmreserve.triangle.stack import Stack, book_grid, parts_of
 from glmreserve.triangle.triangle import Triangle
 
 R = TypeVar("R", bound=Results, covariant=True)
+#: One triangle, or those of a book by name.
+Triangles: TypeAlias = Triangle | Mapping[Any, Triangle]
 _EXPRESSIONS = ("formula", "offset", "weights", "exclude", "dispersion")
 _MUTABLE = (list, dict, np.ndarray, pd.Series, pd.DataFrame)
 
@@ -36,8 +39,8 @@ _MUTABLE = (list, dict, np.ndarray, pd.Series, pd.DataFrame)
 @cache
 def _triangle_fields(kind: type) -> dict[str, bool]:
     """The options of a model that are triangles, and whether each may be None."""
-    wanted = (Triangle, Triangle | None)
-    return {x.name: x.type is not Triangle for x in fields(kind) if x.type in wanted}
+    wanted = (Triangle, Triangle | None, Triangles)
+    return {x.name: x.type == Triangle | None for x in fields(kind) if x.type in wanted}
 
 
 @cache
@@ -52,16 +55,17 @@ class Model(Generic[R]):
     #: Whether even its means come from a sampler, which makes a refit slow and noisy.
     _is_sampled: ClassVar[bool] = False
     _is_stored: ClassVar[bool] = False  #: whether it is only the record of a model, from a file
+    _takes_books: ClassVar[bool] = False  #: whether its triangle may be several, by name
     _is_calibrated: ClassVar[bool] = False  #: whether its intervals have held on real outcomes
 
     def __post_init__(self) -> None:
         given = vars(self)
         for name, optional in _triangle_fields(cast(type, type(self))).items():
-            if not (isinstance(given[name], Triangle) or (optional and given[name] is None)):
-                raise DataError(
-                    f"{name} must be a Triangle, not a {type(given[name]).__name__}. Build one "
-                    "with Triangle(data), Triangle.from_long or read_triangle."
-                )
+            value = given[name]
+            if not (type(value) is Triangle and type(value._grid) is Grid) and not (
+                optional and value is None
+            ):
+                given[name] = self._as_triangle(name, value)
         for name, value in given.items():
             if value is not None and isinstance(value, _MUTABLE):
                 shallow = name in ("variables", "fits", "triangle") and isinstance(value, dict)
@@ -70,6 +74,38 @@ class Model(Generic[R]):
         scope = Scope(*texts, given=given.get("variables"))
         given.update(_scope=scope, _given=self._triangle._grid)
         self._check()
+
+    def _as_triangle(self, name: str, value: Any) -> Triangle:
+        """A book's segments become one triangle, with each below the one before."""
+        kind, stacked = type(self).__name__, isinstance(getattr(value, "_grid", None), Stack)
+        named = isinstance(value, Mapping) and any(isinstance(x, Triangle) for x in value.values())
+        if (named or stacked) and not self._takes_books:
+            raise DataError(
+                f"{kind} takes one triangle. For a whole book, use book.fit(gr.{kind}) and "
+                "gr.combine, or a model of all the segments: GLM, LogLinear or "
+                "MultivariateChainLadder."
+            )
+        if named:
+            triangle = Triangle._of(book_grid(value, kind))
+            issue(x for x in triangle._grid.remarks if x not in getattr(value, "_notes", ()))
+            return triangle
+        if not isinstance(value, Triangle):
+            raise DataError(
+                f"{name} must be a Triangle, not a {type(value).__name__}. Build one with "
+                "Triangle(data), Triangle.from_long or read_triangle."
+            )
+        return value
+
+    def _of_segment(self, name: Any) -> "Model[Results]":
+        """The model of one segment's results."""
+        from glmreserve.models.book.segment import SegmentOf  # a subclass of this one
+
+        return SegmentOf(Triangle._of(parts_of(self._grid)[name]), self, name)
+
+    @property
+    def _recorded(self) -> "Model[Any]":
+        """The model that a file records, from which the results' steps lead."""
+        return self
 
     def _updated(self, formula: str | None, options: dict[str, Any]) -> Self:
         """The same model with other options. What the old ones name stays as it was."""
@@ -225,16 +261,27 @@ class Model(Generic[R]):
         return self._labelled is not self._grid
 
     def _cells(
-        self, name: str, grid: Grid, table: pd.DataFrame, notes: list[str], *, steps: bool = False
+        self,
+        name: str,
+        grid: Grid,
+        table: pd.DataFrame | None,
+        notes: list[str],
+        *,
+        steps: bool = False,
     ) -> Array | None:
         """An option that is an expression or an array, with a value or NaN in each cell."""
         option = self._option_cells(name)
         if option is None:
             return None
         if isinstance(option, str):
+            table = grid.table if table is None else table
             values = evaluate(option, table, self._variables, name).reshape(grid.shape)
             notes += [] if self._is_cut else doubts(option, table, self._variables, name)
             return values
+        if isinstance(grid, Stack):
+            if self._is_cut:
+                raise ModelError(f"To refit a book on other data, give {name} as an expression.")
+            return cell_array(option, grid, name, only=grid.observed, steps=steps)
         given = self._labelled.extended(grid.tail)
         values = cell_array(option, given, name, only=given.observed, steps=steps)
         return values[: grid.shape[0], : grid.shape[1]]

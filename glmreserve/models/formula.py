@@ -7,26 +7,35 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from glmreserve._text import listed
 from glmreserve._types import Array, CellValues
 from glmreserve.errors import Caution, DataError, ModelError, check_count
-from glmreserve.models.base import Model, R, left_out_cells
+from glmreserve.models.base import Model, R, Triangles, left_out_cells
 from glmreserve.models.weights import with_future_weights
 from glmreserve.regression.covariates import with_covariates
 from glmreserve.regression.design import build_design, formula_doubts, require
-from glmreserve.regression.dispersion import ScaleDesign, fit_dispersion
+from glmreserve.regression.dispersion import BY_SEGMENT, ScaleDesign, fit_dispersion
 from glmreserve.regression.formulas import right_hand_side
+from glmreserve.regression.matrices import row_squares
+from glmreserve.regression.memo import Memo
 from glmreserve.regression.mixed.fit import Mixed, Response, estimate, penalised
-from glmreserve.regression.problem import EXPOSURE_METHODS, Problem, prepare
+from glmreserve.regression.problem import EXPOSURE_METHODS, Problem
+from glmreserve.regression.reduction import NotEstimable, prepare
+from glmreserve.triangle.expressions import PLACES
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.scope import names_in
-from glmreserve.triangle.triangle import Triangle
+from glmreserve.triangle.stack import Stack, parts_of, segment_name
+
+SHARED_PATTERN = "C(segment):C(origin) + C(dev)"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FormulaModel(Model[R]):
     """A regression of the increments on a patsy formula."""
 
-    triangle: Triangle
+    _takes_books = True
+
+    triangle: Triangles
     formula: str = "C(origin) + C(dev)"
     _: KW_ONLY
     offset: CellValues | None = None
@@ -52,23 +61,59 @@ class FormulaModel(Model[R]):
     def _check_amounts(self, grid: Grid, fitted: Array) -> None:
         """Refuse increments that the method can't take."""
 
-    def _doubts(self, formula: str, table: pd.DataFrame, name: str) -> list[str]:
-        return [] if self._is_cut else formula_doubts(formula, table, self._variables, name)
+    def _doubts(self, formula: str, problem: Problem, name: str) -> list[str]:
+        if self._is_cut:
+            return []
+        grid, scope = problem.grid, self._variables
+        memo = Memo.of(
+            formula, grid, scope, problem.joined is None, *grid.origin_names, *grid.dev_names
+        )
+        return memo.kept(name, lambda: formula_doubts(formula, problem.table, scope, name))
+
+    @property
+    def _scale_formula(self) -> str | None:
+        """`dispersion`, which gives each segment of a book its own scale by default."""
+        return (
+            BY_SEGMENT
+            if self.dispersion is None and len(parts_of(self._grid)) > 1
+            else self.dispersion
+        )
 
     def _problem(self) -> Problem:
-        grid = self._grid.extended(self.tail_periods)
+        """A book's segments all run to its last development, if the formula forecasts that."""
+        grid = self._grid
+        if not isinstance(grid, Stack) or grid.has_one_shape:
+            return self._problem_on(grid)
+        width, last = grid.shape[1], grid.devs[-1]
+        short = listed((segment_name(k) for k, x in grid.parts.items() if x.shape[1] < width), 3)
+        try:
+            problem = self._problem_on(grid.changed(lambda x: x.extended(width - x.shape[1])))
+            problem.notes.append(f"The formula carries {short} on to development {last}.")
+        except NotEstimable:
+            problem = self._problem_on(grid)
+            problem.notes.append(
+                Caution(
+                    f"The forecast of {short} ends with its own data, before development {last}. "
+                    "To carry it on, let the segments share a pattern, as in C(dev)."
+                )
+            )
+        return problem
+
+    def _problem_on(self, grid: Grid) -> Problem:
+        grid = grid.extended(self.tail_periods)
         if self._uses_exposure and grid.exposure is not None:
-            grid = replace(grid, exposure=self._whole_exposure(grid))
-        table, known = with_covariates(grid, self.covariates), ~np.isnan(grid.incremental)
+            grid = grid.changed(lambda x: replace(x, exposure=self._whole_exposure(x)))
+        table = None if self.covariates is None else with_covariates(grid, self.covariates)
+        known = ~np.isnan(grid.incremental)
         notes: list[str] = []
         if isinstance(self.weights, str) and "exposure" in self.weights:
-            require(table, "exposure", known.ravel(), grid)
+            require(grid.table, "exposure", known.ravel(), grid)
         weights = self._weights(grid, known, notes, table)
         fitted = known & (weights > 0)
         needed = fitted | grid.future
         self._check_amounts(grid, fitted)
         if isinstance(self.offset, str):
-            require(table, self.offset, needed.ravel(), grid)
+            require(grid.table if table is None else table, self.offset, needed.ravel(), grid)
         offset = self._cells("offset", grid, table, notes)
         offset = np.zeros(grid.shape) if offset is None else offset
         if (bad := needed & ~np.isfinite(offset)).any():
@@ -84,15 +129,27 @@ class FormulaModel(Model[R]):
             (x.ravel() for x in (fitted, offset, weights)),
         )
         problem = prepare(formula, table, grid, *cells, scope=self._variables)
-        problem.notes[:0] = self._doubts(formula, table, "the formula")
+        problem.notes[:0] = self._doubts(formula, problem, "the formula")
         problem.notes.extend(notes)
+        if isinstance(grid, Stack) and len(grid.parts) > 1 and not self._tells_segments(problem):
+            problem.notes.append(
+                Caution(
+                    "The formula gives all the segments one level, however they differ in size. "
+                    f'Give each its own, as in "{SHARED_PATTERN}", or an offset="np.log(exposure)".'
+                )
+            )
         return problem
+
+    def _tells_segments(self, problem: Problem) -> bool:
+        """Whether the formula or the offset names anything but a cell's place in its triangle."""
+        places = set(PLACES) - {"segment"}
+        return self.offset is not None or bool(names_in(self.formula) & set(problem.table) - places)
 
     def _scale_design(self, problem: Problem, free: Array) -> ScaleDesign:
         """The design of `dispersion`, given one less each fitted cell's leverage."""
-        formula, table = right_hand_side(self.dispersion or "1"), problem.table
+        formula, table = right_hand_side(self._scale_formula or "1"), problem.table
         design = build_design(formula, table, problem.used, problem.grid, self._variables)
-        problem.notes.extend(self._doubts(formula, table, "dispersion"))
+        problem.notes.extend(self._doubts(formula, problem, "dispersion"))
         return ScaleDesign.of(formula, design, problem, free)
 
     def _mixed(
@@ -100,8 +157,9 @@ class FormulaModel(Model[R]):
     ) -> tuple[Problem, Array, Array, Mixed]:
         """Estimate the random terms: what `penalised` returns, and the estimates."""
         design, scales = None, np.ones((len(problem.used), 0 if known_scale else 1))
-        if self.dispersion is not None:
-            leverage = (np.linalg.qr(problem.basis[problem.used])[0] ** 2).sum(axis=1)
+        if self._scale_formula is not None:
+            rows = problem.design[problem.used]
+            leverage = row_squares(rows, problem.root(np.ones(rows.shape[0])))
             design = self._scale_design(problem, 1 - leverage)
             scales = design.basis
         fit, notes = estimate(problem, response, scales)
@@ -113,7 +171,7 @@ class FormulaModel(Model[R]):
         self, problem: Problem, residuals: Callable[[Problem], tuple[Array, Array]]
     ) -> Problem:
         """The problem with weights that allow for `dispersion`. See `fit_dispersion`."""
-        if self.dispersion is None:
+        if self._scale_formula is None:
             return problem
         design = self._scale_design(problem, 1 - residuals(problem)[1])
         return fit_dispersion(problem, design, residuals)

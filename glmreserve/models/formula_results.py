@@ -13,10 +13,11 @@ from glmreserve.plots import terms
 from glmreserve.regression.effects import Predictor, effects
 from glmreserve.regression.extrapolation import extrapolation_notes
 from glmreserve.regression.formulas import right_hand_side
-from glmreserve.regression.identify import groups, in_span
+from glmreserve.regression.identify import in_span
 from glmreserve.regression.mixed.fit import Mixed
 from glmreserve.regression.mixed.posterior import Posterior
 from glmreserve.regression.problem import Problem
+from glmreserve.regression.residuals import Residuals, of_rows
 from glmreserve.results.base import Results
 from glmreserve.results.experience import Reaction
 
@@ -38,7 +39,7 @@ class FormulaResults(Results):
         mixed: Mixed | None,
     ) -> None:
         self._problem, self._coef, self._mixed = problem, coef, mixed
-        notes = [*problem.notes, *extrapolation_notes(problem, problem.basis @ coef), *notes]
+        notes = [*problem.notes, *extrapolation_notes(problem, problem.design @ coef), *notes]
         super().__init__(model, problem.grid, mean.reshape(problem.grid.shape), notes)
 
     def _linear(self) -> Predictor:
@@ -58,8 +59,8 @@ class FormulaResults(Results):
     def _reaction(self) -> Reaction:
         """An origin with a level of its own follows its claims, as in the chain ladder."""
         problem = self._problem
-        own = groups(problem.grid.shape)[problem.used, : problem.grid.shape[0]] * 1.0
-        free = in_span(problem.basis[problem.used][:, ~problem.penalised], own)
+        own = problem.grid.members(np.arange(problem.grid.shape[0]), problem.used)
+        free = in_span(problem.design[problem.used][:, np.flatnonzero(~problem.penalised)], own)
         return Reaction(credibility=free * own.any(axis=0) * 1.0)
 
     def _table(self) -> pd.DataFrame:
@@ -67,6 +68,18 @@ class FormulaResults(Results):
 
     def _shares(self) -> Array:
         return self._fitted.sum(axis=0, where=self._problem.whole_origins)
+
+    def _shares_of(self, name: Any) -> Array:
+        fitted = self._stack.part_of(name, self._fitted)
+        return fitted[np.isfinite(fitted).all(axis=1)].sum(axis=0)
+
+    @cached_property
+    def _influences(self) -> Array:
+        return self._residuals()[""].influence()
+
+    def _residuals_of(self, name: Any) -> dict[str, Residuals]:
+        whole = self._residuals()[""]
+        return {"": of_rows(whole, self._stack.rows[name], lambda: self._influences)}
 
     def _penalised_regression(self, fit: Mixed) -> Any:
         from glmreserve.regression import reporting
@@ -163,7 +176,7 @@ class FormulaResults(Results):
         Axes
         """
         ratios = self._grid.incremental / np.where(self._fitted > 0, self._fitted, np.nan)
-        table = self._grid.wide(ratios[:, : self.triangle.shape[1]])
+        table = self._grid.wide(ratios[:, : self.triangle.shape[1]]).set_axis(self._grid.origins)
         return terms.heatmap(table, self._heading, ax)
 
     def plot_fitted(self) -> "Figure":
@@ -180,7 +193,7 @@ class FormulaResults(Results):
         rows, cols = np.divmod(np.flatnonzero(used), grid.shape[1])
         sums = {}
         for name, keys, names in (
-            ("Origin", rows, lambda k: grid.origins[k]),
+            ("Origin", grid.origin_groups[0][rows], lambda k: grid.origin_groups[1][k]),
             ("Development", cols, lambda k: grid.devs[k]),
             ("Calendar period", grid.time[rows, cols], grid.timeline.period_name),
         ):

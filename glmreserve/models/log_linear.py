@@ -12,17 +12,21 @@ from glmreserve._types import Array
 from glmreserve.errors import Caution, ModelError, check_choice
 from glmreserve.models.formula import FormulaModel, scale_notes
 from glmreserve.models.formula_results import FormulaResults
+from glmreserve.regression.dispersion import BY_SEGMENT
 from glmreserve.regression.effects import Predictor
 from glmreserve.regression.least_squares import LogFit
 from glmreserve.regression.mixed.fit import Mixed, Response
 from glmreserve.regression.problem import Problem
 from glmreserve.regression.process import lognormal_variances, shock_factors
-from glmreserve.regression.residuals import Residuals, prior_rows
+from glmreserve.regression.resampling import TOGETHER, SameCells
+from glmreserve.regression.residuals import Residuals, freedom, prior_rows
 from glmreserve.results.simulation import Draws, Simulator
 from glmreserve.triangle.grid import Grid
 
 
-def _correction(mean: str, scale: Array | float, df: float, own: Array, leverage: Array) -> Array:
+def _correction(
+    mean: str, scale: Array | float, df: Array | float, own: Array, leverage: Array
+) -> Array:
     """The factor that turns a median into a mean."""
     if mean == "predictive":
         return np.exp(scale * (own + leverage) / 2)
@@ -38,7 +42,7 @@ class LogLinearResults(FormulaResults):
         self._fit = fit = LogFit(problem, None if mixed is None else mixed.scale)
         self._whitened, self._predictor, self._scale = (
             fit.whitened,
-            problem.basis @ fit.coef,
+            problem.design @ fit.coef,
             fit.scale,
         )
         notes = scale_notes(problem, self._scale)
@@ -53,7 +57,10 @@ class LogLinearResults(FormulaResults):
             correction = np.ones(len(own))
             notes.append(Caution("Without a variance, the forecasts are medians and not means."))
         else:
-            correction = _correction(model.mean, self._scale, problem.df, own, leverage)
+            df: Array | float = problem.df
+            if model._scale_formula == BY_SEGMENT:
+                df = np.bincount(problem.segment[problem.used], 1 - fit.leverage)[problem.segment]
+            correction = _correction(model.mean, self._scale, df, own, leverage)
         if (correction[problem.future] <= 0).any():
             raise ModelError(
                 "The unbiased mean is negative in "
@@ -171,7 +178,7 @@ class LogLinearResults(FormulaResults):
             raise ModelError(
                 "The fit has no degrees of freedom to simulate. Use a smaller formula."
             )
-        return _Simulator(self)
+        return (_BookSimulator if self.segments else _Simulator)(self)
 
     def _facts(self) -> dict[str, str]:
         variance = f"{number(self._scale)} in the logarithms"
@@ -193,13 +200,18 @@ class _Simulator(Simulator):
 
     def draw(self, rng: np.random.Generator, count: int) -> Draws:
         problem = self._fit._problem
-        solution = rng.standard_normal((len(self.names), count))
+        solution = self._errors(rng, count)
         means = self._means(solution, problem.future)
         if problem.futures:
             means *= shock_factors(rng, problem.shocks[problem.future], count)
         spread = np.sqrt(self._fit.scale / problem.weights[problem.future, None])
-        noise = np.exp(spread * rng.standard_normal(means.shape) - spread**2 / 2)
-        return Draws(means, means * noise, solution)
+        return Draws(means, means * self._noise(rng, spread, count), solution)
+
+    def _errors(self, rng: np.random.Generator, count: int) -> Array:
+        return rng.standard_normal((len(self.names), count))
+
+    def _noise(self, rng: np.random.Generator, spread: Array, count: int) -> Array:
+        return np.exp(spread * rng.standard_normal((len(spread), count)) - spread**2 / 2)
 
     def coefficients(self, solution: Array) -> Array:
         fit = self._fit
@@ -208,6 +220,26 @@ class _Simulator(Simulator):
 
     def shares(self, solution: Array) -> Array:
         return self._fit._problem.by_development(self._means, solution)
+
+
+class _BookSimulator(_Simulator):
+    """Resamples, so that the segments keep their dependence."""
+
+    description = f"residuals of {TOGETHER}, in the refit and in the future"
+
+    def __init__(self, fit: LogLinearResults) -> None:
+        super().__init__(fit)
+        own, problem = fit._fit, fit._problem
+        self._cells = SameCells.standardised(problem, own.pearson / np.sqrt(freedom(own.leverage)))
+        self._gain = (own.whitened[problem.used] * np.sqrt(own.weights)[:, None]).T
+
+    def _errors(self, rng: np.random.Generator, count: int) -> Array:
+        return self._gain @ self._cells.draw(rng, self._fit._problem.used, count)
+
+    def _noise(self, rng: np.random.Generator, spread: Array, count: int) -> Array:
+        future = self._fit._problem.future
+        mean = self._cells.mean_exponential(future, spread[:, 0])[:, None]
+        return np.exp(spread * self._cells.draw(rng, future, count)) / mean
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -129,7 +129,13 @@ def _put_together(
 def _regressed(year: _Year) -> Array:
     """The mean of all future amounts given the year's, by least squares over the replicates."""
     x = (year.cells - year.cells.mean(axis=1, keepdims=True)).T
-    return (x @ np.linalg.lstsq(x, year.wholes.T, rcond=None)[0]).T
+    means = (x @ np.linalg.lstsq(x, year.wholes.T, rcond=None)[0]).T
+    # Many regressors explain a share of the rest by chance, which isn't the year's.
+    (n, count), total = x.shape, means.sum(axis=0).var()
+    if n < 3 * count:
+        raise ModelError(f"The year has {count:,} new cells, so give n= at least {3 * count:,}.")
+    chance = (year.wholes.sum(axis=0).var() - total) * count / (n - count) * (count > 30)
+    return means * np.sqrt(max(1 - chance / (total or 1.0), 0.0))
 
 
 def _ultimates(fit: Results, years: list[_Year], progress: bool, notes: list[str]) -> Array:
@@ -184,6 +190,8 @@ def simulated_year(view: Results, n: int, seed: Seed, progress: bool) -> OneYear
             notes += simulator.notes
         years = _paired(years)
         try:
+            if fit.segments:
+                raise ModelError("A book has too many new cells to be fitted again at each.")
             if model._is_sampled:
                 raise ModelError("Its refit is a posterior mean.")
             ultimates = _ultimates(fit, years, progress, notes) + years[0].tails
@@ -205,7 +213,7 @@ def simulated_year(view: Results, n: int, seed: Seed, progress: bool) -> OneYear
     moves = (ultimates - ultimates.mean(axis=1, keepdims=True)) * (
         1 - view._is_earned * grid.unearned
     )[:, None]
-    samples = reserves[:, None] + moves
+    samples = grid.summed(reserves[:, None] + moves)
 
     def estimate(values: Array) -> SimulatedEstimate:
         return SimulatedEstimate._of(values, years[0].share * values.var(ddof=1), len(values))

@@ -10,7 +10,7 @@ from glmreserve.triangle.frames import converted
 from glmreserve.triangle.grid import DATA_COLUMNS, Grid
 from glmreserve.triangle.scope import as_numbers
 
-_KEYS = ("origin", "dev", "calendar")
+_KEYS = ("origin", "dev", "calendar", "segment")
 
 
 def with_covariates(grid: Grid, covariates: Any) -> pd.DataFrame:
@@ -23,7 +23,7 @@ def with_covariates(grid: Grid, covariates: Any) -> pd.DataFrame:
     levels = [name for name in given.index.names if name in _KEYS and name not in given]
     given = given.reset_index(levels) if levels else given
     given = pd.DataFrame({name: as_numbers(column) for name, column in given.items()})
-    keys = [key for key in _KEYS if key in given]
+    keys = [key for key in _KEYS if key in given and key in grid.table]
     extra = [name for name in given.columns if name not in keys]
     if not keys:
         raise DataError(
@@ -34,12 +34,14 @@ def with_covariates(grid: Grid, covariates: Any) -> pd.DataFrame:
         raise DataError(f"The long table already has {listed(taken)}. Rename that covariate.")
     theirs, ours = [], []
     for key in keys:
-        if pd.api.types.is_numeric_dtype(given[key]):
+        if pd.api.types.is_numeric_dtype(given[key]) and key != "segment":
             theirs.append(given[key].astype(float).round(3))
             ours.append(grid.table[key].astype(float).round(3))
             continue
         theirs.append(given[key].astype(str))
-        ours.append(grid.table[key if key == "calendar" else f"{key}_label"].astype(str))
+        ours.append(
+            grid.table[key if key in ("calendar", "segment") else f"{key}_label"].astype(str)
+        )
         if key == "calendar" and not theirs[-1].isin(ours[-1]).any():  # periods such as 2025Q1
             ours[-1] = pd.Series(grid.time.ravel()).map(grid.timeline.period_name)
     index = pd.MultiIndex.from_arrays(theirs)

@@ -14,7 +14,9 @@ import patsy.builtins
 from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import Caution, DataError, ModelError, ReservingError
+from glmreserve.regression.coding import coded
 from glmreserve.regression.formulas import Term, terms_of
+from glmreserve.regression.matrices import Matrix, is_sparse, without_rows
 from glmreserve.regression.mixed.terms import KINDS, RandomTerm, random_term, without_bar
 from glmreserve.regression.terms import FutureTrend, TermFunctions
 from glmreserve.triangle import grammar
@@ -47,11 +49,11 @@ _HINTS = {
 class Design:
     """A design with one row per cell. Plain arrays, as patsy's own description can't be pickled."""
 
-    matrix: Array
+    columns: Matrix
     names: list[str]
     terms: list[Term]  #: the term that each column belongs to
     futures: list[FutureTrend]
-    random: list[RandomTerm]  #: whose columns are not in `matrix`
+    random: list[RandomTerm]  #: which are not among the `columns`
 
 
 def term_name(term: Term) -> str:
@@ -171,8 +173,8 @@ def _labelled(code: str, labels: list[str], found: re.Match[str]) -> str:
 
 def _evaluated(
     terms: tuple[Term, ...], data: dict[str, Any], rows: Array, fitted: Array, space: dict[str, Any]
-) -> tuple[Any, list[RandomTerm]]:
-    """Patsy's matrix of the fixed terms in some rows, and the random terms."""
+) -> tuple[Any, Matrix, list[RandomTerm]]:
+    """Patsy's description and matrix of the fixed terms in some rows, and the random terms."""
     ours = tuple(name for name in _OURS if not callable(space.get(name)))
     random = [term for term in terms if any(_python(code, ours)[1] for code in term)]
     if joined := [term for term in random if len(term) > 1]:
@@ -184,15 +186,40 @@ def _evaluated(
         patsy.Term([_Factor(x, ours, fitted_rows) for x in t]) for t in terms if t not in random
     ]
     frame = pd.DataFrame({name: column[rows] for name, column in data.items()})
-    environment, keep_all = patsy.EvalEnvironment([space]), patsy.NAAction(NA_types=[])
-    built = patsy.dmatrix(patsy.ModelDesc([], parts), frame, environment, keep_all)
+    info, built = coded(parts, frame, space, int(fitted.sum()))
     space = {**vars(patsy.builtins), **space, **dict(frame.items())} if random else {}
     try:
-        return built, _distinct([eval(_python(code, ours)[0], space) for (code,) in random])
+        return info, built, _distinct([eval(_python(code, ours)[0], space) for (code,) in random])
     except ReservingError:
         raise
     except Exception as error:  # the user's own code can raise anything
         raise patsy.PatsyError(f"{type(error).__name__}: {error}") from error
+
+
+def _in_all_rows(
+    built: Matrix,
+    rows: Array,
+    needed: Array,
+    random: list[RandomTerm],
+    owners: list[Term],
+    grid: Grid,
+) -> Matrix:
+    """The design with NaN in the rows that it doesn't reach. A `needed` one is refused."""
+    matrix = built if rows.all() else built[np.maximum(np.cumsum(rows) - 1, 0)]
+    sums = np.column_stack(
+        [matrix @ np.ones(len(owners)), *(x.columns.sum(axis=1) for x in random)]
+    )
+    lost = ~np.isfinite(sums).all(axis=1) | ~rows
+    if len(cells := np.flatnonzero(lost & needed)):
+        own = matrix[cells[:1000]].toarray() if is_sparse(matrix) else matrix[cells]
+        bad = ~np.isfinite(np.column_stack([own, sums[cells[: len(own)], 1:]]))
+        column = int(np.argmax(bad.any(axis=0)))
+        name = term_name([*owners, *((x.code,) for x in random)][column])
+        where = grid.name_cells(np.isin(np.arange(len(rows)), cells[: len(own)][bad[:, column]]))
+        raise ModelError(
+            f"The term {name} is not a finite number in {where}. Change the term: dev starts at 1."
+        )
+    return without_rows(matrix, lost, np.nan) if lost.any() else matrix
 
 
 def build_design(
@@ -211,7 +238,7 @@ def build_design(
     # Excluded cells get fitted values where the formula reaches them.
     for rows in (np.ones_like(needed), needed):
         try:
-            built, random = _evaluated(terms, data, rows, fitted, space)
+            info, built, random = _evaluated(terms, data, rows, fitted, space)
             break
         except (patsy.PatsyError, ValueError, SyntaxError, TypeError, AssertionError) as error:
             if rows.sum() == needed.sum():
@@ -224,7 +251,7 @@ def build_design(
             f"Only one term can set the future trend, but {listed(functions.futures)} each do. "
             "Remove all but one, and give that all the knots."
         )
-    info, names = built.design_info, list(built.design_info.column_names)
+    names = list(info.column_names)
     for code, labels in functions.labels.items():
         pattern = re.compile(rf"(?<![^:]){re.escape(code)}(?:\[(\d+)\])?(?=:|$)")
         names = [pattern.sub(partial(_labelled, code, labels), name) for name in names]
@@ -233,18 +260,13 @@ def build_design(
         for term, at in info.term_slices.items()
         for _ in range(at.start, at.stop)
     ]
-    matrix = np.full((len(table), built.shape[1]), np.nan)
-    matrix[rows] = built
-    bad = ~np.isfinite(np.column_stack([matrix, *(x.columns.sum(axis=1) for x in random)]))
-    if bad[needed].any():
-        column = int(np.argmax(bad[needed].any(axis=0)))
-        name = term_name([*owners, *((x.code,) for x in random)][column])
-        raise ModelError(
-            f"The term {name} is not a finite number in "
-            f"{grid.name_cells(bad[:, column] & needed)}. Change the term: dev starts at 1."
-        )
-    matrix[bad.any(axis=1)] = np.nan
-    return Design(matrix, names, owners, list(functions.futures.values()), random)
+    return Design(
+        _in_all_rows(built, rows, needed, random, owners, grid),
+        names,
+        owners,
+        list(functions.futures.values()),
+        random,
+    )
 
 
 def _distinct(terms: list[RandomTerm]) -> list[RandomTerm]:

@@ -10,11 +10,15 @@ from glmreserve._types import Array
 from glmreserve.errors import ModelError
 from glmreserve.regression.design import Design
 from glmreserve.regression.identify import conditioning, row_space, tamed
+from glmreserve.regression.matrices import dense
 from glmreserve.regression.newton import Newton
 from glmreserve.regression.problem import Problem
+from glmreserve.triangle.stack import Stack
 
+BY_SEGMENT = "0 + C(segment)"
 _MOST_ROUNDS = 300
-_WIDEST = np.log(1e10)  # between the scales of two cells
+_SHARED = 'Leave it out, or let the segments share a scale, as dispersion="1" does.'
+_WIDEST = np.log(1e10)  # between the scales of two cells. Segments may differ in their unit too
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,15 +36,21 @@ class ScaleDesign:
         telling = problem.used.copy()
         telling[telling] = free > 1e-6
         needed = problem.used | (problem.future & ~problem.zero)
+        matrix = dense(design.columns)
         if telling.any():
-            space = row_space(tamed(design.matrix, telling)[0], telling)
+            space = row_space(tamed(matrix, telling)[0], telling)
         if not telling.any() or (lost := needed & ~space.estimable).any():
             where = problem.grid.name_cells(lost if telling.any() else needed, 2)
+            if formula == BY_SEGMENT:
+                raise ModelError(
+                    f"The segment of {where} has no residual, so it has no scale of its own. "
+                    f"{_SHARED}"
+                )
             raise ModelError(
                 f'dispersion="{formula}" can\'t tell the scale in {where}, as no cell like it has '
                 'a residual. Group the periods, as in "C(dev > 3)", or use a slope, as in "dev".'
             )
-        smaller, first = tamed(design.matrix[:, space.kept], telling)
+        smaller, first = tamed(matrix[:, space.kept], telling)
         second = conditioning(smaller[telling])
         names = [name for name, kept in zip(design.names, space.kept, strict=True) if kept]
         if design.futures or design.random:
@@ -83,11 +93,17 @@ def fit_dispersion(
         start = np.linalg.lstsq(rows[cells], np.full(y.shape, np.log(y.mean())), rcond=None)[0]
         coef = Newton(rows[cells], np.zeros(len(y)), free[cells], 2.0).solve(y, start)[:, 0]
         before, log_scale = log_scale, design.basis @ coef
-        if not np.ptp(log_scale[used]) < _WIDEST:
+        if not np.ptp(log_scale[used]) < _WIDEST * (2 if isinstance(problem.grid, Stack) else 1):
             break
         problem = reweighted(problem, log_scale)
         if np.ptp((log_scale - before)[used]) < 1e-9:
             return replace(problem, dispersion=design.table(coef, rows.T * free @ rows / 2))
+    if design.formula == BY_SEGMENT:
+        least = np.flatnonzero(used)[np.nan_to_num(log_scale[used], nan=-np.inf).argmin()]
+        name = problem.table["segment"].iloc[least]
+        raise ModelError(
+            f"The formula fits segment {name} exactly, so its scale is zero. {_SHARED}"
+        )
     raise ModelError(
         f'Under dispersion="{design.formula}" the scale of some cells falls to zero, or doesn\'t '
         'settle. Use fewer groups, as in "C(dev > 3)", or a slope, as in "dev".'

@@ -16,6 +16,7 @@ from glmreserve.regression.problem import Problem
 from glmreserve.triangle.scope import names_in
 
 _AXES = ("dev", "origin", "calendar")
+_ORDER = {name: k for k, name in enumerate((*_AXES, "segment"))}
 _NAMES = {"origin": "Origin", "dev": "Development", "calendar": "Calendar period"}
 
 
@@ -50,7 +51,7 @@ def _variables(term: Term, table: pd.DataFrame) -> tuple[str, ...]:
     names = {name for code in term for name in names_in(code)} & set(table.columns)
     names = {"dev" if name == "age_months" else name for name in names}
     names = {next((x for x in _AXES if name.startswith(f"{x}_")), name) for name in names}
-    return tuple(sorted(names, key=lambda name: (_AXES.index(name) if name in _AXES else -1, name)))
+    return tuple(sorted(names, key=lambda name: (_ORDER.get(name, -1), name)))
 
 
 def _positions(name: str, problem: Problem) -> tuple[Array, list[str] | None]:
@@ -58,8 +59,8 @@ def _positions(name: str, problem: Problem) -> tuple[Array, list[str] | None]:
     grid = problem.grid
     rows, cols = np.divmod(np.arange(len(problem.used)), grid.shape[1])
     if name in ("origin", "dev"):
-        labels = grid.origins if name == "origin" else grid.devs
-        return rows if name == "origin" else cols, [label(x) for x in labels]
+        groups, labels = grid.origin_groups if name == "origin" else (cols, grid.devs)
+        return groups[rows] if name == "origin" else cols, [label(x) for x in labels]
     if name == "calendar":
         times, place = np.unique(grid.time.ravel(), return_inverse=True)
         return place, [grid.timeline.period_name(time) for time in times.tolist()]

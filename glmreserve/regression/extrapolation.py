@@ -6,19 +6,23 @@ import numpy as np
 
 from glmreserve._text import label, listed, number
 from glmreserve._types import Array
-from glmreserve.errors import Caution
+from glmreserve.errors import Caution, about
 from glmreserve.regression.problem import Problem
+from glmreserve.triangle.grid import Grid
+from glmreserve.triangle.stack import Stack, segment_name
 
 _FAR, _MATERIAL = 3.0, 0.1
 
 
 def _upturn(problem: Problem, shape: Array) -> list[str]:
     grid = problem.grid
+    if not grid.tail:
+        return []
     first = max(int(np.nonzero(problem.used.reshape(grid.shape))[1].max()), 1)
     first += bool(problem.penalised.any() and grid.tail > 1)  # past the last column's own effect
     before, after = shape[:, first:-1], shape[:, first + 1 :]
     rising = (after >= before * (1 - 1e-9)) & (before > 0) & grid.future[:, first + 1 :]
-    if not grid.tail or not rising.any():
+    if not rising.any():
         return []
     start = first + 1 + int(rising.any(axis=0).argmax())
     return [
@@ -28,9 +32,8 @@ def _upturn(problem: Problem, shape: Array) -> list[str]:
     ]
 
 
-def _departure(problem: Problem, mean: Array, shape: Array) -> list[str]:
+def _departure(grid: Grid, used: Array, mean: Array, shape: Array) -> list[str]:
     """Set each forecast against the development that the model gives the last origin to show it."""
-    grid, used = problem.grid, problem.used.reshape(problem.grid.shape)
     rows, cols = np.nonzero(grid.future & used.any(axis=0) & (mean > 0))
     guide = grid.shape[0] - 1 - used[::-1].argmax(axis=0)[cols]
     at = np.maximum(grid.ages[rows] - 1, 0)
@@ -52,12 +55,22 @@ def _departure(problem: Problem, mean: Array, shape: Array) -> list[str]:
     ]
 
 
+def _departures(problem: Problem, mean: Array, shape: Array) -> list[str]:
+    grid, arrays = problem.grid, (problem.used.reshape(shape.shape), mean, shape)
+    if not isinstance(grid, Stack):
+        return _departure(grid, *arrays)
+    return [
+        about(segment_name(name), text)
+        for name, own in grid.parts.items()
+        for text in _departure(own, *(grid.part_of(name, x) for x in arrays))
+    ]
+
+
 def _splines(problem: Problem) -> list[str]:
-    table = problem.table
     codes = dict.fromkeys(code for term in problem.terms for code in term)
     past = []
     for found in filter(None, (re.match(r"bs\((\w+)[,)]", code) for code in codes)):
-        if found[1] in table:
+        if found[1] in (table := problem.table):
             seen, ahead = (table[found[1]][cells] for cells in (problem.used, problem.future))
             past += [found[1]] * bool(ahead.max() > seen.max() or ahead.min() < seen.min())
     text = (
@@ -69,6 +82,8 @@ def _splines(problem: Problem) -> list[str]:
 
 def _second_trend(problem: Problem) -> list[str]:
     """Terms in the calendar that go on moving beside a future trend that the user has set."""
+    if not problem.futures:
+        return []
     time = problem.grid.time.ravel()
     ahead = (time >= problem.grid.now) & np.isfinite(problem.matrix[:, 0])
     moving = [
@@ -82,10 +97,12 @@ def _second_trend(problem: Problem) -> list[str]:
         f"{listed(dict.fromkeys(moving))} goes on into the future too, on top of future=. For that "
         "rate alone, give the bend to trend() as one of its knots."
     )
-    return [text] if problem.futures and moving else []
+    return [text] if moving else []
 
 
 def _scale_departure(problem: Problem) -> list[str]:
+    if problem.dispersion is None and problem.spread is None:
+        return []
     scales = problem.given_weights / problem.weights
     seen, ahead = scales[problem.used], problem.future & ~problem.zero
     if not (far := ahead & ((scales > 5 * seen.max()) | (scales < seen.min() / 5))).any():
@@ -104,5 +121,5 @@ def extrapolation_notes(problem: Problem, predictor: Array) -> list[str]:
     """
     shape = np.where(problem.zero, 0.0, np.exp(predictor)).reshape(problem.grid.shape)
     mean = shape * np.exp(problem.offset).reshape(shape.shape)
-    found = _upturn(problem, shape) + (_splines(problem) or _departure(problem, mean, shape))
+    found = _upturn(problem, shape) + (_splines(problem) or _departures(problem, mean, shape))
     return [Caution(x) for x in (*found, *_second_trend(problem), *_scale_departure(problem))]

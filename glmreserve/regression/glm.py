@@ -6,11 +6,12 @@ from functools import cached_property
 import numpy as np
 from scipy import optimize
 
-from glmreserve._text import label, number
+from glmreserve._text import number
 from glmreserve._types import Array
 from glmreserve.errors import ModelError
 from glmreserve.regression.families import in_support, profile_loglike
-from glmreserve.regression.identify import groups, in_span, row_space
+from glmreserve.regression.identify import in_span, row_space
+from glmreserve.regression.matrices import Matrix, least_squares, row_squares
 from glmreserve.regression.mixed.fit import solve_penalised
 from glmreserve.regression.newton import Newton
 from glmreserve.regression.problem import Problem
@@ -49,7 +50,11 @@ class GLMFit:
     @cached_property
     def whitened(self) -> Array:
         """Rows whose inner products are the covariances of the predictors, over the scale."""
-        return self.problem.basis @ self.root
+        return self.problem.design @ self.root
+
+    @cached_property
+    def _ahead(self) -> Matrix:
+        return self.problem.design[self.problem.future]
 
     @cached_property
     def unit_variance(self) -> Array:
@@ -60,7 +65,7 @@ class GLMFit:
     def leverage(self) -> Array:
         """Of the cells in the regression."""
         used = self.problem.used
-        spread = (self.whitened[used] ** 2).sum(axis=1)
+        spread = row_squares(self.problem.design[used], self.root)
         return spread * self.mean[used] ** 2 / self.unit_variance[used]
 
     @property
@@ -72,7 +77,7 @@ class GLMFit:
     def variances(self, weights: Array) -> tuple[Array, Array]:
         """Process and parameter variance of each row's weighted sum of future cells."""
         future = self.problem.future
-        gradient = (weights * self.mean[future]) @ self.whitened[future]
+        gradient = (weights * self.mean[future]) @ self._ahead @ self.root
         squares, unseen = gradient**2, self.problem.unseen
         own = weights**2 @ self.unit_variance[future] + squares[:, unseen].sum(axis=1)
         unscaled = own, squares[:, ~unseen].sum(axis=1)
@@ -84,9 +89,8 @@ class GLMFit:
     @property
     def cell_variances(self) -> tuple[Array, Array]:
         """The process variance of every cell, and its whole squared error of prediction."""
-        relative = self.scale * (self.whitened**2).sum(axis=1) + (self.problem.shocks**2).sum(
-            axis=1
-        )
+        relative = self.scale * row_squares(self.problem.design, self.root)
+        relative += (self.problem.shocks**2).sum(axis=1)
         process = np.where(self.problem.zero, 0.0, self.scale * self.unit_variance)
         return process, process + np.where(self.problem.zero, 0.0, self.mean**2 * relative)
 
@@ -94,28 +98,26 @@ class GLMFit:
 def solver(problem: Problem, power: float) -> Newton:
     """The Newton solver of a problem."""
     used = problem.used
-    return Newton(problem.basis[used], problem.offset[used], problem.weights[used], power)
+    return Newton(problem.design[used], problem.offset[used], problem.weights[used], power)
 
 
 def refuse_negative_sums(problem: Problem) -> None:
     """Refuse an origin or a period with a parameter of its own and no positive sum."""
     grid, used = problem.grid, problem.used
-    members = groups(grid.shape)[used]
     amounts = problem.y * problem.weights[used]
-    sums, sizes = amounts @ members, np.abs(amounts) @ members
+    if amounts.min() >= 0:
+        return
+    sums, sizes = grid.group_sums(amounts, used), grid.group_sums(np.abs(amounts), used)
     suspects = np.flatnonzero((sums <= 1e-12 * sizes) & (sizes > 0))
     if len(suspects) == 0:
         return
-    own_parameter = in_span(
-        problem.basis[used][:, ~problem.penalised], members[:, suspects].astype(float)
-    )
-    for group in suspects[own_parameter][::-1]:
-        is_origin = group < grid.shape[0]
-        name = label([*grid.origins, *grid.devs][group])
+    members, fixed = grid.members(suspects, used), np.flatnonzero(~problem.penalised)
+    for k in np.flatnonzero(in_span(problem.design[used][:, fixed], members))[::-1]:
+        group = int(suspects[k])
         total = number(0.0 if sums[group] > -1e-12 * sizes[group] else sums[group])
-        rest = (amounts[members[:, group]] > 0).any()
+        rest = (amounts[members[:, k]] > 0).any()
         raise NegativeSum(
-            f"{'Origin' if is_origin else 'Development'} {name} has increments that sum to "
+            f"{grid.group_name(group)} has increments that sum to "
             f"{total}, and a log-link model needs a positive sum.",
             ' exclude="incremental < 0" works too, but biases the reserve up.' * bool(rest),
         )
@@ -148,12 +150,11 @@ def solve(problem: Problem, power: float) -> Array:
             raise _no_solution(problem, power)
         return coef
     # From power 2 on, zeros pin nothing down, and a free direction has no single best point.
-    if power >= 2 and (y == 0).any() and not row_space(problem.basis[used], y != 0).kept.all():
+    if power >= 2 and (y == 0).any() and not row_space(problem.design[used], y != 0).kept.all():
         raise _no_solution(problem, power)
     newton = solver(problem, power)
     positive = np.maximum(y, 0.01 * np.median(np.abs(y[y != 0])))
-    coef = np.linalg.lstsq(newton.design, np.log(positive) - problem.offset[used], rcond=None)[0]
-    coef = coef[:, None]
+    coef = least_squares(newton.design, np.log(positive) - problem.offset[used])[:, None]
     try:
         if power != 1 and (y <= 0).any():
             # Such a likelihood can be unbounded, so start beside the solution that is wanted.

@@ -3,9 +3,21 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg, optimize, sparse
 
 from glmreserve._types import Array
+from glmreserve.regression.matrices import (
+    Matrix,
+    counts,
+    dense,
+    gram,
+    is_sparse,
+    least_squares,
+    packed,
+    scaled_columns,
+    sizes,
+)
+from glmreserve.triangle.grid import Grid
 
 _RANK_TOLERANCE = 1e-10
 _SPAN_TOLERANCE = 1e-7
@@ -25,22 +37,42 @@ class RowSpace:
         return (self.outside == 0).all(axis=1)
 
 
-def row_space(matrix: Array, rows: Array) -> RowSpace:
-    """The span of `rows`, and how every row of `matrix` stands to it."""
-    size = np.nanmax(np.abs(matrix), axis=0)
-    scaled = matrix / np.where(size > 0, size, 1.0)
-    root = np.asarray(np.linalg.qr(scaled[rows], mode="r"))
-    basis = np.empty((len(root), 0))
-    kept = np.zeros(matrix.shape[1], dtype=bool)
+def _independent(rows: Array) -> tuple[Array, Array]:
+    """The columns that add to those before, and every column's coordinates on their span."""
+    root = np.asarray(np.linalg.qr(rows, mode="r"))
+    least = _RANK_TOLERANCE * np.maximum(np.linalg.norm(root, axis=0), 1e-3)
+    if len(root) == len(least) and (np.abs(root.diagonal()) > least).all():
+        return np.ones(len(least), dtype=bool), root
+    basis, count, kept = np.zeros((len(root), len(root))), 0, np.zeros(len(least), dtype=bool)
     for k, column in enumerate(root.T):
-        rest = column - basis @ (basis.T @ column)
-        rest -= basis @ (basis.T @ rest)
-        if np.linalg.norm(rest) > _RANK_TOLERANCE * max(float(np.linalg.norm(column)), 1e-3):
-            basis = np.column_stack([basis, rest / np.linalg.norm(rest)])
-            kept[k] = True
+        done = basis[:count]
+        rest = column - done @ column @ done
+        rest -= done @ rest @ done
+        if (size := np.sqrt(rest @ rest)) > least[k] and count < len(root):
+            basis[count], kept[k], count = rest / size, True, count + 1
+    return kept, basis[:count] @ root
+
+
+def _independent_sparse(rows: Matrix) -> tuple[Array, Array]:
+    """The same by Cholesky's method, which keeps half the digits: enough for dummies."""
+    products = gram(rows)
+    root, count, kept = np.zeros(products.shape), 0, np.zeros(len(products), dtype=bool)
+    for k, own in enumerate(products):
+        rest = own[k:] - root[:count, k] @ root[:count, k:]
+        if rest[0] > _RANK_TOLERANCE * max(own[k], 1e-6):
+            root[count, k:], kept[k], count = rest / np.sqrt(rest[0]), True, count + 1
+    return kept, root[:count]
+
+
+def row_space(matrix: Matrix, rows: Array) -> RowSpace:
+    """The span of `rows`, and how every row of `matrix` stands to it."""
+    size = sizes(matrix := packed(matrix))
+    size = np.where(size > 0, size, 1.0)
+    scaled = scaled_columns(matrix, 1 / size)
+    kept, root = (_independent_sparse if is_sparse(matrix) else _independent)(scaled[rows])
     null = np.eye(len(kept))[:, ~kept]
     if null.size and kept.any():
-        null[kept] = -linalg.solve_triangular(basis.T @ root[:, kept], basis.T @ root[:, ~kept])
+        null[kept] = -linalg.solve_triangular(root[:, kept], root[:, ~kept], check_finite=False)
     outside = scaled @ null
     outside[np.abs(outside) < _SPAN_TOLERANCE] = 0.0
     return RowSpace(kept, null, outside)
@@ -53,35 +85,33 @@ def column_basis(matrix: Array) -> Array:
     return linalg.orth(scaled, rcond=_RANK_TOLERANCE) if size.any() else scaled
 
 
-def in_span(matrix: Array, vectors: Array) -> Array:
+def in_span(matrix: Matrix, vectors: Array) -> Array:
     """Whether each column of `vectors` is a combination of the columns of `matrix`."""
-    basis = column_basis(matrix)
-    rest = vectors - basis @ (basis.T @ vectors)
-    return np.abs(rest).max(axis=0) <= _SPAN_TOLERANCE * np.maximum(np.abs(vectors).max(axis=0), 1)
+    if is_sparse(matrix := packed(matrix)):
+        matrix = matrix[:, np.flatnonzero(_independent_sparse(matrix)[0])]
+        blocks = np.array_split(vectors, 1 + vectors.size // 4_000_000, axis=1)
+        gaps = np.concatenate(
+            [np.abs(x - matrix @ least_squares(matrix, x * 1.0)).max(axis=0) for x in blocks]
+        )
+    else:
+        basis = column_basis(matrix)
+        gaps = np.abs(vectors - basis @ (basis.T @ vectors)).max(axis=0)
+    return gaps <= _SPAN_TOLERANCE * np.maximum(np.abs(vectors).max(axis=0), 1)
 
 
-def groups(shape: tuple[int, int]) -> Array:
-    """Cell by group: an indicator for each origin, and then for each development period."""
-    n, m = shape
-    rows, cols = np.divmod(np.arange(n * m), m)
-    return np.hstack([rows[:, None] == np.arange(n), cols[:, None] == np.arange(m)])
-
-
-def zero_cells(matrix: Array, y: Array, fitted: Array, future: Array, members: Array) -> Array:
-    """Cells whose mean a log-link fit sends to zero, which no finite coefficient reaches.
-
-    `members` holds the indicators of the origins and development periods.
-    """
-    zero = np.zeros(len(y), dtype=bool)
-    nonzero = fitted & (y != 0)
+def zero_cells(matrix: Matrix, grid: Grid, fitted: Array) -> Array:
+    """Cells whose mean a log-link fit sends to zero, which no finite coefficient reaches."""
+    zero, future = np.zeros(len(fitted), dtype=bool), grid.future.ravel()
+    nonzero = fitted & (grid.incremental.ravel() != 0)
     if nonzero.sum() == fitted.sum():
         return zero
     free = row_space(matrix, nonzero).outside
     if not free[fitted].any():
         return zero
     needed = fitted | future
-    empty = members[:, members[fitted].any(axis=0) & ~members[nonzero].any(axis=0)]
-    zero = np.any(empty[:, in_span(free[needed], empty[needed].astype(float))], axis=1)
+    seen, live = (grid.group_sums(np.ones(x.sum()), x) > 0 for x in (fitted, nonzero))
+    empty = grid.members(np.flatnonzero(seen & ~live))
+    zero = np.any(empty[:, in_span(free[needed], empty[needed])], axis=1)
 
     # Any other direction that lowers some zero cells and raises none, by linear programming.
     loose = np.flatnonzero(fitted & ~zero & free.any(axis=1))
@@ -106,22 +136,37 @@ def zero_cells(matrix: Array, y: Array, fitted: Array, future: Array, members: A
     return zero
 
 
-def conditioning(matrix: Array) -> Array:
+def conditioning(matrix: Matrix) -> Array:
     """A change of basis that tames columns such as calendar squared, and keeps dummies sparse."""
-    change = np.diag(1 / np.abs(matrix).max(axis=0))
-    dense = np.flatnonzero((matrix != 0).mean(axis=0) > 0.5)
-    if len(dense):
-        root = np.linalg.qr(matrix[:, dense], mode="r") / np.sqrt(len(matrix))
-        change[np.ix_(dense, dense)] = linalg.solve_triangular(root, np.eye(len(dense)))
+    change, count = np.diag(1 / sizes(matrix)), matrix.shape[0]
+    if len(full := np.flatnonzero(counts(matrix) > count / 2)):
+        root = np.linalg.qr(dense(matrix[:, full]), mode="r") / np.sqrt(count)
+        change[np.ix_(full, full)] = np.linalg.inv(root)
     return change
 
 
-def tamed(matrix: Array, rows: Array) -> tuple[Array, Array]:
+def _tamed_sparse(matrix: Matrix, rows: Array) -> tuple[Matrix, Array]:
+    """Only the columns that may share their cells with a large one are made dense."""
+    part, change = matrix[rows], np.eye(matrix.shape[1])
+    size, least, filled = sizes(part), np.full(len(change), np.inf), counts(part)
+    np.minimum.at(least, part.indices, np.where(part.data == 0, np.inf, np.abs(part.data)))
+    columns = np.flatnonzero(np.isin(filled, filled[(least > 0.9 * size) & (least < size)]))
+    if len(columns) == 0:
+        return matrix, change
+    smaller, change[np.ix_(columns, columns)] = tamed(matrix[:, columns].toarray(), rows)
+    others = np.setdiff1d(np.arange(len(change)), columns)
+    joined = sparse.csr_array(sparse.hstack([matrix[:, others], sparse.csr_array(smaller)]))
+    return joined[:, np.argsort(np.append(others, columns))], change
+
+
+def tamed(matrix: Matrix, rows: Array) -> tuple[Matrix, Array]:
     """The same span without large common parts, as of a year and its cube, and the change to it.
 
     A column that varies little beside its size loses what the earlier columns on the same cells
     explain. That is done in extended precision, while its whole numbers are still exact.
     """
+    if is_sparse(matrix):
+        return _tamed_sparse(matrix, rows)
     change, part = np.eye(matrix.shape[1]), matrix[rows]
     size = np.abs(part).max(axis=0, initial=0.0)
     least = np.abs(part).min(axis=0, where=part != 0, initial=np.inf)

@@ -34,7 +34,7 @@ class LogFit:
     @cached_property
     def whitened(self) -> Array:
         """Rows whose inner products are the covariances of the predictors, over the scale."""
-        return self.problem.basis @ self.root
+        return self.problem.design @ self.root
 
     @cached_property
     def coef(self) -> Array:
@@ -44,7 +44,7 @@ class LogFit:
     @cached_property
     def residuals(self) -> Array:
         """Of the logarithms."""
-        return self.logs - self.problem.basis[self.problem.used] @ self.coef
+        return self.logs - self.problem.design[self.problem.used] @ self.coef
 
     @property
     def pearson(self) -> Array:

@@ -4,31 +4,34 @@ import numpy as np
 from scipy import sparse
 
 from glmreserve._types import Array
+from glmreserve.regression.matrices import Matrix, counts, dense, gram, is_sparse, row_products
 
 _SMALL = 200_000  # entries up to which a dense product beats a sparse one
 
 
-def _products(left: Array, right: Array) -> Array | sparse.csr_array:
+def _products(left: Matrix, right: Matrix) -> Matrix:
     """The matrix that turns cell weights w into the flattened ``left' diag(w) right``."""
-    if left.size * right.shape[1] <= _SMALL:
+    if not is_sparse(left) and left.size * right.shape[1] <= _SMALL:
         return np.einsum("ca,cb->abc", left, right).reshape(-1, len(left))
-    rows = sparse.csr_array(right.T)
-    blocks = [rows.multiply(sparse.csr_array(column[None, :])) for column in left.T]
-    return sparse.csr_array(sparse.vstack(blocks))
+    return sparse.csr_array(row_products(left, right).T)
 
 
-def _dummies(design: Array) -> Array:
+def _dummies(design: Matrix) -> Array:
     """Columns no two of which share a cell, so that their block of the Hessian is diagonal."""
     best: list[int] = []
-    sparse_columns = np.flatnonzero((design != 0).mean(axis=0) <= 0.5).tolist()
-    for order in (sparse_columns, sparse_columns[::-1]):
-        chosen, covered = [], np.zeros(len(design), dtype=bool)
+    filled = (design != 0) * 1.0
+    shared = gram(filled) > 0
+    few = np.flatnonzero(counts(design) <= design.shape[0] / 2).tolist()
+    for order in (few, few[::-1]):
+        chosen, taken = [], np.zeros(len(shared), dtype=bool)
         for k in order:
-            if not covered[design[:, k] != 0].any():
+            if not taken[k]:
                 chosen.append(k)
-                covered |= design[:, k] != 0
+                taken |= shared[k]
         best = max(best, chosen, key=len)
-    return np.isin(np.arange(design.shape[1]), best)
+    dummy = np.zeros(len(shared), dtype=bool)
+    dummy[best] = True
+    return dummy
 
 
 def _solve_each(matrix: Array, vector: Array) -> Array:
@@ -52,19 +55,21 @@ def _solve_each(matrix: Array, vector: Array) -> Array:
 class Newton:
     """Solves the score equations of one design. Responses and coefficients stand in columns."""
 
-    def __init__(self, design: Array, offset: Array, weights: Array, power: float) -> None:
+    def __init__(self, design: Matrix, offset: Array, weights: Array, power: float) -> None:
         self.design, self.power = design, power
         self.offset, self.weights = offset[:, None], weights[:, None]
         self.convex = 1 <= power <= 2
         # On a convex problem a step this short in the predictor always gains: no line search.
         self.longest = 1.5 if self.convex else 0.5
         self._dummy = _dummies(design)
-        dummies, self._rest = design[:, self._dummy], design[:, ~self._dummy]
-        self._squares = (dummies**2).T
+        dummies, self._rest = (design[:, np.flatnonzero(x)] for x in (self._dummy, ~self._dummy))
+        self._squares = (dummies * dummies).T
         self._cross = _products(dummies, self._rest) if dummies.size and self._rest.size else None
         # Products of many dense columns would fill the memory.
-        pairs = ((self._rest != 0).sum(axis=1) ** 2).sum()
+        pairs = (counts(self._rest, 1) ** 2).sum()
         self._corner = _products(self._rest, self._rest) if 0 < pairs < 5e6 else None
+        if self._corner is None:
+            self._rest = dense(self._rest)
 
     def _slopes(self, y: Array, predictor: Array) -> tuple[Array, Array]:
         """First and (negated) second derivatives of the quasi-likelihood in each predictor."""
@@ -92,7 +97,10 @@ class Newton:
         else:
             cross = (self._cross @ curvature).reshape(-1, size, count)
             scaled = cross / diagonal[:, None]
-            corner -= np.einsum("gar,gbr->abr", cross, scaled, optimize=size > 24)
+            if size > 24:  # einsum has no fast way with a batch of large products
+                corner -= (cross.T.copy() @ scaled.transpose(2, 0, 1).copy()).transpose(1, 2, 0)
+            else:
+                corner -= np.einsum("gar,gbr->abr", cross, scaled)
             rest = _solve_each(corner, rest - np.einsum("gar,gr->ar", cross, first))
             first -= np.einsum("gar,ar->gr", scaled, rest)
         step[self._dummy], step[~self._dummy] = first, rest

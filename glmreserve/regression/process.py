@@ -87,7 +87,7 @@ def sometimes_zero(rng: np.random.Generator, mean: Array, variance: Array) -> Ar
     return roots * roots * roots * mean / (chance * (1 - ninth * ninth * ninth))
 
 
-def _power(matrix: Array, power: float) -> Array:
+def symmetric_power(matrix: Array, power: float) -> Array:
     """Of symmetric matrices, leaving out the directions in which they are zero."""
     values, vectors = np.linalg.eigh(matrix)
     sizes = np.where(values > 1e-12, values, 1.0) ** power * (values > 1e-12)
@@ -109,7 +109,7 @@ class JointResiduals:
         if pool.shape[1] < 3 * count:  # too few to take a shape from
             pool = 2.0 * np.indices([2] * count).reshape(count, -1) - 1
         pool = pool - pool.mean(axis=1, keepdims=True)
-        self._pool = _power(pool @ pool.T / pool.shape[1], -0.5) @ pool
+        self._pool = symmetric_power(pool @ pool.T / pool.shape[1], -0.5) @ pool
         self.correlations = np.tile(np.eye(count), (residuals.shape[2], 1, 1))
         for j, own in enumerate(np.moveaxis(residuals, 2, 0)):
             if j:  # a column without residuals is like the one before
@@ -120,7 +120,7 @@ class JointResiduals:
                 units = both / np.maximum(np.linalg.norm(both, axis=1, keepdims=True), 1e-300)
                 self.correlations[j] = np.eye(count)
                 self.correlations[j][np.ix_(live, live)] = units @ units.T
-        self._roots = _power(self.correlations, 0.5)
+        self._roots = symmetric_power(self.correlations, 0.5)
 
     def draw(self, rng: np.random.Generator, rows: int, count: int) -> Array:
         """Set by origin by column by replicate."""

@@ -1,19 +1,22 @@
 """Refits of a GLM on many sets of pseudo-increments at once, one set in each column."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
 
 from glmreserve._types import Array
 from glmreserve.regression.glm import GLMFit, solver
-from glmreserve.regression.identify import groups, in_span
+from glmreserve.regression.identify import in_span, row_space
+from glmreserve.regression.matrices import dense, least_squares
+from glmreserve.triangle.stack import Stack
 
 
 class NewtonRefit:
     """Newton steps from the fitted coefficients, for any formula and family."""
 
-    name = "batched Newton steps"
+    name, is_closed = "batched Newton steps", False
 
     def __init__(self, fit: GLMFit) -> None:
         self.fit, self.problem = fit, fit.problem
@@ -45,7 +48,7 @@ class ClosedFormRefit:
     A solution is each origin's ultimate, followed by each development period's share.
     """
 
-    name = "closed form"
+    name, is_closed = "closed form", True
     floor: Array | float = 0.0
 
     def __init__(self, fit: GLMFit) -> None:
@@ -53,8 +56,13 @@ class ClosedFormRefit:
         self._n, self._m = problem.grid.shape
         used = problem.used.reshape(self._n, self._m)
         self.size = int(used.sum())
-        sums = groups(used.shape)[problem.used].T.astype(float)
-        self._sums: Any = sums if sums.size < 5000 else sparse.csr_array(sums)
+        self._sums: Any
+        if self.size * (self._n + self._m) < 5000:
+            self._sums = problem.grid.members(np.arange(self._n + self._m), problem.used).T * 1.0
+        else:
+            places = problem.grid.groups[:, problem.used].ravel(), np.tile(np.arange(self.size), 2)
+            shape = self._n + self._m, self.size
+            self._sums = sparse.csr_array((np.ones(2 * self.size), places), shape=shape)
         # Columns from the shortest, each with the origins whose data end there.
         self._steps, seen = [], np.zeros(self._n, dtype=bool)
         for j in np.argsort(used.sum(axis=0), kind="stable"):
@@ -86,14 +94,76 @@ class ClosedFormRefit:
     def coefficients(self, solution: Array) -> Array:
         """The coefficients of the formula. NaN where a mean is not positive, and has no log."""
         problem = self.problem
-        members = groups((self._n, self._m))[problem.used]
+        members = problem.grid.members(np.arange(self._n + self._m), problem.used)
         live = members.any(axis=0)
         known = np.column_stack([members[:, live], problem.offset[problem.used]])
-        to_coef = (
-            problem.change @ np.linalg.lstsq(problem.basis[problem.used], known, rcond=None)[0]
-        )
+        to_coef = problem.change @ least_squares(problem.design[problem.used], known)
         logs = np.log(np.where(solution[live] > 0, solution[live], np.nan))
         return to_coef[:, :-1] @ logs - to_coef[:, -1:]
+
+
+class SeparateRefits:
+    """For a book whose segments share no term: each one's own refit."""
+
+    name = "each segment refitted on its own"
+
+    def __init__(self, fit: GLMFit, parts: dict[Any, GLMFit]) -> None:
+        self.problem, self._stack = fit.problem, cast(Stack, fit.problem.grid)
+        self._refits = {name: refitter(x) for name, x in parts.items()}
+        own = list(self._refits.values())
+        counts = [int(x.problem.used.sum()) for x in own]
+        floors = (np.broadcast_to(x.floor, (n, 1)) for x, n in zip(own, counts, strict=True))
+        self.floor: Array | float = np.vstack(list(floors))
+        self.size, self._cells = sum(counts), np.cumsum(counts)[:-1]
+        sizes = [
+            sum(x.problem.grid.shape) if isinstance(x, ClosedFormRefit) else len(x.problem.change)
+            for x in own
+        ]
+        self._rows = np.cumsum(sizes)[:-1]
+        self.is_closed: bool = all(x.is_closed for x in own)
+
+    def solve(self, y: Array) -> Array:
+        """Each segment's solution, below that of the one before."""
+        pairs = zip(self._refits.values(), np.split(y, self._cells), strict=True)
+        return np.vstack([refit.solve(own) for refit, own in pairs])
+
+    def means(self, solution: Array, cells: Array) -> Array:
+        """The refitted means of some cells."""
+        places = np.cumsum(cells) - 1
+        means = np.zeros((int(cells.sum()), solution.shape[1]))
+        for (name, refit), own in zip(
+            self._refits.items(), np.split(solution, self._rows), strict=True
+        ):
+            wanted = cells[rows := self._stack.places(name)]
+            means[places[rows[wanted]]] = refit.means(own, wanted)
+        return means
+
+    def coefficients(self, solution: Array) -> Array:
+        """The coefficients of the formula. NaN where a mean is not positive, and has no log."""
+        problem, used, found = self.problem, self.problem.used, []
+        for block in np.array_split(solution, 1 + solution.shape[1] // 1000, axis=1):
+            means = self.means(block, used)
+            logs = np.log(np.where(means > 0, means, 1.0)) - problem.offset[used, None]
+            coef = problem.change @ least_squares(problem.design[used], logs)
+            found.append(np.where((means > 0).all(axis=0), coef, np.nan))
+        return np.hstack(found)
+
+
+def _separate(fit: GLMFit, stack: Stack) -> dict[Any, GLMFit] | None:
+    """The segments' own fits, if their parameters add up to the book's."""
+    problem, parts = fit.problem, {}
+    for name, grid in stack.parts.items():
+        rows = stack.places(name)
+        if not (used := problem.used[rows]).any():
+            continue
+        design = dense(problem.design[rows])
+        design = design[:, design[used].any(axis=0)]
+        design = design[:, row_space(design, used).kept]
+        arrays = {x: getattr(problem, x)[rows] for x in ("used", "zero", "offset", "weights")}
+        own = replace(problem, grid=grid, design=design, change=np.eye(design.shape[1]), **arrays)
+        coef = least_squares(design[used], np.log(fit.mean[rows][used]) - own.offset[used])
+        parts[name] = GLMFit(own, fit.power, coef, fit.mean[rows], fit.scale)
+    return parts if sum(len(x.coef) for x in parts.values()) == len(fit.coef) else None
 
 
 def is_chain_ladder(fit: GLMFit) -> bool:
@@ -105,19 +175,23 @@ def is_chain_ladder(fit: GLMFit) -> bool:
     by_length = used[:, np.argsort(used.sum(axis=0), kind="stable")]
     if (by_length[:, :-1] > by_length[:, 1:]).any():
         return False
-    members = groups(used.shape)
-    live = np.any(members[problem.used], axis=0)
+    grid, live = problem.grid, np.append(used.any(axis=1), used.any(axis=0))
     cells = (problem.used | problem.future) & ~problem.zero
     ahead = problem.future
     if (
         live.sum() - 1 != len(fit.coef)
-        or (members[ahead][:, ~live].any(axis=1) != problem.zero[ahead]).any()
+        or (live[grid.groups[:, ahead]].all(axis=0) == problem.zero[ahead]).any()
     ):
         return False
-    wanted = np.column_stack([members[cells][:, live], problem.offset[cells]])
-    return bool(in_span(problem.basis[cells], wanted).all())
+    # With as many columns as that, a span that holds an arbitrary mix of the levels holds them all.
+    levels = np.sin(1e3 * np.arange(1, len(live) + 1))[grid.groups[:, cells]].sum(axis=0)
+    wanted = np.column_stack([levels, problem.offset[cells]])
+    return bool(in_span(problem.design[cells], wanted).all())
 
 
-def refitter(fit: GLMFit) -> NewtonRefit | ClosedFormRefit:
+def refitter(fit: GLMFit) -> NewtonRefit | ClosedFormRefit | SeparateRefits:
     """The fastest exact refit for a design."""
+    if isinstance(stack := fit.problem.grid, Stack):
+        parts = _separate(fit, stack)
+        return NewtonRefit(fit) if parts is None else SeparateRefits(fit, parts)
     return ClosedFormRefit(fit) if is_chain_ladder(fit) else NewtonRefit(fit)

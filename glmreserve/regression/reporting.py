@@ -4,7 +4,6 @@ They are built on first use. A statistic that would mislead, such as the AIC of 
 quasi-likelihood or anything that rests on a pooled scale, is NaN.
 """
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -18,7 +17,7 @@ from statsmodels.tools.sm_exceptions import ModelWarning
 
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import ModelError
+from glmreserve.errors import ModelError, ignoring
 from glmreserve.regression.families import in_support, unit_deviance
 from glmreserve.regression.problem import Problem
 
@@ -170,9 +169,8 @@ def of_glm(problem: Problem, coef: Array, power: float, scale: float, quasi: boo
         pd.Series(problem.y, exog.index, name="incremental"),
         statsmodels_family(problem.y, power),
     )
-    with np.errstate(all="ignore"), warnings.catch_warnings():
+    with np.errstate(all="ignore"), ignoring(ModelWarning):
         # It takes an exact fit, or tiny amounts, for perfect separation.
-        warnings.simplefilter("ignore", ModelWarning)
         on_basis, model = (
             generalized_linear_model.GLM(
                 y, x, family, offset=problem.offset[used], var_weights=problem.weights[used]
@@ -233,7 +231,7 @@ def of_random_terms(problem: Problem, response: Array, precision: Array, scale: 
     """The regression of the working `response` that a fit with random terms ends in."""
     spreads = np.asarray(problem.spread)[problem.penalised] * np.sqrt(scale)
     results = with_added_rows(problem.exog(), response, precision, spreads)
-    scaled = replace(problem, basis=problem.matrix, weights=problem.weights / scale)
+    scaled = replace(problem, design=problem.columns, weights=problem.weights / scale)
     for name in ("predict", "get_prediction"):
         setattr(results._results, name, _OnCells(results._results, name, scaled, results))
     return results
@@ -319,8 +317,7 @@ def of_quasi_poisson(
     weights: Array | None = None,
 ) -> Any:
     """One step of statsmodels' fit, from a solution of ours."""
-    with np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.simplefilter("ignore", ModelWarning)
+    with np.errstate(all="ignore"), ignoring(ModelWarning):
         family = statsmodels_family(y, 1.0)
         model = generalized_linear_model.GLM(y, exog, family, offset, var_weights=weights)
         results = model.fit(start_params=start, scale=scale if scale > 0 else 1.0, maxiter=1)

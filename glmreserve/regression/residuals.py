@@ -1,7 +1,7 @@
 """Residuals in one form for every regression, and what leaving out a cell would do."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -68,6 +68,23 @@ class Residuals:
         parameters = max(self.design.shape[1], 1) if self.pooled else 1
         parameters = parameters if self.prior is None else self.leverage.sum()
         return self.studentised**2 * self.leverage / self.free / parameters
+
+
+def of_rows(whole: Residuals, rows: slice, influence: Callable[[], Array]) -> Residuals:
+    """Those of some origins. What the others tell of shared terms stays, as added rows."""
+    own = (whole.rows >= rows.start) & (whole.rows < rows.stop)
+    names = ("cols", "actual", "fitted", "unit_variance", "leverage")
+    part = replace(
+        whole, rows=whole.rows[own] - rows.start, **{x: getattr(whole, x)[own] for x in names}
+    )
+    squares, directions = np.linalg.eigh(whole.design[own] @ whole.design[own].T)
+    directions, squares = directions[:, squares > 1e-9], squares[squares > 1e-9]
+    design = directions * np.sqrt(squares)
+    rest, prior = np.sqrt(np.maximum(1 - squares, 0.0)), None
+    if (shared := rest > 1e-4).any():
+        prior = -(part.pearson @ design)[shared] / rest[shared], np.diag(rest)[shared]
+    pull = None if whole.pull is None else whole.pull[own]
+    return replace(part, design=design, influence=lambda: influence()[own], pull=pull, prior=prior)
 
 
 def freedom(leverage: Array) -> Array:
@@ -138,7 +155,8 @@ def _glm_influence(fit: GLMFit) -> Array:
     step = -(y - mean) * mean / fit.unit_variance[used] / free
     influence = fit.whitened[used] @ (fit.mean[future] @ fit.whitened[future]) * step
     cells = np.argsort(-np.abs(influence))[: min(_EXACT_CELLS, np.isfinite(free).sum())]
-    if len(cells) == 0 or problem.penalised.any():
+    large_book = problem.segment[-1] > 0 and len(y) > _EXACT_CELLS
+    if len(cells) == 0 or problem.penalised.any() or large_book:
         return influence
 
     # A cell that holds its own fitted value pulls on nothing, so the batched refit can leave it

@@ -20,11 +20,13 @@ from glmreserve.results.earning import earning_notes, without_earning
 from glmreserve.results.estimate import Estimate
 from glmreserve.results.prediction import cell_quantiles, past_variances
 from glmreserve.results.review import Review
+from glmreserve.results.segments import Segments
 from glmreserve.results.simulation import Run, Simulator
 from glmreserve.results.summary import Exported, Summary
 from glmreserve.results.tables import error_table, origin_table, summary_of, total_row, with_ibnr
 from glmreserve.triangle.expressions import future_weights
 from glmreserve.triangle.grid import Grid
+from glmreserve.triangle.stack import Stack
 from glmreserve.triangle.timeline import TIME_COLUMNS
 from glmreserve.triangle.triangle import Triangle
 
@@ -37,7 +39,7 @@ if TYPE_CHECKING:
 _BLOCK = 2_000_000  # cells of weights handled at once
 
 
-class Results(Diagnostics, Review, Exported):
+class Results(Diagnostics, Review, Segments, Exported):
     """The results of a fit: immutable, picklable, and the same for every method.
 
     Made by a model's ``fit()``, never directly.
@@ -219,8 +221,8 @@ class Results(Diagnostics, Review, Exported):
 
     @cached_property
     def _origins(self) -> list[Estimate]:
-        rows = self._grid.future_cells[0]
-        return self._grouped(rows, np.arange(len(rows)), np.ones(len(rows)), self._grid.shape[0])
+        (groups, index), rows = self._grid.origin_groups, self._grid.future_cells[0]
+        return self._grouped(groups[rows], np.arange(len(rows)), np.ones(len(rows)), len(index))
 
     def _first_periods(self, count: int) -> list[Estimate]:
         cells, _, shares = self._grid.instalments
@@ -273,7 +275,7 @@ class Results(Diagnostics, Review, Exported):
         >>> round(fit.estimate("calendar <= 2012").mean)
         9405930
         """
-        values, notes = future_weights(weights, self.cells, self._grid, variables)
+        values, notes = future_weights(weights, self._all_cells(), self._grid, variables)
         issue(notes)
         return replace(self._estimates(values[None, :])[0], note=" ".join(notes))
 
@@ -321,7 +323,8 @@ class Results(Diagnostics, Review, Exported):
         check_number("level (such as 0.95)", level, 0, 1, strict=True)
         ends = np.array([1 - level, 1 + level]) / 2
         se, quantiles = self._forecasts(np.ones(self._grid.shape, dtype=bool), ends)
-        return self.cells.assign(se=se, low=quantiles[:, 0], high=quantiles[:, 1])
+        table = self._all_cells().assign(se=se, low=quantiles[:, 0], high=quantiles[:, 1])
+        return table[self._grid.real.ravel()]
 
     def update(self, formula: str | None = None, **options: Any) -> "Results":
         """Fit the model again with a changed formula or other options.
@@ -429,14 +432,14 @@ class Results(Diagnostics, Review, Exported):
 
         return self._derived(earned) if self._part_earned else self
 
-    def unpaid(self, paid: "Triangle | Results") -> "Results":
+    def unpaid(self, paid: "Triangle | Results | Mapping[Any, Triangle | Results]") -> "Results":
         """The results for the ultimate less what is paid, from a fit of incurred amounts.
 
         Parameters
         ----------
         paid : Triangle or Results
             The paid triangle, whose chain-ladder pattern times the payments, or a fit of it, whose
-            own pattern does.
+            own pattern does. For a book, one of those for each segment, by name.
 
         Returns
         -------
@@ -462,11 +465,14 @@ class Results(Diagnostics, Review, Exported):
         issue(note for note in results._notes if note not in said)
         return results
 
+    def _all_cells(self) -> pd.DataFrame:
+        table = self._table().assign(fitted=self._fitted.ravel())
+        return table[sorted(table, key=lambda name: name in TIME_COLUMNS)]
+
     @property
     def cells(self) -> pd.DataFrame:
         """The long table, with the expected increment in ``fitted`` (NaN where there is none)."""
-        table = self._table().assign(fitted=self._fitted.ravel())
-        return table[sorted(table, key=lambda name: name in TIME_COLUMNS)].copy()
+        return self._all_cells()[self._grid.real.ravel()].copy()
 
     @property
     def completed(self) -> pd.DataFrame:
@@ -478,6 +484,11 @@ class Results(Diagnostics, Review, Exported):
     @property
     def pattern(self) -> pd.Series:
         """The share of the ultimate that falls in each development period. It sums to 1."""
+        if isinstance(self._grid, Stack) and not self._grid.has_one_shape:
+            raise ModelError(
+                "The segments differ in their development periods, so they have no one pattern. "
+                f"Take a segment's, as in fit[{self.segments[0]!r}].pattern."
+            )
         with np.errstate(all="ignore"):
             shares = self._shares()
             return self._grid.by_dev(shares / shares.sum(), "share")
@@ -487,6 +498,7 @@ class Results(Diagnostics, Review, Exported):
         """Every table of the fit by name: the reserves, the cash flows and the method's working."""
         with np.errstate(all="ignore"):
             working = self._working()
+        working |= {"by_segment": self.by_segment()} if self.segments else {}
         return {"by_origin": self.by_origin(), "by_calendar": self.by_calendar(), **working}
 
     def _sheets(self) -> dict[str, pd.DataFrame]:

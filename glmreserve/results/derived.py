@@ -1,6 +1,7 @@
 """Results made of other results: a reserve's earned part, and an incurred fit's unpaid."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import astuple, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,16 @@ from scipy import sparse
 
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import Caution, DataError, ModelError
+from glmreserve.errors import Caution, DataError, ModelError, about
 from glmreserve.regression.decay import decaying_shares
 from glmreserve.regression.ratios import fit_ratios, shares_of
+from glmreserve.regression.residuals import Residuals
 from glmreserve.results.base import Results
+from glmreserve.results.experience import Reaction
 from glmreserve.results.simulation import Draws, Simulator
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.pairs import case_reserves, require_same_origins
+from glmreserve.triangle.stack import Stack, segment_name, stacked
 from glmreserve.triangle.triangle import Triangle
 
 
@@ -77,31 +81,13 @@ class MappedSimulator(Simulator):
         return np.tile(self._pattern[:, None], solution.shape[1])
 
 
-class DerivedResults(Results):
+class MappedResults(Results):
     """Results whose future cells are a linear function of another fit's."""
 
-    def __init__(
-        self,
-        source: Results,
-        cells: CellMap,
-        paid: Triangle | Results | None = None,
-        parts: tuple[Triangle, Grid, Array, Array] | None = None,
-        notes: list[str] | None = None,
-    ) -> None:
-        self._source, self._cells, self._paid = source, cells, paid
-        self._no_error, self._pattern = source._no_error, None
-        self._triangle, grid, self._case = source.triangle, source._grid, source._case
-        self._is_earned, past = source._is_earned or paid is None, source._fitted
-        self._volumes = source._volumes * (1 - grid.unearned * (paid is None))
-        if parts is not None:
-            self._triangle, grid, self._pattern, self._case = parts
-            past = np.full(grid.shape, np.nan)
-            if np.isnan(self._volumes).all() and grid.exposure is not None:
-                earned = 1 - grid.unearned * self._is_earned
-                self._volumes = grid.exposure / grid.exposure_share * earned
-        self._title = f"{source._title}, {'earned' if paid is None else 'unpaid'}"
-        fitted = grid.filled(cells(source._mean), past)
-        super().__init__(source.model, grid, fitted, [*source._notes, *(notes or [])])
+    _source: Results
+    _cells: CellMap
+    _triangle: Triangle
+    _pattern: Array | None = None
 
     @property
     def triangle(self) -> Triangle:
@@ -117,6 +103,52 @@ class DerivedResults(Results):
     def params(self) -> pd.Series:
         """The coefficients of the fit that these results are made of."""
         return self._source.params
+
+    def _variances(self, weights: Array) -> tuple[Array, Array]:
+        return self._source._variances(self._cells.weights(weights))
+
+    def _mapped(self, simulator: Simulator) -> Simulator:
+        return MappedSimulator(simulator, self._cells, self._pattern)
+
+    def _simulate_with(self, options: dict[str, Any]) -> Simulator:
+        return self._mapped(self._source._simulate_with(options))
+
+    def _simulator(self) -> Simulator:
+        return self._simulate_with({})
+
+    @property
+    def _caveat(self) -> str:
+        return self._source._caveat
+
+    def _facts(self) -> dict[str, str]:
+        return self._source._facts()
+
+
+class DerivedResults(MappedResults):
+    """A fit's earned part, or with `paid` its unpaid."""
+
+    def __init__(
+        self,
+        source: Results,
+        cells: CellMap,
+        paid: Any = None,
+        parts: tuple[Triangle, Grid, Array, Array] | None = None,
+        notes: list[str] | None = None,
+    ) -> None:
+        self._source, self._cells, self._paid = source, cells, paid
+        self._no_error, self._own_notes = source._no_error, notes or []
+        self._triangle, grid, self._case = source.triangle, source._grid, source._case
+        self._is_earned, past = source._is_earned or paid is None, source._fitted
+        self._volumes = source._volumes * (1 - grid.unearned * (paid is None))
+        if parts is not None:
+            self._triangle, grid, self._pattern, self._case = parts
+            past = np.full(grid.shape, np.nan)
+            if np.isnan(self._volumes).all() and grid.exposure is not None:
+                earned = 1 - grid.unearned * self._is_earned
+                self._volumes = grid.exposure / grid.exposure_share * earned
+        self._title = f"{source._title}, {'earned' if paid is None else 'unpaid'}"
+        fitted = grid.filled(cells(source._mean), past)
+        super().__init__(source.model, grid, fitted, [*source._notes, *(notes or [])])
 
     @property
     def _judged(self) -> Results:
@@ -134,6 +166,10 @@ class DerivedResults(Results):
         fit = self._source._again(model, seed)
         return fit.earned() if self._paid is None else fit.unpaid(self._paid)
 
+    def _segment(self, name: Any) -> Results:
+        fit = self._source[name]
+        return fit.earned() if self._paid is None else fit.unpaid(self._paid[name])
+
     def _past_variances(self) -> Array:
         return self._source._past_variances() if self._paid is None else self._fitted * np.nan
 
@@ -141,33 +177,77 @@ class DerivedResults(Results):
         law, df = self._source._law()
         return law, df if self._paid is None else np.inf
 
-    def _variances(self, weights: Array) -> tuple[Array, Array]:
-        return self._source._variances(self._cells.weights(weights))
-
-    def _mapped(self, simulator: Simulator) -> Simulator:
-        return MappedSimulator(simulator, self._cells, self._pattern)
-
-    def _simulate_with(self, options: dict[str, Any]) -> Simulator:
-        return self._mapped(self._source._simulate_with(options))
-
-    def _simulator(self) -> Simulator:
-        return self._simulate_with({})
-
     def _table(self) -> pd.DataFrame:
         return self._source._table() if self._pattern is None else self._grid.table
 
     def _shares(self) -> Array:
         return self._source._shares() if self._pattern is None else self._pattern
 
-    @property
-    def _caveat(self) -> str:
-        return self._source._caveat
-
-    def _facts(self) -> dict[str, str]:
-        return self._source._facts()
-
     def _working(self) -> dict[str, pd.DataFrame]:
         return self._source._working()
+
+
+class SegmentSimulator(MappedSimulator):
+    """One segment's part of a book's replicates."""
+
+    def shares(self, solution: Array) -> None:
+        """None, as the source's are the whole book's."""
+
+
+def segment_cells(stack: Stack, name: Any) -> CellMap:
+    """What picks a segment's future cells from the book's."""
+    picks = sparse.csr_array(sparse.identity(len(stack.due), format="csr")[stack.ahead[name]])
+    count = picks.shape[0]
+    return CellMap(picks, sparse.csr_array(sparse.identity(count)), np.zeros(count))
+
+
+class SegmentResults(MappedResults):
+    """One segment, in a model of the whole book."""
+
+    def __init__(self, source: Results, name: Any) -> None:
+        stack, model = source._stack, source.model._of_segment(name)
+        self._source, self._name, self._cells = source, name, segment_cells(stack, name)
+        self._triangle, self._title = model.triangle, f"{source._title}: {segment_name(name)}"
+        self._volumes, fitted = (
+            source._volumes[stack.rows[name]],
+            stack.part_of(name, source._fitted),
+        )
+        others = tuple(f"{segment_name(x)}: " for x in stack.parts)
+        own = f"{segment_name(name)}: "
+        said = (*model.triangle._notes, *stack.parts[name].notes())
+        notes = [
+            x
+            for x in source._notes
+            if not x.startswith(others) or (x.startswith(own) and x[len(own) :] not in said)
+        ]
+        super().__init__(model, stack.parts[name], fitted, notes)
+
+    def _steps(self) -> list[tuple[str, dict[str, Any]]]:
+        return [*self._source._steps(), ("segment", {"name": self._name})]
+
+    def _mapped(self, simulator: Simulator) -> Simulator:
+        return SegmentSimulator(simulator, self._cells, None)
+
+    def _residuals(self) -> dict[str, Residuals]:
+        return self._source._residuals_of(self._name)
+
+    def _past_variances(self) -> Array:
+        return self._source._stack.part_of(self._name, self._source._past_variances())
+
+    def _law(self) -> tuple[str, Array | float]:
+        return self._source._law()
+
+    def _reaction(self) -> Reaction:
+        whole, stack = self._source._reaction(), self._source._stack
+        credibility = np.broadcast_to(whole.credibility, len(stack.owner))[stack.rows[self._name]]
+        return replace(whole, credibility=credibility.copy())
+
+    def _table(self) -> pd.DataFrame:
+        places = self._source._stack.places(self._name)
+        return self._source._table().iloc[places].reset_index(drop=True)
+
+    def _shares(self) -> Array:
+        return self._source._shares_of(self._name)
 
 
 def within_origins(grid: Grid, sizes: Array) -> Array:
@@ -229,8 +309,44 @@ def _paid_pattern(paid: Triangle | Results) -> tuple[Triangle, Grid, Array, list
     return triangle, grid, shares, notes
 
 
-def unpaid(fit: Results, paid: Triangle | Results) -> DerivedResults:
+def for_each_segment(fit: Results, given: Any, what: str) -> dict[Any, Any]:
+    """One of `given` for each segment of a book."""
+    if isinstance(given, Triangle) and isinstance(given._grid, Stack):
+        given = {name: Triangle._of(x) for name, x in given._grid.parts.items()}
+    elif isinstance(given, Results) and given.segments:
+        given = {name: given[name] for name in given.segments}
+    if lacking := [x for x in fit.segments if not isinstance(given, Mapping) or x not in given]:
+        raise DataError(
+            f"Give {what} of each segment by name, in a dict or a Portfolio. There is none for "
+            f"{listed(map(segment_name, lacking), 3)}."
+        )
+    return {name: given[name] for name in fit.segments}
+
+
+def _unpaid_book(fit: Results, paid: Any) -> DerivedResults:
+    paid, stack = for_each_segment(fit, paid, "the paid triangle"), fit._stack
+    views = [unpaid(fit[name], paid[name]) for name in paid]
+    gather, spread, shift = zip(*(astuple(x._cells) for x in views), strict=True)
+    blocks = (sparse.csr_array(sparse.block_diag(x)) for x in (gather, spread))
+    cells, grid = (
+        CellMap(next(blocks), next(blocks), np.concatenate(shift)),
+        stack.holding_parts([x._grid for x in views]),
+    )
+    triangle = Triangle._of(stack.holding_parts([x.triangle._grid for x in views]))
+    pattern = stacked([x._shares()[None] * np.nansum(x._ultimates) for x in views], 0.0).sum(axis=0)
+    notes = [
+        about(segment_name(k), x)
+        for k, view in zip(paid, views, strict=True)
+        for x in view._own_notes
+    ]
+    case = np.concatenate([np.asarray(x._case) for x in views])
+    return DerivedResults(fit, cells, paid, (triangle, grid, pattern, case), notes)
+
+
+def unpaid(fit: Results, paid: Any) -> DerivedResults:
     """Each origin's ultimate less what is paid, spread over the paid pattern."""
+    if fit.segments:
+        return _unpaid_book(fit, paid)
     if not isinstance(paid, Triangle | Results):
         raise ModelError(f"paid must be a Triangle or a fit of one, not a {type(paid).__name__}.")
     ours, (triangle, grid, shares, notes) = fit._grid, _paid_pattern(paid)

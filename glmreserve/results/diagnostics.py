@@ -1,6 +1,7 @@
 """The members of `Results` that judge a fit: residuals, checks and their plots."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,12 @@ from glmreserve.regression.checks import Check, residual_checks
 from glmreserve.regression.residuals import Residuals
 from glmreserve.results.summary import Table
 from glmreserve.triangle.grid import Grid
+from glmreserve.triangle.stack import Stack, segment_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from glmreserve.results.base import Results
 
 _PLACE = ["origin", "dev", "calendar", "origin_label", "dev_label"]
 _KINDS = ("pearson", "deviance", "studentised", "leverage", "cooks_distance")
@@ -24,6 +28,11 @@ class Diagnostics:
 
     _grid: Grid
     _title: str
+
+    def _views(self) -> "Iterator[tuple[Any, Diagnostics]]":
+        """Each segment's name and results, in a book."""
+        fit = cast("Results", self)
+        return ((name, fit[name]) for name in fit.segments)
 
     @property
     def _judged(self) -> "Diagnostics":
@@ -68,7 +77,7 @@ class Diagnostics:
             ``leverage``. ``influence`` is the change in the reserve if the cell left the
             regression. It is NaN, like ``studentised`` and ``cooks_distance``, where the cell
             alone determines a parameter. A method with several regressions names each row's in
-            ``regression``.
+            ``regression``, and a book each row's ``segment``.
 
         Examples
         --------
@@ -76,6 +85,10 @@ class Diagnostics:
         >>> table.loc[table.studentised.idxmax(), ["origin", "dev"]].tolist() == [2004, 4]
         True
         """
+        if isinstance(stack := self._grid, Stack):
+            own = ((name, fit.residuals()) for name, fit in self._views())
+            table = pd.concat([x.set_axis(stack.places(name)[x.index]) for name, x in own])
+            return table.assign(segment=stack.table["segment"].take(table.index).to_numpy())
         with np.errstate(all="ignore"):
             tables = [
                 self._judged._residual_table(found).assign(
@@ -106,6 +119,9 @@ class Diagnostics:
         ['intercept']
         """
         check_number("level (such as 0.95)", level, 0.5, 1, strict=True)
+        if isinstance(self._grid, Stack):
+            own = {segment_name(name): fit.check(level) for name, fit in self._views()}
+            return Table(pd.concat(own, names=["segment"]))
         with np.errstate(all="ignore"):
             fit = self._judged
             checks = fit._checks()
@@ -123,7 +139,7 @@ class Diagnostics:
         return Table(rows, pd.Index(list(checks), name="test"), columns)
 
     def plot_diagnostics(
-        self, panel: str | None = None, ax: "Axes | None" = None, *, regression: str | None = None
+        self, panel: str | None = None, ax: "Axes | None" = None, *, regression: Any = None
     ) -> Any:
         """Draw the studentised residuals.
 
@@ -137,7 +153,7 @@ class Diagnostics:
         ax : Axes, optional
             Where to draw a single panel.
         regression : str, optional
-            Which one, for a method with several. The first by default.
+            Which one, for a method with several, or which segment of a book. The first by default.
 
         Returns
         -------
@@ -146,6 +162,10 @@ class Diagnostics:
         check_choice("panel", panel, (None, *diagnostics.PANELS))
         if ax is not None and panel is None:
             raise ModelError('ax= takes a single panel. Name it, as in panel="calendar".')
+        if isinstance(self._grid, Stack):
+            book = cast("Results", self)
+            name = book.segments[0] if regression is None else regression
+            return book[name].plot_diagnostics(panel, ax)
         fit, grid = self._judged, self._judged._grid
         with np.errstate(all="ignore"):
             sets = fit._residuals()

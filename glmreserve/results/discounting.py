@@ -9,6 +9,7 @@ import pandas as pd
 from glmreserve._types import Array, LabelValues
 from glmreserve.errors import Caution, ModelError, check_choice
 from glmreserve.triangle.grid import Grid
+from glmreserve.triangle.stack import parts_of
 
 Rate: TypeAlias = LabelValues | Callable[[float], float]
 Timing = Literal["middle", "end", "start"]
@@ -96,15 +97,22 @@ def discount_factors(rate: Rate, years: Array) -> tuple[Array, str]:
 def present_weights(grid: Grid, rate: Rate, timing: Timing) -> tuple[Array, list[str]]:
     """The discount factor of each future cell, and the assumptions behind them."""
     check_choice("timing", timing, _BEFORE_END)
-    years = (grid.instalments_due - _BEFORE_END[timing]) * grid.dev_months / 12
-    factors, rates = discount_factors(rate, years)
+    factors, rates = discount_factors(rate, grid.years_until(_BEFORE_END[timing]))
+    parts = list(parts_of(grid).values())
     period = "year" if grid.dev_months == 12 else f"{grid.dev_months}-month period"
+    if any(x.dev_months != grid.dev_months for x in parts):
+        period = "segment's own periods"
     notes = [
         f"Discounted to the latest diagonal at {rates}, with payments at the {timing} of each "
         f"{period}."
     ]
-    if grid.tail_timing is not None:
-        notes.append("The tail is paid as it decays.")
-    elif grid.tail and grid.devs[-1] == "tail":
-        notes.append("The whole tail is paid in one period, straight after the last.")
-    return grid.cell_weights(factors), notes + cash_notes(grid) + grain_notes(grid)
+    for part in parts:
+        if part.tail_timing is not None:
+            notes.append("The tail is paid as it decays.")
+        elif part.tail and part.devs[-1] == "tail":
+            notes.append("The whole tail is paid in one period, straight after the last.")
+    return grid.cell_weights(factors), [
+        *dict.fromkeys(notes),
+        *cash_notes(grid),
+        *grain_notes(grid),
+    ]

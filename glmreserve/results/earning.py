@@ -8,6 +8,7 @@ from glmreserve._text import label, listed, number
 from glmreserve._types import Array
 from glmreserve.errors import Caution
 from glmreserve.triangle.grid import Grid
+from glmreserve.triangle.stack import Stack
 
 
 class PartEarned(Caution):
@@ -55,7 +56,13 @@ def earning_notes(model: Any, grid: Grid, mean: Array, noun: str, *, earned: boo
     state = f"Origin {label(grid.origins[row])} has run {months} at {grid.valuation}."
     if share[row] == 1:
         state = f"Origin {listed(grid.origins[share > 0])} has not begun at {grid.valuation}."
-    exposure = _exposure_text(model, grid, row)
+    exposure = "" if isinstance(grid, Stack) else _exposure_text(model, grid, row)
+    if isinstance(grid, Stack):
+        state = f"Origin {listed(grid.origins[share > 0], 3)} isn't over at {grid.valuation}."
+        if model._uses_exposure and not model.full_exposure:
+            exposure = (
+                " Its exposure is taken as earned to date. If it isn't, give full_exposure=True."
+            )
     if earned:
         return [EarnedNote(f"{state} Only that share of its ultimate counts here.{exposure}")]
     text = (

@@ -1,19 +1,20 @@
 """What came, against what a fit expected."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from glmreserve._text import number
 from glmreserve._types import Array
-from glmreserve.errors import DataError, ModelError, issue, quietly
+from glmreserve.errors import DataError, ModelError, about, issue, quietly
 from glmreserve.plots import review
 from glmreserve.regression.interpolation import reached
 from glmreserve.results.estimate import Estimate, Method
 from glmreserve.results.summary import Summarised, Summary, Table
 from glmreserve.triangle.movement import Movement
+from glmreserve.triangle.stack import segment_name, valuation_notes
 from glmreserve.triangle.triangle import Triangle
 
 if TYPE_CHECKING:
@@ -118,23 +119,38 @@ def _forecasts(fit: "Results", weights: Array) -> list[Estimate]:
     return [Estimate(e.mean, root.process_se, e.parameter_se) for e, root in pairs]
 
 
-def actual_vs_expected(fit: "Results", later: Triangle) -> ActualVsExpected:
-    """See `Results.actual_vs_expected`."""
+def _came(fit: "Results", later: Triangle) -> tuple[Array, Array, list[str], str]:
+    """The part of each future cell that is reached, what came by origin, notes, and the date."""
     if not isinstance(later, Triangle):
         raise DataError(f"Give the later Triangle, not a {type(later).__name__}.")
-    if fit._is_earned:
-        raise ModelError("What comes is of whole origin periods. Use the fit before earned().")
-    grid, movement = fit._grid, Movement.of(fit._grid, later._grid)
+    movement = Movement.of(fit._grid, later._grid)
     parts, notes = parts_reached(fit, movement), list(movement.notes)
     if not np.isin(parts, (0, 1)).all():
         notes.append("Part of a period is expected by interpolating the pattern, as in pattern_at.")
     if (new := movement.rows < 0).any():
         amount = number(np.nansum(later._grid.latest[new]))
         notes.append(f"Origins that the fit didn't have, with {amount} so far, are left out.")
-    weights = (
-        np.vstack([grid.future_cells[0] == np.arange(grid.shape[0])[:, None], parts > 0]) * parts
-    )
-    actual, rows = np.append(movement.actual, np.nansum(movement.actual)), []
+    return parts, movement.actual, notes, later._grid.valuation
+
+
+def _came_in_book(fit: "Results", later: Any) -> tuple[Array, Array, list[str], str]:
+    from glmreserve.results.derived import for_each_segment
+
+    given = for_each_segment(fit, later, "the later triangle")
+    parts, actual, own, dates = zip(*(_came(fit[k], x) for k, x in given.items()), strict=True)
+    notes = valuation_notes({name: x._grid for name, x in given.items()})
+    notes += [about(segment_name(k), x) for k, texts in zip(given, own, strict=True) for x in texts]
+    return np.concatenate(parts), np.nan_to_num(np.concatenate(actual)), notes, dates[0]
+
+
+def actual_vs_expected(fit: "Results", later: Any) -> ActualVsExpected:
+    """See `Results.actual_vs_expected`."""
+    if fit._is_earned:
+        raise ModelError("What comes is of whole origin periods. Use the fit before earned().")
+    parts, came, notes, date = (_came_in_book if fit.segments else _came)(fit, later)
+    grid, (groups, index) = fit._grid, fit._grid.origin_groups
+    weights = np.vstack([groups[grid.future_cells[0]] == np.arange(len(index))[:, None], parts > 0])
+    weights, actual, rows = weights * parts, np.append(grid.summed(came), np.nansum(came)), []
     with quietly():
         estimates = _forecasts(fit._with_errors(0), weights)
     for e, mean, outcome in zip(estimates, weights @ fit._mean, actual, strict=True):
@@ -143,8 +159,8 @@ def actual_vs_expected(fit: "Results", later: Triangle) -> ActualVsExpected:
         law: Method | None = "normal" if signed else None
         place = e._percentile(outcome, law) if e.se > 0 else np.nan
         rows.append([mean, outcome, outcome - mean, e.se, *e.interval(method=law), place])
-    table = pd.DataFrame(rows, pd.Index([*grid.origins, "Total"], name="origin"), _COLUMNS)
+    table = pd.DataFrame(rows, pd.Index([*index, "Total"], name="origin"), _COLUMNS)
     issue(notes)
-    expected, came, _, se, _, _, place = table.iloc[-1].tolist()
-    period = f"{grid.valuation} to {later._grid.valuation}"
-    return ActualVsExpected(expected, came, se, place, tuple(notes), table, period)
+    expected, total, _, se, _, _, place = table.iloc[-1].tolist()
+    period = f"{grid.valuation} to {date}"
+    return ActualVsExpected(expected, total, se, place, tuple(notes), table, period)

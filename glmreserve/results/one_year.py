@@ -57,7 +57,7 @@ class OneYear(Summarised):
         DataFrame
             ``reserve``, ``se``, ``process_se``, ``parameter_se`` and ``cv``.
         """
-        return error_table(self._origins, self._grid.origins.rename("origin"))
+        return error_table(self._origins, self._grid.origin_groups[1])
 
     def run_off(self) -> pd.DataFrame:
         """The opening reserve and the error of each future year, counted from 1.

@@ -1,5 +1,6 @@
 """The members of `Results` that look a year ahead, or back from a later valuation."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Literal, cast
 
 import numpy as np
@@ -102,21 +103,29 @@ class Review:
         fit, ages = self._whole, np.asarray(months)
         if ages.dtype.kind not in "fiu" or ages.ndim > 1 or not (ages >= 0).all():
             raise ModelError("months must be ages of at least 0, as in pattern_at([3, 15, 27]).")
-        if not np.isfinite(shares := fit.pattern.to_numpy()).all():
+        if not fit.segments and not np.isfinite(shares := fit.pattern.to_numpy()).all():
             raise ModelError("The fit's amounts develop to zero, so it has no pattern.")
+        if fit.segments:  # each has its own tail
+            parts = [fit[name] for name in fit.segments]
+            sizes = np.array([np.nansum(x._ultimates) for x in parts])
+            return sum(
+                x.pattern_at(months) * k for x, k in zip(parts, sizes / sizes.sum(), strict=True)
+            )
         developed = Curve.of(fit._grid, shares).at(ages * 1.0)
         if ages.ndim == 0:
             return float(developed)
         return pd.Series(developed, pd.Index(ages, name="age_months"), name="developed")
 
-    def actual_vs_expected(self, new_triangle: Triangle) -> ActualVsExpected:
+    def actual_vs_expected(
+        self, new_triangle: Triangle | Mapping[Any, Triangle]
+    ) -> ActualVsExpected:
         """Set what has come since against this fit's forecast, without fitting again.
 
         Parameters
         ----------
         new_triangle : Triangle
             The same amounts at a later valuation, on this grain or a finer one. It may stand at
-            a quarter-end after a yearly fit.
+            a quarter-end after a yearly fit. For a book, a `Portfolio` or triangles by name.
 
         Returns
         -------

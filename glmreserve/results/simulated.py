@@ -13,6 +13,7 @@ from glmreserve._types import Array
 from glmreserve.errors import Caution, ModelError, issue
 from glmreserve.plots import distribution
 from glmreserve.results.base import Results
+from glmreserve.results.derived import DerivedResults, SegmentSimulator, segment_cells
 from glmreserve.results.estimate import Estimate, SimulatedEstimate, probabilities
 from glmreserve.results.experience import Reaction
 from glmreserve.results.simulation import Run, Simulator, Sums
@@ -20,8 +21,6 @@ from glmreserve.triangle.triangle import Triangle
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from glmreserve.results.derived import DerivedResults
 
 _SAMPLES = 20_000_000  # of single cells that are held at once
 
@@ -65,12 +64,16 @@ class SimulatedResults(Results):
         )
 
     def _groups(self) -> Any:
-        """Weights for each origin, and then for each calendar period."""
+        """Weights for each origin, then for each calendar period, and then for each segment."""
         grid = self._grid
-        (cells, _, shares), count = grid.instalments, len(grid.due)
-        rows = np.append(grid.future_cells[0], grid.shape[0] + grid.instalments_due - 1)
-        entries = np.append(np.ones(count), shares), (rows, np.append(np.arange(count), cells))
-        return sparse.csr_array(entries, shape=(grid.shape[0] + grid.horizon, count))
+        (cells, _, shares), (groups, index) = grid.instalments, grid.origin_groups
+        rows, each = grid.future_cells[0], np.arange(len(grid.due))
+        parts = [(groups[rows], each, each * 0 + 1.0, len(index))]
+        parts.append((grid.instalments_due - 1, cells, shares, grid.horizon))
+        if self.segments:
+            parts.append((self._stack.owner[rows], each, each * 0 + 1.0, len(self.segments)))
+        blocks = [sparse.csr_array((x, (i, j)), shape=(n, len(each))) for i, j, x, n in parts]
+        return sparse.csr_array(sparse.vstack(blocks))
 
     def _distortions(self) -> list[str]:
         total, run = self.total, self._run
@@ -127,11 +130,23 @@ class SimulatedResults(Results):
 
     @cached_property
     def _origins(self) -> list[Estimate]:
-        return self._by_group[: self._grid.shape[0]]
+        return self._by_group[: len(self._grid.origin_groups[1])]
 
     @cached_property
     def _periods(self) -> list[Estimate]:
-        return self._by_group[self._grid.shape[0] :]
+        return self._by_group[len(self._origins) :][: self._grid.horizon]
+
+    @cached_property
+    def _by_segment(self) -> list[Estimate]:
+        return self._by_group[-len(self._stack.parts) :]
+
+    def _segment(self, name: Any) -> Results:
+        """The same replicates."""
+        fit, cells = self._fit[name], segment_cells(self._stack, name)
+        simulator = SegmentSimulator(self._run.simulator, cells, None)
+        simulated = SimulatedResults(fit, self._run.mapped(simulator, cells.draws, fit._mean))
+        simulated._options = self._options
+        return simulated
 
     @cached_property
     def next_period(self) -> Estimate:
@@ -336,6 +351,10 @@ class SimulatedResults(Results):
                 [grid.timeline.period_name(time) for time in times.tolist()], name="Calendar period"
             )
             title = "Future amounts, all origins"
+        elif self.segments:
+            raise ModelError(
+                f"An origin is a segment's own: use fit[{self.segments[0]!r}].plot_fan."
+            )
         else:
             row = grid.row_of(origin)
             rows, cols = grid.future_cells

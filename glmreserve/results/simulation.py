@@ -1,5 +1,6 @@
 """Running replicates: chunks, random streams, threads and memory. Replicates stand in columns."""
 
+import hashlib
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -71,6 +72,13 @@ def seed_number(seed: Seed) -> int:
         return int(np.random.default_rng(seed).integers(2**53))
     check_count("seed", seed)
     return int(seed)
+
+
+def seed_for(seed: int, name: Any) -> int:
+    """A seed that depends on a name, and not on its place among the others."""
+    parts = name if isinstance(name, tuple) else (name,)
+    digest = hashlib.sha256("\0".join(map(str, (seed, *parts))).encode()).digest()
+    return int.from_bytes(digest[:6], "big")
 
 
 def worker_count(n_jobs: int) -> int:
@@ -154,6 +162,10 @@ class Run:
         if run.keeps_cells and self._kept:
             run._kept, run._store = {k: change(x) for k, x in self._kept.items()}, None
         return run
+
+    def forget(self) -> None:
+        """Free the kept cells. They are drawn again when they are asked for."""
+        self._kept, self._store = {}, None
 
     def _draws(self, k: int) -> Draws:
         if k in self._kept:

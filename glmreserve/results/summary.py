@@ -40,7 +40,14 @@ _AMOUNTS |= {
 }
 _AMOUNTS |= {"opening", "expected_change", "actual_vs_expected", "experience", "assumptions"}
 _AMOUNTS |= {"new_origins", "closing", "from_paid", "from_incurred", "gap", "case_left"}
-_AMOUNTS |= {"paid_ultimate", "incurred_ultimate"}
+_AMOUNTS |= {
+    "paid_ultimate",
+    "incurred_ultimate",
+    "allocated_se",
+    "best_estimate",
+    "alone",
+    "margin",
+}
 _SHARES = {"cv", "percentile", "coverage", "below", "above"}
 _SHARES |= {"outside_90", "relative_crps", "bias", "median_error", "error"}
 _PROSE = {"advice", "error", "warnings"}
@@ -65,6 +72,7 @@ def as_text(table: pd.DataFrame) -> pd.DataFrame:
     """A table with its numbers written out for reading."""
     floats = table.select_dtypes("float")
     money = _AMOUNTS | ({"expected"} if "actual" in table else set())
+    money = set() if "correlation" in table else money
     amounts = floats[
         [name for name in floats if name in money or table.columns.name in ("dev", "ultimate")]
     ]

@@ -45,24 +45,37 @@ def _described(
     return table.assign(loss_ratio=ratio) if shown else table
 
 
+def summed_table(
+    fit: "Results", estimates: Sequence[Estimate], rows: Array, index: pd.Index
+) -> pd.DataFrame:
+    """With the columns of ``by_origin``, for sums of origins. `rows` places each origin."""
+    grid, count = fit._grid, len(index)
+
+    def summed(values: Array, counted: Array) -> Array:
+        sums = np.bincount(rows[counted], values[counted], count)
+        return np.where(np.bincount(rows[counted], minlength=count) > 0, sums, np.nan)
+
+    latest = summed(grid.latest, ~grid.absent)
+    table = error_table(
+        estimates, index, latest=latest, ultimate=latest + [e.mean for e in estimates]
+    )
+    ratio, ultimates = latest * np.nan, fit._ultimates
+    if (known := (fit._volumes > 0) & np.isfinite(ultimates)).any():
+        ratio = summed(ultimates, known) / summed(fit._volumes, known)
+    case = None if fit._case is None else summed(fit._case, np.isfinite(fit._case))
+    return _described(table, fit, case, ratio)
+
+
 def origin_table(fit: "Results") -> pd.DataFrame:
     """The table of ``by_origin``."""
-    grid, index = fit._grid, fit._grid.origins.rename("origin")
-    ultimate = grid.latest + [e.mean for e in fit._origins]
-    table = error_table(fit._origins, index, latest=grid.latest, ultimate=ultimate)
-    ratio = ultimate / np.where(fit._volumes > 0, fit._volumes, np.nan)
-    table, more = _described(table, fit, fit._case, ratio), fit._beside()
+    table, more = summed_table(fit, fit._origins, *fit._grid.origin_groups), fit._beside()
     return table if more is None else pd.concat([table, more], axis=1)
 
 
 def total_row(fit: "Results") -> pd.DataFrame:
     """The total, with the columns of ``by_origin``."""
-    latest, index = np.array([fit._latest]), pd.Index(["Total"], name="origin")
-    table = error_table([fit.total], index, latest=latest, ultimate=latest + fit.reserve)
-    ultimate = fit._ultimates
-    known = (fit._volumes > 0) & np.isfinite(ultimate)
-    ratio = ultimate[known].sum(keepdims=True) / (fit._volumes[known].sum() or np.nan)
-    return _described(table, fit, None if fit._case is None else np.nansum(fit._case), ratio)
+    rows, index = np.zeros(fit._grid.shape[0], dtype=int), pd.Index(["Total"], name="origin")
+    return summed_table(fit, [fit.total], rows, index)
 
 
 def as_named(table: pd.DataFrame, noun: str) -> pd.DataFrame:
@@ -98,6 +111,7 @@ def summary_of(fit: "Results") -> Summary:
             f"parameter {number(total.parameter_se)})"
         )
         facts["95% interval"] = f"{number(low)} to {number(high)} ({how})"
+    facts |= fit._segment_facts()
     if fit._part_earned:
         earned = earned_total(fit)
         error = "" if np.isnan(earned.se) else f", standard error {number(earned.se)}"
@@ -116,6 +130,11 @@ def summary_of(fit: "Results") -> Summary:
         if table.columns.name != "dev"  # whole squares are too wide
     }
     shown = {"By origin": as_named(origins, noun), **shown}
+    if fit.segments:
+        shown = {
+            "By segment": as_named(shown.pop("By segment").dropna(axis=1, how="all"), noun),
+            **shown,
+        }
     return Summary(fit._title, facts, shown, [*fit._notes, *total._doubts()])
 
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from glmreserve._text import listed
+from glmreserve.analysis.combine import as_results
 from glmreserve.errors import Caution, DataError, ModelError, issue, quietly
 from glmreserve.io.export import write_file
 from glmreserve.io.sheet import MAX_BYTES
@@ -20,7 +21,7 @@ from glmreserve.storage.saved import SavedResults
 from glmreserve.storage.values import Unsaved, decode, encode
 from glmreserve.triangle.triangle import Triangle
 
-FORMAT, VERSION = "glmreserve results", 1
+FORMAT, VERSION = "glmreserve results", 2
 _PARTS = ("triangles", "results", "saved")
 
 
@@ -74,8 +75,9 @@ def save(results: Results | Mapping[Any, Results], path: str | os.PathLike[str])
 
     Parameters
     ----------
-    results : Results, or mapping of Results by name
-        A selection brings its fits with it.
+    results : Results, mapping of Results by name, or the table from `Portfolio.fit`
+        A selection brings its fits with it, and a book its segments. A portfolio's table is saved
+        as `combine` gives it.
     path : str or path
         An existing file is replaced, and only if all goes well.
 
@@ -85,10 +87,8 @@ def save(results: Results | Mapping[Any, Results], path: str | os.PathLike[str])
     >>> round(gr.load("raa.json").se)
     26909
     """
-    saved, writer = (
-        results if isinstance(results, Results) else dict(named_fits(results)),
-        _Writer(),
-    )
+    results, writer = as_results(results), _Writer()
+    saved = results if isinstance(results, Results) else dict(named_fits(results))
     try:
         with quietly(), np.errstate(all="ignore"):
             top = encode(saved, writer.refer)
@@ -100,11 +100,17 @@ def save(results: Results | Mapping[Any, Results], path: str | os.PathLike[str])
     parts = dict(zip(_PARTS, (*writer.parts.values(), top), strict=True))
     head = {
         "format": FORMAT,
-        "format_version": VERSION,
+        # Version 2 added books, so a file without one stays readable by earlier releases.
+        "format_version": VERSION if any("segments" in x for x in parts["triangles"]) else 1,
         "written_by": f"glmreserve {version('glmreserve')}",
     }
     document = {**head, "checksum": _digest(parts), **parts}
-    write_file(path, json.dumps(document, allow_nan=False).encode() + b"\n")
+    if len(content := json.dumps(document, allow_nan=False).encode() + b"\n") > MAX_BYTES:
+        raise ModelError(
+            f"The file would have {len(content) / 1e6:,.0f} MB, past the {MAX_BYTES / 1e6:,.0f} MB "
+            "that load opens. Save the results in several files."
+        )
+    write_file(path, content)
     if names := list(dict.fromkeys(writer.unsaved)):
         text = f"A file can't hold {listed(names)}, which a formula uses. The figures are saved"
         issue([Caution(f"{text}, and refit(variables=) will need it.")])
@@ -160,7 +166,7 @@ def _opened(document: dict[str, Any], notes: list[str]) -> Any:
         # Whatever is wrong with it must show now, and not at some later call.
         _ = (
             fit._sheets(),
-            fit.pattern,
+            fit._shares() + np.zeros(fit._grid.shape[1]),
             fit._reaction(),
             fit._law(),
             fit._steps(),

@@ -7,11 +7,13 @@ import numpy as np
 
 from glmreserve._types import Array
 from glmreserve.errors import Caution, Doubt, Recalled, ReservingError, Restatement, quietly
+from glmreserve.models.book.combined import CombinedResults
 from glmreserve.results.base import Results
 from glmreserve.results.earning import EarnedNote, PartEarned
 from glmreserve.results.estimate import Estimate, SimulatedEstimate
 from glmreserve.triangle.axes import MAX_PERIODS
 from glmreserve.triangle.grid import Grid
+from glmreserve.triangle.stack import Stack
 from glmreserve.triangle.timeline import Timeline
 from glmreserve.triangle.triangle import Triangle
 
@@ -22,7 +24,7 @@ _NOTES: dict[str, type[str]] = {
     "recalled": Recalled,
 }
 _NOTES |= {"part earned": PartEarned, "earned": EarnedNote, "restated": Restatement}
-_MOST_SUMS = 260  # whose covariances are stored
+MOST_SUMS = 260  # whose covariances are stored
 _LIVE = {"fit", "fits", "incurred", "param_samples", "samples"}
 
 
@@ -44,6 +46,9 @@ def notes_of(record: list[list[str]]) -> tuple[str, ...]:
 def triangle_record(triangle: Triangle) -> dict[str, Any]:
     """The data, their dates, and how they were read."""
     grid = triangle._grid
+    if isinstance(grid, Stack):
+        parts = [[name, triangle_record(Triangle._of(x))] for name, x in grid.parts.items()]
+        return {"segments": parts, "levels": list(grid.levels), "notes": notes_record(grid.remarks)}
     names = ("kind", "origins", "devs", "cumulative", "incremental", "exposure", "covered")
     record = {name: getattr(grid, name) for name in names}
     return record | {
@@ -55,6 +60,9 @@ def triangle_record(triangle: Triangle) -> dict[str, Any]:
 
 def triangle_of(record: dict[str, Any]) -> Triangle:
     """The triangle of a record. What can't be one raises an ordinary exception."""
+    if "segments" in record:
+        grids = {name: triangle_of(x)._grid for name, x in record["segments"]}
+        return Triangle._of(Stack.of(grids, record["levels"], notes_of(record["notes"])))
     parts = dict(record)
     source, notes, timeline = (
         parts.pop("source"),
@@ -71,19 +79,39 @@ def triangle_of(record: dict[str, Any]) -> Triangle:
     return Triangle._of(grid, {str(key): str(text) for key, text in source.items()})
 
 
+def _book_sums(stack: Stack) -> Array:
+    """Those by origin, by the time of payment, and by segment, as far as they are few."""
+    (cells, _, shares), rows = stack.instalments, stack.future_cells[0]
+    times, place = np.unique(
+        stack.years_until(0.0) + 1j * stack.years_until(1.0), return_inverse=True
+    )
+    periods, found = np.zeros((len(times), len(rows))), [np.ones((1, len(rows)))]
+    np.add.at(periods, (place, cells), shares)
+    groups = (
+        x[rows] == np.unique(x)[:, None]
+        for x in (stack.origin_groups[0], stack.owner)
+        if x.max() < MOST_SUMS
+    )
+    for sums in (periods, *groups):
+        found += [sums] * (sum(map(len, found)) + len(sums) <= 2 * MOST_SUMS)
+    return np.vstack(found)
+
+
 def stored_sums(grid: Grid) -> Array:
     """The sums of future cells whose covariances are stored: each cell, or else the usual ones."""
     count, (cells, _, shares) = len(grid.due), grid.instalments
-    if count <= _MOST_SUMS:
+    if count <= MOST_SUMS:
         return np.eye(count)
-    if grid.shape[0] + grid.horizon > _MOST_SUMS:
+    if isinstance(grid, Stack):
+        return _book_sums(grid)
+    if grid.shape[0] + grid.horizon > MOST_SUMS:
         return np.ones((1, count))
     periods = np.zeros((grid.horizon, count))
     np.add.at(periods, (grid.instalments_due - 1, cells), shares)
     sums = np.vstack([grid.future_cells[0] == np.arange(grid.shape[0])[:, None], periods])
     soon = np.flatnonzero(grid.due * grid.dev_months <= 12)
     more = soon[:, None] == np.arange(count)
-    return np.vstack([sums, more]) if len(sums) + len(more) <= _MOST_SUMS else sums
+    return np.vstack([sums, more]) if len(sums) + len(more) <= MOST_SUMS else sums
 
 
 def _figures(estimates: list[Estimate]) -> Array:
@@ -106,7 +134,7 @@ def _members(fit: Results) -> dict[str, Any]:
 
 def recipe_record(fit: Results) -> dict[str, Any]:
     """What it takes to fit again."""
-    model = fit.model
+    model = fit.model._recorded
     defaults = {field.name: field.default for field in fields(model)}
     options = {name: getattr(model, name) for name in defaults if name != "variables"}
     plain = str | int | float | None
@@ -120,7 +148,7 @@ def recipe_record(fit: Results) -> dict[str, Any]:
         "unsaved": [],
         "steps": [list(step) for step in fit._steps()],
         "call": repr(model),
-        "triangles": model._triangles(),
+        "triangles": fit.model._triangles(),
         "uses_exposure": bool(model._uses_exposure),
         "calibrated": model._is_calibrated,
     }
@@ -129,10 +157,20 @@ def recipe_record(fit: Results) -> dict[str, Any]:
 def figures_record(fit: Results) -> dict[str, Any]:
     """All that a result can say without its model."""
     grid, total, year = fit._grid, fit.total, _optional(fit._one_year_formula)
-    covariances = None if np.isnan(fit.se) else fit._covariances(stored_sums(grid))
+    # A correlation that holds for every sum is no covariance of cells.
+    added = fit._correlation.value if isinstance(fit, CombinedResults) else None
+    covariances = (
+        None if np.isnan(fit.se) or added is not None else fit._covariances(stored_sums(grid))
+    )
+    book = {
+        "segments": [[name, fit[name]] for name in fit.segments],
+        "correlation": added,
+        "levels": list(getattr(grid, "levels", ())),
+    }
     simulated = isinstance(total, SimulatedEstimate)
     blend = fit._weighted_fits()
     return {
+        **({"book": book} if fit.segments else {}),
         "title": fit._title,
         "reserve": total.mean,
         "process_se": total.process_se,

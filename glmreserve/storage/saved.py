@@ -13,14 +13,16 @@ from glmreserve._types import Array
 from glmreserve.errors import Caution, ModelError, issue, quietly
 from glmreserve.models.base import Model
 from glmreserve.results.base import Results
+from glmreserve.results.correlation import Correlation, summed_variances
 from glmreserve.results.estimate import Estimate, SimulatedEstimate
 from glmreserve.results.experience import Reaction
 from glmreserve.results.one_year import MEANING, OneYear
 from glmreserve.results.summary import Table
-from glmreserve.storage.records import notes_of, stored_sums
+from glmreserve.storage.records import MOST_SUMS, notes_of, stored_sums
+from glmreserve.triangle.stack import Stack
 from glmreserve.triangle.triangle import Triangle
 
-_STEPS = ("fit", "bootstrap", "earned", "unpaid")
+_STEPS = ("fit", "bootstrap", "earned", "unpaid", "segment")
 
 
 def _needs_refit(*_: Any, **__: Any) -> NoReturn:
@@ -41,7 +43,7 @@ def _models(kind: Any = Model) -> dict[str, Any]:
 class SavedModel(Model[Results]):
     """A model's name and options, as data. Its options are attributes."""
 
-    _is_stored = True
+    _is_stored = _takes_books = True
 
     triangle: Triangle
     recipe: Mapping[str, Any]
@@ -83,10 +85,13 @@ class SavedResults(Results):
         self._recipe, self._record, triangle = recipe, figures, figures["triangle"]
         self._model, self._title = SavedModel(triangle, recipe), str(figures["title"])
         devs, own = figures["tail"]["devs"], triangle._grid
-        grid = own.extended(len(devs) - own.shape[1])
-        self._grid = replace(
-            grid, devs=devs, tail_timing=figures["tail"]["timing"], exposure=figures["exposure"]
-        )
+        self._parts: dict[Any, Results] = dict(figures.get("book", {}).get("segments", ()))
+        if self._parts:
+            grids = {name: x._grid for name, x in self._parts.items()}
+            self._grid = Stack.of(grids, figures["book"]["levels"])
+        else:
+            grid, timing = own.extended(len(devs) - own.shape[1]), figures["tail"]["timing"]
+            self._grid = replace(grid, devs=devs, tail_timing=timing, exposure=figures["exposure"])
         self._fitted, self._no_error = figures["fitted"], figures["words"]["no_error"]
         self._mean, self._notes = (
             self._fitted[self._grid.future],
@@ -146,18 +151,38 @@ class SavedResults(Results):
             _needs_refit()
         return Table(self._record["checks"].copy())
 
+    def _segment(self, name: Any) -> Results:
+        return self._parts[name]
+
+    @cached_property
+    def _by_segment(self) -> list[Estimate]:
+        return [self[name].total for name in self._stack.parts]
+
+    @cached_property
+    def _correlation(self) -> Correlation | None:
+        given = self._record.get("book", {}).get("correlation")
+        return None if given is None else Correlation(given, self.segments)
+
+    def _correlated(self, values: Array) -> Array:
+        if self._correlation is not None:
+            return self._correlation.times(values)
+        return super()._correlated(values) if len(values) < MOST_SUMS else values * np.nan
+
     @cached_property
     def _sums(self) -> tuple[Array, Array]:
         sums = stored_sums(self._grid)
         return sums, np.linalg.pinv(sums) if len(sums) != len(self._mean) else sums.T
 
     def _variances(self, weights: Array) -> tuple[Array, Array]:
+        if self._correlation is not None:
+            parts, cells = list(self._parts.values()), list(self._stack.ahead.values())
+            return summed_variances(parts, cells, self._correlation, weights)
         if self._record["covariances"] is None:
             return super()._variances(weights)
-        parts = weights @ self._sums[1]
-        if not np.allclose(parts @ self._sums[0], weights, atol=1e-9 * np.abs(weights).max()):
+        mix = weights @ self._sums[1]
+        if not np.allclose(mix @ self._sums[0], weights, atol=1e-9 * np.abs(weights).max()):
             _needs_refit()
-        process, parameter = ((parts @ x * parts).sum(axis=1) for x in self._record["covariances"])
+        process, parameter = ((mix @ x * mix).sum(axis=1) for x in self._record["covariances"])
         return process, parameter
 
     def _estimates(self, weights: Array) -> list[Estimate]:
@@ -242,7 +267,8 @@ class SavedResults(Results):
         result = kind(**options)
         vars(result)["_scope"] = result._variables.holding(values)
         for name, keywords in self._steps():
-            result = getattr(result, name)(**live(keywords))
+            step = result.__getitem__ if name == "segment" else getattr(result, name)
+            result = step(**live(keywords))
         done[id(self)] = result
         return result
 

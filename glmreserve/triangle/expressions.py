@@ -14,10 +14,11 @@ from glmreserve.triangle import grammar
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.scope import Scope, names_in
+from glmreserve.triangle.stack import Stack, stacked
 from glmreserve.triangle.timeline import TIME_COLUMNS
 
 #: The columns that say where a cell is.
-PLACES = ("origin", "dev", "calendar", "origin_label", "dev_label", *TIME_COLUMNS)
+PLACES = ("origin", "dev", "calendar", "origin_label", "dev_label", "segment", *TIME_COLUMNS)
 # What a number that is outside a column was probably meant for.
 _MEANT = {
     "origin": ("origin_year", "origin_label"),
@@ -70,6 +71,9 @@ def ranges(names: set[str], table: pd.DataFrame, where: str = "Here") -> str:
     texts = []
     for name in (x for x in PLACES if x in names and x in table):
         column = table[name]
+        if name == "segment":
+            texts.append(f"segment is {listed(map(repr, column.unique().tolist()), last='or')}")
+            continue
         ends = (
             (column.iloc[0], column.iloc[-1]) if "label" in name else (column.min(), column.max())
         )
@@ -161,6 +165,10 @@ def doubts(text: str, table: pd.DataFrame, scope: Scope, whole: str) -> list[str
 def _averaged(text: str, table: pd.DataFrame, grid: Grid, scope: Scope, name: str) -> Array:
     """As `evaluate`, but a tail column has the average over the periods in which it is paid."""
     timed = names_in(text) & {"calendar", "calendar_year", "calendar_date", "age_months"}
+    if isinstance(grid, Stack) and timed and any(x.tail for x in grid.parts.values()):
+        own = [(table.iloc[grid.places(k)], x) for k, x in grid.parts.items()]
+        each = [_averaged(text, cells, x, scope, name).reshape(x.shape) for cells, x in own]
+        return stacked(each, 0.0).ravel()
     if grid.tail_timing is None or not timed:
         return evaluate(text, table, scope, name)
     rows, cols = np.divmod(np.arange(len(table)), grid.shape[1])
@@ -175,6 +183,8 @@ def _averaged(text: str, table: pd.DataFrame, grid: Grid, scope: Scope, name: st
 
 def _in_time(table: pd.DataFrame, grid: Grid) -> pd.DataFrame:
     """The long table, with a row for each later period in which a tail column is paid."""
+    if isinstance(grid, Stack):
+        return pd.concat([_in_time(table.iloc[grid.places(k)], x) for k, x in grid.parts.items()])
     if grid.tail_timing is None:
         return table
     cells, time, _ = grid.instalments
@@ -182,6 +192,23 @@ def _in_time(table: pd.DataFrame, grid: Grid) -> pd.DataFrame:
     rows, time = grid.future_cells[0][cells[later]], time[later]
     then = {"calendar": grid.timeline.calendar(time), **grid.timeline.columns(rows, time)}
     return pd.concat([table, table.iloc[(rows + 1) * grid.shape[1] - 1].assign(**then)])
+
+
+def _grain_doubts(text: str, grid: Grid) -> list[str]:
+    """Warn of a column that counts years in one segment, and shorter periods in another."""
+    counted = sorted(names_in(text) & _MEANT.keys())
+    if (
+        not (isinstance(grid, Stack) and counted)
+        or grid.has_one_grain
+        or "segment" in names_in(text)
+    ):
+        return []
+    return [
+        Caution(
+            f"The segments differ in their grain, so {listed(counted)} counts differently in each. "
+            "Use origin_year, calendar_year, calendar_date or age_months."
+        )
+    ]
 
 
 def future_weights(
@@ -192,7 +219,7 @@ def future_weights(
     if text is not None:
         scope = Scope(text, given=variables)
         weights, table = _averaged(text, table, grid, scope, "weights"), _in_time(table, grid)
-        notes = doubts(text, table, scope, "the weights")
+        notes = doubts(text, table, scope, "the weights") + _grain_doubts(text, grid)
     values = cell_array(weights, grid, "weights", only=grid.future)
     if (lacking := grid.future & ~np.isfinite(values)).any():
         raise ModelError(
@@ -228,6 +255,8 @@ def cell_array(values: Any, grid: Grid, name: str, *, only: Array, steps: bool =
         full[:] = array.reshape(n, m)
     elif array.shape == (only.sum(),):
         full[only] = array
+    elif array.shape == (grid.real.sum(),):
+        full[grid.real] = array
     elif array.shape in ((n, data), (n * data,)):
         full[:, :data] = array.reshape(n, data)
     elif steps and array.shape == (n, data - 1):
@@ -246,7 +275,7 @@ def _aligned(frame: pd.DataFrame, grid: Grid, name: str) -> Any:
     """A wide table in the grid's order. One without labels is taken as it stands."""
     for axis, labels, what in ((0, grid.origins, "origin"), (1, grid.devs, "development")):
         given = frame.axes[axis]
-        if not given.equals(pd.RangeIndex(len(given))):
+        if not given.equals(pd.RangeIndex(len(given))) and not given.equals(grid.row_index):
             wanted = labels[: len(given)] if axis else labels
             order = by_label(pd.Series(range(len(given)), given), wanted, name, what)
             frame = frame.take(order.astype(int), axis=axis)

@@ -1,5 +1,6 @@
 """The cells of a triangle as arrays: what every method computes on."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -70,6 +71,10 @@ class Grid:
         """The length of a development period."""
         return self.timeline.dev_months
 
+    def changed(self, change: "Callable[[Grid], Grid]") -> "Grid":
+        """With a change, which a book makes to each of its segments."""
+        return change(self)
+
     def noting(self, *remarks: str) -> "Grid":
         """With more remarks."""
         return replace(self, remarks=(*self.remarks, *remarks)) if remarks else self
@@ -131,6 +136,11 @@ class Grid:
     def ages(self) -> Array:
         """Development periods that each origin has reached."""
         return ages_of(self.observed)
+
+    @shared
+    def real(self) -> Array:
+        """All cells. In a book, those past a segment's last column aren't."""
+        return np.ones(self.shape, dtype=bool)
 
     @shared
     def absent(self) -> Array:
@@ -242,6 +252,42 @@ class Grid:
         """Periods until each of `instalments` falls due."""
         return self._periods_until(self.instalments[1])
 
+    def years_until(self, before_end: float) -> Array:
+        """Until each of `instalments` is paid, at this share of its period before the end."""
+        return (self.instalments_due - before_end) * self.dev_months / 12
+
+    @cached_property
+    def origin_groups(self) -> tuple[Array, pd.Index]:
+        """The row of a table by origin in which each origin counts, and that table's index."""
+        return np.arange(self.shape[0]), self.origins.rename("origin")
+
+    def summed(self, values: Array) -> Array:
+        """Values by origin, added into the rows of a table by origin."""
+        rows, index = self.origin_groups
+        sums = np.zeros((len(index), *values.shape[1:]))
+        np.add.at(sums, rows, values)
+        return sums
+
+    @shared
+    def groups(self) -> Array:
+        """The number of each cell's origin, and below that of its development period."""
+        return np.indices(self.shape).reshape(2, -1) + np.array([[0], [self.shape[0]]])
+
+    def members(self, groups: Array, cells: Array | slice = slice(None)) -> Array:
+        """Cell by group: whether it belongs to each of some `groups`."""
+        return np.logical_or.reduce([own[cells, None] == groups for own in self.groups])
+
+    def group_sums(self, values: Array, cells: Array) -> Array:
+        """The sum in each group, of the `values` of some cells."""
+        count = int(self.groups.max()) + 1
+        return np.sum([np.bincount(own[cells], values, count) for own in self.groups], axis=0)
+
+    def group_name(self, group: int) -> str:
+        """One of `groups`, in words."""
+        if group < self.shape[0]:
+            return f"Origin {self.origin_names[group]}"
+        return f"Development {self.dev_names[group - self.shape[0]]}"
+
     def cell_weights(self, by_instalment: Array) -> Array:
         """A weight for each future cell, from one for each of `instalments`."""
         cells, _, shares = self.instalments
@@ -287,11 +333,16 @@ class Grid:
     def wide(self, values: Array) -> pd.DataFrame:
         """Values by origin and development, in the user's labels."""
         columns = self.devs[: values.shape[1]].rename("dev")
-        return pd.DataFrame(values, self.origins.rename("origin"), columns, copy=True)
+        return pd.DataFrame(values, self.row_index, columns, copy=True)
+
+    @property
+    def row_index(self) -> pd.Index:
+        """Of a table with a row for each of the grid's."""
+        return self.origins.rename("origin")
 
     def by_origin(self, values: Array, name: str | None = None) -> pd.Series:
         """Values by origin, in the user's labels."""
-        return pd.Series(values, self.origins.rename("origin"), name=name, copy=True)
+        return pd.Series(values, self.row_index, name=name, copy=True)
 
     def by_dev(self, values: Array, name: str | None = None) -> pd.Series:
         """Values by development period, from the first, in the user's labels."""
@@ -434,6 +485,11 @@ class Grid:
         past = np.arange(self.shape[1]) < self.ages[:, None]
         behind = np.asarray((self.future & (self.time <= self.now)).any(axis=1))
         return past & ~self.observed, behind
+
+    @property
+    def data_notes(self) -> tuple[str, ...]:
+        """What was said when the triangle was built."""
+        return self.remarks if self.uneven is None else (*self.remarks, self.uneven)
 
     @shared
     def is_plain(self) -> bool:

@@ -8,6 +8,7 @@ from glmreserve._text import label, listed, number
 from glmreserve._types import Array
 from glmreserve.errors import Caution, DataError
 from glmreserve.triangle.grid import Grid
+from glmreserve.triangle.stack import Stack
 
 
 def _places(before: Grid, after: Grid) -> tuple[Array, Array]:
@@ -39,6 +40,8 @@ class Movement:
     @classmethod
     def of(cls, before: Grid, after: Grid) -> "Movement":
         """After refusing another kind, other origins, or a valuation that isn't later."""
+        if isinstance(after, Stack):
+            raise DataError("The later figures are of a whole book. Give one segment's, by name.")
         if before.kind and after.kind and before.kind != after.kind:
             raise DataError(
                 f"The earlier figures are of {before.kind} amounts, and the later ones of "

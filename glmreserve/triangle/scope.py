@@ -176,6 +176,14 @@ class Scope:
         }
         return {name: x for name, x in self._values.items() if name not in hidden | terms}
 
+    def key(self, text: str) -> str | None:
+        """The variables that a text may use, or None unless all are plain numbers or texts."""
+        names = names_in(text) & self._values.keys() - {"np", "origin", "dev", "calendar"}
+        values = {name: self._values[name] for name in sorted(names)}
+        items = (y for x in values.values() for y in (x if type(x) in (list, tuple) else [x]))
+        plain = all(type(x) in (int, float, str) for x in items)
+        return repr((values, sorted(self._doubtful))) if plain else None
+
     def changed_since(self, earlier: "Scope") -> set[str]:
         """The variables that now have another value."""
         both = self._values.keys() & earlier._values.keys()

@@ -165,6 +165,12 @@ class Payments:
             note = f"{text}."
         return replace(self, options=replace(self.options, as_of=date), notes=(*self.notes, note))
 
+    def taken(self, rows: Array) -> "Payments":
+        """Some of the rows."""
+        days = None if self.days is None else self.days[rows]
+        own = {name: getattr(self, name)[rows] for name in ("began", "paid", "values")}
+        return replace(self, days=days, **own)
+
     def _ends_early(self) -> bool:
         """Whether payments usually run to the end of a month, and in the last one don't."""
         if self.days is None:

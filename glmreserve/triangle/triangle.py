@@ -114,7 +114,7 @@ class Triangle:
 
     @property
     def _notes(self) -> tuple[str, ...]:
-        return (*self._grid.remarks, *filter(None, [self._grid.uneven]))
+        return self._grid.data_notes
 
     @classmethod
     def from_long(

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from glmreserve._text import capital, decimals_for, label
+from glmreserve.analysis.combine import as_results
 from glmreserve.app.workbook import methods
 from glmreserve.app.workbook.data import DataPlaces, write_factors, write_triangle
 from glmreserve.app.workbook.methods import MethodPlaces
@@ -22,6 +23,7 @@ from glmreserve.models.priors.results import PriorResults
 from glmreserve.results.base import Results, named_fits
 from glmreserve.results.derived import DerivedResults
 from glmreserve.storage.saved import SavedResults
+from glmreserve.triangle.stack import segment_name
 from glmreserve.triangle.triangle import Triangle
 
 
@@ -140,7 +142,7 @@ def to_excel(results: Mapping[Any, Results] | Results, path: str | os.PathLike[s
     Parameters
     ----------
     results : mapping of Results by name, or Results
-        A selection brings its fits with it.
+        A selection brings its fits with it, and a book its segments.
     path : str or path
         An existing file is replaced, and only if all goes well.
 
@@ -150,7 +152,12 @@ def to_excel(results: Mapping[Any, Results] | Results, path: str | os.PathLike[s
     """
     import xlsxwriter
 
+    results = as_results(results)
     fits = dict(named_fits({results._title: results} if isinstance(results, Results) else results))
+    books = {name: fits.pop(name) for name in list(fits) if fits[name].segments}
+    for name, whole in books.items():
+        prefix = f"{name} " * (len(books) > 1 or bool(fits))
+        fits |= {prefix + segment_name(x): whole[x] for x in whole.segments}
     content = io.BytesIO()
     with (
         quietly(),
@@ -177,6 +184,9 @@ def to_excel(results: Mapping[Any, Results] | Results, path: str | os.PathLike[s
                     summary.row(
                         [label(name), *links, Cell(fit.se), Cell(len(fit.warnings), look="count")]
                     )
+        for name, whole in books.items():
+            figures = Cell(whole._latest + whole.reserve), Cell(whole.reserve), Cell(whole.se)
+            summary.row([f"{label(name)}: total, as fitted", *figures])
         summary.next += 1
         summary.row(["Blue cells on yellow are inputs. Each result's sheet ends with its notes."])
     write_file(path, content.getvalue())

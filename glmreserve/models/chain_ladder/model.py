@@ -223,9 +223,9 @@ class ChainLadder(Model[ChainLadderResults]):
 
     @property
     def _batch_key(self) -> tuple[object, ...] | None:
-        if type(self)._fit is not ChainLadder._fit or self._tail is not None:
+        if type(self) is not ChainLadder or self.tail is not None or self.factors is not None:
             return None
-        return type(self), self._grid.likeness, self._power, self.last_sigma
+        return self._grid.likeness, self._power, self.last_sigma, *self._grid.step_names
 
     def _fit_batch(self, models: Sequence[Self]) -> list[Results | ReservingError]:
         batch, steps, weights = self._stepped(models, lenient=False)

@@ -8,7 +8,8 @@ from glmreserve._types import Array
 from glmreserve.errors import ModelError, check_choice
 from glmreserve.regression.glm import GLMFit
 from glmreserve.regression.process import draw, own_law, resample, shock_factors
-from glmreserve.regression.refit import ClosedFormRefit, refitter
+from glmreserve.regression.refit import refitter
+from glmreserve.regression.resampling import TOGETHER, SameCells
 from glmreserve.results.simulation import Draws, Simulator
 
 
@@ -38,8 +39,7 @@ class PearsonBootstrap(Simulator):
             )
         self._fit, self._refit, self._refit_scale = fit, refitter(fit), refit_scale
         self._law = own_law(fit.power) if process == "family" else process
-        closed = isinstance(self._refit, ClosedFormRefit)
-        self._floors = negative == "floor" or (negative == "auto" and not closed)
+        self._floors = negative == "floor" or (negative == "auto" and not self._refit.is_closed)
         self._mean, self._spread = fit.mean[used, None], np.sqrt(fit.unit_variance[used, None])
         self._past, self._ahead = (_column(1 / problem.weights[c]) for c in (used, problem.future))
         self._pool = None
@@ -63,7 +63,7 @@ class PearsonBootstrap(Simulator):
             means = np.repeat(self._mean, count, axis=1)
             y = draw(rng, own_law(fit.power), means, fit.scale * self._past, fit.power)
         else:
-            y = resample(rng, self._pool, shape)
+            y = self._residuals(rng, self._pool, shape)
             y *= self._spread
             y += self._mean
         if not self._floors:
@@ -84,8 +84,13 @@ class PearsonBootstrap(Simulator):
         means = self._refit.means(solution, problem.future)
         if problem.futures:
             means *= shock_factors(rng, problem.shocks[problem.future], count)
-        outcomes = draw(rng, self._law, means, scale * self._ahead, fit.power)
-        return Draws(means, outcomes, solution, floored)
+        return Draws(means, self._outcomes(rng, means, scale * self._ahead), solution, floored)
+
+    def _residuals(self, rng: np.random.Generator, pool: Array, shape: tuple[int, int]) -> Array:
+        return resample(rng, pool, shape)
+
+    def _outcomes(self, rng: np.random.Generator, means: Array, scale: Array | float) -> Array:
+        return draw(rng, self._law, means, scale, self._fit.power)
 
     def coefficients(self, solution: Array) -> Array:
         """The coefficients of the formula."""
@@ -94,3 +99,32 @@ class PearsonBootstrap(Simulator):
     def shares(self, solution: Array) -> Array:
         """Each replicate's means, summed by development."""
         return self._fit.problem.by_development(self._refit.means, solution)
+
+
+class BookBootstrap(PearsonBootstrap):
+    """The segments keep their dependence, in the refit and in the future cells."""
+
+    def __init__(
+        self, fit: GLMFit, process: str | None, residuals: str, negative: str, refit_scale: bool
+    ) -> None:
+        super().__init__(fit, process, residuals, negative, refit_scale)
+        problem, free = fit.problem, 1 - fit.leverage
+        own = fit.pearson / np.sqrt(np.where(free > 1e-8, free, np.nan))
+        if residuals != "hat":
+            own = fit.pearson / np.sqrt(np.maximum(problem.segment_means(free), 1e-8))
+        self._drawn, self._noise = SameCells(problem, own), SameCells.standardised(problem, own)
+        self._together = process == "family" and self._pool is not None and fit.scale > 0
+        law = "resampled" if self._together else f"independent {self._law}" if self._law else "no"
+        self.description = (
+            f"{residuals} residuals, {'independent' if self._pool is None else TOGETHER}; {law} "
+            f"process, negatives {'floored' if self._floors else 'kept'}, {self._refit.name}"
+        )
+
+    def _residuals(self, rng: np.random.Generator, pool: Array, shape: tuple[int, int]) -> Array:
+        return self._drawn.draw(rng, self._fit.problem.used, shape[1])
+
+    def _outcomes(self, rng: np.random.Generator, means: Array, scale: Array | float) -> Array:
+        if not self._together:
+            return super()._outcomes(rng, means, scale)
+        spread = np.sqrt(scale * np.abs(means) ** self._fit.power) * (means != 0)
+        return means + spread * self._noise.draw(rng, self._fit.problem.future, means.shape[1])

@@ -13,8 +13,9 @@ from glmreserve._types import Array
 from glmreserve.errors import Caution, ModelError, ReservingError, check_choice, check_number
 from glmreserve.models.formula import FormulaModel, scale_notes
 from glmreserve.models.formula_results import FormulaResults
-from glmreserve.models.glm.bootstrap import PearsonBootstrap
+from glmreserve.models.glm.bootstrap import BookBootstrap, PearsonBootstrap
 from glmreserve.models.weights import typical_weight
+from glmreserve.regression.dispersion import BY_SEGMENT
 from glmreserve.regression.effects import Predictor
 from glmreserve.regression.families import POWERS
 from glmreserve.regression.formulas import formula_of, right_hand_side, terms_of
@@ -107,11 +108,13 @@ class GLMResults(FormulaResults):
                 )
             law = own_law(self.power) if process == "family" else process
             return self._mixed_simulator(self._mixed, law, self.power)
-        return PearsonBootstrap(self._fit, process, residuals, negative, refit_scale)
+        kind = BookBootstrap if self.segments else PearsonBootstrap
+        return kind(self._fit, process, residuals, negative, refit_scale)
 
     def _facts(self) -> dict[str, str]:
         how = " (estimated)" if self._model.power == "estimate" else ""
-        variance = f"scale {number(self.scale)}, power {self.power:.4g}{how}"
+        scale = "by segment" if self._model._scale_formula == BY_SEGMENT else number(self.scale)
+        variance = f"scale {scale}, power {self.power:.4g}{how}"
         return {**super()._facts(), "Variance": variance}
 
 
@@ -121,8 +124,9 @@ class GLM(FormulaModel[GLMResults]):
 
     Parameters
     ----------
-    triangle : Triangle
-        The data.
+    triangle : Triangle, Portfolio or dict
+        The data. For several triangles by name, the long table has a ``segment`` column, and the
+        results are those of the whole book.
     formula : str, default "C(origin) + C(dev)"
         A patsy right-hand side over the long table, the covariates and your own variables. It is
         run as Python code. Beside patsy's functions it may call ``poly(x, degree)`` and
@@ -146,7 +150,8 @@ class GLM(FormulaModel[GLMResults]):
     full_exposure : bool, default False
         As for `BornhuetterFerguson`, where the formula or an option uses ``exposure``.
     dispersion : str, optional
-        A formula for the logarithm of the scale, as in ``"C(dev > 3)"``. One scale by default.
+        A formula for the logarithm of the scale, as in ``"C(dev > 3)"``. By default there is one
+        scale, or one for each segment.
     variables : dict, optional
         Values for names in the formulas and expressions, before those of your own variables.
 
@@ -174,6 +179,10 @@ class GLM(FormulaModel[GLMResults]):
         if self.family == "poisson" and self.dispersion is not None:
             raise ModelError('family="poisson" fixes the scale. For dispersion=, use family="odp".')
 
+    @property
+    def _scale_formula(self) -> str | None:
+        return None if self.family == "poisson" else super()._scale_formula
+
     def _updated(self, formula: str | None, options: dict[str, Any]) -> Self:
         other = options.get("family", self.family) != self.family
         return super()._updated(formula, {"power": None, **options} if other else options)
@@ -189,7 +198,7 @@ class GLM(FormulaModel[GLMResults]):
             power = float(POWERS[self.family] if self.power is None else self.power)
             return self._dispersed(problem, residuals), power
         power = estimate_power(problem)
-        for _ in range(0 if self.dispersion is None else 30):
+        for _ in range(0 if self._scale_formula is None else 30):
             before, power = power, estimate_power(self._dispersed(problem, residuals))
             if abs(power - before) < 1e-3:
                 break
@@ -213,9 +222,10 @@ class GLM(FormulaModel[GLMResults]):
         terms = [
             x for x in terms_of(right_hand_side(self.formula)) if "dev" not in names_in(" ".join(x))
         ]
+        smooth = ("s(dev, by=C(segment))",) if "segment" in names_in(self.formula) else ("s(dev)",)
         walking = [("rw(origin)",) if x == ("C(origin)",) else x for x in terms]
         for kept in dict.fromkeys(map(tuple, (terms, walking))):
-            other, text = copy.copy(self), formula_of([*kept, ("s(dev)",)])
+            other, text = copy.copy(self), formula_of([*kept, smooth])
             vars(other).update(formula=text)
             with suppress(ReservingError):
                 refuse_negative_sums(problem := other._problem())

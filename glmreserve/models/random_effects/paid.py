@@ -16,8 +16,9 @@ from glmreserve.models.random_terms import MixedSimulator
 from glmreserve.regression.glm import GLMFit
 from glmreserve.regression.mixed.fit import Mixed, Response, estimate, penalised
 from glmreserve.regression.mixed.posterior import Posterior
-from glmreserve.regression.problem import Problem, prepare
+from glmreserve.regression.problem import Problem
 from glmreserve.regression.process import sometimes_zero
+from glmreserve.regression.reduction import prepare
 from glmreserve.triangle.scope import Scope
 
 POWER = 1.5

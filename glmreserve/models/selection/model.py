@@ -38,6 +38,11 @@ class Selection(Model[Results]):
 
     def __post_init__(self) -> None:
         vars(self)["fits"] = dict(named_fits(self.fits))
+        if books := [name for name, fit in self.fits.items() if fit.segments]:
+            raise ModelError(
+                f"{books[0]!r} is a whole book. Select for each segment, from fit[name], and add "
+                "the selections with gr.combine."
+            )
         vars(self)["_lead"] = on_the_basis(self.fits, [])[0]
         super().__post_init__()
 

@@ -1,6 +1,5 @@
 """Results of the changing settlement rate model: its posterior, and the draws from it."""
 
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,7 +11,7 @@ from statsmodels.tools.sm_exceptions import ModelWarning
 
 from glmreserve._text import label
 from glmreserve._types import Array
-from glmreserve.errors import Caution
+from glmreserve.errors import Caution, ignoring
 from glmreserve.models.settlement.posterior import Conditional, Posterior
 from glmreserve.models.settlement.sampler import CHAINS, convergence
 from glmreserve.regression.residuals import Residuals
@@ -149,8 +148,8 @@ class PosteriorFit(Results):
         (design, variance), source = self._least_squares, self._source
         used = source.posterior.used
         y = pd.Series(source.posterior.y[used] + source.level_mean, np.flatnonzero(used))
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("ignore", ModelWarning)  # gaps can leave a level undetermined
+        with np.errstate(all="ignore"), ignoring(ModelWarning):
+            # Gaps can leave a level undetermined
             model = WLS(y, design[used.ravel()], 1 / variance[np.nonzero(used)[1]])
             return without_formula(model.fit(cov_type="fixed scale"))
 

@@ -157,7 +157,7 @@ class Response:
 
 def _lowest(problem: Problem) -> Array:
     """The bound on the means of cells that aren't positive."""
-    return np.where(problem.y > 0, 1e-100, 1e-4 * np.abs(problem.y).mean())
+    return np.where(problem.y > 0, 1e-100, 1e-4 * problem.segment_means(np.abs(problem.y)))
 
 
 def _least(problem: Problem) -> Array:
@@ -166,9 +166,9 @@ def _least(problem: Problem) -> Array:
 
 
 def _first_predictor(problem: Problem) -> Array:
-    y, cols = problem.y, np.flatnonzero(problem.used) % problem.grid.shape[1]
-    typical = (np.bincount(cols, np.abs(y)) / np.bincount(cols))[cols]
-    start = np.maximum(y, np.maximum(0.2 * typical, 1e-3 * np.abs(y).mean()))
+    y, cols = problem.y, problem.grid.groups[1, problem.used]
+    typical = np.bincount(cols, np.abs(y))[cols] / np.bincount(cols)[cols]
+    start = np.maximum(y, np.maximum(0.2 * typical, 1e-3 * problem.segment_means(np.abs(y))))
     return np.log(start) - problem.offset[problem.used]
 
 

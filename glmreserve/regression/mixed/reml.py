@@ -11,8 +11,18 @@ import numpy as np
 from scipy.linalg import lapack
 
 from glmreserve._types import Array
+from glmreserve.regression.matrices import (
+    Matrix,
+    dense,
+    gram,
+    is_sparse,
+    packed,
+    scaled_columns,
+    scaled_rows,
+)
 
 _LEAST = 1e-5  # of a term's unit: a smaller standard deviation counts as zero
+_MOST_ENTRIES = 10_000_000
 _NOISE = 1e-5  # in every response, so that an exact fit still has a scale
 
 
@@ -32,6 +42,11 @@ class Layout:
     def count(self) -> int:
         """The number of random terms."""
         return len(self.held) - self.scales.shape[1]
+
+    @cached_property
+    def rows(self) -> Matrix:
+        """The design, sparse where it is large."""
+        return packed(self.design)
 
     @cached_property
     def members(self) -> Array:
@@ -80,8 +95,8 @@ class State:
         log_scale, random = layout.scales @ theta[layout.count :], layout.term >= 0
         self.precision = data.weights * np.exp(-log_scale)
         root = np.sqrt(self.precision)
-        self.rows = layout.design * root[:, None] * self.spreads
-        hessian = self.rows.T @ self.rows
+        self.rows = scaled_columns(scaled_rows(layout.rows, root), self.spreads)
+        hessian = gram(self.rows)
         hessian.flat[:: len(hessian) + 1] += random
         self.upper, failed = lapack.dpotrf(hessian, overwrite_a=True)
         y = root * data.response
@@ -114,11 +129,16 @@ class State:
 
     @cached_property
     def _gain(self) -> Array:
-        return self.rows @ self.root @ self.root.T
+        if not is_sparse(self.rows):
+            return self.rows @ self.root @ self.root.T
+        half = lapack.dpotri(self.upper)[0]
+        return self.rows @ np.ascontiguousarray(half + np.triu(half, 1).T)
 
     @cached_property
     def leverage(self) -> Array:
         """Of each cell."""
+        if is_sparse(self.rows):
+            return np.asarray(self.rows.multiply(self._gain).sum(axis=1)).ravel()
         return np.einsum("ij,ij->i", self._gain, self.rows)
 
     @cached_property
@@ -129,16 +149,25 @@ class State:
         """
         layout, gain, rows, r = self.data.layout, self._gain, self.rows, self.residuals
         members, scales, k = layout.members, layout.scales, layout.count
-        learnt, left = gain.T @ rows, (1 - self.leverage - r**2 - self._rest) / 2
+        learnt, left = (
+            (rows.T @ gain).T if is_sparse(rows) else gain.T @ rows,
+            (1 - self.leverage - r**2 - self._rest) / 2,
+        )
         gradient = np.append((learnt.diagonal() - self.standardised**2) @ members, left @ scales)
         expected = np.empty((len(gradient), len(gradient)))
         expected[:k, :k] = 2 * members.T @ learnt**2 @ members
-        expected[k:, :k] = scales.T @ gain**2 @ members
+        shrunk = gain**2 @ members
+        expected[k:, :k] = scales.T @ shrunk
         expected[:k, k:] = expected[k:, :k].T
-        parts = (gain.T * scales.T[:, None]) @ rows
         expected[k:, k:] = scales.T * (0.5 - self.leverage) @ scales
-        expected[k:, k:] += np.einsum("aij,bji->ab", parts, parts) / 2
-        moves = np.hstack([2 * (rows * self.standardised) @ members, scales * r[:, None]])
+        if scales.shape[1] * gain.size <= _MOST_ENTRIES:
+            parts = (gain.T * scales.T[:, None]) @ dense(rows)
+            expected[k:, k:] += np.einsum("aij,bji->ab", parts, parts) / 2
+        else:  # as if each cell's leverage came from cells of its own scale: it only steers a step
+            expected[k:, k:] += scales.T * (self.leverage - shrunk.sum(axis=1)) @ scales / 2
+        moves = np.hstack(
+            [2 * (rows @ (self.standardised[:, None] * members)), scales * r[:, None]]
+        )
         observed = moves.T @ moves - (moves.T @ gain) @ (rows.T @ moves) - expected
         observed[k:, k:] += scales.T * left @ scales
         observed[range(k), range(k)] += 2 * gradient[:k] * ~layout.bare[:k]

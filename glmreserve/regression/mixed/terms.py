@@ -73,6 +73,7 @@ def _levels(x: Any, count: int) -> tuple[Array, Any, bool]:
     """Each row's place among the sorted values or -1, those values, and whether it is a factor."""
     boxed = type(x).__name__ == "_CategoricalBox"  # what patsy's C() returns
     data = x.data if boxed else x
+    boxed |= isinstance(getattr(x, "dtype", None), pd.CategoricalDtype)
     if isinstance(data, str):
         raise ModelError(f"In a random term, write {data} without quotation marks.")
     values = as_numbers(np.full(count, data) if np.ndim(data) == 0 else np.asarray(data))

@@ -1,0 +1,1 @@
+"""Several segments as one model."""
