@@ -2,7 +2,7 @@
 
 import numpy as np
 import statsmodels.api as sm
-from common import TA, alone, header, row, seconds, simulated, versus
+from common import TA, alone, header, interleaved, row, seconds, simulated, versus
 
 import glmreserve as gr
 
@@ -34,7 +34,9 @@ def statsmodels_loop(fit, family, count=200):
 def random_numbers(fit):
     rng = np.random.Generator(np.random.SFC64(1))
     shapes = np.repeat(fit.cells.query("future").fitted.to_numpy()[:, None], N, 1) / fit.scale
-    return seconds(lambda: (rng.integers(55, size=(55, N)), rng.standard_gamma(shapes)))
+    return seconds(
+        lambda: (rng.integers(55, size=(55, N), dtype=np.uint16), rng.standard_gamma(shapes))
+    )
 
 
 def main():
@@ -43,15 +45,18 @@ def main():
 
     header()
     fit = gr.GLM(TA).fit()
-    ours = seconds(lambda: fit.bootstrap(N, seed=1, process="gamma").se, 50)
-    single = seconds(lambda: fit.bootstrap(N, seed=1, process="gamma", n_jobs=1).se, 50)
-    whole = seconds(lambda: gr.GLM(TA).fit().bootstrap(N, seed=1, process="gamma").se, 50)
     # Its process="odp" is a gamma law with the ODP's two moments, as our process="gamma" is.
     peer = reserving.Triangle(TA.cumulative.to_numpy())
-    riskpy = seconds(lambda: reserving.bootstrap_chain_ladder(peer, n=N, seed=1, process="odp"))
-    versus("ODP, against open-riskpy", ours, riskpy, 2.5)
+    whole, ours, single, riskpy = interleaved(
+        lambda: gr.GLM(TA).fit().bootstrap(N, seed=1, process="gamma").se,
+        lambda: fit.bootstrap(N, seed=1, process="gamma").se,
+        lambda: fit.bootstrap(N, seed=1, process="gamma", n_jobs=1).se,
+        lambda: reserving.bootstrap_chain_ladder(peer, n=N, seed=1, process="odp"),
+        repeats=15,
+    ).T
+    versus("ODP with its fit, against open-riskpy", whole, riskpy, 3)
+    versus("the same without the fit", ours, riskpy, 4)
     versus("the same on one thread", single, riskpy, None)
-    versus("the same with the GLM fit included", whole, riskpy, None)
     row("the random numbers alone, one thread", f"{random_numbers(fit) * 1e3:.1f} ms")
     genins = cl.load_sample("genins")
 
@@ -59,7 +64,13 @@ def main():
         samples = cl.BootstrapODPSample(n_sims=N, random_state=1).fit_transform(genins)
         return cl.Chainladder().fit(samples).ibnr_.sum("origin")
 
-    versus("ODP, against chainladder-python", ours, seconds(chainladder, 3), 50)
+    times = interleaved(
+        lambda: gr.GLM(TA).fit().bootstrap(N, seed=1, process="gamma").se,
+        chainladder,
+        rounds=3,
+        repeats=1,
+    )
+    versus("ODP with its fit, against chainladder-python", *times.T, 50)
     for name, model, family in (
         ("Gamma GLM", gr.GLM(TA, family="gamma"), sm.families.Gamma(sm.families.links.Log())),
         ("ODP with a Hoerl curve", gr.GLM(TA, HOERL), sm.families.Poisson()),

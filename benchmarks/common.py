@@ -3,7 +3,9 @@
 import multiprocessing
 import os
 import platform
+import resource
 import time
+import timeit
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 
@@ -37,12 +39,30 @@ def seconds(call, repeats=15):
     return float(np.median(times))
 
 
+def interleaved(*calls, rounds=7, repeats=5):
+    """Round by call: median times. The calls take turns, so that a slow spell hits them all."""
+    for call in calls:
+        call()
+    times = [[timeit.timeit(x, number=1) for x in calls] for _ in range(rounds * repeats)]
+    return np.median(np.reshape(times, (rounds, repeats, -1)), axis=1)
+
+
+def duration(time):
+    return f"{time:,.3g} s" if time >= 0.1 else f"{time * 1e3:.3g} ms"
+
+
 def versus(work, ours, theirs, target):
-    measured = f"{ours * 1e3:,.1f} ms against {theirs * 1e3:,.0f} ms: {theirs / ours:,.1f}×"
-    row(work, measured, f"{target}×" if target else "", theirs / ours >= target if target else None)
+    """From the times of each round. A target is a least ratio."""
+    ratios = np.divide(theirs, ours)
+    ratio, (ours, theirs) = np.median(ratios), (duration(np.median(x)) for x in (ours, theirs))
+    spread = f" ({ratios.min():.3g} to {ratios.max():.3g})" if ratios.size > 1 else ""
+    measured = f"{ours} against {theirs}: {ratio:.3g}×{spread}"
+    row(work, measured, f"{target}×" if target else "", ratio >= target if target else None)
 
 
-def _measured(function, args):
+def _measured(function, args, cap):
+    resource.setrlimit(resource.RLIMIT_DATA, (int(cap * 1e9),) * 2)
+    resource.setrlimit(resource.RLIMIT_CPU, (300, 300))
     start = time.perf_counter()
     function(*args)
     elapsed = time.perf_counter() - start
@@ -51,12 +71,13 @@ def _measured(function, args):
     return elapsed, peak / 1e6
 
 
-def alone(work, function, *args, limit=None):
-    """Time and peak memory in a fresh process, against `limit` seconds and 1 GB. Linux only."""
+def alone(work, function, *args, limit=None, memory=1):
+    """Time and peak memory in a fresh process under a cap, against seconds and GB. Linux only."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        elapsed, peak = pool.submit(_measured, function, args).result()
-    target = f"{limit} s, 1 GB" if limit else "1 GB"
-    row(work, f"{elapsed:.2f} s, {peak:.2f} GB", target, peak < 1 and elapsed < (limit or np.inf))
+        elapsed, peak = pool.submit(_measured, function, args, memory + 1).result()
+    target = f"{limit} s, {memory} GB" if limit else f"{memory} GB"
+    met = peak < memory and elapsed < (limit or np.inf)
+    row(work, f"{duration(elapsed)}, {peak:.2f} GB", target, met)
 
 
 def simulated(n):

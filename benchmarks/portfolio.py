@@ -1,34 +1,68 @@
-"""Whole portfolios, beside chainladder-python. Usage: portfolio.py SCHEDULE_P.csv."""
+"""Whole books, beside chainladder-python. Usage: portfolio.py SCHEDULE_P.csv."""
 
 import sys
 
+import numpy as np
 import pandas as pd
-from common import header, row, schedule_p, seconds
+from common import alone, duration, header, interleaved, row, seconds, simulated, versus
+from threadpoolctl import threadpool_limits
 
 import glmreserve as gr
+
+BY, SHARED = ["line", "group"], "C(segment):C(origin) + C(dev)"
+
+
+def book_of(table):
+    return gr.Portfolio.from_long(table, by=BY, origin="origin", dev="dev", value="paid")
+
+
+def many(table, count, on_dask=False):
+    copies = -(-count // table.groupby(BY).ngroups)
+    table = pd.concat(table.assign(group=table.group + 100_000 * k) for k in range(copies))
+    book = book_of(table[table.groupby(BY, sort=False).ngroup() < count])
+    if not on_dask:
+        return book.fit(gr.ChainLadder).total()
+    from dask.distributed import Client
+
+    with Client(n_workers=2, threads_per_worker=1, dashboard_address=None) as client:
+        return book.fit(gr.ChainLadder, executor=client).total()
+
+
+def pooled(formula):
+    rng, steps = np.random.default_rng(0), simulated(10).incremental
+    shapes = np.exp(rng.normal(0, 0.1, (50, 1, 10)) + rng.normal(0, 1, (50, 1, 1)))
+    noisy = (steps * shape * rng.gamma(100, 0.01, (10, 10)) for shape in shapes)
+    book = {k: gr.Triangle(x, cumulative=False) for k, x in enumerate(noisy)}
+    return str(gr.GLM(book, formula).fit().summary())
 
 
 def main(path):
     import chainladder as cl
 
     header()
-    book = schedule_p(path)
+    table = pd.read_csv(path).eval("valuation = origin + dev - 1")
+    table = table.query("origin >= 1988 and valuation <= 1997")
 
-    def mack(portfolio):  # cutting makes fresh triangles, so that nothing cached is reused
-        return portfolio.as_of(1997).fit(gr.ChainLadder, progress=False)
+    def peer():
+        theirs = cl.Triangle(table, "origin", "valuation", "paid", BY, cumulative=True)
+        return cl.MackChainladder().fit(theirs).total_mack_std_err_
 
-    ours = seconds(lambda: mack(book), 3)
-    row(f"Mack on {len(book)} triangles, one core", f"{ours:.2f} s", "4 s", ours < 4)
-    table = pd.read_csv(path).eval("valuation = origin + dev - 1").query("valuation <= 1997")
-    theirs = cl.Triangle(table, "origin", "valuation", "paid", ["line", "group"], cumulative=True)
-    peer = seconds(lambda: cl.MackChainladder().fit(theirs).total_mack_std_err_, 3)
-    row("The same in chainladder-python", f"{peer:.2f} s")
-    cut = book.as_of(1997)
-    odp = seconds(lambda: cut.fit(gr.GLM, bootstrap=1000, seed=1, n_jobs=2, progress=False), 1)
-    row("1,000 ODP replicates each, two processes", f"{odp:.1f} s", "20 s", odp < 20)
-    large = gr.Portfolio({(*name, k): tri for name, tri in book.items() for k in range(10)})
-    ratio = seconds(lambda: mack(large), 1) / ours
-    row("Mack on ten times the segments", f"{ratio:.1f} times as long", "about 10", ratio < 12)
+    with threadpool_limits(1):
+        times = interleaved(lambda: book_of(table).fit(gr.ChainLadder), peer, repeats=3)
+    versus(
+        "Schedule P from the long table to Mack's errors, against chainladder-python", *times.T, 1.5
+    )
+    book = book_of(table)
+    for jobs, target in ((1, None), (2, 3)):
+        odp = seconds(lambda k=jobs: book.fit(gr.GLM, bootstrap=1000, seed=1, n_jobs=k), 3)
+        work = f"1,000 ODP replicates for each of its {len(book)} triangles, `n_jobs={jobs}`"
+        row(work, duration(odp), f"{target} s" if target else "", target and odp < target)
+    table = table[[*BY, "origin", "dev", "paid"]]
+    for count in (5_000, 50_000):
+        alone(f"Mack on {count:,} segments", many, table, count, limit=20, memory=2)
+    alone("The same on a local Dask cluster", many, table, 50_000, True, memory=2)
+    for formula in (SHARED, f"{SHARED} + rw(calendar)", f"{SHARED} + re(dev, by=C(segment))"):
+        alone(f"Fifty segments, `{formula}`", pooled, formula, limit=10)
 
 
 if __name__ == "__main__":

@@ -114,7 +114,8 @@ def check_choice(
 
 def check_count(name: str, value: Any, least: int = 0) -> None:
     """Refuse a value that isn't a whole number of at least `least`."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+    whole = type(value) is int or (isinstance(value, Integral) and not isinstance(value, bool))
+    if not whole or int(value) < least:
         raise ModelError(f"{name} must be a whole number of at least {least}, not {value!r}.")
 
 

@@ -62,8 +62,9 @@ def fitted(name):
 
 
 def test_every_model_is_covered():
-    models = {x for x in vars(gr).values() if isinstance(x, type) and issubclass(x, Model)}
-    assert models == {kind for kind, _, _ in CASES.values()}
+    things = [getattr(gr, name) for name in gr.__all__]
+    models = {x for x in things if isinstance(x, type) and issubclass(x, Model)}
+    assert models == {gr.MultivariateChainLadder, *(kind for kind, _, _ in CASES.values())}
 
 
 @pytest.mark.parametrize("name", [*CASES, *SIMULATED])

@@ -8,6 +8,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import glmreserve as gr
 from glmreserve.analysis.compare import Comparison
 from glmreserve.analysis.portfolio_results import PortfolioResults
@@ -15,7 +17,15 @@ from glmreserve.app.arguments import parser
 from glmreserve.results.summary import Exported, Summary
 
 LISTING = Path(__file__).parent / "data" / "public_names.txt"
-INNER = ("Forecast", "PaidFit", "IncurredFit")
+INNER = (
+    "Forecast",
+    "PaidFit",
+    "IncurredFit",
+    "MappedResults",
+    "SegmentResults",
+    "CombinedResults",
+    "SimulatedCombination",
+)
 
 
 def signature(function):
@@ -49,6 +59,7 @@ def members(kind):
 
 
 def listing():
+    things = {name: getattr(gr, name) for name in gr.__all__}  # which imports every class
     returned = {*descendants(Exported), Comparison, PortfolioResults, Summary}
     lines = [
         line
@@ -57,8 +68,7 @@ def listing():
         not in ("PosteriorFit", "FormulaResults", "DerivedResults", "Summarised", *INNER)
         for line in members(kind)
     ]
-    for name in gr.__all__:
-        thing = getattr(gr, name)
+    for name, thing in things.items():
         made_by_us = isinstance(thing, type) and issubclass(thing, Exception | gr.Results)
         lines.append(name if made_by_us or not callable(thing) else name + signature(thing))
         lines += members(thing) if isinstance(thing, type) else []
@@ -104,6 +114,15 @@ def test_every_line_of_the_first_release_still_holds():
         assert all(new[name] for name in new.keys() - old.keys()), line
 
 
-def test_importing_loads_no_plotting():
-    code = "import glmreserve, sys; sys.exit('matplotlib' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+@pytest.mark.parametrize(
+    ("arguments", "unwanted"),
+    [
+        (["--help"], {"numpy", "pandas"}),
+        (["fit"], {"matplotlib", "statsmodels", "scipy.optimize", "scipy.stats", "scipy.sparse"}),
+    ],
+)
+def test_the_command_imports_only_what_it_needs(arguments, unwanted):
+    command = [sys.executable, "-X", "importtime", "-m", "glmreserve", *arguments]
+    lines = subprocess.run(command, capture_output=True, text=True, check=True).stderr.splitlines()
+    names = [line.split("|")[-1].strip() for line in lines]
+    assert "argparse" in names and not [x for x in names if x.startswith(tuple(unwanted))]

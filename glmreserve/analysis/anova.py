@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
+from glmreserve._lazy import special
 from glmreserve._types import Array
 from glmreserve.errors import Caution, ModelError, issue
 from glmreserve.models.formula_results import FormulaResults

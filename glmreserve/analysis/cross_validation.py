@@ -23,6 +23,7 @@ from glmreserve.errors import (
 from glmreserve.models.base import Model
 from glmreserve.plots import comparison
 from glmreserve.results.base import Results
+from glmreserve.results.progress import job, steps
 from glmreserve.results.simulation import seed_for, seed_number
 from glmreserve.results.summary import Summarised, Summary, Table
 from glmreserve.triangle.grid import Grid
@@ -146,6 +147,7 @@ def _joined(found: Mapping[Any, Mapping[int, pd.DataFrame]], grid: Grid) -> pd.D
     return pd.concat(parts, ignore_index=True)
 
 
+@job("Cross-validating")
 def cross_validate(
     models: Mapping[Any, Model[Any] | Results],
     diagonals: int = 3,
@@ -187,7 +189,7 @@ def cross_validate(
     first, (model, _) = next(iter(plans.items()))
     grid, notes = model._grid, []
     found: dict[Any, dict[int, pd.DataFrame]] = {name: {} for name in plans}
-    for name, (model, options) in plans.items():
+    for name, (model, options) in steps(plans.items()):
         if not np.array_equal(model._grid.incremental, grid.incremental, equal_nan=True):
             raise ModelError(
                 f"{name!r} forecasts another triangle than {first!r}, so their scores can't be "

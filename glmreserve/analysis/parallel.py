@@ -1,5 +1,6 @@
 """Batches of segments: here, on local processes, or on any executor."""
 
+import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
@@ -8,12 +9,14 @@ from contextlib import ExitStack
 from typing import Any, TypeAlias
 
 from glmreserve.errors import ModelError, ReservingError, quietly
-from glmreserve.results.simulation import NESTED, one_blas_thread, progress_bar, worker_count
+from glmreserve.results.progress import progress_bar
+from glmreserve.results.simulation import NESTED, one_blas_thread, worker_count
 
 #: Names, each with what its task works on.
 Batch: TypeAlias = list[tuple[Any, Any]]
 Task: TypeAlias = Callable[[Batch], list[Any]]
 _LARGEST = 256
+_ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # they would only idle
 
 
 def _reason(error: BaseException) -> str:
@@ -34,7 +37,7 @@ def one_by_one(work: Callable[[Any, Any], Any], batch: Batch) -> list[Any]:
 def _run_batch(task: Task, batch: Batch) -> list[Any]:
     token = NESTED.set(True)
     try:
-        with quietly(), one_blas_thread():
+        with quietly(), one_blas_thread(), progress_bar("", 0, "", wanted=False):
             return task(batch)
     finally:
         NESTED.reset(token)
@@ -70,7 +73,7 @@ class _Workers(ExitStack):
         # Unlike the standard pool, loky's needs no __main__ guard and works in a notebook.
         from loky import ProcessPoolExecutor
 
-        self._pool = self.enter_context(ProcessPoolExecutor(self._count))
+        self._pool = self.enter_context(ProcessPoolExecutor(self._count, env=_ONE_THREAD))
         return self._pool.submit(_run_batch, task, batch)
 
     def outcomes(self, task: Task, batches: list[Batch]) -> Iterator[tuple[Batch, list[Any]]]:
@@ -98,8 +101,20 @@ class _Workers(ExitStack):
             )
 
 
+def _here(task: Task, pairs: Batch) -> Iterator[tuple[Batch, list[Any]]]:
+    """Batches grow while they are quick, so that the bar still moves for slow ones."""
+    start, size = 0, 1
+    while batch := pairs[start : start + size]:
+        began = time.monotonic()
+        yield batch, _run_batch(task, batch)
+        start, size = (
+            start + size,
+            min(int(0.2 * size / (time.monotonic() - began + 1e-9)) + 1, 4 * _LARGEST),
+        )
+
+
 def run_each(
-    task: Task, items: Mapping[Any, Any], n_jobs: int, executor: Any, progress: bool
+    task: Task, items: Mapping[Any, Any], n_jobs: int, executor: Any, progress: bool, title: str
 ) -> dict[Any, Any]:
     """The outcome of each item, in order. Where one fails, the reason as text."""
     if executor is not None and n_jobs != 1:
@@ -108,12 +123,14 @@ def run_each(
     size = max(1, min(_LARGEST, len(pairs) // (32 if len(pairs) < 256 else 16)))
     batches = [pairs[k : k + size] for k in range(0, len(pairs), size)]
     with ExitStack() as stack:
-        bar = stack.enter_context(progress_bar(len(pairs), "segments", progress))
-        found: Iterator[tuple[Batch, list[Any]]] = ((x, _run_batch(task, x)) for x in batches)
+        bar = stack.enter_context(progress_bar(title, len(pairs), "segments", progress))
+        found = _here(task, pairs)
         if executor is not None or count > 1:
             # Threads share the filters, and libraries that change them for a while can cross.
             stack.enter_context(warnings.catch_warnings())
-            workers = _Workers(count if executor is None else worker_count(-1), executor)
+            workers = _Workers(
+                min(count, len(batches)) if executor is None else worker_count(-1), executor
+            )
             found = stack.enter_context(workers).outcomes(task, batches)
         for batch, outcomes in found:
             done.update(zip((name for name, _ in batch), outcomes, strict=True))

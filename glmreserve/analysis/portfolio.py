@@ -364,7 +364,7 @@ class Portfolio(Mapping[Any, Triangle]):
         """
         items = {name: tuple(book[name] for book in books) or x for name, x in self.items()}
         return self._segments | run_each(
-            partial(one_by_one, task), items, n_jobs, executor, progress
+            partial(one_by_one, task), items, n_jobs, executor, progress, "Back-testing"
         )
 
     def fit(
@@ -405,7 +405,7 @@ class Portfolio(Mapping[Any, Triangle]):
         items = {name: (factories[name], x) for name, x in self.items()}
         plan = Plan(items, bootstrap_options(bootstrap), seed_number(seed))
         outcomes: dict[Any, Any] = self._segments | run_each(
-            plan.task, items, n_jobs, executor, progress
+            plan.task, items, n_jobs, executor, progress, "Fitting"
         )
         return PortfolioResults._of(outcomes, self._index(), plan, self._notes)
 

@@ -27,6 +27,7 @@ from glmreserve.models.base import Model
 from glmreserve.plots import comparison
 from glmreserve.results.base import Results
 from glmreserve.results.earning import without_earning
+from glmreserve.results.progress import job, steps
 from glmreserve.results.simulated import SimulatedResults
 from glmreserve.results.simulation import seed_for, seed_number
 from glmreserve.results.summary import Summarised, Summary, Table
@@ -169,6 +170,7 @@ def judged_notes(model: Model[Any]) -> list[str]:
     return notes
 
 
+@job("Refitting earlier valuations")
 def stability(
     model: Model[Any] | Results, diagonals: int = 3, *, bootstrap: Bootstrap = None, seed: Seed = 0
 ) -> Stability:
@@ -213,7 +215,10 @@ def stability(
         notes.append("The test is of the fit itself, before its earned or unpaid part is taken.")
     grid = now._grid
     totals, origins, periods, remarks = {}, {}, {}, []
-    for k in range(1, diagonals + 1):
+    # Every cut past the first empty one would be refused in the same way.
+    for k in steps(
+        range(1, min(diagonals, (grid.now - grid.valued[0]) // grid.dev_months + 3) + 1)
+    ):
         name, own = grid.timeline.period_name(grid.now - k * grid.dev_months), seed_for(seed, k)
         try:
             with quietly(), np.errstate(all="ignore"):

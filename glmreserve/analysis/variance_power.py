@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special
 
+from glmreserve._lazy import optimize, special
 from glmreserve._types import CellValues
 from glmreserve.errors import Caution, ModelError, check_number, issue
 from glmreserve.models.chain_ladder.model import ChainLadder

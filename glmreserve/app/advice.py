@@ -2,9 +2,10 @@
 
 import re
 from dataclasses import fields
+from functools import cache
 
 from glmreserve.app.arguments import MODEL_FLAGS, SECOND_TRIANGLES
-from glmreserve.app.methods import METHODS
+from glmreserve.app.method_names import METHODS, model_of
 from glmreserve.io.reader import default_options
 
 _SWITCHES = {
@@ -28,10 +29,14 @@ _CALLS = {
 _SIMULATION = ("method", "residuals", "process", "negative", "prior_cv")
 
 
+@cache
+def _options() -> set[str]:
+    return {field.name for method in METHODS for field in fields(model_of(method))}
+
+
 def in_flags(text: str) -> str:
     """A message with the keywords that it names spelled as the command's flags."""
     flags = {*default_options(), *MODEL_FLAGS, *SECOND_TRIANGLES, "by", "full_exposure"}
-    options = {field.name for model in METHODS.values() for field in fields(model)}
 
     def flag(found: re.Match[str]) -> str:
         name, value = found[1], found[2]
@@ -40,7 +45,7 @@ def in_flags(text: str) -> str:
                 f" {value}" if value not in ("", "True") else ""
             )
             return _SWITCHES.get(found[0], plain)
-        if name in options or name in _SIMULATION:
+        if name in _SIMULATION or name in _options():
             return f"--{'bootstrap-' * (name in _SIMULATION)}option {found[0]}"
         return found[0]
 

@@ -2,11 +2,9 @@
 
 import argparse
 import ast
-from importlib.metadata import version
 from typing import Any, NoReturn, get_args
 
-from glmreserve.app.methods import METHODS, method_name
-from glmreserve.triangle.periods import MONTHS
+from glmreserve.app.method_names import METHODS, method_name
 from glmreserve.triangle.vocabulary import Kind
 
 SECOND_TRIANGLES = ("reported_counts", "closed_counts", "outstanding", "paid", "incurred")
@@ -22,6 +20,7 @@ MODEL_FLAGS = {
     "tail_periods": "periods to forecast past the data",
     "loss_ratio": "the prior per unit of exposure, such as 0.75",
 }
+_GRAINS = ["Y", "H", "Q", "M"]
 _FULL_EXPOSURE = "an origin that isn't over has its whole period's exposure, not the earned"
 _EXAMPLES = """examples:
   glmreserve fit paid.xlsx
@@ -39,6 +38,14 @@ _EXAMPLES = """examples:
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"glmreserve: {message}. See {self.prog} --help.\n")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> NoReturn:
+        from importlib.metadata import version  # it takes as long as all the rest of --help
+
+        print(version("glmreserve"))
+        parser.exit()
 
 
 def _literal(text: str) -> Any:
@@ -95,8 +102,8 @@ def _reading(command: argparse.ArgumentParser) -> None:
         default="error",
         help="for a cell that stands twice",
     )
-    add("--grain", choices=list(MONTHS), help="the length of an origin period")
-    add("--dev-grain", choices=list(MONTHS), help="the length of a development period")
+    add("--grain", choices=_GRAINS, help="the length of an origin period")
+    add("--dev-grain", choices=_GRAINS, help="the length of a development period")
     add("--as-of", metavar="DATE", help="the date that the data run to, such as 2024-09-30")
     add("--year-end", metavar="MONTH", help="the month that ends a fiscal year, such as 6")
     add("--kind", choices=get_args(Kind), help="what the amounts are")
@@ -162,7 +169,7 @@ def parser() -> argparse.ArgumentParser:
     top = _Parser(
         prog="glmreserve", description="Non-life claims reserving.", epilog=_EXAMPLES, **style
     )
-    top.add_argument("--version", action="version", version=version("glmreserve"))
+    top.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = top.add_subparsers(dest="command", required=True)
     for name, text in (
         ("fit", "Fit one method, and print its reserves and errors."),
@@ -197,6 +204,13 @@ def parser() -> argparse.ArgumentParser:
             help="the last review, from gr.save: adds the movement since",
         )
         add("--discount", type=_literal, metavar="RATE", help="adds a present value and a margin")
+        add(
+            "--skip",
+            action="append",
+            default=[],
+            choices=["stability", "residuals", "distributions"],
+            help="a slow section to leave out; repeatable",
+        )
         add("--title", help="its heading")
         add("--diagonals", type=int, default=3, metavar="K", help="for the stability test (3)")
         add = command.add_argument_group("a book of several segments").add_argument

@@ -1,17 +1,12 @@
-"""The methods by the names that the command uses, and the set that a triangle allows."""
+"""The set of methods that a triangle allows."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
-from glmreserve._text import listed
 from glmreserve.analysis.fitting import fitted
 from glmreserve.errors import Caution, ModelError, ReservingError, quietly
 from glmreserve.models.chain_ladder.model import ChainLadder
-from glmreserve.models.counts.case_development import CaseDevelopment
-from glmreserve.models.counts.ppcf import PPCF
-from glmreserve.models.counts.ppci import PPCI
 from glmreserve.models.glm.model import GLM
-from glmreserve.models.growth.model import GrowthCurve
 from glmreserve.models.log_linear import LogLinear
 from glmreserve.models.loss_ratio.additive import Additive
 from glmreserve.models.loss_ratio.generalized import GeneralizedLossRatio
@@ -20,59 +15,16 @@ from glmreserve.models.paid_incurred.munich import MunichChainLadder
 from glmreserve.models.priors.benktander import Benktander
 from glmreserve.models.priors.bornhuetter_ferguson import BornhuetterFerguson
 from glmreserve.models.priors.cape_cod import CapeCod
-from glmreserve.models.priors.expected_loss import ExpectedLoss
 from glmreserve.models.random_effects.model import RandomEffects
 from glmreserve.models.random_walk.model import RandomWalk
 from glmreserve.models.settlement.model import ChangingSettlementRate
 from glmreserve.results.base import Results
+from glmreserve.results.progress import steps
 from glmreserve.triangle.triangle import Triangle
 
-METHODS: dict[str, Any] = {
-    "mack": ChainLadder,
-    "glm": GLM,
-    "log-linear": LogLinear,
-    "random-walk": RandomWalk,
-    "expected-loss": ExpectedLoss,
-    "bornhuetter-ferguson": BornhuetterFerguson,
-    "benktander": Benktander,
-    "cape-cod": CapeCod,
-    "additive": Additive,
-    "generalized-loss-ratio": GeneralizedLossRatio,
-    "ppci": PPCI,
-    "ppcf": PPCF,
-    "case-development": CaseDevelopment,
-    "changing-settlement-rate": ChangingSettlementRate,
-    "random-effects": RandomEffects,
-    "munich-chain-ladder": MunichChainLadder,
-    "paid-incurred-chain": PaidIncurredChain,
-    "growth-curve": GrowthCurve,
-}
-_ALIASES = {"chainladder": "mack", "odp": "glm", "bf": "bornhuetter-ferguson"}
-_ALIASES |= {"munich": "munich-chain-ladder", "pic": "paid-incurred-chain", "clark": "growth-curve"}
-_ALIASES |= {"csr": "changing-settlement-rate"} | {x.replace("-", ""): x for x in METHODS}
 _MOST_SAMPLED_PERIODS = 20  # past this the sampler is slow, and a report runs it several times
 _MOST_RANDOM_PERIODS = 60
 _SLOW = "It is slow at this size. Fit it on its own."
-
-
-def method_name(text: str) -> str:
-    """The listed name of a method, from its class name or a usual short form."""
-    return _ALIASES.get(text.lower().replace("-", "").replace("_", ""), text)
-
-
-def check_options(method: str, options: dict[str, Any]) -> None:
-    """Refuse keywords that a method doesn't take, and the lack of one that it needs."""
-    accepted = fields(METHODS[method])[1:]
-    if unknown := [name for name in options if name not in [field.name for field in accepted]]:
-        raise ModelError(
-            f"{method} has no option {listed(unknown)}. It takes "
-            f"{listed((field.name for field in accepted), 20)}."
-        )
-    for field in accepted:
-        if field.type is Triangle and field.name not in options:
-            raise ModelError(
-                f"{method} needs a second triangle. Give --{field.name.replace('_', '-')}."
-            )
 
 
 def standard_fits(
@@ -119,7 +71,7 @@ def standard_fits(
         else:
             refused["Changing settlement rate"] = _SLOW
     fits: dict[str, Results] = {}
-    for name, (model, simulate) in plans.items():
+    for name, (model, simulate) in steps(plans.items()):
         if full_exposure and hasattr(model, "full_exposure"):
             model = replace(model, full_exposure=True)
         try:

@@ -4,12 +4,12 @@ import json
 import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from glmreserve.app.advice import in_flags
 from glmreserve.errors import Caution, Doubt, ReservingError
 from glmreserve.io.export import as_csv, as_workbook, rows_of, write_file
 from glmreserve.results.summary import Summary, wrapped
@@ -28,6 +28,8 @@ class Output:
     figures: Mapping[str, float | str | None]
 
     def _json(self) -> str:
+        from importlib.metadata import version
+
         tables = {}
         for name, table in self.tables.items():
             header, *rows = rows_of(table)
@@ -48,6 +50,10 @@ class Output:
 
     def emit(self, form: str | None, path: str | None) -> None:
         """Print, or write a file. What the format can't hold goes to standard error."""
+        notes = [in_flags(note) for note in self.summary.notes]
+        replace(self, summary=replace(self.summary, notes=notes))._emit(form, path)
+
+    def _emit(self, form: str | None, path: str | None) -> None:
         suffix = Path(path or "").suffix.lower()[1:]
         if form is None and suffix in ("xls", "xlsm", "ods", "html", "pdf", "tsv"):
             raise ReservingError(f"{path} can't be written. Use .xlsx, .csv, .json or .txt.")

@@ -54,6 +54,7 @@ class Model(Generic[R]):
 
     #: Whether even its means come from a sampler, which makes a refit slow and noisy.
     _is_sampled: ClassVar[bool] = False
+    _is_slow: ClassVar[bool] = False  #: whether a fit takes seconds on a large triangle
     _is_stored: ClassVar[bool] = False  #: whether it is only the record of a model, from a file
     _takes_books: ClassVar[bool] = False  #: whether its triangle may be several, by name
     _is_calibrated: ClassVar[bool] = False  #: whether its intervals have held on real outcomes

@@ -16,7 +16,7 @@ class Batch:
         self.grids, self.cells = grids, grids[0]
         self.amounts = np.array([grid.cumulative for grid in grids])
         #: Whether every known amount is positive, which spares most of the checks.
-        self.positive = not (self.amounts <= 0).any()
+        self.positive = not np.count_nonzero(self.amounts <= 0)
         self.notes: list[list[str]] = [[] for _ in grids]
         self.errors: list[ReservingError | None] = [None] * len(grids)
 

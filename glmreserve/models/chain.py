@@ -74,8 +74,8 @@ class Chain:
         own[:-1] -= own[1:]
         factor = self.known_factor.T[..., None, None]
         moves = own if factor.ndim == 3 else np.repeat(own[:, None], len(self.factor), axis=1)
-        for j in range(m - 2, 0, -1):
-            moves[j] += factor[j] * moves[j + 1]
+        for here, step, after in zip(moves[-2:0:-1], factor[:0:-1], moves[::-1], strict=False):
+            here += step * after
         return moves[1:]
 
 
@@ -92,21 +92,23 @@ class MackChain(Chain):
         """One chain of a batch."""
         spreads = self.variance[k], self.factor_variance[k], self.weights[k]
         chain = MackChain(grid, self.factor[k], self.power, *spreads)
-        vars(chain).update(path=self.path[k], fitted=self.fitted[k])
+        vars(chain).update(
+            path=self.path[k], fitted=self.fitted[k], known_factor=self.known_factor[k]
+        )
         return chain
 
     def variances(self, weights: Array) -> tuple[Array, Array]:
         """Process and parameter variance of each row's weighted sum of future cells."""
         base, moves = self.path[..., :-1], self.sensitivities(weights)
         size = np.where(base == 0, 0.0, np.abs(base) ** self.power / self.weights)
-        base, size = (x.transpose(-1, *range(x.ndim - 1))[..., None] for x in (base, size))
-        parts = (moves**2 @ size, self.variance), ((moves @ base) ** 2, self.factor_variance)
+        axes = (1, 0) if base.ndim == 2 else (2, 0, 1)
+        own = (moves * moves @ size.transpose(axes)[..., None])[..., 0]
+        shared = (moves @ base.transpose(axes)[..., None])[..., 0] ** 2
         # A step that a sum doesn't pass through adds nothing, even if its variance is unknown.
-        process, parameter = (
-            np.where(part[..., 0] == 0, 0.0, part[..., 0] * variance.T[..., None]).sum(axis=0)
-            for part, variance in parts
+        return (
+            np.add.reduce(own * self.variance.T[..., None], 0, where=own != 0),
+            np.add.reduce(shared * self.factor_variance.T[..., None], 0, where=shared != 0),
         )
-        return process, parameter
 
 
 def step_names(devs: pd.Index, *, from_first: bool = False) -> list[str]:
@@ -125,7 +127,7 @@ def check_last_sigma(rule: str | float) -> None:
 
 def require_latest(grid: Grid) -> None:
     """Refuse origins whose cumulative is unknown, for a method that projects from it."""
-    if (unknown := np.isnan(grid.latest) & grid.open).any():
+    if (unknown := grid.unknown_latest).any():
         gaps = ~grid.observed & ~grid.future & unknown[:, None]
         raise DataError(
             f"The latest cumulative of origin {listed(grid.origins[unknown])} is unknown, because "

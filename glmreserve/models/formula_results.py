@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
+from glmreserve._lazy import special
 from glmreserve._types import Array
 from glmreserve.models.random_terms import MixedSimulator
 from glmreserve.plots import terms

@@ -5,8 +5,8 @@ from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
-from scipy import special
 
+from glmreserve._lazy import special
 from glmreserve._text import number
 from glmreserve._types import Array
 from glmreserve.errors import Caution, ModelError, check_choice

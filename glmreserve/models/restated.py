@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Literal, Self, cast
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
+from glmreserve._lazy import special
 from glmreserve._text import listed
 from glmreserve._types import Array, LabelValues
 from glmreserve.errors import (

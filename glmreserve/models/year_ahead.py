@@ -18,7 +18,8 @@ from glmreserve.results.base import Results
 from glmreserve.results.discounting import grain_notes, outstanding, years_due
 from glmreserve.results.estimate import Estimate, SimulatedEstimate
 from glmreserve.results.one_year import MEANING, OneYear
-from glmreserve.results.simulation import Run, Simulator, progress_bar, seed_number
+from glmreserve.results.progress import progress_bar
+from glmreserve.results.simulation import Run, Simulator, seed_number
 from glmreserve.triangle.triangle import Triangle
 
 _CHECKS = 12  # whole replicates that are fitted, to test the putting together
@@ -102,7 +103,7 @@ def _put_together(
     base = refit(centre)
     q = [0, 0.02, 0.2, 0.8, 0.98, 1] if len(draws) <= 24 else [0.1, 0.9]
     added, relative = np.zeros((2, len(base), draws.shape[1]))
-    with progress_bar(len(draws), "cells", progress) as bar:
+    with progress_bar("Reserving again", len(draws), "cells", progress) as bar:
         for owner in np.unique(owners):
             moves = np.zeros(added.shape)
             for cell in np.flatnonzero(owners == owner):

@@ -1,6 +1,7 @@
 """Pictures across fits."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -47,7 +48,8 @@ def profile(
 
 def stability(table: pd.DataFrame, title: str, noun: str) -> "Figure":
     """Forecasts against outcomes, and reserves against their run-off, one valuation a row."""
-    figure, (left, right) = style.panels(1, 2, (5.2, 3.9))
+    figure = style.figure((10.4, 3.9), fixed=True)
+    left, right = style.grid(figure, f"Stability: {title}", (0, 3.9), (1, 2))
     x = np.arange(len(table))
     if table["low"].notna().any():
         left.vlines(x, table["low"], table["high"], color=style.SKY, lw=5, label="95% interval")
@@ -66,10 +68,33 @@ def stability(table: pd.DataFrame, title: str, noun: str) -> "Figure":
         ax.margins(y=0.18)
         ax.legend(frameon=False, fontsize=9, ncols=3, loc="upper center", columnspacing=1)
         style.labelled(ax.xaxis, table.index, 50)
+        ax.locator_params(axis="y", nbins=5)
         style.amounts(ax.yaxis)
         style.finish(ax, name, "Valuation")
-    style.heading(figure, f"Stability: {title}")
     return figure
+
+
+def percentiles(found: Mapping[Any, pd.Series]) -> "Axes":
+    """Where the outcome fell in each fit's forecasts, with a marker for each valuation."""
+    table = pd.DataFrame({style.text(name): x for name, x in found.items()})
+    ax = style.axes(None, 1.6 + 0.3 * table.shape[1])
+    ax.axvspan(0.025, 0.975, color=style.PALE, lw=0)
+    for k, (name, row) in enumerate(table.iloc[: len(style.SERIES)].iterrows()):
+        look: dict[str, Any] = {
+            "color": style.SERIES[k],
+            "label": style.text(name),
+            "clip_on": False,
+        }
+        ax.plot(row, np.arange(len(row)), "osD^v<"[k], ms=6, alpha=0.85, **look)
+    ax.set_yticks(range(table.shape[1]), table.columns)
+    ax.set(xlim=(0, 1), ylim=(table.shape[1] - 0.5, -0.5))
+    ax.xaxis.set_major_formatter("{x:.0%}")
+    ax.legend(
+        title="Forecast at", frameon=False, fontsize=9, loc="upper left", bbox_to_anchor=(1.01, 1)
+    )
+    return style.finish(
+        ax, "What came, within each earlier forecast", "Percentile (shaded: 95% interval)"
+    )
 
 
 def pp(percentiles: Array, band: float, title: str, ax: "Axes | None" = None) -> "Axes":

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
+from glmreserve._lazy import special
 from glmreserve.plots import style
 
 if TYPE_CHECKING:
@@ -14,9 +14,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PANELS = ("origin", "dev", "calendar", "fitted", "qq", "heatmap")
+_BRIEF = ("calendar", "fitted", "heatmap")
 _AXES = {"origin": "Origin", "dev": "Development", "calendar": "Calendar period"}
 _RESIDUAL = "Studentised residual"
-_MOST_COLUMNS = 40
+_MOST_COLUMNS = 20
 
 
 def _points(ax: "Axes", x: Any, y: Any) -> None:
@@ -26,16 +27,24 @@ def _points(ax: "Axes", x: Any, y: Any) -> None:
 
 
 def _smooth(ax: "Axes", x: pd.Series, y: pd.Series, name: str) -> None:
-    from statsmodels.nonparametric.smoothers_lowess import lowess
+    """A local straight line in the rank of `x`, with tricube weights.
 
+    statsmodels' lowess would do, but importing it takes longer than drawing the page.
+    """
     if x.nunique() > 5:
-        with np.errstate(all="ignore"):
-            line = lowess(y, x.rank(), frac=0.75, it=0, delta=0.01 * len(x))[:, 1]
-        ax.plot(np.sort(x), line, color=style.RED, lw=1.6, label=name)
+        ranks, at = x.rank().to_numpy() / len(x), np.linspace(1 / len(x), 1, 40)[:, None]
+        gaps = np.abs(ranks - at)
+        weights = np.maximum(1 - (gaps / np.quantile(gaps, 0.75, axis=1)[:, None]) ** 3, 0) ** 3
+        weights /= weights.sum(axis=1, keepdims=True)
+        offsets = ranks - (centre := (weights @ ranks)[:, None])
+        slope = offsets / ((weights * offsets**2).sum(axis=1, keepdims=True) + 1e-300)
+        line = weights * (1 + slope * (at - centre)) @ y.to_numpy()
+        ax.plot(np.quantile(x, np.linspace(0, 1, 40)), line, color=style.RED, lw=1.6, label=name)
 
 
 def _against(ax: "Axes", table: pd.DataFrame, column: str, response: str) -> None:
     y = table["studentised"]
+    ax.locator_params(axis="y", nbins=5, steps=[1, 2, 5, 10])
     ax.axhline(0, color=style.GREY, lw=0.8)
     if column == "fitted":
         _points(ax, table[column], y)
@@ -57,6 +66,7 @@ def _qq(ax: "Axes", table: pd.DataFrame) -> None:
     low, high = (special.ndtri(special.betaincinv(ranks, n + 1 - ranks, p)) for p in (0.025, 0.975))
     ax.fill_between(x, low, high, color=style.PALE, lw=0)
     ax.plot(x, x, color=style.GREY, lw=0.8)
+    ax.locator_params(nbins=5, steps=[1, 2, 5, 10])
     _points(ax, x, np.sort(table["studentised"]))
     style.finish(ax, "Normal Q-Q, with pointwise 95% band", "Normal quantile", _RESIDUAL)
 
@@ -69,7 +79,10 @@ def _heatmap(ax: "Axes", table: pd.DataFrame) -> None:
     values[origin.codes, dev.codes] = table["studentised"]
     colours = colormaps["RdBu_r"].with_extremes(bad="#D9D9D9")
     image = ax.imshow(values, colours, vmin=-3, vmax=3, aspect="auto", interpolation="nearest")
-    ax.figure.colorbar(image, ax=ax, extend="both")
+    if ax.figure.get_layout_engine() is None:
+        box = ax.get_position()
+        ax.set_position((box.x0, box.y0, 0.86 * box.width, box.height))
+    ax.figure.colorbar(image, ax.inset_axes((1.04, 0, 0.04, 1)), ticks=[-2, 0, 2], extend="both")
     style.labelled(ax.xaxis, dev.categories, 34)
     style.labelled(ax.yaxis, origin.categories)
     style.finish(ax, "By cell (grey: no residual)", "Development", "Origin")
@@ -89,12 +102,16 @@ def single(table: pd.DataFrame, panel: str, response: str, ax: "Axes | None" = N
     return ax
 
 
-def _powers(figure: Any, table: pd.DataFrame) -> None:
+def _powers(figure: "Figure", band: tuple[float, float], table: pd.DataFrame) -> None:
     """The right variance power leaves no trend in the size of the residuals."""
     from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
     groups = table.groupby("variance_power")
-    for ax, (power, rows) in zip(figure.subplots(1, 3, sharey=True), groups, strict=False):
+    title = "Variance power: the right δ has a level trend in the residuals' size"
+    panels = style.grid(figure, title, band, (1, 3))
+    for ax in panels[1:]:
+        ax.sharey(panels[0])
+    for ax, (power, rows) in zip(panels, groups, strict=False):
         ax.axhline(0, color=style.GREY, lw=0.8)
         _points(ax, rows["relative_size"], rows["residual"])
         _smooth(ax, rows["relative_size"], rows["residual"].abs(), "Trend in absolute size")
@@ -106,12 +123,14 @@ def _powers(figure: Any, table: pd.DataFrame) -> None:
         style.amounts(ax.xaxis)
         x = "Cumulative, over its column's typical size"
         style.finish(ax, f"δ = {power:g}", x, "Weighted residual" if power == 0 else "")
-    style.heading(figure, "Variance power: the right δ has a level trend in the residuals' size")
 
 
-def _regressions(figure: Any, steps: list[Any], shape: tuple[int, int], count: int) -> None:
-    for k, (name, rows) in enumerate(steps):
-        ax = figure.add_subplot(*shape, k + 1)
+def _regressions(figure: "Figure", band: tuple[float, float], steps: list[Any]) -> None:
+    count = min(len(steps), _MOST_COLUMNS)
+    some = f" (the first {count} of {len(steps)})" if count < len(steps) else ""
+    title = f"Each column against the one before, with its factor{some}"
+    panels = style.grid(figure, title, band, (math.ceil(count / 5), 5), count, bare=True)
+    for ax, (name, rows) in zip(panels, steps, strict=False):
         ends = np.array([min(0, rows["earlier"].min()), max(0, rows["earlier"].max())])
         ax.plot(ends, ends * rows["factor"].iloc[0], color=style.RED, lw=1.2)
         _points(ax, rows["earlier"], rows["later"])
@@ -120,8 +139,14 @@ def _regressions(figure: Any, steps: list[Any], shape: tuple[int, int], count: i
         ax.locator_params(nbins=3)
         ax.tick_params(labelsize=8)
         style.finish(ax, f"{name}: {rows['factor'].iloc[0]:.4f}", size=9)
-    some = f" (the first {len(steps)} of {count})" if count > len(steps) else ""
-    style.heading(figure, f"Each column against the one before, with its factor{some}")
+
+
+def strip(table: pd.DataFrame, title: str, response: str) -> "Figure":
+    """The three of `PANELS` that tell most."""
+    figure = style.figure((12.6, 3.5), fixed=True)
+    for ax, panel in zip(style.grid(figure, title, (0, 3.5), (1, 3)), _BRIEF, strict=True):
+        single(table, panel, response, ax)
+    return figure
 
 
 def page(
@@ -131,17 +156,12 @@ def page(
     link_ratios: tuple[pd.DataFrame, pd.DataFrame] | None,
 ) -> "Figure":
     """All of `PANELS`, and below them the pictures of link ratios where there are any."""
-    heights, steps = [6.6], []
-    if link_ratios is not None:
-        steps = list(link_ratios[0].groupby("step", sort=False))
-        shape = math.ceil(min(len(steps), _MOST_COLUMNS) / 5), 5
-        heights += [3.3, 0.4 + 1.8 * shape[0]]
-    figure = style.figure((12.6, sum(heights)))
-    parts = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights).ravel()
-    for ax, panel in zip(parts[0].subplots(2, 3).ravel(), PANELS, strict=True):
+    steps = [] if link_ratios is None else list(link_ratios[0].groupby("step", sort=False))
+    height = 10.3 + 1.8 * math.ceil(min(len(steps), _MOST_COLUMNS) / 5) if steps else 6.6
+    figure = style.figure((12.6, height), fixed=True)
+    for ax, panel in zip(style.grid(figure, title, (0, 6.6), (2, 3)), PANELS, strict=True):
         single(table, panel, response, ax)
-    style.heading(parts[0], title)
-    if link_ratios is not None:
-        _powers(parts[1], link_ratios[1])
-        _regressions(parts[2], steps[:_MOST_COLUMNS], shape, len(steps))
+    if link_ratios is not None and steps:
+        _powers(figure, (6.6, 9.9), link_ratios[1])
+        _regressions(figure, (9.9, height), steps)
     return figure

@@ -29,15 +29,44 @@ SERIES = (BLUE, ORANGE, GREEN, RED, SKY, PINK)
 ON_SCREEN = ContextVar("on_screen", default=True)
 
 
-def figure(size: tuple[float, float]) -> "Figure":
-    """A new, empty figure."""
+def figure(size: tuple[float, float], *, fixed: bool = False) -> "Figure":
+    """A new, empty figure. A `fixed` one is laid out by `grid`, which is several times as fast."""
+    layout: Any = "none" if fixed else "constrained"
     if not ON_SCREEN.get():
         from matplotlib.figure import Figure
 
-        return Figure(figsize=size, layout="constrained")
+        return Figure(figsize=size, layout=layout)
     import matplotlib.pyplot as plt
 
-    return plt.figure(figsize=size, layout="constrained")
+    return plt.figure(figsize=size, layout=layout)
+
+
+def grid(
+    whole: "Figure",
+    title: str,
+    band: tuple[float, float],
+    shape: tuple[int, int],
+    count: int = 0,
+    *,
+    bare: bool = False,
+) -> list["Axes"]:
+    """A heading and `count` panels, in a `band` from and to so many inches below the top.
+
+    Panels that are `bare` get no room for the titles of their axes.
+    """
+    (width, height), (rows, cols) = whole.get_size_inches(), shape
+    words, (start, end) = folded(title, int(8.5 * width)), band
+    whole.text(0.005, 1 - (start + 0.08) / height, text(words), va="top", size=12, weight="bold")
+    start += 0.2 * words.count("\n") + 0.35
+    left, below = (0.55, 0.3) if bare else (0.8, 0.55)
+    across, down, found = (width - 0.1) / cols, (end - start) / rows, []
+    for k in range(count or rows * cols):
+        x, y = k % cols * across + left, height - start - (k // cols + 1) * down + below
+        box = x / width, y / height, (across - left - 0.1) / width, (down - below - 0.35) / height
+        found.append(ax := whole.add_axes(box))
+        ax.xaxis.set_label_coords(0.5, -0.3 / (down - below - 0.35))
+        ax.yaxis.set_label_coords(-0.55 / (across - left - 0.1), 0.5)
+    return found
 
 
 def folded(title: str, width: int) -> str:
@@ -77,7 +106,7 @@ def text(value: Any) -> str:
 
 def finish(ax: "Axes", title: str, x: str = "", y: str = "", size: int = 11) -> "Axes":
     """Titles, and a quiet frame."""
-    ax.set_title(text(title), loc="left", fontsize=size)
+    ax.set_title(text(title), loc="left", fontsize=size, y=1.0)  # a given y spares a search
     ax.set(xlabel=x, ylabel=y)
     ax.spines[["top", "right"]].set_visible(False)
     return ax

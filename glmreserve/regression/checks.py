@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, special
 
+from glmreserve._lazy import linalg, special
 from glmreserve._types import Array
 from glmreserve.regression.identify import column_basis
 from glmreserve.regression.residuals import Residuals, freedom

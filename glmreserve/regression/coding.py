@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import patsy
-from scipy import sparse
 
+from glmreserve._lazy import sparse
 from glmreserve.errors import ModelError
 from glmreserve.regression.matrices import LARGE, Matrix, row_products
 

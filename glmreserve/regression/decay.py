@@ -1,8 +1,8 @@
 """Development past the data: how the growth of the factors dies away, and when a tail is paid."""
 
 import numpy as np
-from scipy import optimize
 
+from glmreserve._lazy import optimize
 from glmreserve._types import Array
 from glmreserve.regression.ratios import log_line
 

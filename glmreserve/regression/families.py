@@ -1,8 +1,8 @@
 """Power-variance families with a log link: Var X = scale * mean**power / weight."""
 
 import numpy as np
-from scipy import optimize, special
 
+from glmreserve._lazy import optimize, special
 from glmreserve._types import Array
 
 POWERS = {"odp": 1.0, "poisson": 1.0, "gamma": 2.0, "tweedie": 1.5, "normal": 0.0}

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize
 
+from glmreserve._lazy import optimize
 from glmreserve._text import number
 from glmreserve._types import Array
 from glmreserve.errors import ModelError
 from glmreserve.regression.families import in_support, profile_loglike
-from glmreserve.regression.identify import in_span, row_space
+from glmreserve.regression.identify import fits_exactly, row_space
 from glmreserve.regression.matrices import Matrix, least_squares, row_squares
 from glmreserve.regression.mixed.fit import solve_penalised
 from glmreserve.regression.newton import Newton
@@ -112,7 +112,7 @@ def refuse_negative_sums(problem: Problem) -> None:
     if len(suspects) == 0:
         return
     members, fixed = grid.members(suspects, used), np.flatnonzero(~problem.penalised)
-    for k in np.flatnonzero(in_span(problem.design[used][:, fixed], members))[::-1]:
+    for k in np.flatnonzero(fits_exactly(problem.design[used][:, fixed], members))[::-1]:
         group = int(suspects[k])
         total = number(0.0 if sums[group] > -1e-12 * sizes[group] else sums[group])
         rest = (amounts[members[:, k]] > 0).any()

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, optimize, sparse
 
+from glmreserve._lazy import lapack, optimize, sparse
 from glmreserve._types import Array
 from glmreserve.regression.matrices import (
     Matrix,
@@ -39,10 +39,14 @@ class RowSpace:
 
 def _independent(rows: Array) -> tuple[Array, Array]:
     """The columns that add to those before, and every column's coordinates on their span."""
-    root = np.asarray(np.linalg.qr(rows, mode="r"))
-    least = _RANK_TOLERANCE * np.maximum(np.linalg.norm(root, axis=0), 1e-3)
-    if len(root) == len(least) and (np.abs(root.diagonal()) > least).all():
-        return np.ones(len(least), dtype=bool), root
+    kept = counts(rows) > 0  # an empty column is the usual cause, and would spoil the quick test
+    root = np.asarray(np.linalg.qr(rows[:, kept], mode="r"))
+    least = _RANK_TOLERANCE * np.maximum(np.linalg.norm(rows, axis=0), 1e-3)
+    whole = np.zeros((len(root), len(kept)))
+    whole[:, kept] = root
+    if len(root) == root.shape[1] and (np.abs(root.diagonal()) > least[kept]).all():
+        return kept, whole
+    root = whole
     basis, count, kept = np.zeros((len(root), len(root))), 0, np.zeros(len(least), dtype=bool)
     for k, column in enumerate(root.T):
         done = basis[:count]
@@ -72,7 +76,7 @@ def row_space(matrix: Matrix, rows: Array) -> RowSpace:
     kept, root = (_independent_sparse if is_sparse(matrix) else _independent)(scaled[rows])
     null = np.eye(len(kept))[:, ~kept]
     if null.size and kept.any():
-        null[kept] = -linalg.solve_triangular(root[:, kept], root[:, ~kept], check_finite=False)
+        null[kept] = -lapack.dtrtrs(root[:, kept], root[:, ~kept])[0]
     outside = scaled @ null
     outside[np.abs(outside) < _SPAN_TOLERANCE] = 0.0
     return RowSpace(kept, null, outside)
@@ -82,21 +86,30 @@ def column_basis(matrix: Array) -> Array:
     """Orthonormal columns that span those of `matrix`, whatever their units."""
     size = np.abs(matrix).max(axis=0, initial=0.0)
     scaled = matrix[:, size > 0] / size[size > 0]
-    return linalg.orth(scaled, rcond=_RANK_TOLERANCE) if size.any() else scaled
+    if not size.any():
+        return scaled
+    basis, lengths, _ = np.linalg.svd(scaled, full_matrices=False)
+    return basis[:, lengths > _RANK_TOLERANCE * lengths[0]]
+
+
+def _is_nothing(gaps: Array, vectors: Array) -> Array:
+    return np.abs(gaps).max(axis=0) <= _SPAN_TOLERANCE * np.maximum(np.abs(vectors).max(axis=0), 1)
+
+
+def fits_exactly(matrix: Matrix, vectors: Array) -> Array:
+    """As `in_span`, and quicker, for columns that are independent."""
+    blocks = np.array_split(vectors, 1 + vectors.size // 4_000_000, axis=1)
+    return np.concatenate(
+        [_is_nothing(x - matrix @ least_squares(matrix, x * 1.0), x) for x in blocks]
+    )
 
 
 def in_span(matrix: Matrix, vectors: Array) -> Array:
     """Whether each column of `vectors` is a combination of the columns of `matrix`."""
     if is_sparse(matrix := packed(matrix)):
-        matrix = matrix[:, np.flatnonzero(_independent_sparse(matrix)[0])]
-        blocks = np.array_split(vectors, 1 + vectors.size // 4_000_000, axis=1)
-        gaps = np.concatenate(
-            [np.abs(x - matrix @ least_squares(matrix, x * 1.0)).max(axis=0) for x in blocks]
-        )
-    else:
-        basis = column_basis(matrix)
-        gaps = np.abs(vectors - basis @ (basis.T @ vectors)).max(axis=0)
-    return gaps <= _SPAN_TOLERANCE * np.maximum(np.abs(vectors).max(axis=0), 1)
+        return fits_exactly(matrix[:, np.flatnonzero(_independent_sparse(matrix)[0])], vectors)
+    basis = column_basis(matrix)
+    return _is_nothing(vectors - basis @ (basis.T @ vectors), vectors)
 
 
 def zero_cells(matrix: Matrix, grid: Grid, fitted: Array) -> Array:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
+from glmreserve._lazy import special
 from glmreserve._types import Array
 from glmreserve.triangle.grid import Grid
 
@@ -25,7 +25,7 @@ def _developed(ages: Array, length: float, lag: Array) -> Array:
 
 def _lag(ages: Array, developed: Array, length: float) -> tuple[Array, bool]:
     """The lag that comes nearest to the shares at two ages, and whether it meets them."""
-    from scipy import optimize
+    from glmreserve._lazy import optimize
 
     def gaps(lag: Array) -> Array:
         return _developed(ages, length, lag) - developed

@@ -6,8 +6,8 @@ A sparse one marks a row that can't be estimated by NaN in its first column alon
 from typing import Any, TypeAlias
 
 import numpy as np
-from scipy import linalg, sparse
 
+from glmreserve._lazy import lapack, linalg, sparse
 from glmreserve._types import Array
 
 #: An array, or one of scipy's sparse ones, which has no type hints.
@@ -98,17 +98,18 @@ def gram(matrix: Matrix) -> Array:
 def upper_factor(matrix: Matrix, ridge: Array) -> Array:
     """The R of a QR decomposition, after a row is added for each column in `ridge`."""
     if is_sparse(matrix):
-        upper, failed = linalg.lapack.dpotrf(gram(matrix) + np.diag(ridge * 1.0))
+        upper, failed = lapack.dpotrf(gram(matrix) + np.diag(ridge * 1.0))
         if not failed:
             return upper
     rows = np.vstack([dense(matrix), np.eye(len(ridge))[ridge]]) if ridge.any() else dense(matrix)
-    return np.triu(linalg.lapack.dgeqrf(rows, lwork=64 * len(ridge))[0][: len(ridge)])
+    return np.triu(lapack.dgeqrf(rows, lwork=64 * len(ridge))[0][: len(ridge)])
 
 
 def least_squares(matrix: Matrix, y: Array) -> Array:
     """The coefficients of independent columns."""
     if not is_sparse(matrix):
-        return np.linalg.lstsq(matrix, y, rcond=None)[0]
+        *_, coef, failed = lapack.dgels(matrix, y, lwork=64 * (matrix.shape[1] + y[0].size))
+        return np.linalg.lstsq(matrix, y, rcond=None)[0] if failed else coef[: matrix.shape[1]]
     factor = upper_factor(matrix, np.zeros(matrix.shape[1], dtype=bool)), False
     coef = linalg.cho_solve(factor, matrix.T @ y)
     return coef + linalg.cho_solve(factor, matrix.T @ (y - matrix @ coef))  # regains the digits

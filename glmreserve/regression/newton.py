@@ -1,8 +1,8 @@
 """Newton's method for log-link quasi-likelihoods, on many responses at once."""
 
 import numpy as np
-from scipy import sparse
 
+from glmreserve._lazy import sparse
 from glmreserve._types import Array
 from glmreserve.regression.matrices import Matrix, counts, dense, gram, is_sparse, row_products
 

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
 
+from glmreserve._lazy import lapack, linalg
 from glmreserve._types import Array
 from glmreserve.regression.formulas import Term
 from glmreserve.regression.identify import (
@@ -165,6 +165,6 @@ class Problem:
         seen, root = ~self.unseen, np.eye(len(self.unseen))
         rows = self.design[self.used] if seen.all() else self.design[self.used][:, seen]
         upper = upper_factor(scaled_rows(rows, np.sqrt(working_weights)), self.penalised[seen])
-        inverse, singular = linalg.lapack.dtrtri(upper)
+        inverse, singular = lapack.dtrtri(upper)
         root[np.ix_(seen, seen)] = np.inf if singular else inverse
         return root

@@ -3,8 +3,8 @@
 from functools import cache
 
 import numpy as np
-from scipy import special
 
+from glmreserve._lazy import special
 from glmreserve._types import Array
 
 _TABLE = 2**14

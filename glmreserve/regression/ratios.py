@@ -96,10 +96,10 @@ def fit_ratios(x: Array, y: Array, weights: Array, power: float, names: Sequence
     precision = np.where(regular, weights / np.abs(x) ** power, 0.0)
     slope = precision * x
     information = squares = (precision * x**2).sum(axis=-2)
-    if not (np.isfinite(squares).all() and np.count_nonzero(precision) == regular.sum()):
+    if not (math.isfinite(squares.sum()) and np.count_nonzero(precision) == np.count_nonzero(x)):
         raise ModelError(f"The exponent {power:g} is too extreme for amounts of this size.")
     pull, response = slope / squares[..., None, :], y
-    if power == 1 and (low := used & (x <= 0)).any():
+    if power == 1 and np.count_nonzero(low := used & (x <= 0)):
         # A ratio of sums counts pairs that start at or below zero, which no weight can express.
         # Their share is spread over the column, so that the regression gives that same ratio.
         low, volume = low.any(axis=(-2, -1), keepdims=True), (weights * x).sum(axis=-2)
@@ -150,7 +150,7 @@ def extrapolated(variance: Array, wanted: Array, rule: str | float = "mack") -> 
     """
     rows, filled = variance.reshape(-1, variance.shape[-1] or 1), variance.copy()
     last, values = -1, []
-    for place in np.flatnonzero(wanted & np.isnan(variance)).tolist():
+    for place in (wanted & np.isnan(variance)).ravel().nonzero()[0].tolist():
         k, j = divmod(place, rows.shape[1])
         if k != last:
             last, values = k, rows[k].tolist()

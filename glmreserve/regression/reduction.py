@@ -178,7 +178,10 @@ def _reduced(
         zero=zero,
         set_aside=int((zero & fitted).sum()),
         set_aside_parameters=(
-            int(row_space(matrix, fitted).kept.sum() - space.kept.sum()) if zero.any() else 0
+            memo.kept("rank", lambda: int(row_space(matrix, fitted).kept.sum()))
+            - int(space.kept.sum())
+            if zero.any()
+            else 0
         ),
         offset=0 * ones,
         weights=ones,

@@ -4,11 +4,11 @@ from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
-from scipy import sparse
 
+from glmreserve._lazy import sparse
 from glmreserve._types import Array
 from glmreserve.regression.glm import GLMFit, solver
-from glmreserve.regression.identify import in_span, row_space
+from glmreserve.regression.identify import fits_exactly, row_space
 from glmreserve.regression.matrices import dense, least_squares
 from glmreserve.triangle.stack import Stack
 
@@ -186,7 +186,7 @@ def is_chain_ladder(fit: GLMFit) -> bool:
     # With as many columns as that, a span that holds an arbitrary mix of the levels holds them all.
     levels = np.sin(1e3 * np.arange(1, len(live) + 1))[grid.groups[:, cells]].sum(axis=0)
     wanted = np.column_stack([levels, problem.offset[cells]])
-    return bool(in_span(problem.design[cells], wanted).all())
+    return bool(fits_exactly(problem.design[cells], wanted).all())
 
 
 def refitter(fit: GLMFit) -> NewtonRefit | ClosedFormRefit | SeparateRefits:

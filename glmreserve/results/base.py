@@ -1,6 +1,7 @@
 """What every fit returns. A method supplies cell means and variances; the rest is written here."""
 
 import inspect
+import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -45,6 +46,9 @@ class Results(Diagnostics, Review, Segments, Exported):
     Made by a model's ``fit()``, never directly.
     """
 
+    _model: Any
+    _fitted: Array
+    _mean: Array
     _title = "Results"
     _no_error = "can't be estimated"
     _case: Array | None = None  #: the case reserves by origin, in results of the unpaid
@@ -52,10 +56,7 @@ class Results(Diagnostics, Review, Segments, Exported):
     _keywords: Mapping[str, Any] = MappingProxyType({})  #: of the `fit` that made them
 
     def __init__(self, model: Any, grid: Grid, fitted: Array, notes: Iterable[str] = ()) -> None:
-        self._model = model
-        self._grid = grid
-        self._fitted = fitted
-        self._mean = fitted[grid.future]
+        vars(self).update(_model=model, _grid=grid, _fitted=fitted, _mean=fitted[grid.future])
         earning = earning_notes(model, grid, self._mean, self._noun, earned=self._is_earned)
         notes = [*self.triangle._notes, *grid.notes(), *without_earning(notes), *earning]
         self._notes = tuple(dict.fromkeys(notes))
@@ -192,11 +193,10 @@ class Results(Diagnostics, Review, Segments, Exported):
     def _estimates(self, weights: Array) -> list[Estimate]:
         """An estimate for each row of weights on the future cells."""
         with np.errstate(all="ignore"):
-            process, parameter = np.sqrt(np.maximum(self._variances(weights), 0.0))
-        if np.isinf(process).any() or np.isinf(parameter).any():
+            process, parameter = np.sqrt(np.maximum(self._variances(weights), 0.0)).tolist()
+        if math.inf in process or math.inf in parameter:
             raise ModelError("The prediction error overflows. Use a simpler model.")
-        figures = np.column_stack([weights @ self._mean, process, parameter])
-        return [Estimate(*row) for row in figures.tolist()]
+        return list(map(Estimate, (weights @ self._mean).tolist(), process, parameter))
 
     def _covariances(self, sums: Array) -> tuple[Array, Array]:
         """The process and the parameter covariances of some weighted sums."""
@@ -235,7 +235,8 @@ class Results(Diagnostics, Review, Segments, Exported):
     @cached_property
     def total(self) -> Estimate:
         """The reserve, as an `Estimate`."""
-        return replace(self._estimates(np.ones((1, len(self._mean))))[0], mean=self.reserve)
+        (found,) = self._estimates(self._grid.everything)
+        return Estimate(self.reserve, found.process_se, found.parameter_se)
 
     @cached_property
     def next_period(self) -> Estimate:
@@ -513,7 +514,7 @@ class Results(Diagnostics, Review, Segments, Exported):
     @property
     def _latest(self) -> float:
         """The sum of the latest amounts, and NaN if a gap leaves one of them unknown."""
-        return float(self._grid.latest[~self._grid.absent].sum())
+        return self._grid.latest_sum
 
     def _simulate_with(self, options: dict[str, Any]) -> Simulator:
         accepted = list(inspect.signature(self._simulator).parameters)

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
+from glmreserve._lazy import sparse
 from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import Caution, DataError, ModelError, about
 from glmreserve.regression.decay import decaying_shares
+from glmreserve.regression.matrices import Matrix
 from glmreserve.regression.ratios import fit_ratios, shares_of
 from glmreserve.regression.residuals import Residuals
 from glmreserve.results.base import Results
@@ -27,8 +28,8 @@ from glmreserve.triangle.triangle import Triangle
 class CellMap:
     """New future cells from old ones: ``spread @ (gather @ cells) + shift``."""
 
-    gather: sparse.csr_array
-    spread: sparse.csr_array
+    gather: Matrix
+    spread: Matrix
     shift: Array
 
     def __call__(self, cells: Array) -> Array:

@@ -162,17 +162,27 @@ class Diagnostics:
         check_choice("panel", panel, (None, *diagnostics.PANELS))
         if ax is not None and panel is None:
             raise ModelError('ax= takes a single panel. Name it, as in panel="calendar".')
+        return self._residual_page(panel, ax, regression)
+
+    def _residual_page(
+        self,
+        panel: str | None = None,
+        ax: "Axes | None" = None,
+        regression: Any = None,
+        *,
+        brief: bool = False,
+    ) -> Any:
         if isinstance(self._grid, Stack):
             book = cast("Results", self)
             name = book.segments[0] if regression is None else regression
-            return book[name].plot_diagnostics(panel, ax)
+            return book[name]._residual_page(panel, ax, brief=brief)
         fit, grid = self._judged, self._judged._grid
         with np.errstate(all="ignore"):
             sets = fit._residuals()
             check_choice("regression", regression, [None, *filter(None, sets)])
             name = regression or next(iter(sets))
             table, found = fit._residual_table(sets[name]), sets[name]
-            link_ratios = fit._link_ratio_tables()
+            link_ratios = None if brief or panel else fit._link_ratio_tables()
         times, place = np.unique(grid.time[found.rows, found.cols], return_inverse=True)
         for column, codes, labels in (
             ("origin", found.rows, grid.origins),
@@ -183,4 +193,6 @@ class Diagnostics:
         if panel is not None:
             return diagnostics.single(table, panel, found.response, ax)
         title = f"{self._title}: {name}" if name else self._heading
+        if brief:
+            return diagnostics.strip(table, title, found.response)
         return diagnostics.page(table, title, found.response, link_ratios)

@@ -6,8 +6,8 @@ from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
+from glmreserve._lazy import special
 from glmreserve._text import number
 from glmreserve._types import Array
 from glmreserve.errors import Caution, ModelError, check_choice, check_number, issue

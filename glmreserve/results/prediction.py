@@ -1,8 +1,8 @@
 """The errors and the quantiles of single cells."""
 
 import numpy as np
-from scipy import special
 
+from glmreserve._lazy import special
 from glmreserve._types import Array
 from glmreserve.regression.ratios import extrapolated
 from glmreserve.regression.residuals import Residuals

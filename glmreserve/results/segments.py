@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
+from glmreserve._lazy import special
 from glmreserve._text import listed, number
 from glmreserve._types import Array
 from glmreserve.errors import ModelError, check_number, quietly
@@ -113,7 +113,7 @@ class Segments:
         >>> paid = gr.datasets.load("taylor_ashe")
         >>> fits = {"a": gr.ChainLadder(paid).fit(), "b": gr.GLM(paid / 2).fit()}
         >>> gr.combine(fits, correlation=0.25).by_segment().allocated_se.round().tolist()
-        [2182155.0, 968901.0]
+        [2183010.0, 972866.0]
         """
         fit, stack, found = cast("Results", self), self._stack, self._by_segment
         table = summed_table(fit, found, stack.owner, stack.index)

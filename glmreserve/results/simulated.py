@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
+from glmreserve._lazy import sparse
 from glmreserve._text import capital, number
 from glmreserve._types import Array
 from glmreserve.errors import Caution, ModelError, issue
@@ -151,7 +151,9 @@ class SimulatedResults(Results):
     @cached_property
     def next_period(self) -> Estimate:
         """The next diagonal, as an `Estimate`."""
-        return self._periods[0] if self._periods else self.total
+        if not self._grid.horizon:
+            return self.total
+        return (self._periods if "_by_group" in vars(self) else self._first_periods(1))[0]
 
     @property
     def reserve(self) -> float:

@@ -12,15 +12,16 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
-from tqdm import tqdm
 
+from glmreserve._lazy import linalg
 from glmreserve._types import Array, Seed
-from glmreserve.errors import check_count
+from glmreserve.errors import ModelError, check_count
+from glmreserve.results.progress import progress_bar
 
 _CHUNK_CELLS = 80_000  # keeps a chunk's arrays in the processor's cache
 _KEPT_CELLS = 8_000_000  # past this, cells are drawn again when asked for, and not stored
-#: Set while an outer loop owns the cores and the progress bar.
+_WORKING = 4  # copies of the total that its moments and quantiles need
+#: Set while an outer loop owns the cores.
 NESTED = ContextVar("nested", default=False)
 
 
@@ -89,14 +90,33 @@ def worker_count(n_jobs: int) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def progress_bar(total: int, unit: str, wanted: bool) -> Any:
-    """A bar that appears only once the work has run for two seconds."""
-    hidden = not wanted or NESTED.get()
-    return tqdm(total=total, unit=f" {unit}", delay=2, leave=False, disable=hidden)
+def _memory() -> int:
+    """Bytes in this machine, or a guess."""
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError, OSError):
+        return 2**35
+
+
+def replicates_array(rows: int, n: int, beside: int = 0) -> Array:
+    """Room for `rows` numbers of each replicate, with as many `beside` them, or a refusal."""
+    each = 8 * (rows + beside + _WORKING)
+    if n * each <= (memory := _memory()):
+        try:
+            return np.empty((rows, n))
+        except MemoryError:
+            memory = n * each // 2
+    raise ModelError(
+        f"{n:,} replicates would take {n * each / 1e9:,.1f} GB of memory, and the limit here is "
+        f"about {memory // each:,} of them. 100,000 are enough for a 99.5% quantile."
+    )
 
 
 @cache
 def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    linalg.solve  # noqa: B018 (only a library that is loaded can be limited)
     return ThreadpoolController()
 
 
@@ -141,6 +161,7 @@ class Run:
         progress: bool,
     ) -> None:
         check_count("n", n, 2)
+        replicates_array(1, n, len(simulator.names))
         self.simulator, self.n, self.seed = simulator, n, seed_number(seed)
         self._centre, self._progress = centre, progress
         self._jobs = min(worker_count(-1), 8) if n_jobs is None else worker_count(n_jobs)
@@ -202,11 +223,14 @@ class Run:
 
         chunks = range(-(-self.n // self._chunk))
         jobs = 1 if NESTED.get() or self._kept else min(self._jobs, len(chunks))
-        samples, solutions = np.empty((len(centre), self.n)), None
+        samples, solutions = replicates_array(len(centre), self.n, len(self.simulator.names)), None
         first, second, cells = np.zeros(len(centre)), np.zeros(len(centre)), 0.0 * self._centre
         done = floored = 0
         pool = ThreadPoolExecutor(jobs)
-        with one_blas_thread(), progress_bar(self.n, "replicates", self._progress) as bar:
+        with (
+            one_blas_thread(),
+            progress_bar("Simulating", self.n, "replicates", self._progress) as bar,
+        ):
             try:
                 for part in (pool.map if jobs > 1 else map)(reduce, chunks):
                     place = slice(done, done := done + part[0].shape[1])
@@ -214,10 +238,10 @@ class Run:
                     first, second, cells = first + part[1], second + part[2], cells + part[3]
                     if part[4] is not None:
                         if solutions is None:
-                            solutions = np.empty((len(part[4]), self.n))
+                            solutions = replicates_array(len(part[4]), self.n)
                         solutions[:, place] = part[4]
                     floored += part[5]
-                    bar.update(min(self._chunk, self.n - bar.n))
+                    bar.update(self._chunk)
             finally:
                 pool.shutdown(cancel_futures=True)  # so that an interrupt stops the run
         self._store = None  # the kept draws hold it now, and it needn't be pickled twice

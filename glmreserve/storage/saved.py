@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from importlib import import_module
 from typing import Any, NoReturn
 
 import numpy as np
@@ -37,6 +38,14 @@ def _models(kind: Any = Model) -> dict[str, Any]:
     for child in kind.__subclasses__():
         found |= _models(child)
     return found
+
+
+def _known_models() -> dict[str, Any]:
+    """Ours, and those of any other package that has been imported."""
+    package = import_module("glmreserve")
+    for name in package.__all__:
+        getattr(package, name)
+    return _models()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -251,7 +260,7 @@ class SavedResults(Results):
 
         if id(self) in done:
             return done[id(self)]
-        recipe, kind = self._recipe, _models().get(self._recipe["model"])
+        recipe, kind = self._recipe, _known_models().get(self._recipe["model"])
         if kind is None or not {name for name, _ in self._steps()} <= set(_STEPS):
             raise ModelError(
                 f"The model {recipe['model']} isn't known here, so only its figures are."

@@ -173,6 +173,16 @@ class Grid:
         rows, cols = np.nonzero(self.future)
         return rows, cols
 
+    @shared
+    def everything(self) -> Array:
+        """The weights of the sum of all future cells, as one row."""
+        return np.ones((1, len(self.due)))
+
+    @property
+    def latest_sum(self) -> float:
+        """Of `latest`, and NaN if a gap leaves one of them unknown."""
+        return float(self.cumulative.take(self._latest_cells[0][self.ages > 0]).sum())
+
     @cached_property
     def latest(self) -> Array:
         """Latest cumulative of each origin."""
@@ -180,6 +190,11 @@ class Grid:
         values = self.cumulative.take(cells)
         values[new] = 0.0
         return values
+
+    @shared
+    def unknown_latest(self) -> Array:
+        """The open origins whose latest cumulative a gap leaves unknown."""
+        return np.isnan(self.latest) & self.open
 
     @shared
     def _latest_cells(self) -> tuple[Array, Array]:

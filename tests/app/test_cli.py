@@ -10,7 +10,7 @@ import pytest
 
 import glmreserve as gr
 from glmreserve.app.cli import main
-from glmreserve.app.methods import METHODS
+from glmreserve.app.method_names import METHODS
 from tests.helpers import (
     CASES,
     CLOSED,

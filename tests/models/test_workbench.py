@@ -198,7 +198,7 @@ def test_the_terms_plot_shows_the_curve_its_extrapolation_and_the_free_factors()
         np.isfinite(shown["Extrapolation"][:, 1]).sum() == 4
         and len(shown["Partial residuals"]) == 55
     )
-    for drawn in (figure, fit.plot_fitted(), fit.plot_diagnostics().subfigs[0]):
+    for drawn in (figure, fit.plot_fitted(), fit.plot_diagnostics()):
         assert HOERL in drawn.texts[0].get_text()
 
 

@@ -1,5 +1,6 @@
+import io
 import pickle
-import time
+import sys
 
 import numpy as np
 import pytest
@@ -7,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import glmreserve as gr
-from glmreserve.results import simulation
+from glmreserve.results import progress, simulation
 from tests.helpers import HIROTSU, HOERL, RAA, RIEGEL, TA, edited, quiet
 
 ODP = gr.GLM(TA).fit()
@@ -174,13 +175,33 @@ def test_raa_bootstraps(model):
     assert simulated.reserve == pytest.approx(52_135, rel=0.05)
 
 
-def test_a_progress_bar_appears_on_long_runs_only(capsys, monkeypatch):
-    ODP.bootstrap(100)
-    assert capsys.readouterr().err == ""
-    draws = simulation.Run._draws
-    monkeypatch.setattr(simulation.Run, "_draws", lambda *args: time.sleep(2.1) or draws(*args))
-    ODP.bootstrap(100)
-    assert "replicates" in capsys.readouterr().err
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+def test_a_progress_bar_is_one_for_a_long_job_on_a_terminal(monkeypatch):
+    book = gr.Portfolio({"a": TA, "b": TA})
+
+    def shown(stream, work):
+        monkeypatch.setattr(sys, "stderr", stream)
+        work()
+        return stream and stream.getvalue()
+
+    assert shown(Terminal(), lambda: ODP.bootstrap(100)) == ""
+    monkeypatch.setattr(progress, "_DELAY", 0)
+    assert "Simulating" in shown(Terminal(), lambda: ODP.bootstrap(100))
+    text = shown(Terminal(), lambda: book.fit(gr.GLM, bootstrap=100))
+    assert "Fitting" in text and "segments" in text and "replicates" not in text
+    assert shown(Terminal(), lambda: ODP.bootstrap(100, progress=False)) == ""
+    assert shown(io.StringIO(), lambda: ODP.bootstrap(100)) == ""
+    assert shown(None, lambda: ODP.bootstrap(100)) is None
+
+
+def test_too_many_replicates_are_refused_at_once():
+    for call in (ODP.bootstrap, lambda n: ODP.one_year("simulate", n=n)):
+        with pytest.raises(gr.ModelError, match="the limit here is about"):
+            call(10**12)
 
 
 def test_bad_options():

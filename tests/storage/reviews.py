@@ -15,6 +15,7 @@ SMALL = RIEGEL.drop_diagonals(2)
 AMOUNTS, CASES = (x.drop_diagonals(3) for x in (MEDMAL_PAID, CASE))
 INCURRED = gr.Triangle(AMOUNTS + CASES, kind="incurred")
 COUNTS = [x.drop_diagonals(3) for x in (PAID, REPORTED, CLOSED)]
+BOOK = {"medical": AMOUNTS / 1000, "motor": COUNTS[0]}
 
 
 def selection():
@@ -45,6 +46,9 @@ MAKERS = {
     "PaidIncurredChain": lambda: gr.PaidIncurredChain(AMOUNTS, INCURRED, 0.05).fit(),
     "GrowthCurve": lambda: gr.GrowthCurve(SMALL, "weibull", until=8).fit(),
     "Selection": selection,
+    "MultivariateChainLadder": lambda: gr.MultivariateChainLadder(BOOK, separate=2).fit(),
+    "Pooled": lambda: gr.GLM(BOOK, "C(segment):C(origin) + C(dev)").fit(),
+    "Combination": lambda: gr.combine({k: gr.Mack(x).fit() for k, x in BOOK.items()}, 0.25),
 }
 
 if __name__ == "__main__":

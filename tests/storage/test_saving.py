@@ -42,7 +42,8 @@ def assert_same(loaded, fit):
 
 
 def test_every_model_has_a_stored_file():
-    models = {x.__name__ for x in vars(gr).values() if isinstance(x, type) and issubclass(x, Model)}
+    things = [getattr(gr, name) for name in gr.__all__]
+    models = {x.__name__ for x in things if isinstance(x, type) and issubclass(x, Model)}
     assert models < set(MAKERS) == {x.stem for x in FOLDER.glob("*.json")}
 
 

@@ -1,6 +1,6 @@
 """The sum of results that were fitted apart."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, cast
@@ -25,6 +25,7 @@ from glmreserve.results.derived import for_each_segment
 from glmreserve.results.earning import without_earning
 from glmreserve.results.estimate import Estimate, SimulatedEstimate
 from glmreserve.results.one_year import MEANING, NoFormula, OneYear
+from glmreserve.results.progress import job, steps
 from glmreserve.results.simulated import SimulatedResults
 from glmreserve.results.simulation import seed_for, seed_number
 from glmreserve.triangle.stack import Stack, segment_name, stacked
@@ -42,10 +43,17 @@ def _recalled(parts: Mapping[Any, Any]) -> list[str]:
     ]
 
 
-def _each(parts: Mapping[Any, Any], work: Callable[[Any, Any], Any]) -> dict[Any, Any]:
+def _each(
+    parts: Mapping[Any, Any], work: Callable[[Any, Any], Any], progress: bool = False
+) -> dict[Any, Any]:
     """``work(name, fit)`` for each segment. A refusal names it."""
+    with job("Simulating the segments", progress):
+        return _named(steps(parts.items()), work)
+
+
+def _named(parts: Iterable[tuple[Any, Any]], work: Callable[[Any, Any], Any]) -> dict[Any, Any]:
     found = {}
-    for name, fit in parts.items():
+    for name, fit in parts:
         try:
             found[name] = work(name, fit)
         except NoFormula as error:
@@ -161,7 +169,9 @@ class CombinedResults(Results):
             return within_memory(found, n * len(self._mean))
 
         with quietly():
-            joined = self._joined(parts := _each(self._parts, simulated), number)
+            joined = self._joined(
+                parts := _each(self._parts, simulated, options.get("progress", True)), number
+            )
         joined._options = {
             "n": n,
             **{k: x for k, x in options.items() if k not in ("n_jobs", "progress")},
@@ -211,7 +221,7 @@ class CombinedResults(Results):
             return fit.one_year("simulate", n=n, seed=seed_for(number, name), progress=progress)
 
         with quietly():
-            return self._year_of(_each(self._parts, view), number)
+            return self._year_of(_each(self._parts, view, progress), number)
 
 
 def _sum(estimates: list[Estimate]) -> Estimate:

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
+from glmreserve._lazy import sparse
 from glmreserve.results.correlation import Correlation
 from glmreserve.results.simulated import SimulatedResults
 from glmreserve.results.simulation import Run, Simulator, Sums, seed_for

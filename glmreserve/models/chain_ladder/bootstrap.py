@@ -1,8 +1,8 @@
 """Bootstraps of the link-ratio regressions."""
 
 import numpy as np
-from scipy import sparse
 
+from glmreserve._lazy import sparse
 from glmreserve._types import Array
 from glmreserve.errors import Caution, ModelError, check_choice
 from glmreserve.models.chain import MackChain, step_names

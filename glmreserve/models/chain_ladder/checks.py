@@ -2,8 +2,8 @@
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
+from glmreserve._lazy import special
 from glmreserve._types import Array
 from glmreserve.models.chain import step_names
 from glmreserve.regression.checks import Check, f_test

@@ -157,7 +157,8 @@ class ChainLadder(Model[ChainLadderResults]):
     def _regressed(self, models: Sequence[Self], batch: Batch) -> tuple[RatioFit, Array]:
         """Each column on the one before, and the weights of all steps."""
         x, y = batch.amounts[..., :-1], batch.amounts[..., 1:]
-        used, weights = np.ones((2, *x.shape))
+        used = np.ones(x.shape)
+        weights = used.copy()
         for k, model in enumerate(models):
             filters = model.weights is not None or model.exclude is not None
             if filters or model.last or model.drop_high_low:

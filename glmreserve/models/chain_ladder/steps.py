@@ -98,7 +98,7 @@ def steps_of(
     if selected is not None:
         np.copyto(factor, selected, where=(chosen := ~np.isnan(selected)))
         _note_steps(batch, chosen, _SELECTED)
-    if (assumed := np.isnan(factor)).any():
+    if np.count_nonzero(assumed := np.isnan(factor)):
         assumed = _lacking_factors(batch, fit, factor, lenient)
     if rule == "loglinear":
         sigmas = np.reshape(list(map(without_trifles, fit.ratio, np.sqrt(known))), known.shape)
@@ -142,8 +142,8 @@ def note_awkward_pairs(batch: Batch, fit: RatioFit) -> None:
 def note_errors(batch: Batch, chain: MackChain, steps: Steps, by_rule: bool) -> None:
     """Warn of sigmas that the data can't give."""
     fit, count = steps.fit, steps.assumed.shape[1]
-    varied = batch.positive and count > 2 and (fit.variance[:, :-1] > 0).all()
-    if varied and (chain.variance > 0).all() and fit.information.all():
+    varied = batch.positive and count > 2 and fit.variance[:, :-1].min() > 0
+    if varied and chain.variance.min() > 0 and fit.information.min() > 0:
         return
     reached = batch.cells.ages[:, None] <= np.arange(1, chain.grid.shape[1])
     needed = ((batch.latest != 0)[:, :, None] & reached).any(axis=1)

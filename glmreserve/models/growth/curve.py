@@ -6,8 +6,8 @@ The shapes are the logarithms of omega and theta, with a column for each start o
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
+from glmreserve._lazy import special
 from glmreserve._types import Array
 
 LOWEST, HIGHEST = np.log([[0.05], [0.005]]), np.log([[20.0], [100.0]])

@@ -7,9 +7,8 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
-from statsmodels.regression.linear_model import GLS
 
+from glmreserve._lazy import linalg, linear_model
 from glmreserve._text import listed, number
 from glmreserve._types import Array, CellValues, LabelValues
 from glmreserve.errors import Caution, ModelError
@@ -18,7 +17,6 @@ from glmreserve.models.loss_ratio.generalized import GeneralizedLossRatio, check
 from glmreserve.models.loss_ratio.moments import least_variance_weights, volume_covariance
 from glmreserve.models.loss_ratio.residuals import of_loss_ratios
 from glmreserve.models.loss_ratio.simulation import ExtendedSimulator, Truth
-from glmreserve.regression import reporting
 from glmreserve.regression.ratios import RatioFit, extrapolated, fit_ratios
 from glmreserve.regression.residuals import Residuals
 from glmreserve.results.base import Results
@@ -91,6 +89,8 @@ class AdditiveResults(Results):
     @cached_property
     def regression(self) -> Any:
         """The statsmodels results for the increments over the exposure, by development."""
+        from glmreserve.regression import reporting
+
         if self._model._scheme != "optimal":
             return self._fit.regression(self._truth.variances, self._ratio_variances())
         cols, rows = np.nonzero(self._fit.regular.T)
@@ -99,7 +99,9 @@ class AdditiveResults(Results):
             for block, used in zip(_ratio_errors(self._truth), self._fit.regular.T, strict=True)
         ]
         design = pd.DataFrame(np.eye(len(blocks))[cols], columns=list(map(str, self._fit.names)))
-        results = GLS(self._fit.y[rows, cols], design, linalg.block_diag(*blocks)).fit(method="qr")
+        results = linear_model.GLS(self._fit.y[rows, cols], design, linalg.block_diag(*blocks)).fit(
+            method="qr"
+        )
         results.model.weights = self._truth.volumes[rows]
         return reporting.by_column(results, self._truth.variances, self._ratio_variances(), 0.0)
 

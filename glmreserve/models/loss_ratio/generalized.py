@@ -57,6 +57,8 @@ class GeneralizedLossRatio(Model[GeneralizedLossRatioResults]):
     (0.026148, 154.9411)
     """
 
+    _is_slow = True
+
     triangle: Triangle
     _: KW_ONLY
     epsilon: float | Literal["estimate"] = "estimate"

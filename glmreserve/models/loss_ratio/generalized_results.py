@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.regression.linear_model import GLS
 
+from glmreserve._lazy import linear_model, sparse
 from glmreserve._text import label, listed
 from glmreserve._types import Array
 from glmreserve.errors import ModelError, check_choice, check_number
@@ -61,7 +61,7 @@ def mean_regression(y: Array, covariance: Array, name: str) -> Any:
     """The generalized least squares mean of `y`, whose covariance is known."""
     known = covariance if (np.diag(covariance) > 0).all() else np.eye(len(y))
     with np.errstate(all="ignore"):
-        model = GLS(y, pd.DataFrame({name: np.ones(len(y))}), known)
+        model = linear_model.GLS(y, pd.DataFrame({name: np.ones(len(y))}), known)
         return model.fit(cov_type="fixed scale", cov_kwds={"scale": float(known is covariance)})
 
 
@@ -142,7 +142,20 @@ class GeneralizedLossRatioResults(Results):
 
     def _variances(self, weights: Array) -> tuple[Array, Array]:
         cells = np.outer(self._truth.volumes, self._truth.variances)[self._grid.future]
-        return weights**2 @ cells, self._quick.sums(weights).parameter_variance
+        known = [self._usual.get(row.tobytes()) for row in weights]
+        parameter = self._quick.sums(weights).parameter_variance if None in known else known
+        return weights**2 @ cells, np.array(parameter)
+
+    @cached_property
+    def _usual(self) -> dict[bytes, float]:
+        """The parameter variances of the tables' sums, all from one run."""
+        grid = self._grid
+        if self._quick.keeps_cells:
+            return {}
+        origins = grid.future_cells[0] == np.arange(grid.shape[0])[:, None]
+        sums = np.vstack([grid.everything, origins, grid.due == np.unique(grid.due)[:, None]])
+        variances = self._quick.sums(sparse.csr_array(sums)).parameter_variance
+        return dict(zip((row.tobytes() for row in sums), variances.tolist(), strict=True))
 
     def _simulator(self, method: str = "rerun") -> Simulator:
         check_choice("method", method, ("rerun", "fixed"))

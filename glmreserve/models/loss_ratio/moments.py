@@ -87,6 +87,24 @@ class Moments:
     def _px(self) -> Array:
         return (1 + _diagonal(self.q))[:, None, :] * self.x
 
+    def _inverse_blocks(self, k: int, origins: Array) -> Array:
+        """For each origin i, the inverse of ``x_ki P + (1 + x_ki) diag(P x_k)`` without i.
+
+        One set of eigenvectors serves a whole column, and a change of rank one removes i.
+        """
+        size, each = len(self.lognormal) - k, np.arange(len(origins))
+        root, x = self._px[:, k, :size, None] ** -0.5, self.x[:, k, origins, None]
+        scaled = (1 + self.q[:, :size, :size]) * root * _transposed(root)
+        sound = np.isfinite(scaled).all(axis=(1, 2), keepdims=True)  # a failed replicate stays NaN
+        values, vectors = np.linalg.eigh(np.where(sound, scaled, 0.0))
+        vectors = np.where(sound, vectors * root, np.nan)[:, None]
+        whole = vectors / (x * values[:, None] + 1 + x)[:, :, None] @ _transposed(vectors)
+        rows = whole[:, each, origins]
+        whole -= rows[..., None] * (rows / rows[:, each, origins, None])[:, :, None]
+        whole[:, each, origins] = 0.0
+        whole[:, each, :, origins] = 0.0
+        return whole
+
     @cached_property
     def weights(self) -> tuple[Array, Array]:
         """Step 1: the weight of each origin's given volume, and g.
@@ -97,10 +115,10 @@ class Moments:
         count, n = self.volumes.shape
         eye = np.eye(n)
         k, i = np.nonzero(self.observed & self.lognormal[:, None] & (np.arange(n) < n - 1))
-        own = self.x[:, k, i, None]
-        blocks = own[..., None] * (1 + self.q[:, None])
-        _diagonal(blocks)[:] += (1 + own) * self._px[:, k]
-        inverses = inverse_within(blocks, self.observed[k] & (np.arange(n) != i[:, None]))
+        inverses = np.zeros((count, len(i), n, n))
+        for column in np.unique(k).tolist():
+            own, size = np.flatnonzero(k == column), n - column
+            inverses[:, own[0] : own[-1] + 1, :size, :size] = self._inverse_blocks(column, i[own])
         pooled = (eye[:, i] @ inverses.reshape(count, len(i), -1)).reshape(count, n, n, n)
         unit = eye[:, :, None] * eye[:, None, :]
         # Row i of the solution holds the given volume's weight at i, and multipliers elsewhere.

@@ -1,8 +1,8 @@
 """The paid-incurred chain's one weighted regression, and the law of the future that it gives."""
 
 import numpy as np
-from scipy import linalg
 
+from glmreserve._lazy import linalg
 from glmreserve._types import Array
 from glmreserve.triangle.grid import Grid
 

@@ -12,7 +12,6 @@ from glmreserve.models.base import Model
 from glmreserve.models.chain import require_latest
 from glmreserve.models.priors.pattern import pattern_for
 from glmreserve.models.priors.results import PriorResults
-from glmreserve.regression import reporting
 from glmreserve.results.base import Results
 from glmreserve.results.experience import Reaction
 from glmreserve.triangle.triangle import Triangle
@@ -64,6 +63,8 @@ class PatternModel(Model[PriorResults]):
 
     def _regression(self, expected: Array, developed: Array) -> Any:
         """The increments against what the prior expects of them, with nothing left to estimate."""
+        from glmreserve.regression import reporting
+
         cells = ~np.isnan(self._grid.incremental) & (expected > 0)
         return reporting.of_offsets(self._grid.incremental[cells], expected[cells], intercept=False)
 

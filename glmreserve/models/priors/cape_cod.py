@@ -9,7 +9,6 @@ from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import Caution, ModelError, check_number
 from glmreserve.models.priors.base import PatternModel
-from glmreserve.regression import reporting
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,9 +70,12 @@ class CapeCod(PatternModel):
 
     def _regression(self, expected: Array, developed: Array) -> Any:
         """The log loss ratio: of the newest origin, or of each origin where there is a decay."""
+        from glmreserve.regression import reporting
+
         grid, used_up = self._grid, developed * self._priced_exposure([])
 
         def at(weights: Array, levels: Array) -> Any:
+
             claims, volume = (weights * np.nan_to_num(x) for x in (levels * grid.latest, used_up))
             usable = volume > 1e-12 * volume.max()
             for column in (claims, volume):  # rows without a log offset join the largest one

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
+from glmreserve._lazy import special
 from glmreserve._types import Array
 from glmreserve.errors import Caution
 from glmreserve.models.glm.model import GLM, GLMResults

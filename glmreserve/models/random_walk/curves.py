@@ -34,18 +34,23 @@ class CurveFamily:
     def _bounds(self) -> Array:
         return np.log(_BOUNDS[self.form])
 
+    @cached_property
+    def _times(self) -> tuple[Array, Array]:
+        t = (np.arange(1, self.steps + 1)[:, None] + (_NODES + 1) / 2).ravel()
+        return t, np.log(t)
+
     def integrals(self, shape: Array) -> Array:
         """The integral over each step, for each row of shape parameters."""
-        t = (np.arange(1, self.steps + 1)[:, None] + (_NODES + 1) / 2).ravel()
+        t, log_t = self._times
         first, second = np.exp(shape).T[:, :, None]
         if self.form == "exponential":
-            log = -self.power * first / second * np.expm1(second * np.log(t))
+            log = -self.power * first / second * np.expm1(second * log_t)
             values = np.exp(np.maximum(log, -300.0))  # underflow is slow, and nothing is lost
         elif self.form == "power":
             log = np.log1p(second / (1 + second) * (t - 1))
             values = np.exp(np.maximum(-self.power * first * (1 + 1 / second) * log, -300.0))
         else:
-            values = ((np.exp(-first * np.log(t)) + second) / (1 + second)) ** self.power
+            values = ((np.exp(-first * log_t) + second) / (1 + second)) ** self.power
         return (values.reshape(-1, len(_NODES)) @ (_WEIGHTS / 2)).reshape(len(shape), -1)
 
     def parameters(self, level: float, shape: Array) -> Array:
@@ -80,10 +85,10 @@ class CurveFamily:
         """Levenberg-Marquardt on every row at once, as scipy can't. Level, shape and loss."""
         low, high = self._bounds
         residual, level = self._misfit(shape, y)
-        damping = np.full(len(y), 1e-3)
+        damping, nudges, twice = np.full(len(y), 1e-3), 1e-6 * np.eye(2), np.repeat(y, 2, axis=0)
         for _ in range(rounds):
-            moved = [self._misfit(shape + 1e-6 * unit, y)[0] for unit in np.eye(2)]
-            slopes = (np.stack(moved, axis=1) - residual[:, None]) / 1e-6
+            moved = self._misfit((shape[:, None] + nudges).reshape(-1, 2), twice)[0]
+            slopes = (moved.reshape(len(y), 2, -1) - residual[:, None]) / 1e-6
             gradient = (slopes @ residual[..., None])[..., 0]
             free = ~(((shape <= low) & (gradient > 0)) | ((shape >= high) & (gradient < 0)))
             slopes, gradient = slopes * free[..., None], gradient * free
@@ -93,6 +98,8 @@ class CurveFamily:
             trial = np.clip(shape + np.clip(step[..., 0], -2, 2), low, high)
             new_residual, new_level = self._misfit(trial, y)
             better = (new_residual**2).sum(axis=1) < (residual**2).sum(axis=1)
+            if not (better | (damping < 1e6)).any():
+                break  # every later round would repeat this one
             shape = np.where(better[:, None], trial, shape)
             residual = np.where(better[:, None], new_residual, residual)
             level = np.where(better, new_level, level)

@@ -57,6 +57,8 @@ class RandomWalk(Model[RandomWalkResults]):
     2443
     """
 
+    _is_slow = True
+
     triangle: Triangle
     _: KW_ONLY
     drift: Form = "auto"

@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
+from glmreserve._lazy import sparse
 from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import Caution, ModelError

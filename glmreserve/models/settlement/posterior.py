@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
+from glmreserve._lazy import special
 from glmreserve._types import Array
 
 

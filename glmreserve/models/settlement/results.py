@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.regression.linear_model import WLS
-from statsmodels.tools.sm_exceptions import ModelWarning
 
+from glmreserve._lazy import linear_model, model_warnings
 from glmreserve._text import label
 from glmreserve._types import Array
 from glmreserve.errors import Caution, ignoring
@@ -148,9 +147,9 @@ class PosteriorFit(Results):
         (design, variance), source = self._least_squares, self._source
         used = source.posterior.used
         y = pd.Series(source.posterior.y[used] + source.level_mean, np.flatnonzero(used))
-        with np.errstate(all="ignore"), ignoring(ModelWarning):
+        with np.errstate(all="ignore"), ignoring(model_warnings.ModelWarning):
             # Gaps can leave a level undetermined
-            model = WLS(y, design[used.ravel()], 1 / variance[np.nonzero(used)[1]])
+            model = linear_model.WLS(y, design[used.ravel()], 1 / variance[np.nonzero(used)[1]])
             return without_formula(model.fit(cov_type="fixed scale"))
 
     def _residuals(self) -> dict[str, Residuals]:

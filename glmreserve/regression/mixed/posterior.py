@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy import special
 
+from glmreserve._lazy import special
 from glmreserve._types import Array
 from glmreserve.regression.mixed.fit import Mixed
 from glmreserve.regression.mixed.reml import State, with_weak_priors

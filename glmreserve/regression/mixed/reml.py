@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
 
+from glmreserve._lazy import lapack
 from glmreserve._types import Array
 from glmreserve.regression.matrices import (
     Matrix,
