@@ -17,7 +17,16 @@ if TYPE_CHECKING:
     from glmreserve.analysis.variance_power import select_variance_power
     from glmreserve.app.report import report
     from glmreserve.app.workbook.book import to_excel
-    from glmreserve.errors import DataError, ModelError, ReservingError, ReservingWarning
+    from glmreserve.errors import (
+        AssumptionWarning,
+        ConvergenceWarning,
+        DataError,
+        DataWarning,
+        ExtrapolationWarning,
+        ModelError,
+        ReservingError,
+        ReservingWarning,
+    )
     from glmreserve.io.reader import read_triangle
     from glmreserve.models.book.multivariate import MultivariateChainLadder
     from glmreserve.models.chain_ladder.model import ChainLadder
@@ -55,6 +64,7 @@ __all__ = [
     "PPCF",
     "PPCI",
     "Additive",
+    "AssumptionWarning",
     "Benktander",
     "BornhuetterFerguson",
     "CapeCod",
@@ -62,9 +72,12 @@ __all__ = [
     "ChainLadder",
     "ChangingSettlementRate",
     "Clark",
+    "ConvergenceWarning",
     "DataError",
+    "DataWarning",
     "Estimate",
     "ExpectedLoss",
+    "ExtrapolationWarning",
     "GeneralizedLossRatio",
     "GrowthCurve",
     "LogLinear",
@@ -117,6 +130,10 @@ _HOMES = {
     "select_variance_power": "analysis.variance_power",
     "report": "app.report",
     "to_excel": "app.workbook.book",
+    "AssumptionWarning": "errors",
+    "ConvergenceWarning": "errors",
+    "DataWarning": "errors",
+    "ExtrapolationWarning": "errors",
     "DataError": "errors",
     "ModelError": "errors",
     "ReservingError": "errors",

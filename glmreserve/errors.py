@@ -9,11 +9,20 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from numbers import Integral, Real
 from types import FrameType
-from typing import Any
+from typing import Any, ClassVar
 
 from glmreserve._text import listed
 
-__all__ = ["DataError", "ModelError", "ReservingError", "ReservingWarning"]
+__all__ = [
+    "AssumptionWarning",
+    "ConvergenceWarning",
+    "DataError",
+    "DataWarning",
+    "ExtrapolationWarning",
+    "ModelError",
+    "ReservingError",
+    "ReservingWarning",
+]
 
 
 class ReservingError(ValueError):
@@ -31,30 +40,79 @@ class ModelError(ReservingError):
 class ReservingWarning(UserWarning):
     """A figure was given, but read this before you rely on it.
 
-    The same text is kept in ``fit.warnings``. To silence it, use
-    ``warnings.simplefilter("ignore", glmreserve.ReservingWarning)``.
+    The same text is kept in ``fit.warnings``, with its class as ``category``. To silence one kind,
+    use ``warnings.simplefilter("ignore", glmreserve.ExtrapolationWarning)``.
     """
 
 
+class DataWarning(ReservingWarning):
+    """The data are odd, too few or perhaps misread, or some of them were left out."""
+
+
+class AssumptionWarning(ReservingWarning):
+    """The figure rests on an assumption or an option that may not be what you meant."""
+
+
+class ExtrapolationWarning(ReservingWarning):
+    """The forecast reaches well past what the data show."""
+
+
+class ConvergenceWarning(ReservingWarning):
+    """A search or a simulation didn't settle, or ended on a bound."""
+
+
 class Caution(str):
-    """A note that is also issued as a warning."""
+    """A note that is also issued as a warning. Only an older file's is of no narrower kind."""
+
+    category: ClassVar[type[ReservingWarning]] = ReservingWarning
+    issued = False  #: whether it is another fit's, and was issued when that was made
 
 
-class Doubt(Caution):
+class DataCaution(Caution):
+    """Issued as a `DataWarning`."""
+
+    category = DataWarning
+
+
+class AssumptionCaution(Caution):
+    """Issued as an `AssumptionWarning`."""
+
+    category = AssumptionWarning
+
+
+class ExtrapolationCaution(Caution):
+    """Issued as an `ExtrapolationWarning`."""
+
+    category = ExtrapolationWarning
+
+
+class ConvergenceCaution(Caution):
+    """Issued as a `ConvergenceWarning`."""
+
+    category = ConvergenceWarning
+
+
+class Doubt(DataCaution):
     """A warning on how the data were read, which is shown before any figure."""
-
-
-class Recalled(Caution):
-    """A warning of another fit, which was issued when that was made."""
 
 
 class Restatement(str):
     """The note that past amounts are restated, which stays with them wherever they go."""
 
 
-def about(subject: str, note: str) -> str:
+def about(subject: str, note: str, *, issued: bool = False) -> str:
     """A note of the same kind, after the name of what it concerns."""
-    return type(note)(f"{subject}: {note}")
+    named = type(note)(f"{subject}: {note}")
+    if isinstance(note, Caution):
+        vars(named).update(vars(note), issued=issued or note.issued)
+    return named
+
+
+def gravest(notes: Iterable[str]) -> type[Caution]:
+    """The kind of a warning that stands for several, so that no filter hides a graver one."""
+    kinds = set(map(type, notes))
+    order = (DataCaution, ConvergenceCaution, ExtrapolationCaution)
+    return next((x for x in order if any(issubclass(k, x) for k in kinds)), AssumptionCaution)
 
 
 # Unlike the warnings filter, a context variable is safe to set in threads.
@@ -99,8 +157,8 @@ def issue(notes: Iterable[str]) -> None:
     if _QUIET.get():
         return
     for note in dict.fromkeys(notes):
-        if isinstance(note, Caution) and not isinstance(note, Recalled):
-            warnings.warn(str(note), ReservingWarning, stacklevel=caller()[1])
+        if isinstance(note, Caution) and not note.issued:
+            warnings.warn(str(note), note.category, stacklevel=caller()[1])
 
 
 def check_choice(

@@ -9,7 +9,7 @@ import pandas as pd
 
 from glmreserve._lazy import special
 from glmreserve._types import Array
-from glmreserve.errors import Caution, ModelError, issue
+from glmreserve.errors import AssumptionCaution, ModelError, issue
 from glmreserve.models.formula_results import FormulaResults
 from glmreserve.regression.families import unit_deviance
 from glmreserve.regression.identify import in_span
@@ -156,7 +156,7 @@ def anova(*fits: Results | Mapping[Any, Results]) -> pd.DataFrame:
             p_value = special.fdtrc(added, 1e9 if fixed else df, statistic)
         elif before is not None:
             notes.append(
-                Caution(
+                AssumptionCaution(
                     f"{name!r} doesn't extend {before!r}, so there is no F test between them. "
                     "Compare their qaic."
                 )

@@ -20,7 +20,7 @@ from glmreserve.analysis.fitting import (
 )
 from glmreserve.analysis.portfolio import Portfolio
 from glmreserve.analysis.portfolio_results import failure_notes
-from glmreserve.errors import Caution, DataError, ModelError, check_choice, issue
+from glmreserve.errors import DataCaution, DataError, ModelError, check_choice, issue
 from glmreserve.plots import comparison
 from glmreserve.results.estimate import Estimate, SimulatedEstimate, probabilities
 from glmreserve.results.simulation import seed_for, seed_number
@@ -295,7 +295,7 @@ def backtest(
         table["baseline_crps"] = other["crps"].to_numpy()
         if len(reasons := other["error"][other["error"] != ""]):
             text = f"The baseline failed on {len(reasons):,} segments, which aren't compared."
-            notes.append(Caution(f"{text} The first: {reasons.iloc[0]}"))
+            notes.append(DataCaution(f"{text} The first: {reasons.iloc[0]}"))
     counts = _overall(table)
     if counts["refused"] == len(table):
         raise ModelError(f"No segment could be scored. {table['error'].iloc[0]}")

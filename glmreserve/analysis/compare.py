@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from glmreserve._text import capital, listed
-from glmreserve.errors import Caution, check_choice, issue
+from glmreserve.errors import AssumptionCaution, check_choice, issue
 from glmreserve.plots import comparison
 from glmreserve.results.base import Results, named_fits
 from glmreserve.results.estimate import Method, SimulatedEstimate
@@ -80,7 +80,7 @@ def unlike_notes(fits: Mapping[Any, Results]) -> list[str]:
     whole = [name for name, fit in fits.items() if fit._part_earned]
     if whole and any(fit._is_earned for fit in fits.values()):
         notes.append(f"{listed(whole)} includes claims yet to occur, unlike the earned figures.")
-    return [Caution(note) for note in notes]
+    return [AssumptionCaution(note) for note in notes]
 
 
 def _ultimates(fit: Results) -> pd.Series:

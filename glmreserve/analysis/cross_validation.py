@@ -13,6 +13,7 @@ from glmreserve.analysis.fitting import fitted
 from glmreserve.analysis.stability import judged_notes
 from glmreserve.errors import (
     Caution,
+    DataCaution,
     ModelError,
     ReservingError,
     check_count,
@@ -210,7 +211,9 @@ def cross_validate(
         if refusals:
             fate = "those diagonals are scored for no model" if found[name] else "it has no score"
             why = next(iter(refusals.values()))
-            notes.append(Caution(f"{name} can't be fitted at {listed(refusals)}, so {fate}. {why}"))
+            notes.append(
+                DataCaution(f"{name} can't be fitted at {listed(refusals)}, so {fate}. {why}")
+            )
         if any(part["se"].isna().any() for part in found[name].values()):
             notes.append(f"{name} has no error in some cells, whose score is the absolute error.")
     table = _joined(found, grid) if any(found.values()) else pd.DataFrame()

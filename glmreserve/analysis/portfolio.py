@@ -18,7 +18,16 @@ from glmreserve.analysis.fitting import Bootstrap, bootstrap_options
 from glmreserve.analysis.parallel import one_by_one, run_each
 from glmreserve.analysis.portfolio_fits import Plan
 from glmreserve.analysis.portfolio_results import PortfolioResults
-from glmreserve.errors import Caution, DataError, Doubt, ModelError, ReservingError, issue, quietly
+from glmreserve.errors import (
+    Caution,
+    DataCaution,
+    DataError,
+    Doubt,
+    ModelError,
+    ReservingError,
+    issue,
+    quietly,
+)
 from glmreserve.io import reader
 from glmreserve.io.plausibility import without_filling
 from glmreserve.io.source import Source
@@ -89,14 +98,16 @@ def _name_notes(names: Collection[Any]) -> list[str]:
     notes: list[str] = []
     if totals := _totals(names):
         notes.append(
-            Caution(
+            DataCaution(
                 f"Segment {listed(totals, 3)} looks like a sum of others, and would count twice in "
                 "the total. Remove it, or rename it."
             )
         )
     spellings = Counter(str(name).casefold() for name in names)
     if alike := [name for name in names if spellings[str(name).casefold()] > 1]:
-        notes.append(Caution(f"Segments {listed(alike)} differ only in case. Check the spelling."))
+        notes.append(
+            DataCaution(f"Segments {listed(alike)} differ only in case. Check the spelling.")
+        )
     return notes
 
 
@@ -162,7 +173,7 @@ class Portfolio(Mapping[Any, Triangle]):
             text = (
                 f"{len(errors)} of {len(segments)} segments give no triangle: {listed(errors, 3)}."
             )
-            issue([Caution(f"{text} The reasons are in errors, and in every table of fits.")])
+            issue([DataCaution(f"{text} The reasons are in errors, and in every table of fits.")])
         return portfolio
 
     @classmethod
@@ -296,7 +307,7 @@ class Portfolio(Mapping[Any, Triangle]):
         if totals := _totals(groups):
             groups = {name: rows for name, rows in groups.items() if name not in totals}
             text = f"Segment {listed(totals, 3)} is taken for a sum of others, and is left out."
-            notes.append(Caution(f"{text} If it is a segment, rename it."))
+            notes.append(DataCaution(f"{text} If it is a segment, rename it."))
         for name, rows in groups.items():
             with suppress(ReservingError):  # met again, and recorded, below
                 drafts[name] = parsed.build(parsed.frame.take(rows))

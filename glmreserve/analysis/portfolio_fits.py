@@ -11,7 +11,7 @@ import numpy as np
 from glmreserve.analysis.factory import Factory
 from glmreserve.analysis.fitting import fitted
 from glmreserve.analysis.parallel import Batch, one_by_one
-from glmreserve.errors import Caution, Doubt, ReservingError
+from glmreserve.errors import Caution, Doubt, ReservingError, gravest
 from glmreserve.models.base import Model
 from glmreserve.models.book.combined import within_memory
 from glmreserve.results.base import Results
@@ -32,6 +32,7 @@ class Segment(NamedTuple):
     noun: str = ""
     earned: float | None = None  #: where an origin isn't over
     doubted: bool = False  #: whether a warning is on how its data were read
+    gravest: str = ""  #: an empty warning of the gravest kind that it gave
     valuation: str = ""  #: its month, where it is known
 
     @classmethod
@@ -45,7 +46,16 @@ class Segment(NamedTuple):
             grid.valuation[:7] * grid.timeline.dated,
         )
         figures = fit.total, fit._latest, (ahead.mean, ahead.se)
-        return cls(*figures, " ".join(said), "", fit._noun, earned, doubted, month)
+        return cls(
+            *figures,
+            " ".join(said),
+            "",
+            fit._noun,
+            earned,
+            doubted,
+            gravest(said)() if said else "",
+            month,
+        )
 
 
 def _together(models: list[Any]) -> list[Any]:

@@ -11,7 +11,7 @@ import pandas as pd
 from glmreserve._text import capital, listed, number
 from glmreserve.analysis.compare import shared_noun
 from glmreserve.analysis.portfolio_fits import Plan, Segment
-from glmreserve.errors import Caution, Doubt, ModelError, issue, quietly
+from glmreserve.errors import Caution, DataCaution, Doubt, ModelError, gravest, issue, quietly
 from glmreserve.io.export import as_workbook, write_file
 from glmreserve.results.base import Results
 from glmreserve.results.correlation import total_of
@@ -21,13 +21,13 @@ from glmreserve.results.summary import Summary, Table
 from glmreserve.results.tables import as_named, error_table
 
 
-def failure_notes(table: pd.DataFrame) -> list[str]:
-    """One warning for the segments that failed, and one for those that warned."""
+def failure_notes(table: pd.DataFrame, kind: type[Caution] = DataCaution) -> list[str]:
+    """One warning for the segments that failed, and one for those that warned, of that `kind`."""
     notes: list[str] = []
     for column, verb in (("error", "failed"), ("warnings", "gave warnings")):
         if len(said := np.flatnonzero(table[column].to_numpy(dtype=object) != "")):
             notes.append(
-                Caution(
+                (DataCaution if column == "error" else kind)(
                     f"{len(said):,} of {len(table):,} segments {verb}: see the column {column!r}. "
                     f"For {table.index[said[:1]].tolist()[0]}: {table[column].iloc[said[0]]}"
                 )
@@ -66,7 +66,10 @@ class PortfolioResults(Table):
             results["measure"] = [row.noun for row in rows]
         if "IBNR" in nouns and len(nouns) > 1:
             text = "Some segments' figures are IBNR and others' are not, so their total is neither."
-            notes = [*notes, mixed := Caution(f"{text} Use unpaid(paid) for the incurred ones.")]
+            notes = [
+                *notes,
+                mixed := DataCaution(f"{text} Use unpaid(paid) for the incurred ones."),
+            ]
             issue([mixed])
         if doubted := [name for name, row in zip(outcomes, rows, strict=True) if row.doubted]:
             text = f"The data of {listed(doubted, 3)} may be misread: see the warnings below."
@@ -74,7 +77,7 @@ class PortfolioResults(Table):
         results._months = {name: row.valuation for name, row in zip(outcomes, rows, strict=True)}
         results._estimates = {k: x.total for k, x in outcomes.items() if not isinstance(x, str)}
         results._plan, results._notes = plan, notes
-        issue(failure_notes(results))
+        issue(failure_notes(results, gravest(row.gravest for row in rows)))
         return results
 
     @property
@@ -143,7 +146,7 @@ class PortfolioResults(Table):
             total = replace(total, note=f"{total.note} {text}")
         if failed := errors.index[errors != ""].tolist():
             text = f"The total leaves out the {len(failed):,} that failed: {listed(failed, 3)}."
-            issue([Caution(text)])
+            issue([DataCaution(text)])
             total = replace(total, note=f"{total.note} {text}")
         return total
 

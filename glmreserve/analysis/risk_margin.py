@@ -8,7 +8,15 @@ import pandas as pd
 
 from glmreserve._text import number
 from glmreserve._types import Array, Seed
-from glmreserve.errors import Caution, ModelError, check_choice, check_number, issue, quietly
+from glmreserve.errors import (
+    AssumptionCaution,
+    Caution,
+    ModelError,
+    check_choice,
+    check_number,
+    issue,
+    quietly,
+)
 from glmreserve.results.base import Results, named_fits
 from glmreserve.results.discounting import Rate, discount_factors, outstanding, present_weights
 from glmreserve.results.estimate import Method
@@ -95,7 +103,7 @@ def _capital(
         crowded = np.array([bool(e._doubts()) for e in years], dtype=bool) & (skewed < normal)
         if crowded.any():
             notes.append(
-                Caution(
+                AssumptionCaution(
                     "In some years the reserve is tiny beside its error. A lognormal law would "
                     "understate the capital there, so the normal one is used."
                 )
@@ -118,7 +126,7 @@ def _capital(
             'proportion to it. Use method="quantile", or one_year="simulate".'
         )
     notes.append(
-        Caution(
+        AssumptionCaution(
             f"{cause} The first year's capital is therefore the {level:.1%} quantile of the whole "
             "run-off less its mean, which overstates a single year's risk, and it falls in "
             'proportion to the outstanding reserve. For one year, give one_year="simulate".'
@@ -218,15 +226,21 @@ def risk_margin(
         notes.append(f"Capital costs {100 * cost_of_capital:g}%, at the end of each year.")
     if margin < 0:
         notes.append(
-            Caution("The law is so skewed that the quantile lies below the mean. Use a higher q.")
+            AssumptionCaution(
+                "The law is so skewed that the quantile lies below the mean. Use a higher q."
+            )
         )
     if value._safe_method or fit.total._safe_method:
         notes.append(
-            Caution("The reserve is tiny beside its error, so its law is taken as normal.")
+            AssumptionCaution(
+                "The reserve is tiny beside its error, so its law is taken as normal."
+            )
         )
     if fit.total.process_se == 0 < fit.se:
         notes.append(
-            Caution("The fit has no process error, so the margin is too low. Simulate a process.")
+            AssumptionCaution(
+                "The fit has no process error, so the margin is too low. Simulate a process."
+            )
         )
     issue(notes)
     notes += [note for note in fit._notes if isinstance(note, Caution)]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from glmreserve._text import capital, label, listed, number
 from glmreserve._types import Array
-from glmreserve.errors import Caution, ModelError, about, issue, quietly
+from glmreserve.errors import DataCaution, ModelError, about, issue, quietly
 from glmreserve.plots import review
 from glmreserve.results.base import Results, named_fits
 from glmreserve.results.experience import parts_reached
@@ -110,7 +110,7 @@ def _experience(fit: Results, later: list[Grid], notes: list[str]) -> Array:
     alike = [grid for grid in later if (grid.kind == "incurred") == (kind == "incurred")]
     if not alike:
         notes.append(
-            Caution(
+            DataCaution(
                 f"The later results have no {kind or 'paid'} triangle, so what the earlier fit of "
                 "those amounts would now give counts under assumptions."
             )

@@ -15,11 +15,15 @@ from glmreserve.analysis.fitting import (
     later_amounts,
 )
 from glmreserve.errors import (
+    AssumptionCaution,
     Caution,
+    DataCaution,
     ModelError,
     ReservingError,
     Restatement,
+    about,
     check_count,
+    gravest,
     issue,
     quietly,
 )
@@ -161,7 +165,7 @@ def judged_notes(model: Model[Any]) -> list[str]:
         )
     if any(isinstance(note, Restatement) for x in model._triangles() for note in x._notes):
         notes.append(
-            Caution(
+            AssumptionCaution(
                 "The triangle is restated from its latest diagonal, so the refits see the future, "
                 "and are scored on amounts that were never observed. For a fair test, cut the "
                 "original triangles with as_of, and restate those."
@@ -227,11 +231,11 @@ def stability(
                 total, origins[k], periods[k] = _tables(fit, spread, now)
         except ReservingError as error:
             totals[k] = [name, *[np.nan] * len(_SCORES + _RUN_OFF), str(error)]
-            notes.append(Caution(f"The refit at {name} was refused. {error}"))
+            notes.append(DataCaution(f"The refit at {name} was refused. {error}"))
             continue
         totals[k] = [name, *total, ""]
         new = [x for x in without_earning(spread._notes) if x not in now.triangle._notes]
-        remarks += [f"At {name}: {text}" for text in new if isinstance(text, Caution)]
+        remarks += [about(f"At {name}", text) for text in new if isinstance(text, Caution)]
     if not origins:
         raise ModelError(f"No earlier valuation can be refitted. {totals[1][-1]}")
     index = pd.Index(list(totals), name="diagonals")
@@ -239,7 +243,11 @@ def stability(
     if table["se"].isna().all():
         notes.append("The method gives no prediction error here, so there are no percentiles.")
     if remarks:
-        notes.append(Caution(f"The refits gave {len(remarks)} warnings, which are in notes."))
+        notes.append(
+            gravest(remarks)(f"The refits gave {len(remarks)} warnings, which are in notes.")
+        )
     issue(notes)
     details = (pd.concat(parts, names=["diagonals"]) for parts in (origins, periods))
-    return Stability(table, next(details), next(details), (*notes, *remarks), now._title, now._noun)
+    return Stability(
+        table, next(details), next(details), (*notes, *map(str, remarks)), now._title, now._noun
+    )

@@ -7,7 +7,13 @@ import pandas as pd
 
 from glmreserve._lazy import optimize, special
 from glmreserve._types import CellValues
-from glmreserve.errors import Caution, ModelError, check_number, issue
+from glmreserve.errors import (
+    ConvergenceCaution,
+    DataCaution,
+    ModelError,
+    check_number,
+    issue,
+)
 from glmreserve.models.chain_ladder.model import ChainLadder
 from glmreserve.plots import comparison
 from glmreserve.regression.ratios import RatioFit
@@ -56,7 +62,7 @@ class VariancePower(Summarised):
         self.estimate, self._peak = float(found.x), -float(found.fun)
         if np.isinf(self.interval()).any():
             notes.append(
-                Caution(
+                ConvergenceCaution(
                     f"The interval is still open at the end of the search, from {_TRIALS[0]:g} to "
                     f"{_TRIALS[-1]:g}: these data say little of the power. Keep the default of 1."
                 )
@@ -161,7 +167,7 @@ def select_variance_power(
         fit = ChainLadder(triangle, weights=weights, exclude=exclude)._regress(notes)
         if (odd := (fit.weights > 0) & (fit.x <= 0)).any():
             notes.append(
-                Caution(
+                DataCaution(
                     f"The cumulative is not positive in {triangle._grid.name_cells(odd)}. A zero "
                     "is left out, and a negative one counts by its size."
                 )

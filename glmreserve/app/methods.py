@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from glmreserve.analysis.fitting import fitted
-from glmreserve.errors import Caution, ModelError, ReservingError, quietly
+from glmreserve.errors import DataCaution, ModelError, ReservingError, quietly
 from glmreserve.models.chain_ladder.model import ChainLadder
 from glmreserve.models.glm.model import GLM
 from glmreserve.models.log_linear import LogLinear
@@ -89,4 +89,4 @@ def standard_fits(
 
 def refusal_notes(refused: dict[str, str]) -> list[str]:
     """A warning for each method that `standard_fits` left out."""
-    return [Caution(f"{name} is left out. {why}") for name, why in refused.items()]
+    return [DataCaution(f"{name} is left out. {why}") for name, why in refused.items()]

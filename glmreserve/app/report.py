@@ -37,6 +37,7 @@ from glmreserve.errors import (
     ModelError,
     check_choice,
     check_count,
+    gravest,
     issue,
     quietly,
 )
@@ -253,5 +254,11 @@ def report(
             skip=skip,
         )
     if count := sum(isinstance(note, Caution) for note in notes):
-        issue([Caution(f"Read the warnings in the report before you pass it on: it has {count}.")])
+        issue(
+            [
+                gravest(notes)(
+                    f"Read the warnings in the report before you pass it on: it has {count}."
+                )
+            ]
+        )
     return Path(path)

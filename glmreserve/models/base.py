@@ -11,7 +11,7 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import Array, Seed
-from glmreserve.errors import Caution, DataError, ModelError, ReservingError, issue
+from glmreserve.errors import DataCaution, DataError, ModelError, ReservingError, issue
 from glmreserve.models.weights import nothing_excluded, out_of_line, typical_weight, weight_doubts
 from glmreserve.regression.formulas import right_hand_side, terms_of, updated
 from glmreserve.results.base import Results
@@ -367,7 +367,7 @@ class Model(Generic[R]):
             self._exposure()
         if (own := lacking & claims).any():
             notes.append(
-                Caution(
+                DataCaution(
                     f"Origin {listed(grid.origins[own])} has claims, but its exposure is missing, "
                     "zero or negative. It takes no part in the loss ratio, and is projected by the "
                     "pattern alone. To avoid that, give it a positive exposure."
@@ -378,7 +378,7 @@ class Model(Generic[R]):
             doubtful = np.isnan(volumes[idle]).any() or (idle[-1] and not lacking[-2:].all())
             text = f"Origin {listed(grid.origins[idle])} has no exposure, claims or reserve."
             notes.append(
-                Caution(f"{text} If it had business, give its exposure.") if doubtful else text
+                DataCaution(f"{text} If it had business, give its exposure.") if doubtful else text
             )
         volumes = np.where(volumes > 0, volumes, 0.0)
         notes += out_of_line(grid, volumes)

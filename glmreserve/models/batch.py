@@ -12,7 +12,8 @@ from glmreserve.triangle.grid import Grid
 class Batch:
     """The amounts with a leading axis, and each triangle's own notes or refusal."""
 
-    def __init__(self, grids: Sequence[Grid]) -> None:
+    def __init__(self, grids: Sequence[Grid], option: str = "factors") -> None:
+        self.option = option  #: the keyword with which the user selects a factor
         self.grids, self.cells = grids, grids[0]
         self.amounts = np.array([grid.cumulative for grid in grids])
         #: Whether every known amount is positive, which spares most of the checks.

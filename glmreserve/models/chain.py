@@ -10,7 +10,7 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import Caution, DataError, check_choice, check_number
+from glmreserve.errors import DataCaution, DataError, check_choice, check_number
 from glmreserve.regression.problem import EXPOSURE_METHODS
 from glmreserve.triangle.grid import Grid
 
@@ -155,7 +155,7 @@ def zero_latest_notes(grid: Grid) -> list[str]:
 
 def zero_latest(grid: Grid, empty: Array) -> str:
     """The warning for some origins."""
-    return Caution(
+    return DataCaution(
         f"The latest amount of origin {listed(grid.origin_names[empty])} is zero, so its reserve "
         f"is zero. If claims are still expected, use {EXPOSURE_METHODS}."
     )

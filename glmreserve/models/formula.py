@@ -9,7 +9,13 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import Array, CellValues
-from glmreserve.errors import Caution, DataError, ModelError, check_count
+from glmreserve.errors import (
+    AssumptionCaution,
+    DataCaution,
+    DataError,
+    ModelError,
+    check_count,
+)
 from glmreserve.models.base import Model, R, Triangles, left_out_cells
 from glmreserve.models.weights import with_future_weights
 from glmreserve.regression.covariates import with_covariates
@@ -92,7 +98,7 @@ class FormulaModel(Model[R]):
         except NotEstimable:
             problem = self._problem_on(grid)
             problem.notes.append(
-                Caution(
+                AssumptionCaution(
                     f"The forecast of {short} ends with its own data, before development {last}. "
                     "To carry it on, let the segments share a pattern, as in C(dev)."
                 )
@@ -133,7 +139,7 @@ class FormulaModel(Model[R]):
         problem.notes.extend(notes)
         if isinstance(grid, Stack) and len(grid.parts) > 1 and not self._tells_segments(problem):
             problem.notes.append(
-                Caution(
+                AssumptionCaution(
                     "The formula gives all the segments one level, however they differ in size. "
                     f'Give each its own, as in "{SHARED_PATTERN}", or an offset="np.log(exposure)".'
                 )
@@ -180,7 +186,7 @@ class FormulaModel(Model[R]):
 def scale_notes(problem: Problem, scale: float) -> list[str]:
     """Say plainly where the data tell nothing of the error."""
     if scale == 0:
-        return [Caution("The model fits every cell exactly, so its standard errors are zero.")]
+        return [DataCaution("The model fits every cell exactly, so its standard errors are zero.")]
     if not np.isnan(scale):
         return []
     cells = int(problem.used.sum())
@@ -192,7 +198,7 @@ def scale_notes(problem: Problem, scale: float) -> list[str]:
             f"once the zeros are set aside. Use a smaller formula, or {EXPOSURE_METHODS}."
         )
     return [
-        Caution(
+        DataCaution(
             f"No error can be estimated: {cells} cells leave no degrees of freedom for "
             f"{len(problem.names)} parameters. A smaller formula would leave some."
         )

@@ -9,7 +9,12 @@ import numpy as np
 from glmreserve._lazy import special
 from glmreserve._text import number
 from glmreserve._types import Array
-from glmreserve.errors import Caution, ModelError, check_choice
+from glmreserve.errors import (
+    AssumptionCaution,
+    ExtrapolationCaution,
+    ModelError,
+    check_choice,
+)
 from glmreserve.models.formula import FormulaModel, scale_notes
 from glmreserve.models.formula_results import FormulaResults
 from glmreserve.regression.dispersion import BY_SEGMENT
@@ -55,7 +60,9 @@ class LogLinearResults(FormulaResults):
             leverage = np.subtract(*((part**2).sum(axis=1) for part in parts))
         if np.isnan(self._scale):
             correction = np.ones(len(own))
-            notes.append(Caution("Without a variance, the forecasts are medians and not means."))
+            notes.append(
+                AssumptionCaution("Without a variance, the forecasts are medians and not means.")
+            )
         else:
             df: Array | float = problem.df
             if model._scale_formula == BY_SEGMENT:
@@ -69,7 +76,7 @@ class LogLinearResults(FormulaResults):
             )
         if mixed is not None and (leverage * self._scale > 2)[problem.future].any():
             notes.append(
-                Caution(
+                ExtrapolationCaution(
                     "The random terms are so uncertain in the furthest cells that their means are "
                     f"up to {number(correction[problem.future].max())} times the medians, and are "
                     "unreliable. Use a GLM, whose means don't grow with that, or a shorter tail."
@@ -77,7 +84,7 @@ class LogLinearResults(FormulaResults):
             )
         elif (correction[problem.future] > 3).any():
             notes.append(
-                Caution(
+                AssumptionCaution(
                     f"The variance of the logarithms is so large ({number(self._scale)}) that "
                     f"means are up to {number(correction[problem.future].max())} times the "
                     "medians, and are unreliable. Use exclude= on tiny increments, or a GLM."

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from glmreserve._types import Array
-from glmreserve.errors import Caution, ModelError
+from glmreserve.errors import AssumptionCaution, ModelError
 from glmreserve.regression.interpolation import Curve
 from glmreserve.results.base import Results
 from glmreserve.triangle.averages import averages_of
@@ -37,7 +37,11 @@ def other_kind(theirs: Grid, ours: Grid) -> tuple[str, ...]:
     if not (theirs.kind and ours.kind and theirs.kind != ours.kind):
         return ()
     text = f"The pattern is of {theirs.kind} amounts, and the triangle of {ours.kind} ones"
-    return (Caution(f"{text}, which develop at another speed. Use a pattern of the same kind."),)
+    return (
+        AssumptionCaution(
+            f"{text}, which develop at another speed. Use a pattern of the same kind."
+        ),
+    )
 
 
 def yearly_values(given: Any, grid: Grid) -> tuple[Array, Array, bool] | None:
@@ -92,7 +96,9 @@ def on_other_ages(given: Any, grid: Grid, notes: list[str]) -> tuple[Array, floa
         text = "The factors are taken as yearly, and are interpolated to the triangle's ages."
         cure = " To select single steps instead, give a list with one entry for each."
         notes.append(
-            Caution(text + cure) if fits or not isinstance(given, dict | pd.Series) else text
+            AssumptionCaution(text + cure)
+            if fits or not isinstance(given, dict | pd.Series)
+            else text
         )
     elif not same_ages(given._grid, grid):
         notes.append("The given fit's pattern is interpolated to the triangle's ages.")

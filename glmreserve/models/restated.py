@@ -11,8 +11,9 @@ from glmreserve._lazy import special
 from glmreserve._text import listed
 from glmreserve._types import Array, LabelValues
 from glmreserve.errors import (
-    Caution,
+    DataCaution,
     DataError,
+    ExtrapolationCaution,
     ModelError,
     Restatement,
     check_choice,
@@ -188,7 +189,7 @@ def adjust_case_reserves(
     notes = [f"The case reserves are restated with a trend of {trend:.1%}. {_LEFT_OUT}"]
     if (kept := np.isnan(amounts) & (np.abs(case) > 0) & ~latest).any():
         notes.append(
-            Caution(
+            DataCaution(
                 f"The amount in {grid.name_cells(kept, 2)} can't be restated, and stays as it was: "
                 "a count is missing, or the column's latest cell has no open claim."
             )
@@ -283,6 +284,8 @@ def adjust_settlement_rate(
     ):
         if cells.any():
             notes.append(
-                Caution(f"The restated amount {fault} in {grid.name_cells(cells)}. Check it.")
+                ExtrapolationCaution(
+                    f"The restated amount {fault} in {grid.name_cells(cells)}. Check it."
+                )
             )
     return _restated(paid, amounts, notes, diagnostic, Triangle._of(closed.holding(wanted)))

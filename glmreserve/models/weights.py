@@ -8,7 +8,7 @@ import pandas as pd
 
 from glmreserve._text import listed, number
 from glmreserve._types import Array
-from glmreserve.errors import Caution
+from glmreserve.errors import AssumptionCaution, DataCaution
 from glmreserve.triangle.expressions import evaluate, ranges
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.scope import Scope, names_in
@@ -24,7 +24,7 @@ def nothing_excluded(parts: list[str], among_others: bool, table: pd.DataFrame, 
     if among_others:
         text = f"In exclude, {listed(parts)} selects no {what}."
     known = ranges(names_in(" ".join(parts)), table[table["observed"]], "In the data")
-    return Caution(" ".join(filter(None, (text, _LATER_CELL * steps, known))))
+    return AssumptionCaution(" ".join(filter(None, (text, _LATER_CELL * steps, known))))
 
 
 def weight_doubts(
@@ -34,7 +34,9 @@ def weight_doubts(
     notes: list[str] = []
     zero = weights[:, :2] == 0
     if steps and grid.shape[1] > 1 and not zero[:, 0].all() and (zero[:, 0] & ~zero[:, 1]).any():
-        notes.append(Caution(f"A zero weight at dev == 1 leaves nothing out. {_LATER_CELL}"))
+        notes.append(
+            AssumptionCaution(f"A zero weight at dev == 1 leaves nothing out. {_LATER_CELL}")
+        )
     if not isinstance(option, str):
         return notes
     past = table[grid.time.ravel() <= grid.now]
@@ -49,7 +51,7 @@ def weight_doubts(
         level = evaluate(held, table, scope, "weights").reshape(grid.shape)
         if (grid.future & (level > 0) & (weights > level * (1 + 1e-9))).any():
             notes.append(
-                Caution(
+                AssumptionCaution(
                     f"{_GROWING}, which shrinks the process error. If they are only meant to "
                     f'favour recent cells, hold them level: weights="{held}".'
                 )
@@ -74,7 +76,7 @@ def with_future_weights(
     given = np.where(np.isfinite(weights) & (weights > 0), weights, np.nan)
     if (lacking := ahead & np.isnan(given)).any():
         # Where all weights are alike, that one is plainly what the user means.
-        kind = str if (weights[fitted] == typical).all() else Caution
+        kind = str if (weights[fitted] == typical).all() else AssumptionCaution
         notes.append(
             kind(
                 f"Future cells without a positive weight take the latest diagonal's, "
@@ -88,7 +90,7 @@ def with_future_weights(
     if not said and (ahead & (given > np.maximum(most, own) * (1 + 1e-9))).any():
         cure = f'weights="np.minimum({option}, {most:.12g})"'
         notes.append(
-            Caution(
+            AssumptionCaution(
                 f"{_GROWING}, from at most {number(most)} in the data to "
                 f"{number(np.nanmax(given[ahead]))}, which shrinks the process error. If they are "
                 "only meant to favour recent cells, hold them level"
@@ -111,4 +113,4 @@ def out_of_line(grid: Grid, volumes: Array) -> list[str]:
         f"The exposure of origin {listed(grid.origins[odd])} is over a hundred times out of line "
         "with the others, and its claims are not. Check its unit."
     )
-    return [Caution(text)] if odd.any() else []
+    return [DataCaution(text)] if odd.any() else []

@@ -12,7 +12,13 @@ import numpy as np
 
 from glmreserve._text import number
 from glmreserve._types import Array, Seed
-from glmreserve.errors import Caution, ModelError, ReservingError, quietly
+from glmreserve.errors import (
+    AssumptionCaution,
+    ConvergenceCaution,
+    ModelError,
+    ReservingError,
+    quietly,
+)
 from glmreserve.models.chain_ladder.model import ChainLadder
 from glmreserve.results.base import Results
 from glmreserve.results.discounting import grain_notes, outstanding, years_due
@@ -162,7 +168,7 @@ def _ultimates(fit: Results, years: list[_Year], progress: bool, notes: list[str
     limit = 0.2 * totals.std() + 1e-9 * np.abs(totals).max()
     if gaps and (error := np.sqrt(np.mean(np.square(gaps)))) > limit:
         notes.append(
-            Caution(
+            ConvergenceCaution(
                 f"The method reacts unevenly to new data: whole refits differ from the replicates "
                 f"by about {number(error)}, so the one-year figures are rough."
             )
@@ -222,7 +228,7 @@ def simulated_year(view: Results, n: int, seed: Seed, progress: bool) -> OneYear
     total = replace(estimate(samples.sum(axis=0)), note=MEANING)
     if not np.any(fit._reaction().counted):
         notes.append(
-            Caution(
+            AssumptionCaution(
                 "The method's ultimates don't follow the claims, so its one-year error says "
                 "nothing of the risk. Use BornhuetterFerguson, or gr.select with override=."
             )
@@ -230,7 +236,7 @@ def simulated_year(view: Results, n: int, seed: Seed, progress: bool) -> OneYear
     if total.se > (1.05 + 2 / np.sqrt(n)) * view.se:
         cause = "a tail or a curve that is fitted again reacts more than its error allows for"
         notes.append(
-            Caution(
+            AssumptionCaution(
                 f"The one-year error exceeds that of the whole run-off, {number(view.se)}, which "
                 f"is therefore too low for this way of reserving, as when {cause}."
             )

@@ -13,7 +13,13 @@ import patsy.builtins
 
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import Caution, DataError, ModelError, ReservingError
+from glmreserve.errors import (
+    AssumptionCaution,
+    DataCaution,
+    DataError,
+    ModelError,
+    ReservingError,
+)
 from glmreserve.regression.coding import coded
 from glmreserve.regression.formulas import Term, terms_of
 from glmreserve.regression.matrices import Matrix, is_sparse, without_rows
@@ -284,7 +290,7 @@ def formula_doubts(formula: str, table: pd.DataFrame, scope: Scope, whole: str) 
         notes += doubts(code, table, scope, whole)
         if found := re.fullmatch(r"(?:re|rw|s)\(.*\bby ?= ?(origin|calendar) *[,)].*", code):
             notes.append(
-                Caution(
+                AssumptionCaution(
                     f"In {code}, by={found[1]} multiplies the term by that number. To give each "
                     f"{found[1]} its own, write by=C({found[1]})."
                 )
@@ -292,7 +298,7 @@ def formula_doubts(formula: str, table: pd.DataFrame, scope: Scope, whole: str) 
         text = code in table and not pd.api.types.is_numeric_dtype(table[code])
         if text and table[code].dropna().astype(str).str.fullmatch(r"[-+]?[\d.,]+%?").all():
             notes.append(
-                Caution(
+                DataCaution(
                     f"{code} holds numbers as text, so it counts as a factor. For a slope, convert "
                     f"it with pd.to_numeric. To confirm the factor, write C({code})."
                 )

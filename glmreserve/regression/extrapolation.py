@@ -6,7 +6,7 @@ import numpy as np
 
 from glmreserve._text import label, listed, number
 from glmreserve._types import Array
-from glmreserve.errors import Caution, about
+from glmreserve.errors import ExtrapolationCaution, about
 from glmreserve.regression.problem import Problem
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.stack import Stack, segment_name
@@ -122,4 +122,7 @@ def extrapolation_notes(problem: Problem, predictor: Array) -> list[str]:
     shape = np.where(problem.zero, 0.0, np.exp(predictor)).reshape(problem.grid.shape)
     mean = shape * np.exp(problem.offset).reshape(shape.shape)
     found = _upturn(problem, shape) + (_splines(problem) or _departures(problem, mean, shape))
-    return [Caution(x) for x in (*found, *_second_trend(problem), *_scale_departure(problem))]
+    return [
+        ExtrapolationCaution(x)
+        for x in (*found, *_second_trend(problem), *_scale_departure(problem))
+    ]

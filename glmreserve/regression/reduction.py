@@ -8,7 +8,7 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import Caution, ModelError, ReservingError
+from glmreserve.errors import AssumptionCaution, DataCaution, ModelError, ReservingError
 from glmreserve.regression.design import Design, build_design, term_name
 from glmreserve.regression.formulas import Term
 from glmreserve.regression.identify import (
@@ -51,7 +51,9 @@ def _with_slopes(design: Design, fitted: Array, notes: list[str]) -> Design:
     kept = np.append(np.ones(first, dtype=bool), row_space(smaller, fitted).kept[first:])
     names = [*design.names, *(f"{term.name}[{name}]" for term, name, _ in slopes)]
     if lost := list(compress(names, row_space(smaller, known).kept & ~kept)):
-        notes.append(Caution(f"The fitted cells don't determine {listed(lost)}, taken as zero."))
+        notes.append(
+            AssumptionCaution(f"The fitted cells don't determine {listed(lost)}, taken as zero.")
+        )
     terms = [*design.terms, *((term.code,) for term, *_ in slopes)]
     return replace(
         design,
@@ -159,7 +161,7 @@ def _reduced(
         # Where segments have different origins, their interaction can't be written without that.
         ragged = len({x.shape for x in parts_of(grid).values()}) > 1 and "segment" in names
         notes.append(
-            (str if ragged else Caution)(
+            (str if ragged else AssumptionCaution)(
                 f"The terms {names} are aliased, so {listed(left_out)} was left out. The forecast "
                 "is unaffected, but single coefficients have no meaning of their own. Remove a "
                 "term to avoid this."
@@ -219,4 +221,4 @@ def _zero_notes(grid: Grid, zero: Array, fitted: Array) -> list[str]:
     )
     if (rows & grid.future.any(axis=1)).any():
         text += f" If claims are still expected, use {EXPOSURE_METHODS}."
-    return [Caution(text)]
+    return [DataCaution(text)]

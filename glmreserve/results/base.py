@@ -187,8 +187,8 @@ class Results(Diagnostics, Review, Segments, Exported):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """The notes that were issued as warnings."""
-        return tuple(str(note) for note in self._notes if isinstance(note, Caution))
+        """The notes that were issued as warnings. Each is text, with its class in ``category``."""
+        return tuple(note for note in self._notes if isinstance(note, Caution))
 
     def _estimates(self, weights: Array) -> list[Estimate]:
         """An estimate for each row of weights on the future cells."""

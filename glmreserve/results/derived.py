@@ -10,7 +10,7 @@ import pandas as pd
 from glmreserve._lazy import sparse
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import Caution, DataError, ModelError, about
+from glmreserve.errors import AssumptionCaution, DataError, ModelError, about
 from glmreserve.regression.decay import decaying_shares
 from glmreserve.regression.matrices import Matrix
 from glmreserve.regression.ratios import fit_ratios, shares_of
@@ -280,7 +280,7 @@ def earned(fit: Results) -> DerivedResults:
         and (passed := (share > 0) & (ultimate * (1 - share) < grid.latest * (1 - 1e-9))).any()
     ):
         notes.append(
-            Caution(
+            AssumptionCaution(
                 f"Origin {listed(grid.origins[passed])} has already passed the earned share of its "
                 "ultimate, so its earned reserve is negative. Its claims may not be spread evenly "
                 "over the period: use a shorter grain=."

@@ -6,12 +6,12 @@ import numpy as np
 
 from glmreserve._text import label, listed, number
 from glmreserve._types import Array
-from glmreserve.errors import Caution
+from glmreserve.errors import AssumptionCaution
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.stack import Stack
 
 
-class PartEarned(Caution):
+class PartEarned(AssumptionCaution):
     """The warning that a reserve covers claims which have not yet occurred."""
 
     general: str  #: the same without the figures, for several fits
@@ -71,7 +71,7 @@ def earning_notes(model: Any, grid: Grid, mean: Array, noun: str, *, earned: boo
         f"earned().{exposure}"
     )
     note = PartEarned(text)
-    note.general = Caution(
+    note.general = AssumptionCaution(
         f"{state} The {noun} covers the whole period, claims yet to occur included, and the "
         f"earned one those that have occurred.{exposure}"
     )

@@ -10,7 +10,13 @@ from numpy.typing import ArrayLike
 from glmreserve._lazy import special
 from glmreserve._text import number
 from glmreserve._types import Array
-from glmreserve.errors import Caution, ModelError, check_choice, check_number, issue
+from glmreserve.errors import (
+    AssumptionCaution,
+    ModelError,
+    check_choice,
+    check_number,
+    issue,
+)
 
 Method = Literal["lognormal", "normal", "gamma", "chebyshev", "percentile"]
 _LAWS = ("lognormal", "normal", "gamma")
@@ -63,7 +69,7 @@ class Estimate:
         if not self.se > 3 * self.mean > 0:
             return []
         return [
-            Caution(
+            AssumptionCaution(
                 f"The standard error is {self.se / self.mean:,.0f} times the mean, so a lognormal "
                 'law gives far too narrow an interval. Use method="normal", or a bootstrap.'
             )

@@ -10,7 +10,7 @@ import pandas as pd
 from glmreserve._lazy import sparse
 from glmreserve._text import capital, number
 from glmreserve._types import Array
-from glmreserve.errors import Caution, ModelError, issue
+from glmreserve.errors import AssumptionCaution, ConvergenceCaution, ModelError, issue
 from glmreserve.plots import distribution
 from glmreserve.results.base import Results
 from glmreserve.results.derived import DerivedResults, SegmentSimulator, segment_cells
@@ -80,7 +80,7 @@ class SimulatedResults(Results):
         notes: list[str] = []
         if self.failed:
             notes.append(
-                Caution(
+                ConvergenceCaution(
                     f"{self.failed:,} of {run.n:,} replicates {run.simulator.failure} and are left "
                     "out. They tend to be the extreme ones, so the spread may be understated."
                 )
@@ -91,21 +91,25 @@ class SimulatedResults(Results):
         if self.floored_share:
             text = f"{self.floored_share:.2%} of the pseudo-increments were cut at zero. {against}"
             cure = ' Flooring biases upward: residuals="parametric" needs none.'
-            notes.append(Caution(text + cure) if beyond_noise > 0.02 * abs(fitted) else text)
+            notes.append(
+                AssumptionCaution(text + cure) if beyond_noise > 0.02 * abs(fitted) else text
+            )
         elif (
             run.simulator.refits
             and run.simulator.biased
             and beyond_noise > 0.1 * max(abs(fitted), total.se)
         ):
             notes.append(
-                Caution(f"{against} The refit is biased on these data: rely on the fit's mean.")
+                ConvergenceCaution(
+                    f"{against} The refit is biased on these data: rely on the fit's mean."
+                )
             )
         squares, few = (total.samples - total.mean) ** 2, max(2, run.n // 500)
         if len(squares) >= 100 and total.se > 1e-9 * abs(total.mean):
             share = np.partition(squares, -few)[-few:].sum() / squares.sum()
             if share > 0.5:
                 notes.append(
-                    Caution(
+                    ConvergenceCaution(
                         f"The wildest {few:,} of the replicates make up {share:.0%} of the "
                         "variance, so the mean and the standard error are unreliable. Use the "
                         "quantiles, or a simpler model."

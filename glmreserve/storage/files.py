@@ -12,7 +12,7 @@ import numpy as np
 
 from glmreserve._text import listed
 from glmreserve.analysis.combine import as_results
-from glmreserve.errors import Caution, DataError, ModelError, issue, quietly
+from glmreserve.errors import DataCaution, DataError, ModelError, issue, quietly
 from glmreserve.io.export import write_file
 from glmreserve.io.sheet import MAX_BYTES
 from glmreserve.results.base import Results, named_fits
@@ -100,8 +100,7 @@ def save(results: Results | Mapping[Any, Results], path: str | os.PathLike[str])
     parts = dict(zip(_PARTS, (*writer.parts.values(), top), strict=True))
     head = {
         "format": FORMAT,
-        # Version 2 added books, so a file without one stays readable by earlier releases.
-        "format_version": VERSION if any("segments" in x for x in parts["triangles"]) else 1,
+        "format_version": VERSION,
         "written_by": f"glmreserve {version('glmreserve')}",
     }
     document = {**head, "checksum": _digest(parts), **parts}
@@ -113,7 +112,7 @@ def save(results: Results | Mapping[Any, Results], path: str | os.PathLike[str])
     write_file(path, content)
     if names := list(dict.fromkeys(writer.unsaved)):
         text = f"A file can't hold {listed(names)}, which a formula uses. The figures are saved"
-        issue([Caution(f"{text}, and refit(variables=) will need it.")])
+        issue([DataCaution(f"{text}, and refit(variables=) will need it.")])
 
 
 def is_saved(path: str | os.PathLike[str]) -> bool:
@@ -217,7 +216,7 @@ def load(path: str | os.PathLike[str]) -> Any:
         text = (
             f"{Path(path).name} has been edited or damaged since it was saved. Check its figures."
         )
-        notes: list[str] = [Caution(text)] * edited
+        notes: list[str] = [DataCaution(text)] * edited
         with quietly(), np.errstate(all="ignore"):
             results = _opened(document, notes)
     except Exception as error:  # a damaged file can trip anything

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from glmreserve import errors
 from glmreserve._types import Array
-from glmreserve.errors import Caution, Doubt, Recalled, ReservingError, Restatement, quietly
+from glmreserve.errors import Caution, ReservingError, quietly
 from glmreserve.models.book.combined import CombinedResults
 from glmreserve.results.base import Results
 from glmreserve.results.earning import EarnedNote, PartEarned
@@ -19,11 +20,17 @@ from glmreserve.triangle.triangle import Triangle
 
 _NOTES: dict[str, type[str]] = {
     "note": str,
+    "recalled": Caution,  # in version 1 only
     "warning": Caution,
-    "doubt": Doubt,
-    "recalled": Recalled,
+    "data": errors.DataCaution,
+    "assumption": errors.AssumptionCaution,
+    "extrapolation": errors.ExtrapolationCaution,
+    "convergence": errors.ConvergenceCaution,
+    "doubt": errors.Doubt,
+    "part earned": PartEarned,
+    "earned": EarnedNote,
+    "restated": errors.Restatement,
 }
-_NOTES |= {"part earned": PartEarned, "earned": EarnedNote, "restated": Restatement}
 MOST_SUMS = 260  # whose covariances are stored
 _LIVE = {"fit", "fits", "incurred", "param_samples", "samples"}
 
@@ -39,7 +46,7 @@ def notes_of(record: list[list[str]]) -> tuple[str, ...]:
     notes = [_NOTES[kind](text) for kind, text, *_ in record]
     for note, (*_, last) in zip(notes, record, strict=True):
         if isinstance(note, PartEarned):
-            note.general = Caution(last)
+            note.general = errors.AssumptionCaution(last)
     return tuple(notes)
 
 

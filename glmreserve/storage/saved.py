@@ -11,7 +11,7 @@ import pandas as pd
 
 from glmreserve._text import listed, number
 from glmreserve._types import Array
-from glmreserve.errors import Caution, ModelError, issue, quietly
+from glmreserve.errors import DataCaution, ModelError, issue, quietly
 from glmreserve.models.base import Model
 from glmreserve.results.base import Results
 from glmreserve.results.correlation import Correlation, summed_variances
@@ -304,7 +304,7 @@ class SavedResults(Results):
         if np.shape(then) != np.shape(now) or not np.allclose(
             now, then, 1e-6, tiny, equal_nan=True
         ):
-            note = Caution(
+            note = DataCaution(
                 f"The figures have changed since they were saved: the {self._noun} from "
                 f"{number(self.reserve)} to {number(fit.reserve)}, and its standard error from "
                 f"{number(self.se)} to {number(fit.se)}. Compare their by_origin(). A corrected "

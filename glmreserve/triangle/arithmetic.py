@@ -8,7 +8,7 @@ import pandas as pd
 
 from glmreserve._text import label, listed
 from glmreserve._types import Array, LabelValues
-from glmreserve.errors import Caution, DataError
+from glmreserve.errors import DataCaution, DataError
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.labels import by_label
 
@@ -90,5 +90,5 @@ def combined(grid: Grid, sign: str, other: Grid | LabelValues, swapped: bool) ->
     either = grid.observed | (isinstance(other, Grid) and np.isfinite(amounts))
     if (lost := either & ~new.observed).any():
         text = "is unknown, as an operand is missing there, or a divisor is zero."
-        notes.append(Caution(f"The result in {grid.name_cells(lost)} {text}"))
+        notes.append(DataCaution(f"The result in {grid.name_cells(lost)} {text}"))
     return new.noting(*(x for x in notes if x not in remarks))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from glmreserve._text import label, listed
 from glmreserve._types import Array
-from glmreserve.errors import Caution, ModelError
+from glmreserve.errors import AssumptionCaution, ModelError
 from glmreserve.triangle import grammar
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.labels import by_label
@@ -158,7 +158,10 @@ def doubts(text: str, table: pd.DataFrame, scope: Scope, whole: str) -> list[str
         if _strays(node, table, scope):
             part = ast.unparse(node)
             known = ranges(names_in(part), table)
-            return [*notes, Caution(f"In {whole}, {part} names a value that no cell has. {known}")]
+            return [
+                *notes,
+                AssumptionCaution(f"In {whole}, {part} names a value that no cell has. {known}"),
+            ]
     return notes
 
 
@@ -204,7 +207,7 @@ def _grain_doubts(text: str, grid: Grid) -> list[str]:
     ):
         return []
     return [
-        Caution(
+        AssumptionCaution(
             f"The segments differ in their grain, so {listed(counted)} counts differently in each. "
             "Use origin_year, calendar_year, calendar_date or age_months."
         )
@@ -228,7 +231,9 @@ def future_weights(
         )
     if text is not None and not notes and grid.future.any() and not values[grid.future].any():
         known = ranges(names_in(text), table[table["future"]], "In those")
-        notes = [Caution(f'"{text}" selects no future cell, so the estimate is zero. {known}')]
+        notes = [
+            AssumptionCaution(f'"{text}" selects no future cell, so the estimate is zero. {known}')
+        ]
     return values[grid.future], notes
 
 

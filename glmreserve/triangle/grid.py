@@ -11,7 +11,7 @@ import pandas as pd
 
 from glmreserve._text import label, listed
 from glmreserve._types import Array
-from glmreserve.errors import Caution, DataError, Doubt
+from glmreserve.errors import DataCaution, DataError, Doubt
 from glmreserve.triangle.axes import MAX_PERIODS, parse_age
 from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.periods import GRAINS
@@ -518,7 +518,7 @@ class Grid:
         notes: list[str] = []
         if self.absent.any():
             notes.append(
-                Caution(
+                DataCaution(
                     f"Origin {listed(self.origins[self.absent])} has no data and gets no reserve. "
                     "Add its amounts, as zeros if it had no claims."
                 )

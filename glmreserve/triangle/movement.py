@@ -6,7 +6,7 @@ import numpy as np
 
 from glmreserve._text import label, listed, number
 from glmreserve._types import Array
-from glmreserve.errors import Caution, DataError
+from glmreserve.errors import DataCaution, DataError
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.stack import Stack
 
@@ -69,7 +69,7 @@ class Movement:
         actual, notes = summed(after.latest) - before.latest, []
         if (lost := np.isnan(actual) & ~before.absent).any():
             notes.append(
-                Caution(
+                DataCaution(
                     f"Origin {listed(before.origins[lost])} has no latest amount in one of the "
                     "triangles, so nothing is counted as having come, or as expected."
                 )
@@ -81,7 +81,7 @@ class Movement:
             gaps = np.nan_to_num(summed(np.where(column < 0, 0.0, then)) - before.latest) * current
             if (restated := np.abs(gaps) > 1e-6 * np.abs(before.latest) + 1e-9).any():
                 notes.append(
-                    Caution(
+                    DataCaution(
                         f"The later triangle restates origin {listed(before.origins[restated])} at "
                         f"{before.valuation}, by {number(gaps.sum())} in all. That counts as "
                         "having come since. Check that both are of one book, in one unit."

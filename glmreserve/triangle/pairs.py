@@ -4,7 +4,7 @@ import numpy as np
 
 from glmreserve._text import listed, number
 from glmreserve._types import Array
-from glmreserve.errors import Caution, DataError
+from glmreserve.errors import DataCaution, DataError
 from glmreserve.triangle.arithmetic import matching_rows
 from glmreserve.triangle.grid import Grid
 
@@ -47,7 +47,7 @@ def case_reserves(paid: Grid, incurred: Grid, notes: list[str]) -> Array:
     case = incurred.latest - paid.latest
     if np.nansum(case) < -1e-9 * np.nansum(np.abs(paid.latest)):
         notes.append(
-            Caution(
+            DataCaution(
                 f"The paid amounts exceed the incurred ones by {number(-np.nansum(case))}, so the "
                 "case reserves are negative. Check that the two aren't swapped, or in other units."
             )

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from glmreserve._text import listed
-from glmreserve.errors import Caution, ModelError, caller
+from glmreserve.errors import AssumptionCaution, ModelError, caller
 from glmreserve.triangle.timeline import TIME_COLUMNS
 
 _FUNCTIONS = {"log": np.log, "exp": np.exp, "sqrt": np.sqrt}
@@ -214,7 +214,7 @@ class Scope:
                 f'In "{text}", {listed(hiding)} is your own variable, and not the column of the '
                 "long table. To use the column, rename the variable."
             )
-        return [Caution(note) for note in notes]
+        return [AssumptionCaution(note) for note in notes]
 
     def __getstate__(self) -> dict[str, Any]:
         # A fit must pickle even if its formula used a module or a local function.

@@ -10,7 +10,7 @@ import pandas as pd
 
 from glmreserve._text import label, listed
 from glmreserve._types import Array
-from glmreserve.errors import Caution, DataError, Doubt, about
+from glmreserve.errors import DataCaution, DataError, Doubt, about
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.periods import period_label
 from glmreserve.triangle.sharing import Likeness
@@ -50,7 +50,7 @@ def valuation_notes(grids: Mapping[Any, Grid]) -> list[str]:
     if not undated or (not dated and len(set(undated.values())) == 1):
         return []
     return [
-        Caution(
+        DataCaution(
             f"The labels of {listed(map(segment_name, undated), 3)} give no dates, so all the "
             "segments are taken as valued on one day. To have that checked, build them with as_of=."
         )

@@ -15,9 +15,12 @@ from glmreserve.analysis.roll_forward import roll_forward
 from glmreserve.analysis.stability import stability
 from glmreserve.app.page.markup import picture
 from glmreserve.errors import (
+    AssumptionCaution,
     Caution,
+    DataCaution,
     ModelError,
     ReservingError,
+    about,
 )
 from glmreserve.results.base import Results, named_fits
 from glmreserve.results.discounting import Rate, cash_notes
@@ -50,7 +53,7 @@ def remarks(fits: Mapping[Any, Results]) -> list[str]:
                 name
             )
     return [
-        note if len(names) == len(fits) > 1 else type(note)(f"{listed(names, 20)}: {note}")
+        note if len(names) == len(fits) > 1 else about(listed(names, 20), note)
         for note, names in givers.items()
     ]
 
@@ -79,9 +82,9 @@ def method_part(
         return section
     try:
         section["stability"] = result = stability(fit, diagonals, seed=seed)
-        notes += [type(n)(f"{name}, stability test: {n}") for n in result.notes[1:]]
+        notes += [about(f"{name}, stability test", n) for n in result.notes[1:]]
     except ReservingError as error:
-        notes.append(Caution(f"{name} has no stability test. {error}"))
+        notes.append(DataCaution(f"{name} has no stability test. {error}"))
     return section
 
 
@@ -157,7 +160,7 @@ def valued_part(name: Any, fit: Results, rate: Rate, seed: int, notes: list[str]
     try:
         margin = risk_margin(fit, discount=rate, one_year="simulate", seed=seed)
     except ModelError as error:
-        notes += [*cash_notes(fit._grid), Caution(f"There is no risk margin. {error}")]
+        notes += [*cash_notes(fit._grid), AssumptionCaution(f"There is no risk margin. {error}")]
         return {"facts": facts, "tables": {}, "notes": [value.note]}
     facts["Risk margin"] = f"{number(margin.margin)} (confidence level {margin.confidence:.1%})"
     facts["Their sum"] = number(value.mean + margin.margin)

@@ -16,7 +16,7 @@ from glmreserve.app.workbook.data import DataPlaces, write_factors, write_triang
 from glmreserve.app.workbook.methods import MethodPlaces
 from glmreserve.app.workbook.selection import write_selection
 from glmreserve.app.workbook.sheet import Cell, Place, Sheet
-from glmreserve.errors import Caution, issue, quietly
+from glmreserve.errors import AssumptionCaution, Caution, issue, quietly
 from glmreserve.io.export import write_file
 from glmreserve.models.chain_ladder.results import ChainLadderResults
 from glmreserve.models.priors.results import PriorResults
@@ -117,7 +117,7 @@ class _Book:
             found = methods.write_values(sheet, fit, data, source)
             if isinstance(fit, SavedResults):
                 self.notes.append(
-                    Caution(
+                    AssumptionCaution(
                         "Loaded methods are written as values. For formulas, refit() them first."
                     )
                 )

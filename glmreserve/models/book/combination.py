@@ -9,7 +9,7 @@ import numpy as np
 
 from glmreserve._text import listed
 from glmreserve._types import Array, Seed
-from glmreserve.errors import Caution, ModelError, check_count
+from glmreserve.errors import AssumptionCaution, DataCaution, ModelError, check_count
 from glmreserve.models.base import Model
 from glmreserve.models.book.combined import CombinedResults
 from glmreserve.results.base import Results, named_fits
@@ -84,7 +84,7 @@ class Combination(Model[Results]):
             fits, lambda x: x._noun != "IBNR"
         ):
             notes.append(
-                Caution(
+                DataCaution(
                     f"The figure of {ibnr} is IBNR and the others' are not, so the total lacks "
                     "those case reserves. Give its unpaid(paid)."
                 )
@@ -94,8 +94,10 @@ class Combination(Model[Results]):
             text = (
                 "Some segments come from one model, whose own dependence between them is set aside"
             )
-            notes.append(Caution(f"{text} for the correlation given. Its own total keeps that."))
-        return [*notes, *map(Caution, self.warnings)]
+            notes.append(
+                AssumptionCaution(f"{text} for the correlation given. Its own total keeps that.")
+            )
+        return [*notes, *map(DataCaution, self.warnings)]
 
     def _fit(self) -> Results:
         fit = CombinedResults(self, self._doubts())

@@ -10,9 +10,7 @@ import pandas as pd
 
 from glmreserve._types import Array, Seed
 from glmreserve.errors import (
-    Caution,
     ModelError,
-    Recalled,
     ReservingError,
     about,
     issue,
@@ -37,7 +35,7 @@ _NOTHING = Estimate(0.0, 0.0, 0.0)
 def _recalled(parts: Mapping[Any, Any]) -> list[str]:
     """Each segment's notes under its name. Its warnings were issued when it was fitted."""
     return [
-        about(segment_name(name), Recalled(x) if type(x) is Caution else x)
+        about(segment_name(name), x, issued=True)
         for name, fit in parts.items()
         for x in without_earning(fit._notes)
     ]

@@ -9,7 +9,13 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import Caution, DataError, ModelError, check_count
+from glmreserve.errors import (
+    AssumptionCaution,
+    DataCaution,
+    DataError,
+    ModelError,
+    check_count,
+)
 from glmreserve.models.base import Model, Triangles
 from glmreserve.models.chain import Chain, check_last_sigma, require_latest
 from glmreserve.regression.process import symmetric_power
@@ -249,7 +255,7 @@ class MultivariateChainLadder(Model[MultivariateResults]):
             text = (
                 f"Some line lacks {first.name_cells(gaps)}, so no line's link ratios there count."
             )
-            notes.append(Caution(text))
+            notes.append(DataCaution(text))
         return np.where(gaps, np.nan, amounts)
 
     def _fit(self) -> MultivariateResults:
@@ -272,7 +278,7 @@ class MultivariateChainLadder(Model[MultivariateResults]):
             joint[j] = found is not None
         if apart := [name for j, name in enumerate(names) if j < wanted and not joint[j]]:
             notes.append(
-                Caution(
+                AssumptionCaution(
                     f"Step {listed(apart)} can't tell the lines' correlations, as it has too few "
                     "origins or ratios that hardly differ, and is fitted separately. That lowers "
                     "the total's error if the lines move together. Use fewer lines, or gr.combine."

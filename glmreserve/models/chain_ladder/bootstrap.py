@@ -4,7 +4,7 @@ import numpy as np
 
 from glmreserve._lazy import sparse
 from glmreserve._types import Array
-from glmreserve.errors import Caution, ModelError, check_choice
+from glmreserve.errors import AssumptionCaution, ModelError, check_choice
 from glmreserve.models.chain import MackChain, step_names
 from glmreserve.regression.process import draw, resample
 from glmreserve.regression.ratios import RatioFit, shares_of
@@ -75,7 +75,7 @@ class CumulativeBootstrap(_LinkRatioBootstrap):
 
     description = "back-fitted cumulatives, estimation error only"
     notes = (
-        Caution(
+        AssumptionCaution(
             'method="cumulative" measures estimation error only, so its intervals are too narrow '
             'for the outcome. For a prediction interval, use method="mack".'
         ),

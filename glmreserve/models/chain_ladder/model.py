@@ -10,6 +10,7 @@ from glmreserve._types import Array, CellValues, LabelValues
 from glmreserve.errors import (
     ModelError,
     ReservingError,
+    about,
     check_count,
     check_number,
 )
@@ -171,8 +172,10 @@ class ChainLadder(Model[ChainLadderResults]):
         notes += batch.notes[0]
         return fit.part(0)
 
-    def _stepped(self, models: Sequence[Self], lenient: bool) -> tuple[Batch, Steps, Array]:
-        batch, selected = Batch([model._grid for model in models]), None
+    def _stepped(
+        self, models: Sequence[Self], lenient: bool, option: str = "factors"
+    ) -> tuple[Batch, Steps, Array]:
+        batch, selected = Batch([model._grid for model in models], option), None
         require_latest(batch.cells)
         fit, weights = self._regressed(models, batch)
         if any(model.factors is not None for model in models):
@@ -182,9 +185,11 @@ class ChainLadder(Model[ChainLadderResults]):
                 raise ModelError("A selected factor must be positive. None keeps the estimate.")
         return batch, steps_of(batch, fit, selected, self.last_sigma, lenient), weights
 
-    def _chain(self, *, lenient: bool = False) -> tuple[RatioFit, MackChain, list[str]]:
-        """The regression and the steps, without a tail. See `steps_of` for `lenient`."""
-        batch, (fit, factor, variance, _), weights = self._stepped([self], lenient)
+    def _chain(
+        self, option: str, *, lenient: bool = False
+    ) -> tuple[RatioFit, MackChain, list[str]]:
+        """The regression and the steps, without a tail, for a method that selects with `option`."""
+        batch, (fit, factor, variance, _), weights = self._stepped([self], lenient, option)
         if batch.errors[0] is not None:
             raise batch.errors[0]
         spreads = variance[0], fit.ratio_variance(variance)[0], weights[0]
@@ -193,12 +198,12 @@ class ChainLadder(Model[ChainLadderResults]):
     def _pattern_fit(self) -> tuple[ChainLadderResults, list[str]]:
         """A fit for its pattern alone, with the remarks that bear on that."""
         try:
-            fit, chain, notes = self._chain(lenient=True)
+            fit, chain, notes = self._chain("pattern", lenient=True)
         except ReservingError as error:
             raise type(error)(
                 f"The chain ladder gives no pattern, so give pattern=. {error}"
             ) from None
-        notes = [type(n)("In the pattern: " + n.replace("factors=", "pattern=")) for n in notes]
+        notes = [about("In the pattern", n) for n in notes]
         return ChainLadderResults(self, chain, fit, []), notes
 
     def _with_tail(self, tail: Tail, chain: MackChain, notes: list[str]) -> MackChain:

@@ -6,7 +6,12 @@ import numpy as np
 
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import Caution, ModelError
+from glmreserve.errors import (
+    AssumptionCaution,
+    DataCaution,
+    ExtrapolationCaution,
+    ModelError,
+)
 from glmreserve.models.batch import Batch
 from glmreserve.models.chain import MackChain, by_later_cell, zero_latest
 from glmreserve.regression.decay import without_trifles
@@ -15,26 +20,26 @@ from glmreserve.regression.ratios import RatioFit, extrapolated
 from glmreserve.triangle.grid import Grid
 
 _SELECTED = "The factor from development {} is selected."
-_ASSUMED = Caution(
+_ASSUMED = AssumptionCaution(
     "No link ratio is available from development {}, so the factor is taken as 1 with no error. "
-    "Select another with factors=."
+    "Select another with {option}=."
 )
-_NOT_POSITIVE = Caution(
+_NOT_POSITIVE = DataCaution(
     "The factor from development {} is not positive, so it wipes out or reverses the amounts. "
-    "Check the data, or select one with factors=."
+    "Check the data, or select one with {option}=."
 )
-_BORROWED = Caution(
+_BORROWED = ExtrapolationCaution(
     "The sigma from development {} can't be estimated or extrapolated, so it follows the nearest "
     "column's, and the errors are rough. To supply it, give last_sigma= a number."
 )
-_UNMEASURED = Caution(
+_UNMEASURED = AssumptionCaution(
     "The factor from development {} rests on no data, so the parameter error leaves it out."
 )
-_NO_ERROR = Caution(
+_NO_ERROR = DataCaution(
     "No error can be estimated: no column has two link ratios. To supply a sigma, give "
     "last_sigma= a number."
 )
-_FLAT = Caution("The link ratios ahead don't vary, so the standard errors are zero.")
+_FLAT = DataCaution("The link ratios ahead don't vary, so the standard errors are zero.")
 
 
 class Steps(NamedTuple):
@@ -48,12 +53,12 @@ class Steps(NamedTuple):
 
 def _note_steps(batch: Batch, steps: Array, text: str) -> None:
     def said(grid: Grid, own: Array) -> str:
-        return type(text)(text.format(listed(grid.dev_names[: len(own)][own])))
+        return type(text)(text.format(listed(grid.dev_names[: len(own)][own]), option=batch.option))
 
     batch.note(steps, said)
 
 
-def _no_factor(grid: Grid, step: int, through: Array, paired: bool) -> ModelError:
+def _no_factor(grid: Grid, step: int, through: Array, paired: bool, option: str) -> ModelError:
     cause, cure = "no pair of cumulatives is left there", "loosen the filters"
     if paired:
         cause = f"the older origins sum to zero at development {grid.dev_names[step]}"
@@ -63,7 +68,7 @@ def _no_factor(grid: Grid, step: int, through: Array, paired: bool) -> ModelErro
     return ModelError(
         f"Origin {listed(grid.origin_names[through])} needs a factor from development "
         f"{grid.dev_names[step]} to {grid.dev_names[step + 1]}, but {cause}. Select one with "
-        f"factors=, or {cure}."
+        f"{option}=, or {cure}."
     )
 
 
@@ -81,7 +86,7 @@ def _lacking_factors(batch: Batch, fit: RatioFit, factor: Array, lenient: bool) 
     lacking = np.isnan(factor) & (~paired if lenient else through.any(axis=2))
     for k in batch.flagged(lacking):
         j = int(lacking[k].argmax())
-        batch.errors[k] = _no_factor(batch.grids[k], j, through[k, j], paired[k, j])
+        batch.errors[k] = _no_factor(batch.grids[k], j, through[k, j], paired[k, j], batch.option)
     return assumed
 
 
@@ -120,7 +125,7 @@ def note_awkward_pairs(batch: Batch, fit: RatioFit) -> None:
     fate = fate if fit.power == 1 else "is left out of the factor and of"
     batch.note(
         (fit.weights > 0) & (fit.x == 0),
-        lambda grid, zero: Caution(
+        lambda grid, zero: DataCaution(
             f"The cumulative is zero in {grid.name_cells(zero)}. The next step has no link ratio: "
             f"it {fate} sigma."
         ),
@@ -132,7 +137,7 @@ def note_awkward_pairs(batch: Batch, fit: RatioFit) -> None:
         grid = batch.grids[k]
         cure = f", or leave those ratios out with {grid.exclusion(pairs[k])}"
         batch.notes[k].append(
-            Caution(
+            DataCaution(
                 f"The cumulative is negative in {grid.name_cells(negative[k])}. Variances use its "
                 f"absolute value. Check the data{cure * bool(pairs[k].any())}."
             )

@@ -7,7 +7,7 @@ import numpy as np
 
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import Caution, ModelError, check_choice, check_number
+from glmreserve.errors import ExtrapolationCaution, ModelError, check_choice, check_number
 from glmreserve.regression.decay import (
     HORIZON_MONTHS,
     decaying,
@@ -114,7 +114,7 @@ class Tail:
         notes: list[str] = []
         if (flat := np.isnan(used) & (self._from_start(np.ones(len(used)), grid) == 1)).any():
             notes.append(
-                Caution(
+                ExtrapolationCaution(
                     f"The factor from development {listed(grid.devs[:-1][flat])} is not above 1, "
                     "or only by a trifle, and was left out of the tail curve. To avoid that, give "
                     "tail= a number."
@@ -122,7 +122,7 @@ class Tail:
             )
         if self.until is None and (factor > 2 or (self.curve == "inverse_power" and slope >= -1)):
             notes.append(
-                Caution(
+                ExtrapolationCaution(
                     f"The fitted tail of {factor:.4g} decays slowly, and depends on being cut off "
                     "after 100 years. Check it with plot_tail(), end it sooner with "
                     "Tail(curve, until=), or give tail= a number."

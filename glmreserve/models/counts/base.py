@@ -9,7 +9,7 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import DataError, ModelError, ReservingError
+from glmreserve.errors import DataError, ModelError, ReservingError, about
 from glmreserve.models.base import Model
 from glmreserve.models.chain import require_latest, step_names
 from glmreserve.models.chain_ladder.model import ChainLadder
@@ -134,16 +134,12 @@ class RatioModel(Model[RatioResults]):
         self, option: str, grid: Grid, notes: list[str], *, lenient: bool = False
     ) -> Ratios:
         """Volume-weighted chain-ladder factors, with the selections in `option`."""
-
-        def reworded(text: str) -> str:
-            return f"In {option}: {text.replace('factors=', f'{option}=')}"
-
         try:
             model = ChainLadder(Triangle._of(grid), factors=self._selected(option))
-            fit, chain, remarks = model._chain(lenient=lenient)
+            fit, chain, remarks = model._chain(option, lenient=lenient)
         except ReservingError as error:
-            raise type(error)(reworded(str(error))) from None
-        notes += [type(note)(reworded(note)) for note in remarks]
+            raise type(error)(f"In {option}: {error}") from None
+        notes += [about(f"In {option}", note) for note in remarks]
         return Ratios(fit, chain.factor, step_names(grid.devs))
 
     def _ratios(self, option: str, x: Array, y: Array, notes: list[str]) -> Ratios:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import Array, LabelValues
-from glmreserve.errors import Caution, ModelError, check_number
+from glmreserve.errors import DataCaution, ExtrapolationCaution, ModelError, check_number
 from glmreserve.models.chain import Chain, require_latest
 from glmreserve.models.counts.base import RatioModel, RatioResults
 from glmreserve.models.counts.walk import Walk
@@ -102,7 +102,7 @@ class CaseDevelopment(RatioModel):
         thin = np.logical_or(*((ahead > 20 * bases[name]) & free[name] for name in ratios))
         if thin.any():
             notes.append(
-                Caution(
+                ExtrapolationCaution(
                     f"The amount outstanding in {grid.name_cells(thin, 2)} is over twenty times "
                     "all that the older origins had at that age, so its ratios rest on very "
                     "little. Select them with payment_ratios= and carry_over_ratios=."
@@ -110,14 +110,14 @@ class CaseDevelopment(RatioModel):
             )
         if (negative := case.cumulative < 0).any():
             notes.append(
-                Caution(
+                DataCaution(
                     f"The amount outstanding is negative in {grid.name_cells(negative)}, and is "
                     "used as it is. Check the data."
                 )
             )
         if (settled := (case.latest == 0) & grid.future.any(axis=1)).any():
             notes.append(
-                Caution(
+                DataCaution(
                     f"Origin {listed(grid.origins[settled])} has nothing outstanding, so its "
                     "reserve is zero. If claims may still be reported or reopened, use ChainLadder."
                 )

@@ -7,7 +7,7 @@ import pandas as pd
 
 from glmreserve._text import listed, number
 from glmreserve._types import Array, LabelValues
-from glmreserve.errors import Caution, ModelError
+from glmreserve.errors import AssumptionCaution, DataCaution, ModelError
 from glmreserve.models.counts.base import (
     AverageCostModel,
     RatioResults,
@@ -124,7 +124,7 @@ class PPCF(AverageCostModel):
                 )
         if (negative := grid.future & (closures < 0)).any():
             notes.append(
-                Caution(
+                DataCaution(
                     f"Closures are negative in {grid.name_cells(negative)}: more have closed "
                     "already than the disposal rates expect. Select others with disposal_rates=."
                 )
@@ -132,7 +132,7 @@ class PPCF(AverageCostModel):
         still_open = np.where(grid.future.any(axis=1), 0.0, counts - closed.latest)
         if (still_open > 1e-9).any():
             notes.append(
-                Caution(
+                AssumptionCaution(
                     f"Origin {listed(grid.origins[still_open > 1e-9])} has no future cell, so its "
                     f"{number(still_open[still_open > 0].sum())} open claims get no reserve. "
                     "Reserve for them separately."

@@ -10,7 +10,14 @@ import numpy as np
 
 from glmreserve._text import number
 from glmreserve._types import Array
-from glmreserve.errors import Caution, ModelError, ReservingError, check_choice, check_number
+from glmreserve.errors import (
+    AssumptionCaution,
+    ConvergenceCaution,
+    ModelError,
+    ReservingError,
+    check_choice,
+    check_number,
+)
 from glmreserve.models.formula import FormulaModel, scale_notes
 from glmreserve.models.formula_results import FormulaResults
 from glmreserve.models.glm.bootstrap import BookBootstrap, PearsonBootstrap
@@ -240,14 +247,14 @@ class GLM(FormulaModel[GLMResults]):
             raise NegativeSum(refusal.cause, refusal.more, self._smoothed()) from None
 
     def _results(self) -> GLMResults:
-        problem, notes = self._problem(), []
+        problem, notes = self._problem(), list[str]()
         weights, used = (x.reshape(problem.grid.shape) for x in (problem.weights, problem.used))
         typical = typical_weight(weights, used, problem.grid)
         if self.family == "poisson" and typical != 1:
             even = problem.weights / typical
             problem = replace(problem, weights=even, given_weights=even)
             notes.append(
-                Caution(
+                AssumptionCaution(
                     'family="poisson" gives a cell of the latest diagonal the variance of a count, '
                     f"so the weights are divided by {number(typical)}. To have the scale "
                     'estimated, use family="odp".'
@@ -261,14 +268,14 @@ class GLM(FormulaModel[GLMResults]):
         problem, power = fit.problem, fit.power
         if self.power == "estimate" and min(abs(power - end) for end in POWER_RANGE) < 1e-3:
             notes.append(
-                Caution(
+                ConvergenceCaution(
                     f"The Tweedie power ended on its bound, {power:.2f}. The data point to "
                     f'family="{"odp" if power < 1.5 else "gamma"}".'
                 )
             )
         if self.family == "poisson" and (fit.pearson**2).sum() > 3 * problem.df + 10:
             notes.append(
-                Caution(
+                AssumptionCaution(
                     'The data vary far more than family="poisson" allows, so its errors are too '
                     'small. Use family="odp", unless these are counts of independent claims.'
                 )

@@ -7,7 +7,14 @@ import numpy as np
 
 from glmreserve._text import listed
 from glmreserve._types import Array, CellValues
-from glmreserve.errors import Caution, ModelError, check_choice, check_number
+from glmreserve.errors import (
+    AssumptionCaution,
+    ConvergenceCaution,
+    DataCaution,
+    ModelError,
+    check_choice,
+    check_number,
+)
 from glmreserve.models.base import Model, left_out_cells
 from glmreserve.models.growth.curve import HIGHEST, LOWEST, Profile, Shape
 from glmreserve.models.growth.results import GrowthResults
@@ -87,7 +94,7 @@ class GrowthCurve(Model[GrowthResults]):
             )
         if self.form == "ldf" and (idle := own & (sums == 0)).any():
             text = f"Origin {listed(grid.origins[idle])} has no amount, so its reserve is zero."
-            notes.append(Caution(f'{text} If claims are still expected, use form="cape_cod".'))
+            notes.append(DataCaution(f'{text} If claims are still expected, use form="cape_cod".'))
         members = np.eye(len(own))[:, own & (sums > 0)]
         return members if self.form == "ldf" else np.column_stack([volumes, members])
 
@@ -109,25 +116,33 @@ class GrowthCurve(Model[GrowthResults]):
         return grid.with_tail(timing), np.append(ages[:width], ages[-1])
 
     def _doubts(self, shapes: Array, fit: GrowthResults) -> list[str]:
-        grid, texts = self._grid, []
+        grid, texts = self._grid, list[str]()
         if shapes[1, 0] >= HIGHEST[1, 0]:
             texts.append(
-                "Theta ended on its bound of 100 years: the amounts don't slow, so the reserve "
-                "and its error rest on that bound. Give until=, or use ChainLadder."
+                ConvergenceCaution(
+                    "Theta ended on its bound of 100 years: the amounts don't slow, so the reserve "
+                    "and its error rest on that bound. Give until=, or use ChainLadder."
+                )
             )
         elif ((shapes <= LOWEST) | (shapes >= HIGHEST)).any():
             texts.append(
-                "The curve ended on a bound, as when all comes at once, so its errors are rough."
+                ConvergenceCaution(
+                    "The curve ended on a bound, as when all comes at once, so its errors are "
+                    "rough."
+                )
             )
         later = np.nan_to_num(grid.incremental[:, 1:])
         net = later.sum(axis=0)
         if -later[later < 0].sum() > 0.25 * later[later > 0].sum() or (
             -net[net < 0].sum() > 0.03 * net[net > 0].sum()
         ):
-            texts.append("The amounts fall, which a rising curve can't follow. Use ChainLadder.")
+            text = "The amounts fall, which a rising curve can't follow. Use ChainLadder."
+            texts.append(AssumptionCaution(text))
         if np.isnan(fit.scale):
-            texts.append("No error can be estimated: the cells leave no degrees of freedom.")
-        return [Caution(text) for text in texts]
+            texts.append(
+                DataCaution("No error can be estimated: the cells leave no degrees of freedom.")
+            )
+        return texts
 
     def _fit(self) -> GrowthResults:
         grid, known = self._grid, ~np.isnan(self._grid.incremental)

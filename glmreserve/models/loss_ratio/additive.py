@@ -11,7 +11,7 @@ import pandas as pd
 from glmreserve._lazy import linalg, linear_model
 from glmreserve._text import listed, number
 from glmreserve._types import Array, CellValues, LabelValues
-from glmreserve.errors import Caution, ModelError
+from glmreserve.errors import DataCaution, ModelError
 from glmreserve.models.base import Model, left_out_cells
 from glmreserve.models.loss_ratio.generalized import GeneralizedLossRatio, check_epsilon
 from glmreserve.models.loss_ratio.moments import least_variance_weights, volume_covariance
@@ -246,7 +246,7 @@ class Additive(Model[AdditiveResults]):
                     "incomplete. Give them an exposure, or use CapeCod, whose pattern counts them."
                 )
             notes.append(
-                Caution(
+                DataCaution(
                     f"No origin with an exposure has reached development {grid.devs[beyond][0]}, "
                     f"so nothing more is expected from there on. {cure}"
                 )
@@ -256,9 +256,11 @@ class Additive(Model[AdditiveResults]):
         notes += left_out_cells(grid, left_out)
         variances = np.where(beyond, 0.0, extrapolated(by_volume.variance, ~beyond))
         if np.isnan(variances).any():
-            notes.append(Caution("No error can be estimated: no column has two increments."))
+            notes.append(DataCaution("No error can be estimated: no column has two increments."))
         elif not variances.any():
-            notes.append(Caution("The loss ratios don't vary, so the standard errors are zero."))
+            notes.append(
+                DataCaution("The loss ratios don't vary, so the standard errors are zero.")
+            )
         epsilon = "estimate" if self.epsilon is None and self._scheme == "optimal" else self.epsilon
         lognormal = ~(known & (grid.incremental <= 0)).any(axis=0) & (
             by_volume.regular.sum(axis=0) > 1

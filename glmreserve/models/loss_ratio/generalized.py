@@ -9,7 +9,8 @@ import numpy as np
 from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import (
-    Caution,
+    AssumptionCaution,
+    ConvergenceCaution,
     DataError,
     ModelError,
     check_bounds,
@@ -109,7 +110,7 @@ class GeneralizedLossRatio(Model[GeneralizedLossRatioResults]):
                 raise ModelError(f"lognormal_devs must hold the first period, {given[0]}.")
         lognormal = wanted & ~(grid.incremental <= 0).any(axis=0)
         if (left := wanted & ~lognormal).any():
-            kind = str if self.lognormal_devs is None else Caution
+            kind = str if self.lognormal_devs is None else AssumptionCaution
             notes.append(
                 kind(
                     f"Development {listed(grid.devs[left], MAX_SIZE)} has zero or negative "
@@ -143,7 +144,7 @@ class GeneralizedLossRatio(Model[GeneralizedLossRatioResults]):
         if low < high and limit.epsilon[0] in (low, high):
             sign = "no sign of volume errors" if limit.epsilon[0] == low else "larger volume errors"
             notes.append(
-                Caution(
+                ConvergenceCaution(
                     f"Epsilon ended on its bound, {limit.epsilon[0]:.2%}: the claims show {sign}. "
                     "Widen epsilon_bounds, or fix epsilon."
                 )

@@ -7,7 +7,7 @@ import numpy as np
 
 from glmreserve._text import label
 from glmreserve._types import Array
-from glmreserve.errors import Caution, DataError, ModelError
+from glmreserve.errors import AssumptionCaution, DataError, ModelError
 from glmreserve.models.base import Model, R
 from glmreserve.models.chain import check_last_sigma, require_latest
 from glmreserve.regression.ratios import RatioFit, extrapolated
@@ -56,7 +56,7 @@ class PairModel(Model[R]):
         grid = self.paid._grid
         gaps = np.where(grid.open, 0.0, self.incurred._grid.latest / grid.latest - 1)
         return [
-            Caution(
+            AssumptionCaution(
                 f"In the last development, incurred and paid differ by {gaps[k]:.1%} in origin "
                 f"{label(grid.origins[k])}, {result}. For a tail, use RandomEffects(paid, "
                 "incurred, tail_periods=)."

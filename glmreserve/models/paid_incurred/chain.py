@@ -9,7 +9,7 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import Caution
+from glmreserve.errors import AssumptionCaution
 from glmreserve.models.chain import step_names
 from glmreserve.models.paid_incurred.base import KINDS, PairModel
 from glmreserve.models.paid_incurred.joint import LEAST, Joint
@@ -194,7 +194,7 @@ class PaidIncurredChain(PairModel[PaidIncurredResults]):
         )
         if not isinstance(self.last_sigma, str) and self.last_sigma > 1:
             notes.append(
-                Caution(
+                AssumptionCaution(
                     f"last_sigma is {self.last_sigma:g}, but here it is the standard deviation of "
                     "a link ratio's logarithm, such as 0.01, and not Mack's sigma."
                 )

@@ -9,7 +9,7 @@ import pandas as pd
 
 from glmreserve._text import listed, number
 from glmreserve._types import Array
-from glmreserve.errors import Caution, ModelError
+from glmreserve.errors import AssumptionCaution, ExtrapolationCaution, ModelError
 from glmreserve.models.chain import step_names
 from glmreserve.models.paid_incurred.base import KINDS, PairModel
 from glmreserve.plots import methods
@@ -268,7 +268,7 @@ class MunichChainLadder(PairModel[MunichResults]):
         for kind, side in zip(KINDS, sides, strict=True):
             if side.slope < 0:
                 notes.append(
-                    Caution(
+                    AssumptionCaution(
                         f"Lambda is {side.slope:.2f} for {kind}. A negative one drives the two "
                         "projections apart: use PaidIncurredChain, or ChainLadder on each."
                     )
@@ -276,7 +276,7 @@ class MunichChainLadder(PairModel[MunichResults]):
         gains = np.abs(sum(x.slope * x.lever * x.others.ratio for x in sides))
         if gains.max() > 3:
             notes.append(
-                Caution(
+                ExtrapolationCaution(
                     f"In step {sides[0].links.names[int(gains.argmax())]} the correction is "
                     f"{gains.max():.1f} times the gap that it should close, as the few older "
                     "origins are nearly proportional there. It overshoots, and the reserve may be "

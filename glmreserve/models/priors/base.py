@@ -7,7 +7,7 @@ import numpy as np
 
 from glmreserve._text import listed, number
 from glmreserve._types import Array, LabelValues
-from glmreserve.errors import Caution, DataError, ModelError, check_number
+from glmreserve.errors import AssumptionCaution, DataError, ModelError, check_number
 from glmreserve.models.base import Model
 from glmreserve.models.chain import require_latest
 from glmreserve.models.priors.pattern import pattern_for
@@ -123,7 +123,7 @@ class GivenPriorModel(PatternModel):
         if self.loss_ratio is None:
             small = np.nansum(prior) < level / 50
             text = "The priors are tiny beside the claims. Ratios go in loss_ratio=, not prior=."
-            return [Caution(text)] if small else []
+            return [AssumptionCaution(text)] if small else []
         ratio = self._by_origin("loss_ratio")
         # With a count of policies as exposure, a large ratio is right, and the claims show it.
         seen = level / np.nansum(developed * self._priced_exposure([]))
@@ -131,7 +131,7 @@ class GivenPriorModel(PatternModel):
             return []
         value = ratio[high].max()
         return [
-            Caution(
+            AssumptionCaution(
                 f"The loss ratio of origin {listed(grid.origins[high], 3)} is as high as "
                 f"{number(value)}, which is {value:.0%}. If {number(value)}% was meant, give "
                 f"{number(value / 100)}."

@@ -7,7 +7,7 @@ import numpy as np
 
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import Caution, ModelError, check_number
+from glmreserve.errors import AssumptionCaution, ModelError, check_number
 from glmreserve.models.priors.base import PatternModel
 
 
@@ -66,7 +66,7 @@ class CapeCod(PatternModel):
 
     def _remarks(self, developed: Array, prior: Array) -> list[str]:
         text = "The claims sum to zero, and so does the loss ratio. Use BornhuetterFerguson."
-        return [] if np.nansum(prior) else [Caution(text)]
+        return [] if np.nansum(prior) else [AssumptionCaution(text)]
 
     def _regression(self, expected: Array, developed: Array) -> Any:
         """The log loss ratio: of the newest origin, or of each origin where there is a decay."""

@@ -8,7 +8,7 @@ import pandas as pd
 
 from glmreserve._text import number
 from glmreserve._types import Array
-from glmreserve.errors import Caution, ModelError
+from glmreserve.errors import AssumptionCaution, ModelError
 from glmreserve.models.chain_ladder.model import ChainLadder
 from glmreserve.models.other_ages import curve_of, other_kind, same_ages, yearly_values
 from glmreserve.regression.decay import decaying_shares
@@ -89,7 +89,7 @@ def _unlike(theirs: Grid, ours: Grid) -> tuple[str, ...]:
         f"The pattern's periods start at {first[0]} and the triangle's at {first[1]}, and they are "
         "matched in order. Give both the same labels if they are the same ages."
     )
-    return Caution(text), *notes
+    return AssumptionCaution(text), *notes
 
 
 def _interpolated(curve: Curve, grid: Grid, fit: Results | None, notes: tuple[str, ...]) -> Pattern:
@@ -107,7 +107,7 @@ def _interpolated(curve: Curve, grid: Grid, fit: Results | None, notes: tuple[st
     notes = (*notes, "The pattern is interpolated to the triangle's ages.")
     if curve.ages[-1] + (grid.origin_months - curve.origin_months) / 2 <= ages[width - 1] - 12:
         text = f"The pattern ends at {curve.ages[-1]:g} months, before the triangle does"
-        notes += (Caution(f"{text}, so nothing is expected after that. Give it a tail."),)
+        notes += (AssumptionCaution(f"{text}, so nothing is expected after that. Give it a tail."),)
     return Pattern(np.add.reduceat(shares, np.arange(width + tail)), fit, tail, notes, timing, ends)
 
 
@@ -126,7 +126,7 @@ def _yearly(given: Any, grid: Grid) -> Pattern | None:
     guessed = found[2] or not isinstance(given, dict | pd.Series)
     cure = f" If they aren't, give one for each of the {grid.shape[1]} development periods."
     return _interpolated(
-        curve, grid, None, (*read.notes, Caution(text + cure) if guessed else text)
+        curve, grid, None, (*read.notes, AssumptionCaution(text + cure) if guessed else text)
     )
 
 

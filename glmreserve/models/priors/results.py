@@ -8,7 +8,7 @@ import pandas as pd
 
 from glmreserve._text import label, number
 from glmreserve._types import Array
-from glmreserve.errors import Caution, ModelError, check_number
+from glmreserve.errors import AssumptionCaution, ModelError, check_number
 from glmreserve.models.priors.errors import PriorErrors, odp_behind
 from glmreserve.models.priors.pattern import Pattern
 from glmreserve.regression.process import draw
@@ -215,7 +215,7 @@ class _Simulator(Simulator):
                 "The pattern is a loaded fit's, so it counts as exact and the range is too narrow. "
                 "Give pattern= that fit's refit()."
             )
-        self.notes = [Caution(text) for text in texts]
+        self.notes = [AssumptionCaution(text) for text in texts]
 
     def _patterns(self, rng: np.random.Generator, count: int) -> Array:
         source = self._fit._pattern.fit

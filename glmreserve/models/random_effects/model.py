@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from glmreserve._types import CellValues, Seed
-from glmreserve.errors import Caution, ModelError, check_count
+from glmreserve.errors import DataCaution, ModelError, check_count
 from glmreserve.models.base import Model, left_out_cells
 from glmreserve.models.random_effects.blend import Blend
 from glmreserve.models.random_effects.data import Data
@@ -90,7 +90,7 @@ class RandomEffects(Model[RandomEffectsResults]):
             )
         later = np.nan_to_num(grid.incremental[:, 1:])
         falls = (later < 0).sum() > 2 and -later[later < 0].sum() > 0.25 * later[later > 0].sum()
-        notes += [Caution(_FALLS)] * bool(falls)
+        notes += [DataCaution(_FALLS)] * bool(falls)
         try:
             paid, blend = PaidFit(data, formulas), None
         except ModelError:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from glmreserve._lazy import special
 from glmreserve._types import Array
-from glmreserve.errors import Caution
+from glmreserve.errors import DataCaution, ExtrapolationCaution
 from glmreserve.models.glm.model import GLM, GLMResults
 from glmreserve.models.random_effects.data import Data
 from glmreserve.models.random_effects.priors import Formulas
@@ -97,7 +97,7 @@ def _guarded(
         mixed, notes = estimate(problem, response, scales, prior)
     if (odd := problem.given_weights < 0.25).any():
         notes.append(
-            Caution(
+            DataCaution(
                 f"The amount in {problem.grid.name_cells(odd, 2)} is far from what the other cells "
                 "suggest. It is taken as a one-off, and counts for less in the forecast. If it "
                 "marks a lasting change, set ChainLadder beside this."
@@ -132,7 +132,7 @@ class PaidFit(GLMResults):
         super().__init__(model, fit, notes, mixed)
         ends = np.nansum(self._fitted[:, -2:], axis=0)
         rising = bool(grid.tail > 1 and ends[1] >= ends[0] > 0)
-        self._own_notes = notes + [Caution(_RISING)] * rising
+        self._own_notes = notes + [ExtrapolationCaution(_RISING)] * rising
 
     @cached_property
     def source(self) -> MixedSimulator:

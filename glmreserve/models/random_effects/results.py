@@ -7,7 +7,7 @@ import pandas as pd
 
 from glmreserve._text import number
 from glmreserve._types import Array
-from glmreserve.errors import Caution, ModelError
+from glmreserve.errors import AssumptionCaution, ExtrapolationCaution, ModelError
 from glmreserve.models.random_effects.blend import Blend
 from glmreserve.models.random_effects.incurred import IncurredFit
 from glmreserve.models.random_effects.paid import PaidFit
@@ -28,7 +28,7 @@ def _blend_notes(blend: Blend) -> list[str]:
     notes: list[str] = []
     if abs(sums["gap"]) > 2.5 * blend.gap_se:
         notes.append(
-            Caution(
+            AssumptionCaution(
                 f"The paid amounts point to {number(sums['from_paid'])} and the incurred ones to "
                 f"{number(sums['from_incurred'])}, further apart than their errors allow. The "
                 "interval doesn't cover that. Look for a change in case reserving or in the speed "
@@ -36,7 +36,7 @@ def _blend_notes(blend: Blend) -> list[str]:
             )
         )
     if sums["case_left"] > 0.01 * abs(sums["from_incurred"]):
-        kind = Caution if sums["case_left"] > 0.25 * abs(sums["from_incurred"]) else str
+        kind = AssumptionCaution if sums["case_left"] > 0.25 * abs(sums["from_incurred"]) else str
         notes.append(
             kind(
                 f"The reserve is of the payments up to the last development. Case reserves of "
@@ -69,7 +69,7 @@ class Forecast(Results):
         grid, expected = first._grid, (blend or first).expected
         if abs(expected[grid.future].sum()) > 5 * np.nansum(np.abs(grid.incremental)):
             notes.append(
-                Caution(
+                ExtrapolationCaution(
                     "The forecast is over five times all the amounts so far, so it rests on few "
                     "cells and on the priors. Check it against an expected loss ratio."
                 )

@@ -9,7 +9,13 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import Array, CellValues
-from glmreserve.errors import Caution, ModelError, check_choice, check_count
+from glmreserve.errors import (
+    AssumptionCaution,
+    DataCaution,
+    ModelError,
+    check_choice,
+    check_count,
+)
 from glmreserve.models.base import Model
 from glmreserve.models.chain import (
     by_later_cell,
@@ -118,7 +124,7 @@ class RandomWalk(Model[RandomWalkResults]):
         level, shape, _ = fits[chosen]
         if name == "drift" and y[y < 0].sum() < -0.1 * np.abs(y).sum():
             notes.append(
-                Caution(
+                AssumptionCaution(
                     "The amounts fall in some periods, and a drift curve can only rise, so the "
                     'reserve is too high. Use drift="free" without tail_periods, or ChainLadder.'
                 )
@@ -148,13 +154,15 @@ class RandomWalk(Model[RandomWalkResults]):
             volatility, variance = "free", estimator.free_variances(fit.variance)
             if (estimator.free(fit.variance) < 0).any():
                 notes.append(
-                    Caution(
+                    AssumptionCaution(
                         "The variance of the cumulative logarithms falls in some steps, whose own "
                         'variance is taken as zero. Use a volatility curve, or fit_to="ratios".'
                     )
                 )
             if np.isnan(variance).any():
-                notes.append(Caution("No error can be estimated: no column has two link ratios."))
+                notes.append(
+                    DataCaution("No error can be estimated: no column has two link ratios.")
+                )
         else:
             spread = fit.variance[estimator.counts > 1]
             volatility, variance = self._curve("volatility", estimator, spread, rows, notes)

@@ -9,7 +9,7 @@ import numpy as np
 from glmreserve._lazy import sparse
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import Caution, ModelError
+from glmreserve.errors import DataCaution, ModelError
 from glmreserve.results.base import Results
 from glmreserve.results.derived import CellMap
 from glmreserve.triangle.grid import Grid
@@ -45,7 +45,7 @@ def on_the_basis(fits: Mapping[Any, Results], notes: list[str]) -> list[Any]:
         )
     if guessed := [k for k in fits if k not in basis and kinds[k] is None]:
         notes.append(
-            Caution(
+            DataCaution(
                 f"The amounts of {listed(map(repr, guessed))} are taken as incurred, and the lower "
                 f"ones of {lead!r} as paid. To confirm that, give each triangle its kind=."
             )

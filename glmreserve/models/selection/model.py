@@ -10,7 +10,16 @@ import pandas as pd
 
 from glmreserve._text import listed, number
 from glmreserve._types import Array
-from glmreserve.errors import Caution, DataError, ModelError, Recalled, check_count, quietly
+from glmreserve.errors import (
+    AssumptionCaution,
+    Caution,
+    DataCaution,
+    DataError,
+    ModelError,
+    about,
+    check_count,
+    quietly,
+)
 from glmreserve.models.base import Model
 from glmreserve.models.selection import choices
 from glmreserve.models.selection.basis import common_grid, on_the_basis, onto
@@ -193,7 +202,7 @@ class Selection(Model[Results]):
         found += [x._grid.latest - self._grid.latest for x in incurred]
         if any(not np.allclose(x, found[0], equal_nan=True) for x in found):
             notes.append(
-                Caution(
+                DataCaution(
                     "The fits have different incurred amounts. The case reserves are the first's."
                 )
             )
@@ -221,7 +230,7 @@ class Selection(Model[Results]):
                 f"{choice.spread!r} has no errors, so the selection has no range. Give spread= "
                 f"another fit{cure}."
             )
-        return [Caution(text) for text in texts]
+        return [AssumptionCaution(text) for text in texts]
 
     def _fit(self) -> Results:
         notes: list[str] = []
@@ -260,7 +269,7 @@ class Selection(Model[Results]):
             ]
             said = self.fits[key]._notes
             if key == name or weights[:, k].any():
-                notes += [(Recalled if x in said else Caution)(f"{key}: {x}") for x in own]
+                notes += [about(key, x, issued=x in said) for x in own]
         results = SelectionResults(self, grid, mean, choice, source, onto(grid, source), notes)
         return results._moved(source) if isinstance(source, SimulatedResults) else results
 

@@ -8,7 +8,8 @@ import numpy as np
 from glmreserve._text import listed, number
 from glmreserve._types import Array, Seed
 from glmreserve.errors import (
-    Caution,
+    AssumptionCaution,
+    DataCaution,
     ModelError,
     check_bounds,
     check_count,
@@ -94,21 +95,21 @@ class ChangingSettlementRate(Model[SettlementResults]):
             )
         if beyond.any():
             notes.append(
-                Caution(
+                DataCaution(
                     f"No cumulative is positive in development {listed(grid.devs[beyond])}, so "
                     "nothing more is expected there. For a tail, use ChainLadder."
                 )
             )
         if (left_out := grid.cumulative <= 0).any():
             notes.append(
-                Caution(
+                DataCaution(
                     f"The cumulative is not positive in {grid.name_cells(left_out)}. Those cells "
                     "have no logarithm and are left out."
                 )
             )
         if (idle := ~used.any(axis=1) & grid.future.any(axis=1)).any():
             notes.append(
-                Caution(
+                DataCaution(
                     f"Origin {listed(grid.origins[idle])} has no positive amount, so its reserve "
                     f"is zero. If claims are still expected, use {EXPOSURE_METHODS}."
                 )
@@ -117,7 +118,7 @@ class ChangingSettlementRate(Model[SettlementResults]):
         df = used.sum() - used.any(axis=0).sum() - used.any(axis=1).sum() + 1
         if df <= 2 * grid.shape[1] + 2:
             notes.append(
-                Caution(
+                AssumptionCaution(
                     f"With only {used.sum()} cells, the priors set the variances more than the "
                     "data do, and the mean is unreliable. Narrow variance_bounds=."
                 )
@@ -134,7 +135,7 @@ class ChangingSettlementRate(Model[SettlementResults]):
         offset = np.where(live, np.log(self._exposure(live)), 0.0) + self.level_mean
         if abs(gap := size - offset[live].max()) > 2 * self.level_sd:
             notes.append(
-                Caution(
+                AssumptionCaution(
                     f"The claims are {number(np.exp(gap))} times what the prior expects. If the "
                     f"exposure isn't premium, give level_mean={self.level_mean + gap:.1f}."
                 )

@@ -10,7 +10,7 @@ import pandas as pd
 from glmreserve._lazy import linear_model, model_warnings
 from glmreserve._text import label
 from glmreserve._types import Array
-from glmreserve.errors import Caution, ignoring
+from glmreserve.errors import ConvergenceCaution, ignoring
 from glmreserve.models.settlement.posterior import Conditional, Posterior
 from glmreserve.models.settlement.sampler import CHAINS, convergence
 from glmreserve.regression.residuals import Residuals
@@ -112,7 +112,7 @@ class PosteriorFit(Results):
         worst, notes = self._convergence["r_hat"].idxmax(), list(notes)
         if self._convergence["r_hat"][worst] > 1.1 or source.chain_ess < 400:
             notes.append(
-                Caution(
+                ConvergenceCaution(
                     f"The chains mix poorly: R-hat is {self._convergence['r_hat'][worst]:.2f} for "
                     f"{worst}, and the reserve rests on {source.chain_ess:.0f} effective draws. "
                     "Raise draws=."

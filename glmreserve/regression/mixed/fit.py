@@ -9,7 +9,12 @@ import pandas as pd
 
 from glmreserve._text import listed, number
 from glmreserve._types import Array
-from glmreserve.errors import Caution, ModelError
+from glmreserve.errors import (
+    AssumptionCaution,
+    ConvergenceCaution,
+    DataCaution,
+    ModelError,
+)
 from glmreserve.regression.dispersion import ScaleDesign, reweighted
 from glmreserve.regression.identify import in_span
 from glmreserve.regression.mixed.pql import Quasi
@@ -181,7 +186,7 @@ def _rival_notes(problem: Problem, fit: Mixed, rivals: list[State]) -> list[str]
         if abs(ratio := reserve(rival) / (reserve(fit) or np.nan) - 1) > 0.05:
             sds = listed(f"{number(sd)} for {name}" for name, sd in rival.table["sd"].items())
             return [
-                Caution(
+                ConvergenceCaution(
                     f"Other standard deviations fit nearly as well, {sds}, and move the reserve by "
                     f"about {ratio:+.0%}. The data can't tell the terms apart: give them prior= "
                     "or sd=, or remove one."
@@ -226,7 +231,7 @@ def estimate(
     notes = _rival_notes(problem, fit, rivals)
     if idle := [x.name for x, none in zip(problem.random, structure.idle, strict=True) if none]:
         notes.append(
-            Caution(
+            AssumptionCaution(
                 f"The fixed terms leave nothing for {listed(idle)} to explain, so it is taken as "
                 "zero. Remove the fixed term that it should replace, or give it sd=."
             )
@@ -259,7 +264,7 @@ def penalised(
         sunk[used] = (mean < _least(problem)) & (response.noise is None)
         if sunk.any():
             whole.notes.append(
-                Caution(
+                DataCaution(
                     f"The increment is negative in {problem.grid.name_cells(sunk, 2)}, where the "
                     "mean is near zero and can't follow it. Its variance is held at that of a mean "
                     "a tenth of its size. If recoveries are usual there, use ChainLadder."
