@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from glmreserve.analysis.roll_forward import roll_forward
     from glmreserve.analysis.stability import stability
     from glmreserve.analysis.variance_power import select_variance_power
+    from glmreserve.app.contract import check_method
     from glmreserve.app.report import report
     from glmreserve.app.workbook.book import to_excel
     from glmreserve.errors import (
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
         ReservingError,
         ReservingWarning,
     )
-    from glmreserve.io.reader import read_triangle
+    from glmreserve.io.read import read_triangle
     from glmreserve.models.book.multivariate import MultivariateChainLadder
     from glmreserve.models.chain_ladder.model import ChainLadder
     from glmreserve.models.chain_ladder.tail import Tail
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
     from glmreserve.models.log_linear import LogLinear
     from glmreserve.models.loss_ratio.additive import Additive
     from glmreserve.models.loss_ratio.generalized import GeneralizedLossRatio
+    from glmreserve.models.method import Forecast, Method
     from glmreserve.models.paid_incurred.chain import PaidIncurredChain
     from glmreserve.models.paid_incurred.munich import MunichChainLadder
     from glmreserve.models.priors.benktander import Benktander
@@ -50,9 +52,8 @@ if TYPE_CHECKING:
     from glmreserve.models.restated import adjust_case_reserves, adjust_settlement_rate
     from glmreserve.models.selection.model import select
     from glmreserve.models.settlement.model import ChangingSettlementRate
-    from glmreserve.results.base import Results
+    from glmreserve.results.base import Results, SimulatedResults
     from glmreserve.results.estimate import Estimate, SimulatedEstimate
-    from glmreserve.results.simulated import SimulatedResults
     from glmreserve.storage.files import load, save
     from glmreserve.triangle.triangle import Triangle
 
@@ -78,10 +79,12 @@ __all__ = [
     "Estimate",
     "ExpectedLoss",
     "ExtrapolationWarning",
+    "Forecast",
     "GeneralizedLossRatio",
     "GrowthCurve",
     "LogLinear",
     "Mack",
+    "Method",
     "ModelError",
     "MultivariateChainLadder",
     "MunichChainLadder",
@@ -100,6 +103,7 @@ __all__ = [
     "adjust_settlement_rate",
     "anova",
     "backtest",
+    "check_method",
     "combine",
     "compare",
     "cross_validate",
@@ -128,6 +132,9 @@ _HOMES = {
     "roll_forward": "analysis.roll_forward",
     "stability": "analysis.stability",
     "select_variance_power": "analysis.variance_power",
+    "check_method": "app.contract",
+    "Forecast": "models.method",
+    "Method": "models.method",
     "report": "app.report",
     "to_excel": "app.workbook.book",
     "AssumptionWarning": "errors",
@@ -138,7 +145,7 @@ _HOMES = {
     "ModelError": "errors",
     "ReservingError": "errors",
     "ReservingWarning": "errors",
-    "read_triangle": "io.reader",
+    "read_triangle": "io.read",
     "MultivariateChainLadder": "models.book.multivariate",
     "ChainLadder": "models.chain_ladder.model",
     "Tail": "models.chain_ladder.tail",
@@ -165,7 +172,7 @@ _HOMES = {
     "Results": "results.base",
     "Estimate": "results.estimate",
     "SimulatedEstimate": "results.estimate",
-    "SimulatedResults": "results.simulated",
+    "SimulatedResults": "results.base",
     "load": "storage.files",
     "save": "storage.files",
     "Triangle": "triangle.triangle",

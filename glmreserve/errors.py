@@ -108,6 +108,12 @@ def about(subject: str, note: str, *, issued: bool = False) -> str:
     return named
 
 
+def caution_of(warning: Warning) -> Caution:
+    """The note that is issued as a warning of this kind."""
+    kinds = (DataCaution, ExtrapolationCaution, ConvergenceCaution)
+    return next((x for x in kinds if isinstance(warning, x.category)), AssumptionCaution)(warning)
+
+
 def gravest(notes: Iterable[str]) -> type[Caution]:
     """The kind of a warning that stands for several, so that no filter hides a graver one."""
     kinds = set(map(type, notes))

@@ -64,7 +64,11 @@ def fitted(name):
 def test_every_model_is_covered():
     things = [getattr(gr, name) for name in gr.__all__]
     models = {x for x in things if isinstance(x, type) and issubclass(x, Model)}
-    assert models == {gr.MultivariateChainLadder, *(kind for kind, _, _ in CASES.values())}
+    assert models == {
+        gr.Method,
+        gr.MultivariateChainLadder,
+        *(kind for kind, _, _ in CASES.values()),
+    }
 
 
 @pytest.mark.parametrize("name", [*CASES, *SIMULATED])
@@ -126,7 +130,9 @@ def test_the_contract(name, tmp_path):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_every_model_has_a_stability_test(name):
+def test_every_model_passes_the_shipped_check_and_has_a_stability_test(name):
+    kind, data, options = CASES[name]
+    gr.check_method(kind(*data, **options))
     row = quiet(gr.stability, fitted(name), 1).table.iloc[0]
     assert np.isfinite([row.expected, row.actual, row.run_off]).all()
     assert 0 <= row.percentile <= 1

@@ -18,13 +18,16 @@ from glmreserve.results.summary import Exported, Summary
 
 LISTING = Path(__file__).parent / "data" / "public_names.txt"
 INNER = (
-    "Forecast",
+    "ModeResults",
     "PaidFit",
     "IncurredFit",
     "MappedResults",
     "SegmentResults",
     "CombinedResults",
     "SimulatedCombination",
+    "Figures",
+    "Replicates",
+    "MethodResults",
 )
 
 
@@ -110,7 +113,9 @@ def test_every_line_of_the_first_release_still_holds():
             )
             continue
         (order, old), (new_order, new) = parameters(line), parameters(now)
-        assert new_order[: len(order)] == order and old.items() <= new.items(), line
+        # What had to be given may have become optional.
+        kept = all(name in new and value in (None, new[name]) for name, value in old.items())
+        assert new_order[: len(order)] == order and kept, line
         assert all(new[name] for name in new.keys() - old.keys()), line
 
 

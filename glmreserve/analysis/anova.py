@@ -10,6 +10,8 @@ import pandas as pd
 from glmreserve._lazy import special
 from glmreserve._types import Array
 from glmreserve.errors import AssumptionCaution, ModelError, issue
+from glmreserve.inner import inner
+from glmreserve.inner.methods import problem_of, solution_of
 from glmreserve.models.formula_results import FormulaResults
 from glmreserve.regression.families import unit_deviance
 from glmreserve.regression.identify import in_span
@@ -25,7 +27,7 @@ def _by_name(fits: tuple[Any, ...]) -> dict[Any, Any]:
         named = dict(named_fits(fits[0]))
     else:
         named_fits(dict(enumerate(fits, 1)))
-        texts = [getattr(fit.model, "formula", fit._title) for fit in fits]
+        texts = [inner(fit).model.formula or inner(fit).title for fit in fits]
         named = {
             text if texts.count(text) == 1 else f"{text} ({k})": fit
             for k, (text, fit) in enumerate(zip(texts, fits, strict=True), 1)
@@ -35,8 +37,8 @@ def _by_name(fits: tuple[Any, ...]) -> dict[Any, Any]:
     return dict(sorted(named.items(), key=lambda item: _size(item[1])))
 
 
-def _refuse_unlike(name: Any, fit: Any, largest: Any) -> None:
-    ours, theirs = fit._problem, largest._problem
+def _refuse_unlike(name: Any, fit: FormulaResults, largest: FormulaResults) -> None:
+    ours, theirs = problem_of(fit), problem_of(largest)
     if type(fit) is not type(largest) or getattr(fit, "power", 0) != getattr(largest, "power", 0):
         raise ModelError(
             f"{name!r} has another family or power than the largest fit, so their deviances "
@@ -56,37 +58,44 @@ def _data(problem: Problem) -> Array:
     ]
 
 
-def _count(fit: Any) -> float:
-    problem = fit._problem
+def _count(fit: FormulaResults) -> float:
+    problem = problem_of(fit)
     return problem.used.sum() - problem.df + problem.set_aside_parameters
 
 
-def _size(fit: Any) -> tuple[float, ...]:
-    problem = fit._problem
+def _size(fit: FormulaResults) -> tuple[float, ...]:
+    problem = problem_of(fit)
     fixed = (~problem.penalised).sum() + problem.set_aside_parameters
     return fixed, len(problem.random), _count(fit)
 
 
-def _wald(small: Any, large: Any) -> tuple[float, int] | None:
+def _wald(small: FormulaResults, large: FormulaResults) -> tuple[float, int] | None:
     """The F statistic of fixed terms that join the same random ones, and their number."""
-    problem = large._problem
-    added = np.array([name not in small._problem.names for name in problem.names])
-    if not large._mixed or not added.any() or (added & problem.penalised).any():
+    problem = problem_of(large)
+    added = np.array([name not in problem_of(small).names for name in problem.names])
+    if not problem_of(large).random or not added.any() or (added & problem.penalised).any():
         return None
-    if len(small._problem.names) + added.sum() != len(added):
+    if len(problem_of(small).names) + added.sum() != len(added):
         return None
-    root, values = (problem.change @ large._linear().root)[added], large.params.to_numpy()[added]
+    root, values = (
+        (problem.change @ solution_of(large)[0].root)[added],
+        large.params.to_numpy()[added],
+    )
     return values @ np.linalg.solve(root @ root.T, values) / added.sum(), int(added.sum())
 
 
-def _tested(fit: Any) -> float:
+def _tested(fit: FormulaResults) -> float:
     """The deviance, in scales, that a fit removes from pure noise: Wood's reference df."""
-    design = fit._residuals()[""].design
-    return _count(fit) + fit.edf - ((design.T @ design) ** 2).sum() if fit._mixed else _count(fit)
+    design = solution_of(fit)[1].design
+    return (
+        _count(fit) + fit.edf - ((design.T @ design) ** 2).sum()
+        if problem_of(fit).random
+        else _count(fit)
+    )
 
 
-def _nested(small: Any, large: Any) -> bool:
-    a, b = small._problem, large._problem
+def _nested(small: FormulaResults, large: FormulaResults) -> bool:
+    a, b = problem_of(small), problem_of(large)
     cells = np.ravel_multi_index(
         np.nonzero(b.used.reshape(b.grid.shape)), a.grid.shape
     )  # tails may differ
@@ -94,12 +103,12 @@ def _nested(small: Any, large: Any) -> bool:
     return bool(a.used[cells].all() and in_span(b.basis[b.used], columns).all())
 
 
-def _deviance(fit: Any, largest: Any) -> float:
+def _deviance(fit: FormulaResults, largest: FormulaResults) -> float:
     """On the scales of the largest fit, which a dispersion formula makes differ by cell."""
-    found, problem, linear = fit._residuals()[""], fit._problem, fit._linear()
+    problem, (linear, found) = problem_of(fit), solution_of(fit)
     fitted, weights = found.fitted, problem.weights
-    if problem.dispersion is not None or largest._problem.dispersion is not None:
-        theirs, weights = largest._problem, weights.copy()
+    if problem.dispersion is not None or problem_of(largest).dispersion is not None:
+        theirs, weights = problem_of(largest), weights.copy()
         weights[problem.used] = theirs.weights.reshape(theirs.grid.shape)[found.rows, found.cols]
         coef = linear.solve(replace(problem, weights=weights))
         fitted = (problem.basis @ coef + problem.offset)[problem.used]
@@ -134,20 +143,20 @@ def anova(*fits: Results | Mapping[Any, Results]) -> pd.DataFrame:
     """
     named = _by_name(fits)
     largest = list(named.values())[-1]
-    scale, df = largest.scale, largest._problem.df
+    scale, df = largest.scale, problem_of(largest).df
     if not scale > 0 or df == 0:
         raise ModelError("The largest fit is exact, so it has no scale. Leave it out.")
     rows: list[list[float]] = []
     notes, before = [], None
     for name, fit in named.items():
         _refuse_unlike(name, fit, largest)
-        problem, deviance = fit._problem, _deviance(fit, largest)
+        problem, deviance = problem_of(fit), _deviance(fit, largest)
         count, statistic, p_value = _count(fit), np.nan, np.nan
         if before is not None and (wald := _wald(named[before], fit)):
             statistic, p_value = wald[0], special.fdtrc(wald[1], problem.df, wald[0])
         elif (
             before is not None
-            and count > rows[-1][0] - 1e-3 * bool(fit._mixed)
+            and count > rows[-1][0] - 1e-3 * bool(problem_of(fit).random)
             and _nested(named[before], fit)
         ):
             added = max(_tested(fit) - _tested(named[before]), 1.0)

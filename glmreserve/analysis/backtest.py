@@ -18,12 +18,14 @@ from glmreserve.analysis.fitting import (
     fitted,
     later_amounts,
 )
-from glmreserve.analysis.portfolio import Portfolio
+from glmreserve.analysis.parallel import run_each
+from glmreserve.analysis.portfolio import Portfolio, each_segment
 from glmreserve.analysis.portfolio_results import failure_notes
 from glmreserve.errors import DataCaution, DataError, ModelError, check_choice, issue
+from glmreserve.inner import inner
 from glmreserve.plots import comparison
 from glmreserve.results.estimate import Estimate, SimulatedEstimate, probabilities
-from glmreserve.results.simulation import seed_for, seed_number
+from glmreserve.results.runs import seed_for, seed_number
 from glmreserve.results.summary import Summarised, Summary, Table
 from glmreserve.triangle.triangle import Triangle
 
@@ -67,20 +69,24 @@ def _score(
     fit = fitted(factory(cut, *others), options, seed)
     if fit.triangle != cut:
         raise ModelError("The model must forecast the triangle that the factory is given.")
-    if fit._is_earned:
+    if inner(fit).is_earned:
         raise ModelError("Outcomes are of whole origin periods. Leave earned() out of the factory.")
-    actual = later_amounts(fit, triangle._grid)
+    actual = later_amounts(fit, inner(triangle).grid)
     if not (known := np.isfinite(actual)).any():
         raise DataError(f"Nothing is known after {as_of}. Choose an earlier as_of.")
-    spread = fit._with_errors(seed)
-    estimate, outcome = spread._estimates(known[None] * 1.0)[0], float(actual[known].sum())
-    shift = fit._latest if on == "ultimate" and not isinstance(estimate, SimulatedEstimate) else 0.0
+    spread = inner(fit).with_errors(seed)
+    estimate, outcome = inner(spread).estimates(known[None] * 1.0)[0], float(actual[known].sum())
+    shift = (
+        inner(fit).latest
+        if on == "ultimate" and not isinstance(estimate, SimulatedEstimate)
+        else 0.0
+    )
     shift = shift if shift > 0 else 0.0
     law = replace(estimate, mean=estimate.mean + shift)
-    scores = [estimate.se, law._percentile(outcome + shift), _crps(law, outcome + shift)]
+    scores = [estimate.se, inner(law).percentile(outcome + shift), _crps(law, outcome + shift)]
     return [
-        fit._latest,
-        float(fit._mean[known].sum()),
+        inner(fit).latest,
+        float(inner(fit).mean[known].sum()),
         outcome,
         *scores,
         " ".join(spread.warnings),
@@ -283,9 +289,12 @@ def backtest(
 
     def scored(factory: Any, options: Any, *books: Mapping[Any, Triangle]) -> pd.DataFrame:
         task = partial(_score, Factory(factory), as_of, on, options, seed)
-        outcomes = portfolio._each(task, n_jobs, executor, progress, books).values()
+        run = partial(
+            run_each, n_jobs=n_jobs, executor=executor, progress=progress, title="Back-testing"
+        )
+        outcomes, index = each_segment(portfolio, task, books, run)
         rows = [[*[np.nan] * 6, "", x, np.nan] if isinstance(x, str) else x for x in outcomes]
-        return Table(rows, portfolio._index(), _COLUMNS)
+        return Table(rows, index, _COLUMNS)
 
     books = [portfolio] if incurred is None else [portfolio, incurred]
     table = scored(model_factory, bootstrap_options(bootstrap), *books)

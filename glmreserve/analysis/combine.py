@@ -3,15 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
-from glmreserve._text import listed
 from glmreserve._types import Seed
-from glmreserve.analysis.portfolio_results import PortfolioResults
-from glmreserve.errors import issue, quietly
+from glmreserve.analysis.portfolio_results import PortfolioResults, combination_of
 from glmreserve.models.book.combination import Combination
 from glmreserve.results.base import Results
 from glmreserve.results.correlation import Given
-from glmreserve.results.simulation import seed_number
-from glmreserve.triangle.stack import segment_name
+from glmreserve.results.runs import seed_number
 
 
 def combine(
@@ -43,23 +40,11 @@ def combine(
     >>> round(book.reserve), round(book.se / book["motor"].se, 3)
     (37361711, 1.732)
     """
-    levels, said = (), list[str]()
     if isinstance(fits, PortfolioResults):
-        seed = fits.seed if seed is None else seed
-        levels, said = tuple(fits.index.names), list(map(str, fits._own_notes))
-        if len(failed := fits["error"][fits["error"] != ""]):
-            names = listed(map(segment_name, failed.index.tolist()), 3)
-            said.append(
-                f"The total leaves out the {len(failed):,} that failed: {names}. {failed.iloc[0]}"
-            )
-        correlation, fits = fits._labelled(correlation), fits._fits()
-    model = Combination(
-        fits, correlation, 0 if seed is None else seed_number(seed), levels, tuple(said)
-    )
-    with quietly():
-        results = model.fit()
-    issue(model._doubts())
-    return results
+        model = combination_of(fits, correlation, seed_number(fits.seed if seed is None else seed))
+    else:
+        model = Combination(fits, correlation, seed_number(0 if seed is None else seed))
+    return model.fit()
 
 
 def as_results(given: Any) -> Any:

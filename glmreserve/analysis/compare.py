@@ -8,11 +8,12 @@ import pandas as pd
 
 from glmreserve._text import capital, listed
 from glmreserve.errors import AssumptionCaution, check_choice, issue
+from glmreserve.inner import inner
 from glmreserve.plots import comparison
 from glmreserve.results.base import Results, named_fits
-from glmreserve.results.estimate import Method, SimulatedEstimate
+from glmreserve.results.estimate import Law, SimulatedEstimate
 from glmreserve.results.summary import Table
-from glmreserve.results.tables import as_named, earned_total
+from glmreserve.results.tables import as_named
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -68,8 +69,8 @@ class Comparison(Table):
 
 def unlike_notes(fits: Mapping[Any, Results]) -> list[str]:
     """Warn where the reserves aren't of one kind, as those of paid and incurred amounts aren't."""
-    latest, notes = np.nan_to_num([fit._latest for fit in fits.values()]), []
-    ibnr = [name for name, fit in fits.items() if fit._noun == "IBNR"]
+    latest, notes = np.nan_to_num([inner(fit).latest for fit in fits.values()]), []
+    ibnr = [name for name, fit in fits.items() if inner(fit).noun == "IBNR"]
     if 0 < len(ibnr) < len(fits):
         notes.append(
             f"The figure of {listed(ibnr)} is IBNR, which leaves out the case reserves, unlike the "
@@ -77,14 +78,18 @@ def unlike_notes(fits: Mapping[Any, Results]) -> list[str]:
         )
     elif not np.allclose(latest, latest[0], rtol=1e-9, atol=0):
         notes.append("The fits start from different latest amounts, so compare their ultimates.")
-    whole = [name for name, fit in fits.items() if fit._part_earned]
-    if whole and any(fit._is_earned for fit in fits.values()):
+    whole = [name for name, fit in fits.items() if inner(fit).part_earned]
+    if whole and any(inner(fit).is_earned for fit in fits.values()):
         notes.append(f"{listed(whole)} includes claims yet to occur, unlike the earned figures.")
     return [AssumptionCaution(note) for note in notes]
 
 
 def _ultimates(fit: Results) -> pd.Series:
-    return fit.by_origin()["ultimate"] if fit.segments else fit._grid.by_origin(fit._ultimates)
+    return (
+        fit.by_origin()["ultimate"]
+        if fit.segments
+        else inner(fit).grid.by_origin(inner(fit).ultimates)
+    )
 
 
 def shared_noun(nouns: Iterable[str]) -> str:
@@ -94,7 +99,7 @@ def shared_noun(nouns: Iterable[str]) -> str:
 
 
 def compare(
-    fits: Mapping[Any, Results], *, level: float = 0.95, method: Method | None = None
+    fits: Mapping[Any, Results], *, level: float = 0.95, method: Law | None = None
 ) -> Comparison:
     """Set fits and bootstraps side by side.
 
@@ -127,22 +132,26 @@ def compare(
     rows = []
     for fit in named_fits(fits).values():
         kind = "percentile" if isinstance(fit.total, SimulatedEstimate) else method
-        row: list[Any] = [fit._latest + fit.reserve]
+        row: list[Any] = [inner(fit).latest + fit.reserve]
         for estimate in (fit.total, fit.next_period):
             own = "percentile" if isinstance(estimate, SimulatedEstimate) else method
             row += [estimate.mean, estimate.se, *estimate.interval(level, own)]
         law = (
-            kind if kind in ("percentile", "chebyshev") else fit.total._law(kind or "lognormal")[0]
+            kind
+            if kind in ("percentile", "chebyshev")
+            else inner(fit.total).law(kind or "lognormal")[0]
         )
         law += ", no process" if fit.total.process_se == 0 < fit.se else ""
-        law += ", exact prior" * bool(fit._caveat)
+        law += ", exact prior" * bool(inner(fit).caveat)
         rows.append([*row, "none" if np.isnan(fit.se) else law])
     issue(unlike_notes(fits))
     columns = ["ultimate", *_FIGURES["reserve"], *_FIGURES["next_period"], "interval"]
     table = Comparison(rows, pd.Index(list(fits), name="fit", tupleize_cols=False), columns)
-    if any(fit._part_earned for fit in fits.values()):
-        table[["earned", "earned_se"]] = [(e.mean, e.se) for e in map(earned_total, fits.values())]
-    nouns = [fit._noun for fit in fits.values()]
+    if any(inner(fit).part_earned for fit in fits.values()):
+        table[["earned", "earned_se"]] = [
+            (e.mean, e.se) for e in (inner(x).earned_total() for x in fits.values())
+        ]
+    nouns = [inner(fit).noun for fit in fits.values()]
     if set(nouns) != {"reserve"}:
         table["measure"] = nouns
     table._ultimates = {name: _ultimates(fit) for name, fit in fits.items()}

@@ -21,11 +21,12 @@ from glmreserve.errors import (
     issue,
     quietly,
 )
+from glmreserve.inner import inner
 from glmreserve.models.base import Model
 from glmreserve.plots import comparison
 from glmreserve.results.base import Results
 from glmreserve.results.progress import job, steps
-from glmreserve.results.simulation import seed_for, seed_number
+from glmreserve.results.runs import seed_for, seed_number
 from glmreserve.results.summary import Summarised, Summary, Table
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.stack import rows_within
@@ -111,10 +112,10 @@ class CrossValidation(Summarised):
         return comparison.cross_validation(self.scores().dropna(subset="crps"), ratios)
 
 
-def _model_of(name: Any, given: Any) -> tuple[Model[Any], dict[str, Any] | None]:
+def _model_of(name: Any, given: Any) -> tuple[Model[Results], dict[str, Any] | None]:
     """The model, and the options of the bootstrap where one was given."""
     if isinstance(given, Results):
-        return given.model, getattr(given, "_options", None)
+        return given.model, inner(given).options
     if not isinstance(given, Model):
         raise ModelError(f"{name!r} must be a model such as gr.GLM(tri), or a fit of one.")
     return given, None
@@ -122,14 +123,14 @@ def _model_of(name: Any, given: Any) -> tuple[Model[Any], dict[str, Any] | None]
 
 def _forecasts(fit: Results, cells: Array, later: Grid, level: float) -> pd.DataFrame:
     """The forecasts of some cells, by their row in the whole triangle's long table."""
-    m, own = fit.triangle.shape[1], rows_within(fit._grid, later)
-    wanted = np.zeros(fit._grid.shape, dtype=bool)
+    m, own = fit.triangle.shape[1], rows_within(inner(fit).grid, later)
+    wanted = np.zeros(inner(fit).grid.shape, dtype=bool)
     wanted[:, :m] = cells[own, :m]
-    wanted &= fit._grid.future
+    wanted &= inner(fit).grid.future
     q = np.append(_Q, [(1 - level) / 2, (1 + level) / 2])
-    se, quantiles = (x[wanted.ravel()] for x in fit._forecasts(wanted, q))
+    se, quantiles = (x[wanted.ravel()] for x in inner(fit).forecasts(wanted, q))
     rows, cols = np.nonzero(wanted)
-    mean, outcome = fit._fitted[wanted], later.incremental[rows := own[rows], cols]
+    mean, outcome = inner(fit).fitted[wanted], later.incremental[rows := own[rows], cols]
     # Without an error the forecast is one point, whose score is its absolute error.
     gaps = np.where(np.isnan(se[:, None]), mean[:, None], quantiles[:, :-2]) - outcome[:, None]
     columns = {"actual": outcome, "fitted": mean, "se": se, "low": quantiles[:, -2]}
@@ -150,7 +151,7 @@ def _joined(found: Mapping[Any, Mapping[int, pd.DataFrame]], grid: Grid) -> pd.D
 
 @job("Cross-validating")
 def cross_validate(
-    models: Mapping[Any, Model[Any] | Results],
+    models: Mapping[Any, Model[Results] | Results],
     diagonals: int = 3,
     *,
     level: float = 0.95,
@@ -188,10 +189,10 @@ def cross_validate(
     check_number("level (such as 0.95)", level, 0, 1, strict=True)
     plans, seed = {name: _model_of(name, x) for name, x in models.items()}, seed_number(seed)
     first, (model, _) = next(iter(plans.items()))
-    grid, notes = model._grid, []
+    grid, notes = inner(model).grid, []
     found: dict[Any, dict[int, pd.DataFrame]] = {name: {} for name in plans}
     for name, (model, options) in steps(plans.items()):
-        if not np.array_equal(model._grid.incremental, grid.incremental, equal_nan=True):
+        if not np.array_equal(inner(model).grid.incremental, grid.incremental, equal_nan=True):
             raise ModelError(
                 f"{name!r} forecasts another triangle than {first!r}, so their scores can't be "
                 "compared. Give all the same amounts."
@@ -203,7 +204,9 @@ def cross_validate(
             cells = (grid.time > cut) & (grid.time <= cut + grid.dev_months)
             try:
                 with quietly(), np.errstate(all="ignore"):
-                    fit = fitted(model._earlier(grid.now - cut), options, own)._with_errors(own)
+                    fit = inner(
+                        fitted(inner(model).earlier(grid.now - cut), options, own)
+                    ).with_errors(own)
                     known = cells & np.isfinite(grid.incremental)
                     found[name][k] = _forecasts(fit, known, grid, level)
             except ReservingError as error:

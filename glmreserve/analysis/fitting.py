@@ -7,6 +7,7 @@ import numpy as np
 
 from glmreserve._types import Array
 from glmreserve.errors import ModelError, check_count
+from glmreserve.inner import inner
 from glmreserve.models.base import Model
 from glmreserve.results.base import Results
 from glmreserve.triangle.grid import Grid
@@ -30,7 +31,7 @@ def bootstrap_options(bootstrap: Bootstrap) -> dict[str, Any] | None:
 
 def fitted(model: Any, options: dict[str, Any] | None, seed: int) -> Results:
     """The results of a model or of a fit, simulated if there are `options`."""
-    fit = model._fit_with(seed) if isinstance(model, Model) else model
+    fit = inner(model).fit_with(seed) if isinstance(model, Model) else model
     if not isinstance(fit, Results):
         raise ModelError(
             f"A model or a fit is needed, such as gr.ChainLadder(triangle), not {fit!r:.60}."
@@ -40,6 +41,6 @@ def fitted(model: Any, options: dict[str, Any] | None, seed: int) -> Results:
 
 def later_amounts(fit: Results, later: Grid) -> Array:
     """What was paid in each future cell of a fit. NaN where that isn't known, and in a tail."""
-    (rows, cols), width = fit._grid.future_cells, fit.triangle.shape[1]
-    rows = rows_within(fit._grid, later)[rows]
+    (rows, cols), width = inner(fit).grid.future_cells, fit.triangle.shape[1]
+    rows = rows_within(inner(fit).grid, later)[rows]
     return np.where(cols < width, later.incremental[rows, np.minimum(cols, width - 1)], np.nan)

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 from glmreserve.errors import ModelError, ReservingError, quietly
 from glmreserve.results.progress import progress_bar
-from glmreserve.results.simulation import NESTED, one_blas_thread, worker_count
+from glmreserve.results.runs import NESTED, one_blas_thread, worker_count
 
 #: Names, each with what its task works on.
 Batch: TypeAlias = list[tuple[Any, Any]]

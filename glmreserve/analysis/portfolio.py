@@ -1,8 +1,7 @@
 """Many named triangles, fitted in one call."""
 
 import inspect
-from collections import Counter
-from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
 from functools import partial
@@ -15,9 +14,21 @@ from glmreserve._text import listed
 from glmreserve._types import LabelValues, Seed
 from glmreserve.analysis.factory import Factory
 from glmreserve.analysis.fitting import Bootstrap, bootstrap_options
-from glmreserve.analysis.parallel import one_by_one, run_each
+from glmreserve.analysis.parallel import Task, one_by_one, run_each
 from glmreserve.analysis.portfolio_fits import Plan
-from glmreserve.analysis.portfolio_results import PortfolioResults
+from glmreserve.analysis.portfolio_results import PortfolioResults, results_table
+from glmreserve.analysis.splitting import (
+    attempt,
+    exposure_by_segment,
+    is_an_option,
+    levels_of,
+    likely_totals,
+    name_notes,
+    rows_by_columns,
+    rows_by_name,
+    with_kind,
+    words_in,
+)
 from glmreserve.errors import (
     Caution,
     DataCaution,
@@ -28,101 +39,19 @@ from glmreserve.errors import (
     issue,
     quietly,
 )
-from glmreserve.io import reader
+from glmreserve.inner import inner
+from glmreserve.inner.others import triangle_on
+from glmreserve.io import read
 from glmreserve.io.plausibility import without_filling
 from glmreserve.io.source import Source
-from glmreserve.results.simulation import seed_number
+from glmreserve.results.runs import seed_number
 from glmreserve.triangle.alike import LongTable, cut_alike
-from glmreserve.triangle.frames import column_of, long_frame
+from glmreserve.triangle.frames import long_frame
 from glmreserve.triangle.options import Options
 from glmreserve.triangle.stack import segment_index
 from glmreserve.triangle.transactions import Payments
 from glmreserve.triangle.triangle import Triangle
-from glmreserve.triangle.vocabulary import mentions, says_kind
-
-
-def _names(by: Any) -> list[Any]:
-    return list(by) if isinstance(by, list | tuple) else [by]
-
-
-def _groups(keys: pd.DataFrame) -> dict[Any, Any]:
-    """The rows of each segment, by its name."""
-    if keys.empty:
-        raise DataError("A portfolio needs some rows, and at least one column in by=.")
-    if (blank := keys.isna().any(axis=1)).any():
-        raise DataError(
-            f"Row {listed(keys.index[blank])} is empty in "
-            f"{listed(keys.columns[keys.isna().any()])}, so it belongs to no segment. Fill it in, "
-            "or remove the row."
-        )
-    codes = keys.groupby(list(keys.columns), observed=True, sort=False).ngroup().to_numpy()
-    order = codes.argsort(kind="stable")
-    found = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
-    found.sort(key=lambda rows: rows[0])
-    firsts = keys.take([rows[0] for rows in found])
-    columns = [firsts[name].to_numpy(dtype=object) for name in keys]
-    names = columns[0] if len(columns) == 1 else zip(*columns, strict=True)
-    return dict(zip(names, found, strict=True))
-
-
-def _distinct(names: Collection[Any]) -> set[Any]:
-    """The parts of the names that are text. Looking at each once is quick."""
-    return {part for x in names for part in _names(x) if isinstance(part, str)}
-
-
-def _groups_by(df: pd.DataFrame, by: Any) -> dict[Any, Any]:
-    for name in _names(by):
-        column_of(df, name, "by")
-    return _groups(df[_names(by)])
-
-
-def _is_named(column: Any, options: Mapping[str, Any]) -> bool:
-    return any(isinstance(y, Hashable) and y == column for x in options.values() for y in _names(x))
-
-
-def _by_segment(exposure: Any) -> Mapping[Any, Any]:
-    if isinstance(exposure, pd.Series) and (depth := exposure.index.nlevels - 1):
-        parts = exposure.groupby(level=list(range(depth)) if depth > 1 else 0)
-        return {name: x.droplevel(list(range(depth))) for name, x in parts}
-    return {} if exposure is None else dict(exposure)
-
-
-def _totals(names: Collection[Any]) -> list[Any]:
-    """The segments that look like sums of the others."""
-    words = {part for part in _distinct(names) if mentions(part, "total")}
-    found = [x for x in names if words and not words.isdisjoint(_names(x))]
-    return found if len(found) < len(names) else []
-
-
-def _name_notes(names: Collection[Any]) -> list[str]:
-    notes: list[str] = []
-    if totals := _totals(names):
-        notes.append(
-            DataCaution(
-                f"Segment {listed(totals, 3)} looks like a sum of others, and would count twice in "
-                "the total. Remove it, or rename it."
-            )
-        )
-    spellings = Counter(str(name).casefold() for name in names)
-    if alike := [name for name in names if spellings[str(name).casefold()] > 1]:
-        notes.append(
-            DataCaution(f"Segments {listed(alike)} differ only in case. Check the spelling.")
-        )
-    return notes
-
-
-def _with_kind(name: Any, segment: Triangle | str) -> Triangle | str:
-    """A segment named "incurred" is so."""
-    if isinstance(segment, str) or segment.kind or not (kind := says_kind(*_names(name))):
-        return segment
-    return Triangle(segment, kind=kind)
-
-
-def _attempt(build: Callable[[], Triangle]) -> Triangle | str:
-    try:
-        return build()
-    except ReservingError as error:
-        return str(error)
+from glmreserve.triangle.vocabulary import says_kind
 
 
 class Portfolio(Mapping[Any, Triangle]):
@@ -163,8 +92,8 @@ class Portfolio(Mapping[Any, Triangle]):
         cls, segments: dict[Any, Triangle | str], levels: list[Any], source: dict[str, str]
     ) -> Self:
         portfolio = cls.__new__(cls)
-        if any(map(says_kind, _distinct(segments))):
-            segments = {name: _with_kind(name, x) for name, x in segments.items()}
+        if any(map(says_kind, words_in(segments))):
+            segments = {name: with_kind(name, x) for name, x in segments.items()}
         portfolio._segments, portfolio._levels, portfolio._source = segments, levels, source
         errors = portfolio.errors
         if len(errors) == len(segments):
@@ -197,21 +126,21 @@ class Portfolio(Mapping[Any, Triangle]):
             A segment whose data are refused is kept in `errors`.
         """
         df = long_frame(df)
-        groups, grids = _groups_by(df, by), {}
+        groups, grids = rows_by_columns(df, by), {}
         inspect.signature(Triangle.from_long).bind(df, **options)
         with quietly():
             with suppress(ReservingError, KeyError):  # each segment then meets its own fault
-                rest = df.drop(columns=[x for x in _names(by) if not _is_named(x, options)])
+                rest = df.drop(columns=[x for x in levels_of(by) if not is_an_option(x, options)])
                 grids = LongTable(rest, options).grids(
-                    groups, lambda rows: Triangle.from_long(rows, **options)._grid
+                    groups, lambda rows: inner(Triangle.from_long(rows, **options)).grid
                 )
             segments = {
-                name: Triangle._of(grids[name])
+                name: triangle_on(grids[name])
                 if name in grids
-                else _attempt(partial(Triangle.from_long, df.take(rows), **options))
+                else attempt(partial(Triangle.from_long, df.take(rows), **options))
                 for name, rows in groups.items()
             }
-        return cls._of(segments, _names(by), {})._warned(_name_notes(segments))
+        return cls._of(segments, levels_of(by), {})._warned(name_notes(segments))
 
     @classmethod
     def from_transactions(
@@ -249,7 +178,7 @@ class Portfolio(Mapping[Any, Triangle]):
         columns: dict[str, Any] = {"origin": origin, "valuation": valuation, "value": value}
         df = long_frame(df)
         given = inspect.signature(Triangle.from_transactions).bind(df, **columns, **options)
-        groups, volumes = _groups_by(df, by), _by_segment(exposure)
+        groups, volumes = rows_by_columns(df, by), exposure_by_segment(exposure)
         if unknown := [name for name in volumes if name not in groups]:
             raise DataError(
                 f"exposure names {listed(unknown, 3)}, which is no segment. Give each segment's "
@@ -260,10 +189,10 @@ class Portfolio(Mapping[Any, Triangle]):
         whole = Payments.of(df, Options(cumulative=False, **dates), **columns).dated()
 
         def segment(name: Any) -> Triangle:
-            return Triangle._of(whole.taken(groups[name]).draft(volumes.get(name)).settled())
+            return triangle_on(whole.taken(groups[name]).draft(volumes.get(name)).settled())
 
-        segments = {name: _attempt(partial(segment, name)) for name in groups}
-        return cls._of(segments, _names(by), {})._warned(_name_notes(segments), whole.notes)
+        segments = {name: attempt(partial(segment, name)) for name in groups}
+        return cls._of(segments, levels_of(by), {})._warned(name_notes(segments), whole.notes)
 
     def _warned(self, notes: list[str], shared: Sequence[str] = ()) -> Self:
         """Issue the `notes` on the whole, those that all segments share, and one for the rest."""
@@ -272,7 +201,7 @@ class Portfolio(Mapping[Any, Triangle]):
         doubts = {
             name: own
             for name, x in self.items()
-            if (own := [n for n in x._notes if isinstance(n, Caution) and n not in shared])
+            if (own := [n for n in inner(x).notes if isinstance(n, Caution) and n not in shared])
         }
         for name, own in list(doubts.items())[:1]:
             text = (
@@ -298,13 +227,13 @@ class Portfolio(Mapping[Any, Triangle]):
         -------
         Portfolio
         """
-        defaults = reader.default_options()
+        defaults = read.default_options()
         if unknown := options.keys() - defaults.keys():
             raise TypeError(f"from_file() takes no keyword {listed(sorted(unknown))}.")
-        reading, parsed = reader.parse(path, defaults | options, _names(by))
-        groups, drafts = _groups(parsed.keys), {}
+        reading, parsed = read.parse(path, defaults | options, levels_of(by))
+        groups, drafts = rows_by_name(parsed.keys), {}
         notes: list[str] = []
-        if totals := _totals(groups):
+        if totals := likely_totals(groups):
             groups = {name: rows for name, rows in groups.items() if name not in totals}
             text = f"Segment {listed(totals, 3)} is taken for a sum of others, and is left out."
             notes.append(DataCaution(f"{text} If it is a segment, rename it."))
@@ -317,12 +246,12 @@ class Portfolio(Mapping[Any, Triangle]):
 
         def segment(name: Any) -> Triangle:
             draft = drafts.get(name) or parsed.build(parsed.frame.take(groups[name]))
-            return reader.triangle_of(reading, reader.finish(reading, parsed, draft, filled=filled))
+            return read.triangle_of(reading, read.finish(reading, parsed, draft, filled=filled))
 
         portfolio = cls._of(
-            {x: _attempt(partial(segment, x)) for x in groups}, _names(by), reading.facts
+            {x: attempt(partial(segment, x)) for x in groups}, levels_of(by), reading.facts
         )
-        return portfolio._warned(notes + _name_notes(groups), reading.notes)
+        return portfolio._warned(notes + name_notes(groups), reading.notes)
 
     @property
     def errors(self) -> dict[Any, str]:
@@ -346,37 +275,17 @@ class Portfolio(Mapping[Any, Triangle]):
         -------
         Portfolio
         """
-        grids = {name: x._grid for name, x in self.items()}
+        grids = {name: inner(x).grid for name, x in self.items()}
         grids = cut_alike(grids, lambda x: x.until(x.time_of(valuation)))
         cut = {
-            name: Triangle._of(grids[name], x._source)
+            name: triangle_on(grids[name], x._source)
             if name in grids
-            else _attempt(partial(x.as_of, valuation))
+            else attempt(partial(x.as_of, valuation))
             for name, x in self.items()
         }
         portfolio = self._of(self._segments | cut, self._levels, self._source)
         portfolio._notes = self._notes
         return portfolio
-
-    def _index(self) -> pd.Index:
-        return segment_index(list(self._segments), self._levels)
-
-    def _each(
-        self,
-        task: Callable[..., Any],
-        n_jobs: int,
-        executor: Any,
-        progress: bool,
-        books: Sequence[Mapping[Any, Triangle]] = (),
-    ) -> dict[Any, Any]:
-        """A task's outcome, or the reason for a failure, for every segment in order.
-
-        With `books`, the task gets the segment's triangle from each of them.
-        """
-        items = {name: tuple(book[name] for book in books) or x for name, x in self.items()}
-        return self._segments | run_each(
-            partial(one_by_one, task), items, n_jobs, executor, progress, "Back-testing"
-        )
 
     def fit(
         self,
@@ -418,7 +327,9 @@ class Portfolio(Mapping[Any, Triangle]):
         outcomes: dict[Any, Any] = self._segments | run_each(
             plan.task, items, n_jobs, executor, progress, "Fitting"
         )
-        return PortfolioResults._of(outcomes, self._index(), plan, self._notes)
+        return results_table(
+            outcomes, segment_index(list(self._segments), self._levels), plan, self._notes
+        )
 
     def _factories(self, given: Any) -> dict[Any, Factory]:
         if not isinstance(given, Mapping):
@@ -448,3 +359,15 @@ class Portfolio(Mapping[Any, Triangle]):
     def __repr__(self) -> str:
         refused = f", and {len(self.errors)} refused" if self.errors else ""
         return f"<Portfolio of {len(self):,} triangles{refused}: {listed(self, 3)}>"
+
+
+def each_segment(
+    portfolio: Portfolio,
+    task: Callable[[Any, tuple[Triangle, ...]], Any],
+    books: Sequence[Mapping[Any, Triangle]],
+    run: Callable[[Task, Mapping[Any, Any]], dict[Any, Any]],
+) -> tuple[list[Any], pd.Index]:
+    """Each segment's outcome of a task on its triangles in `books`, or its reason for failing."""
+    items = {name: tuple(book[name] for book in books) for name in portfolio}
+    outcomes = portfolio._segments | run(partial(one_by_one, task), items)
+    return list(outcomes.values()), segment_index(list(outcomes), portfolio._levels)

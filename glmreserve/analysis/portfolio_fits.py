@@ -12,12 +12,12 @@ from glmreserve.analysis.factory import Factory
 from glmreserve.analysis.fitting import fitted
 from glmreserve.analysis.parallel import Batch, one_by_one
 from glmreserve.errors import Caution, Doubt, ReservingError, gravest
+from glmreserve.inner import inner
 from glmreserve.models.base import Model
 from glmreserve.models.book.combined import within_memory
 from glmreserve.results.base import Results
 from glmreserve.results.estimate import Estimate
-from glmreserve.results.simulation import seed_for
-from glmreserve.results.tables import earned_total
+from glmreserve.results.runs import seed_for
 from glmreserve.triangle.triangle import Triangle
 
 
@@ -38,19 +38,19 @@ class Segment(NamedTuple):
     @classmethod
     def of(cls, fit: Results) -> "Segment":
         """From the whole results."""
-        ahead, grid = fit.next_period, fit._grid
-        earned = earned_total(fit).mean if fit._part_earned else None
-        said = [note for note in fit._notes if isinstance(note, Caution)]
+        ahead, grid = fit.next_period, inner(fit).grid
+        earned = inner(fit).earned_total().mean if inner(fit).part_earned else None
+        said = [note for note in inner(fit).notes if isinstance(note, Caution)]
         doubted, month = (
             any(isinstance(x, Doubt) for x in said),
             grid.valuation[:7] * grid.timeline.dated,
         )
-        figures = fit.total, fit._latest, (ahead.mean, ahead.se)
+        figures = fit.total, inner(fit).latest, (ahead.mean, ahead.se)
         return cls(
             *figures,
             " ".join(said),
             "",
-            fit._noun,
+            inner(fit).noun,
             earned,
             doubted,
             gravest(said)() if said else "",
@@ -63,7 +63,7 @@ def _together(models: list[Any]) -> list[Any]:
     sets: dict[Any, list[int]] = {}
     for k, model in enumerate(models):
         if isinstance(model, Model):
-            sets.setdefault(model._batch_key, []).append(k)
+            sets.setdefault(inner(model).batch_key, []).append(k)
     found = list(models)
     for key, places in sets.items():
         if key is None or len(places) == 1:
@@ -71,11 +71,13 @@ def _together(models: list[Any]) -> list[Any]:
         own = [models[k] for k in places]
         try:
             with np.errstate(all="ignore"):
-                fits = own[0]._fit_batch(own)
+                fits = inner(own[0]).fit_batch(own)
         except Exception:  # each then meets its own fault, or none
             continue
         for k, model, fit in zip(places, own, fits, strict=True):
-            found[k] = _Failed(model._refusal(fit)) if isinstance(fit, ReservingError) else fit
+            found[k] = (
+                _Failed(inner(model).refusal(fit)) if isinstance(fit, ReservingError) else fit
+            )
     return found
 
 
@@ -113,7 +115,7 @@ class Plan:
 
     def fits(self, names: list[Any]) -> list[Any]:
         """The whole results of some segments, or the reason."""
-        cells = sum(len(self.items[name][1]._grid.due) for name in names)
+        cells = sum(len(inner(self.items[name][1]).grid.due) for name in names)
         keep = partial(within_memory, cells=cells * (self.options or {}).get("n", 10_000))
         return _fit_batch(keep, self.options, self.seed, [(x, self.items[x]) for x in names])
 

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -12,13 +12,16 @@ from glmreserve._text import capital, listed, number
 from glmreserve.analysis.compare import shared_noun
 from glmreserve.analysis.portfolio_fits import Plan, Segment
 from glmreserve.errors import Caution, DataCaution, Doubt, ModelError, gravest, issue, quietly
-from glmreserve.io.export import as_workbook, write_file
+from glmreserve.inner import inner
+from glmreserve.io.export import write_file
+from glmreserve.models.book.combination import Combination
 from glmreserve.results.base import Results
-from glmreserve.results.correlation import total_of
+from glmreserve.results.correlation import Given, total_of
 from glmreserve.results.estimate import Estimate, SimulatedEstimate
-from glmreserve.results.simulation import seed_for
-from glmreserve.results.summary import Summary, Table
+from glmreserve.results.runs import seed_for
+from glmreserve.results.summary import Summary, Table, workbook_of
 from glmreserve.results.tables import as_named, error_table
+from glmreserve.triangle.stack import segment_name
 
 
 def failure_notes(table: pd.DataFrame, kind: type[Caution] = DataCaution) -> list[str]:
@@ -44,41 +47,6 @@ class PortfolioResults(Table):
     _plan: Plan
     _notes: Sequence[str]
     _own_notes: Sequence[str]  #: the portfolio's, without those on its fits
-
-    @classmethod
-    def _of(
-        cls, outcomes: dict[Any, Segment | str], index: pd.Index, plan: Plan, notes: Sequence[str]
-    ) -> Self:
-        rows = [Segment(error=x) if isinstance(x, str) else x for x in outcomes.values()]
-        totals, latest = [row.total for row in rows], np.array([row.latest for row in rows])
-        table = error_table(
-            totals, index, latest=latest, ultimate=latest + [e.mean for e in totals]
-        )
-        ahead, ahead_se = np.array([row.next_period for row in rows]).T
-        texts = {"warnings": [row.warnings for row in rows], "error": [row.error for row in rows]}
-        more = pd.DataFrame({"next_period": ahead, "next_se": ahead_se, **texts}, index)
-        results = cls(pd.concat([table, more], axis=1))
-        if any(row.earned is not None for row in rows):
-            results["earned"] = [x.total.mean if x.earned is None else x.earned for x in rows]
-        results._own_notes = notes
-        nouns = {row.noun for row in rows} - {""}
-        if nouns - {"reserve"}:
-            results["measure"] = [row.noun for row in rows]
-        if "IBNR" in nouns and len(nouns) > 1:
-            text = "Some segments' figures are IBNR and others' are not, so their total is neither."
-            notes = [
-                *notes,
-                mixed := DataCaution(f"{text} Use unpaid(paid) for the incurred ones."),
-            ]
-            issue([mixed])
-        if doubted := [name for name, row in zip(outcomes, rows, strict=True) if row.doubted]:
-            text = f"The data of {listed(doubted, 3)} may be misread: see the warnings below."
-            notes = [*notes, Doubt(text)]
-        results._months = {name: row.valuation for name, row in zip(outcomes, rows, strict=True)}
-        results._estimates = {k: x.total for k, x in outcomes.items() if not isinstance(x, str)}
-        results._plan, results._notes = plan, notes
-        issue(failure_notes(results, gravest(row.gravest for row in rows)))
-        return results
 
     @property
     def estimates(self) -> dict[Any, Estimate]:
@@ -176,7 +144,7 @@ class PortfolioResults(Table):
             facts[f"Earned {noun}"] = f"{number(self['earned'].sum())} (claims that have occurred)"
         if isinstance(total, SimulatedEstimate):
             facts["Replicates"] = f"{len(total.samples):,}; seed {self.seed}"
-        notes = [total.note, *total._doubts(), *self._notes] + [
+        notes = [total.note, *inner(total).doubts(), *self._notes] + [
             Caution(f"{name}{verb} {text}")
             for column, verb in (("error", " failed."), ("warnings", ":"))
             for name, text in zip(self.index.tolist(), self[column], strict=True)
@@ -197,4 +165,50 @@ class PortfolioResults(Table):
         correlation : float or DataFrame, default 0
             As for `total`.
         """
-        write_file(path, as_workbook(self.summary(correlation)._sheets({"segments": self})))
+        write_file(path, workbook_of(self.summary(correlation), {"segments": self}))
+
+
+def results_table(
+    outcomes: dict[Any, Segment | str], index: pd.Index, plan: Plan, notes: Sequence[str]
+) -> PortfolioResults:
+    """The table of each segment's outcome."""
+    rows = [Segment(error=x) if isinstance(x, str) else x for x in outcomes.values()]
+    totals, latest = [row.total for row in rows], np.array([row.latest for row in rows])
+    table = error_table(totals, index, latest=latest, ultimate=latest + [e.mean for e in totals])
+    ahead, ahead_se = np.array([row.next_period for row in rows]).T
+    texts = {"warnings": [row.warnings for row in rows], "error": [row.error for row in rows]}
+    more = pd.DataFrame({"next_period": ahead, "next_se": ahead_se, **texts}, index)
+    results = PortfolioResults(pd.concat([table, more], axis=1))
+    if any(row.earned is not None for row in rows):
+        results["earned"] = [x.total.mean if x.earned is None else x.earned for x in rows]
+    results._own_notes = notes
+    nouns = {row.noun for row in rows} - {""}
+    if nouns - {"reserve"}:
+        results["measure"] = [row.noun for row in rows]
+    if "IBNR" in nouns and len(nouns) > 1:
+        text = "Some segments' figures are IBNR and others' are not, so their total is neither."
+        notes = [
+            *notes,
+            mixed := DataCaution(f"{text} Use unpaid(paid) for the incurred ones."),
+        ]
+        issue([mixed])
+    if doubted := [name for name, row in zip(outcomes, rows, strict=True) if row.doubted]:
+        text = f"The data of {listed(doubted, 3)} may be misread: see the warnings below."
+        notes = [*notes, Doubt(text)]
+    results._months = {name: row.valuation for name, row in zip(outcomes, rows, strict=True)}
+    results._estimates = {k: x.total for k, x in outcomes.items() if not isinstance(x, str)}
+    results._plan, results._notes = plan, notes
+    issue(failure_notes(results, gravest(row.gravest for row in rows)))
+    return results
+
+
+def combination_of(table: PortfolioResults, correlation: Given, seed: int) -> Combination:
+    """The segments that were fitted, with what the table has to say of the whole."""
+    said = list(map(str, table._own_notes))
+    if len(failed := table["error"][table["error"] != ""]):
+        names = listed(map(segment_name, failed.index.tolist()), 3)
+        said.append(
+            f"The total leaves out the {len(failed):,} that failed: {names}. {failed.iloc[0]}"
+        )
+    levels = tuple(table.index.names)
+    return Combination(table._fits(), table._labelled(correlation), seed, levels, tuple(said))

@@ -1,7 +1,7 @@
 """Risk margins, by cost of capital or by quantile."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,14 +17,17 @@ from glmreserve.errors import (
     issue,
     quietly,
 )
+from glmreserve.inner import inner
+from glmreserve.inner.others import years_of
 from glmreserve.results.base import Results, named_fits
 from glmreserve.results.discounting import Rate, discount_factors, outstanding, present_weights
-from glmreserve.results.estimate import Method
+from glmreserve.results.estimate import Estimate, Law
 from glmreserve.results.one_year import NoFormula
-from glmreserve.results.simulation import seed_number
+from glmreserve.results.runs import seed_number
 from glmreserve.results.summary import Summarised, Summary
 
-_LAWS: tuple[Method, Method] = ("lognormal", "normal")
+Basis = Literal["simulate", "run-off"]
+_LAWS: tuple[Law, Law] = ("lognormal", "normal")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,22 +88,37 @@ class RiskMargin(Summarised):
         return Summary("Risk margin", facts, tables, self.notes)
 
 
-def _capital(
-    fit: Results, level: float, simulate: bool, seed: Seed, notes: list[str]
-) -> tuple[Array, Array]:
+class _Choices(NamedTuple):
+    method: str
+    q: float
+    cost_of_capital: float
+    discount: Rate
+    basis: Basis  #: of the capital, where there is no one-year formula
+    seed: int
+    by_formula: bool = True  #: False for the segments of a book that has none
+
+
+def _formula_years(fit: Results, choices: _Choices) -> list[Estimate]:
+    if not choices.by_formula:
+        raise NoFormula("The book has no one-year formula.")
+    with quietly():
+        return years_of(fit.one_year())[0]
+
+
+def _capital(fit: Results, choices: _Choices, notes: list[str]) -> tuple[Array, Array]:
     """Each future year's opening reserve and capital."""
-    reserves = outstanding(fit._grid, fit._mean)
+    level, simulate, seed = choices.q, choices.basis == "simulate", choices.seed
+    reserves = outstanding(inner(fit).grid, inner(fit).mean)
     try:
-        with quietly():
-            years = fit.one_year()._years[: len(reserves)]
+        years = _formula_years(fit, choices)[: len(reserves)]
     except NoFormula as error:
-        cause = error.cause
+        cause = error.cause + " What follows holds for the whole book." * bool(fit.segments)
     else:
         notes.append(f"Capital is the {level:.1%} quantile, less the mean, of each year's result.")
         skewed, normal = (
             np.array([e.quantile(level, law) - e.mean for e in years]) for law in _LAWS
         )
-        crowded = np.array([bool(e._doubts()) for e in years], dtype=bool) & (skewed < normal)
+        crowded = np.array([bool(inner(e).doubts()) for e in years], dtype=bool) & (skewed < normal)
         if crowded.any():
             notes.append(
                 AssumptionCaution(
@@ -116,8 +134,8 @@ def _capital(
             f"The first year's capital is the {level:.1%} quantile, less the mean, of a simulated "
             "one-year result. It falls in proportion to the outstanding reserve."
         )
-        notes += [note for note in view.notes if note not in fit._notes]
-        errors = np.array([e.se for e in view._years[: len(reserves)]])
+        notes += [note for note in view.notes if note not in inner(fit).notes]
+        errors = np.array([e.se for e in years_of(view)[0][: len(reserves)]])
         first = view.total.quantile(level) - view.total.mean
         return reserves, first * errors / (view.total.se or 1.0)
     if not fit.reserve > 0 or (reserves < -1e-9 * fit.reserve).any():
@@ -133,29 +151,34 @@ def _capital(
         )
     )
     return reserves, (
-        fit.total.quantile(level, fit.total._safe_method) - fit.reserve
+        fit.total.quantile(level, inner(fit.total).safe_method) - fit.reserve
     ) * reserves / fit.reserve
 
 
 def _allocation(
-    fit: Results, ranged: Results, margin: float, options: dict[str, Any], notes: list[str]
+    fit: Results, ranged: Results, margin: float, choices: _Choices, notes: list[str]
 ) -> pd.DataFrame:
+    """Each segment's own margin is on the same basis as the book's."""
     rows = []
+    try:
+        _formula_years(fit, choices)
+    except NoFormula:
+        choices = choices._replace(by_formula=False)
     for name in fit.segments:
         own = fit[name]
         try:
-            alone = 0.0 if own.se == 0 else risk_margin(own, **options).margin
+            alone = 0.0 if own.se == 0 else _margin(own, choices).margin
         except ModelError:
             alone = np.nan
-        rows.append((own.present_value(options["discount"]).mean, alone))
-    table = pd.DataFrame(rows, fit._stack.index, ["best_estimate", "alone"])
+        rows.append((own.present_value(choices.discount).mean, alone))
+    table = pd.DataFrame(rows, inner(fit).stack.index, ["best_estimate", "alone"])
     sizes = table["alone"].to_numpy()
     if not (sizes >= 0).all():
         notes.append(
             "Some segment has no margin of its own, so the standard errors allocate the book's."
         )
-        sizes = np.array([e.se for e in ranged._by_segment])
-    return table.assign(margin=ranged._allocated(margin, sizes))
+        sizes = np.array([e.se for e in inner(ranged).by_segment])
+    return table.assign(margin=inner(ranged).allocated(margin, sizes))
 
 
 def risk_margin(
@@ -206,19 +229,25 @@ def risk_margin(
     q = (0.75 if method == "quantile" else 0.995) if q is None else q
     check_number("q (such as 0.75)", q, 0.5, 1, strict=True)
     check_number("cost_of_capital (such as 0.06)", cost_of_capital, 0, 0.5)
+    basis: Basis = "simulate" if one_year == "simulate" and method != "quantile" else "run-off"
+    return _margin(fit, _Choices(method, q, cost_of_capital, discount, basis, seed_number(seed)))
+
+
+def _margin(fit: Results, choices: _Choices) -> RiskMargin:
+    method, q, cost_of_capital, discount, basis, seed, _ = choices
     with quietly():
-        simulate = one_year == "simulate" and method != "quantile"
-        ranged = fit._with_errors(seed_number(seed)) if simulate and np.isnan(fit.se) else fit
+        simulate = basis == "simulate"
+        ranged = inner(fit).with_errors(seed) if simulate and np.isnan(fit.se) else fit
         value, best = (x.present_value(discount) for x in (ranged, fit))
     if np.isnan(ranged.se):
-        cure = "its bootstrap" if "bootstrap" in fit._no_error else "a fit of another method"
+        cure = "its bootstrap" if "bootstrap" in inner(fit).no_error else "a fit of another method"
         raise ModelError(f"The fit has no prediction error. Pass {cure}.")
-    notes = present_weights(fit._grid, discount, "middle")[1]
+    notes = present_weights(inner(fit).grid, discount, "middle")[1]
     columns: dict[str, Any] = dict.fromkeys(("reserve", "capital", "discount", "cost"), np.zeros(0))
     if method == "quantile":
-        margin = value.quantile(q, value._safe_method) - value.mean
+        margin = value.quantile(q, inner(value).safe_method) - value.mean
     else:
-        reserves, capital = _capital(fit, q, simulate, seed, notes)
+        reserves, capital = _capital(fit, choices, notes)
         factors = discount_factors(discount, np.arange(1.0, len(capital) + 1))[0]
         cost = cost_of_capital * capital * factors
         columns.update(reserve=reserves, capital=capital, discount=factors, cost=cost)
@@ -230,7 +259,7 @@ def risk_margin(
                 "The law is so skewed that the quantile lies below the mean. Use a higher q."
             )
         )
-    if value._safe_method or fit.total._safe_method:
+    if inner(value).safe_method or inner(fit.total).safe_method:
         notes.append(
             AssumptionCaution(
                 "The reserve is tiny beside its error, so its law is taken as normal."
@@ -243,11 +272,9 @@ def risk_margin(
             )
         )
     issue(notes)
-    notes += [note for note in fit._notes if isinstance(note, Caution)]
+    notes += [note for note in inner(fit).notes if isinstance(note, Caution)]
     table = pd.DataFrame(columns, pd.RangeIndex(1, len(columns["cost"]) + 1, name="year"))
-    options = {"method": method, "q": q, "cost_of_capital": cost_of_capital, "discount": discount}
     with quietly():
-        options |= {"one_year": one_year, "seed": seed}
-        segments = _allocation(fit, ranged, margin, options, notes) if fit.segments else None
-    confidence = value.cdf(value.mean + margin, value._safe_method)
+        segments = _allocation(fit, ranged, margin, choices, notes) if fit.segments else None
+    confidence = value.cdf(value.mean + margin, inner(value).safe_method)
     return RiskMargin(margin, best.mean, confidence, table, tuple(notes), segments)

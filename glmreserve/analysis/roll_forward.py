@@ -9,6 +9,7 @@ import pandas as pd
 from glmreserve._text import capital, label, listed, number
 from glmreserve._types import Array
 from glmreserve.errors import DataCaution, ModelError, about, issue, quietly
+from glmreserve.inner import inner
 from glmreserve.plots import review
 from glmreserve.results.base import Results, named_fits
 from glmreserve.results.experience import parts_reached
@@ -93,20 +94,20 @@ class RollForward(Summarised):
 
 def _expected(fit: Results, movement: Movement) -> tuple[Array, Array]:
     """By origin, what the fit expected to come, and the share then developed."""
-    grid, parts, shares = fit._grid, parts_reached(fit, movement), fit.pattern.to_numpy()
-    expected = grid.filled(parts * fit._mean).sum(axis=1)
+    grid, parts, shares = inner(fit).grid, parts_reached(fit, movement), fit.pattern.to_numpy()
+    expected = grid.filled(parts * inner(fit).mean).sum(axis=1)
     return expected, 1 - grid.filled((1 - parts) * shares[grid.future_cells[1]]).sum(axis=1)
 
 
 def _experience(fit: Results, later: list[Grid], notes: list[str]) -> Array:
     """The change in each ultimate when a fit's own assumptions meet the later data."""
-    fit = fit._unviewed
-    if (blend := fit._weighted_fits()) is not None:
+    fit = inner(fit).unviewed
+    if (blend := inner(fit).weighted_fits()) is not None:
         parts = (
             weights * _experience(part, later, notes) for part, weights in blend if weights.any()
         )
-        return sum(parts, np.zeros(fit._grid.shape[0]))
-    kind = fit._grid.kind
+        return sum(parts, np.zeros(inner(fit).grid.shape[0]))
+    kind = inner(fit).grid.kind
     alike = [grid for grid in later if (grid.kind == "incurred") == (kind == "incurred")]
     if not alike:
         notes.append(
@@ -115,10 +116,10 @@ def _experience(fit: Results, later: list[Grid], notes: list[str]) -> Array:
                 "those amounts would now give counts under assumptions."
             )
         )
-        return np.zeros(fit._grid.shape[0])
-    movement = Movement.of(fit._grid, alike[0])
+        return np.zeros(inner(fit).grid.shape[0])
+    movement = Movement.of(inner(fit).grid, alike[0])
     expected, developed = _expected(fit, movement)
-    return np.nan_to_num(fit._reaction().slope(developed) * (movement.actual - expected))
+    return np.nan_to_num(inner(fit).reaction().slope(developed) * (movement.actual - expected))
 
 
 def _of_books(before: Results, after: Results) -> RollForward:
@@ -130,16 +131,17 @@ def _of_books(before: Results, after: Results) -> RollForward:
         each = {
             segment_name(name): roll_forward(before[name], after[name]) for name in after.segments
         }
-    table = pd.concat({name: x._table for name, x in each.items()})
+    table = pd.concat({name: x.by_origin() for name, x in each.items()})
     # Origins on different grains can't be added by their labels.
-    level = int(before._stack.has_one_grain and after._stack.has_one_grain)
+    level = int(inner(before).stack.has_one_grain and inner(after).stack.has_one_grain)
     table = table.groupby(level=level, sort=False).sum().rename_axis(["segment", "origin"][level])
     issue(notes := [about(name, x) for name, bridge in each.items() for x in bridge.notes])
     return RollForward(tuple(notes), table, _title(before, after))
 
 
 def _title(before: Results, after: Results) -> str:
-    return f"{capital(before._noun)} from {before._grid.valuation} to {after._grid.valuation}"
+    start, end = (inner(x).grid.valuation for x in (before, after))
+    return f"{capital(inner(before).noun)} from {start} to {end}"
 
 
 def roll_forward(before: Results, after: Results) -> RollForward:
@@ -164,21 +166,23 @@ def roll_forward(before: Results, after: Results) -> RollForward:
     [16663812.0, 4625811.0, 18680856.0]
     """
     named_fits({"before": before, "after": after})
-    if before._is_earned:
+    if inner(before).is_earned:
         raise ModelError("What comes is of whole origin periods. Give before= without earned().")
     if before.segments or after.segments:
         return _of_books(before, after)
-    old, new = before._grid, after._grid
+    old, new = inner(before).grid, inner(after).grid
     with np.errstate(all="ignore"):
         movement = Movement.of(old, new)
         notes, rows = list(movement.notes), movement.rows
         later = [
-            x._grid
-            for x in (after.triangle, *after.model._triangles())
+            inner(x).grid
+            for x in (after.triangle, *inner(after).model.triangles())
             if x.kind != "count" or new.kind == "count"
         ]
         expected, experience = _expected(before, movement)[0], _experience(before, later, notes)
-    opening, reserves = (fit._grid.filled(fit._mean).sum(axis=1) for fit in (before, after))
+    opening, reserves = (
+        inner(fit).grid.filled(inner(fit).mean).sum(axis=1) for fit in (before, after)
+    )
     closing = np.bincount(rows[rows >= 0], reserves[rows >= 0], len(opening))
     actual = np.nan_to_num(movement.actual)
     change = closing - opening + actual
@@ -196,7 +200,7 @@ def roll_forward(before: Results, after: Results) -> RollForward:
     if index.map(label).has_duplicates:
         raise ModelError("The two reviews use one label for different origins. Give them dates.")
     table = pd.DataFrame(np.vstack([np.column_stack(columns), added]) + 0.0, index, list(STEPS))
-    if after._part_earned:
+    if inner(after).part_earned:
         notes.append(
             "The closing figure covers claims yet to occur. To leave them out, pass after.earned()."
         )

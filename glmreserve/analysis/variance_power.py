@@ -14,6 +14,8 @@ from glmreserve.errors import (
     check_number,
     issue,
 )
+from glmreserve.inner import inner
+from glmreserve.inner.methods import link_ratio_fit
 from glmreserve.models.chain_ladder.model import ChainLadder
 from glmreserve.plots import comparison
 from glmreserve.regression.ratios import RatioFit
@@ -164,12 +166,12 @@ def select_variance_power(
     """
     notes: list[str] = []
     with np.errstate(all="ignore"):
-        fit = ChainLadder(triangle, weights=weights, exclude=exclude)._regress(notes)
+        fit = link_ratio_fit(ChainLadder(triangle, weights=weights, exclude=exclude), notes)
         if (odd := (fit.weights > 0) & (fit.x <= 0)).any():
             notes.append(
                 DataCaution(
-                    f"The cumulative is not positive in {triangle._grid.name_cells(odd)}. A zero "
-                    "is left out, and a negative one counts by its size."
+                    f"The cumulative is not positive in {inner(triangle).grid.name_cells(odd)}. A "
+                    "zero is left out, and a negative one counts by its size."
                 )
             )
         result = VariancePower(fit, notes)

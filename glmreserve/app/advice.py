@@ -6,7 +6,7 @@ from functools import cache
 
 from glmreserve.app.arguments import MODEL_FLAGS, SECOND_TRIANGLES
 from glmreserve.app.method_names import METHODS, model_of
-from glmreserve.io.reader import default_options
+from glmreserve.io.read import default_options
 
 _SWITCHES = {
     "cumulative=False": "--incremental",

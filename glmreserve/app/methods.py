@@ -1,11 +1,12 @@
 """The set of methods that a triangle allows."""
 
-from dataclasses import replace
 from typing import Any
 
 from glmreserve.analysis.fitting import fitted
 from glmreserve.errors import DataCaution, ModelError, ReservingError, quietly
+from glmreserve.inner import inner
 from glmreserve.models.chain_ladder.model import ChainLadder
+from glmreserve.models.exposure import ExposureModel
 from glmreserve.models.glm.model import GLM
 from glmreserve.models.log_linear import LogLinear
 from glmreserve.models.loss_ratio.additive import Additive
@@ -72,8 +73,8 @@ def standard_fits(
             refused["Changing settlement rate"] = _SLOW
     fits: dict[str, Results] = {}
     for name, (model, simulate) in steps(plans.items()):
-        if full_exposure and hasattr(model, "full_exposure"):
-            model = replace(model, full_exposure=True)
+        if full_exposure and isinstance(model, ExposureModel):
+            model = inner(model).updated(None, {"full_exposure": True})
         try:
             with quietly():
                 fit = fitted(model, {"n": n} if simulate else None, seed)

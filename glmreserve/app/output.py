@@ -11,8 +11,8 @@ import pandas as pd
 
 from glmreserve.app.advice import in_flags
 from glmreserve.errors import Caution, Doubt, ReservingError
-from glmreserve.io.export import as_csv, as_workbook, rows_of, write_file
-from glmreserve.results.summary import Summary, wrapped
+from glmreserve.io.export import as_csv, rows_of, write_file
+from glmreserve.results.summary import Summary, workbook_of, wrapped
 
 _FORMAT_VERSION = 1
 
@@ -51,9 +51,10 @@ class Output:
     def emit(self, form: str | None, path: str | None) -> None:
         """Print, or write a file. What the format can't hold goes to standard error."""
         notes = [in_flags(note) for note in self.summary.notes]
-        replace(self, summary=replace(self.summary, notes=notes))._emit(form, path)
+        replace(self, summary=replace(self.summary, notes=notes)).write(form, path)
 
-    def _emit(self, form: str | None, path: str | None) -> None:
+    def write(self, form: str | None, path: str | None) -> None:
+        """The same, with the notes as they are."""
         suffix = Path(path or "").suffix.lower()[1:]
         if form is None and suffix in ("xls", "xlsm", "ods", "html", "pdf", "tsv"):
             raise ReservingError(f"{path} can't be written. Use .xlsx, .csv, .json or .txt.")
@@ -67,7 +68,7 @@ class Output:
             warnings = [note for note in warnings if not isinstance(note, Doubt)]
         if form == "xlsx" and path is not None:
             summary = replace(self.summary, facts={**self.summary.facts, "Data": reading})
-            write_file(path, as_workbook(summary._sheets(self.tables)))
+            write_file(path, workbook_of(summary, self.tables))
         else:
             text = wrapped(f"Read {reading}")
             text += f"\n\n{self.summary}\n"

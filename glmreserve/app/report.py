@@ -1,39 +1,33 @@
 """One self-contained HTML page on a triangle and its fits."""
 
 import datetime as dt
-import hashlib
 import os
 from collections.abc import Collection, Mapping
-from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, cast
 
-import pandas as pd
-
-from glmreserve._text import capital, number
 from glmreserve._types import LabelValues, Seed
 from glmreserve.analysis.combine import as_results
 from glmreserve.app.methods import refusal_notes, standard_fits
-from glmreserve.app.page.markup import picture, table_html
+from glmreserve.app.page.markup import rendered
 from glmreserve.app.page.parts import (
-    SECTIONS,
-    Section,
+    comparison_part,
     comparisons_of,
-    is_selection,
+    data_part,
     largest_segments,
     leading_part,
-    method_part,
     movement_part,
+    notes_part,
     python_for,
     remarks,
     selected_name,
     valued_part,
     with_their_fits,
 )
+from glmreserve.app.page.sections import SECTIONS, Section, evidence_part, method_parts
 from glmreserve.errors import (
     Caution,
-    Doubt,
     ModelError,
     check_choice,
     check_count,
@@ -41,19 +35,15 @@ from glmreserve.errors import (
     issue,
     quietly,
 )
+from glmreserve.inner import inner
 from glmreserve.io.export import write_file
-from glmreserve.plots import comparison as plots
 from glmreserve.results.base import Results, named_fits
 from glmreserve.results.discounting import Rate
-from glmreserve.results.progress import job, steps
-from glmreserve.results.simulation import one_blas_thread, seed_number
-from glmreserve.results.tables import as_named
-from glmreserve.triangle.grid import DATA_COLUMNS
+from glmreserve.results.progress import job
+from glmreserve.results.runs import one_blas_thread, seed_number
 from glmreserve.triangle.triangle import Triangle
 
 _LIBRARIES = ("glmreserve", "numpy", "pandas", "scipy", "statsmodels", "patsy")
-_COLUMNS = ["ultimate", "reserve", "se", "low", "high", "interval", "earned", "earned_se"]
-_COLUMNS += ["next_period", "next_se"]
 
 
 @job("Writing the report")
@@ -75,8 +65,6 @@ def write_report(
     skip: Collection[Section] = (),
 ) -> list[str]:
     """Write the page, and return its notes."""
-    import jinja2
-
     skip = [cast(Section, skip)] if isinstance(skip, str) else skip
     for part in skip:
         check_choice("skip", part, SECTIONS)
@@ -93,9 +81,9 @@ def write_report(
         raise ModelError(f"{name} applies only to a triangle. Leave it out with your own fits.")
     else:
         fits = with_their_fits(
-            named_fits({data._title: data} if isinstance(data, Results) else data)
+            named_fits({inner(data).title: data} if isinstance(data, Results) else data)
         )
-    notes = remarks(fits) if book is None else [*book._notes, *book.total._doubts()]
+    notes = remarks(fits) if book is None else [*inner(book).notes, *inner(book.total).doubts()]
     tables, chosen = comparisons_of(fits, notes) if book is None else [], selected_name(fits)
     movement = None if previous is None else movement_part(previous, fits, notes)
     lead, calls = next(iter(fits)), {name: python_for(fit) for name, fit in fits.items()}
@@ -103,84 +91,31 @@ def write_report(
     leading = book or (None if chosen is None else fits[chosen])
     fits = fits if book is None else largest_segments(book, notes)
     notes = list(dict.fromkeys(notes))
-    sections, drawn = [], set[object]()
-    for name, fit in steps(fits.items()):
-        sections.append(section := method_part(name, fit, diagonals, seed, skip, notes))
-        # A bootstrap repeats its fit's, and a selection those of the fit that gives its range.
-        own = fit.model not in drawn and not is_selection(fit) and not fit.model._is_stored
-        if own and "residuals" not in skip:
-            # Drawing takes most of the time, so only the first fit gets every panel.
-            section["diagnostics"] = picture(partial(fit._residual_page, brief=bool(drawn)))
-            drawn.add(fit.model)
-    if chosen is not None:  # its tables lead the page
-        sections[0].update(
-            facts={}, tables={k: x for k, x in sections[0]["tables"].items() if k == "Quantiles"}
-        )
-    tested = {s["name"]: s["stability"] for s in sections if "stability" in s}
-    percentiles = {k: x.table.set_index("valuation")["percentile"] for k, x in tested.items()}
-    latest = {name: result.table.iloc[0] for name, result in tested.items()}
-    triangles = list(
-        dict.fromkeys(x for fit in fits.values() for x in (fit.triangle, *fit.model._triangles()))
-    )
-    grid = (book or triangles[0])._grid
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("glmreserve.app", "templates"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-    )
-    environment.filters.update(
-        table=table_html,
-        number=number,
-        capital=capital,
-        position=lambda names, x: names.index(x) + 1,
-    )
-    page = environment.get_template("report.html").render(
+    sections = method_parts(fits, chosen is not None, diagonals, seed, skip, notes)
+    data_sets = (x for fit in fits.values() for x in (fit.triangle, *inner(fit).model.triangles()))
+    triangles = list(dict.fromkeys(data_sets))
+    record = {
+        "Written": dt.date.today().isoformat(),
+        **({"Command": command} if command else {}),
+        "Seed": seed,
+        "Diagonals removed": diagonals,
+        "Versions": ", ".join(f"{name} {version(name)}" for name in _LIBRARIES),
+    }
+    page = rendered(
         title=title or "Claims reserve report",
-        valuation=grid.valuation,
+        valuation=inner(book or triangles[0]).grid.valuation,
         selection=leading and leading_part(leading),
         valued=valued,
         part="method" if book is None else "segment",
         movement=movement,
-        comparisons=[
-            {
-                "noun": table.attrs["noun"],
-                "table": table,
-                "shown": as_named(table.filter(_COLUMNS), table.attrs["noun"]),
-                "forest": picture(partial(table.plot, "reserve")),
-            }
-            for table in tables
-        ],
-        doubts=[note for note in notes if isinstance(note, Doubt)],
+        comparisons=list(map(comparison_part, tables)),
         refused=refused,
-        warnings=[x for x in notes if isinstance(x, Caution) and not isinstance(x, Doubt)],
-        notes=[note for note in notes if not isinstance(note, Caution)],
-        alarms={
-            s["name"]: s["checks"].query("alarm").index.tolist() for s in sections if "checks" in s
-        },
-        stability_plot=tested and picture(partial(plots.percentiles, percentiles)),
-        last_diagonal=pd.DataFrame(latest)
-        .T.infer_objects()
-        .filter(["expected", "actual", "se", "percentile", "run_off"]),
-        triangles=[
-            {
-                "shown": t._shown(),
-                "source": t.source,
-                "plot": picture(t.plot),
-                "digest": hashlib.sha256(
-                    t.to_long()[DATA_COLUMNS].to_csv(lineterminator="\n").encode()
-                ).hexdigest(),
-            }
-            for t in triangles
-        ],
+        triangles=list(map(data_part, triangles)),
         sections=sections,
         calls=calls,
-        record={
-            "Written": dt.date.today().isoformat(),
-            **({"Command": command} if command else {}),
-            "Seed": seed,
-            "Diagonals removed": diagonals,
-            "Versions": ", ".join(f"{name} {version(name)}" for name in _LIBRARIES),
-        },
+        record=record,
+        **notes_part(notes),
+        **evidence_part(sections),
     )
     write_file(path, page.encode())
     return notes + refusal_notes(refused)

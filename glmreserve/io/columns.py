@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from glmreserve.io.findings import Reading, coded_labels
 from glmreserve.io.locate import Block
-from glmreserve.io.reading import Reading, coded_labels
 from glmreserve.triangle.periods import parse_periods, part_endings
 from glmreserve.triangle.vocabulary import role, says_months
 

@@ -1,7 +1,7 @@
 """Tables with one row per cell, or one per payment."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -11,10 +11,11 @@ from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import DataError
 from glmreserve.io import payments
+from glmreserve.io.findings import Parsed, Reading, coded_labels, keys_of, labels_of, unread
 from glmreserve.io.locate import Block, is_origin, text_of
 from glmreserve.io.numbers import Numbers
-from glmreserve.io.reading import Parsed, Reading, coded_labels, keys_of, labels_of, unread
 from glmreserve.triangle import build
+from glmreserve.triangle.draft import Draft
 from glmreserve.triangle.periods import is_period
 from glmreserve.triangle.timeline import TIME_COLUMNS
 from glmreserve.triangle.vocabulary import names_claims, role, says_cumulative, says_kind
@@ -121,78 +122,123 @@ def _data_rows(
     return np.flatnonzero(~skip)
 
 
-def parse_long(block: Block, reading: Reading) -> Parsed:
-    """Read a long table, or transactions."""
-    options, cells = reading.options, block.body.cells
-    if options["transpose"]:
-        raise DataError("The table is long, so it can't be transposed. Leave out transpose=.")
-    if len(cells) == 0:
-        raise DataError(f"No amounts stand below the header in row {block.line}.")
-    counter = [text_of(x) for x in cells[:3, 0]]
-    if (
-        not block.names[-1]
-        and block.names[0]
-        and counter == ["1", "2", "3"]
-        and (cells[:3, -1] != "").all()
-    ):
-        block = replace(block, names=["", *block.names[:-1]])  # R's row names have no header
-    keys = [block.column(name, "by") for name in reading.by]
-    origin, time, kind = _key_columns(block, reading, keys)
-    labels = [coded_labels(cells[:, k]) for k in (origin, time)]
-    rows = _data_rows(block, reading, (origin, time), labels)
-    if len(rows) == 0:
-        raise DataError(f"No amounts stand below the header in row {block.line}.")
-    named = block.column(options["value"], "value") if options["value"] is not None else None
-    exposure = reading.exposure_column(block)
-    exposure = None if exposure == named else exposure
-    volumes = [] if exposure is None else [exposure]
-    claim = _claim_column(block, reading, [*keys, origin, time])
-    value = _value_column(block, reading, [*keys, origin, time, *volumes, *claim], rows)
-    columns = [value, *volumes]
-    others = [k for k in range(len(block.names)) if k not in (origin, time, *keys, *columns)]
-    for k in others:
-        if k > value and not block.names[k] and (stray := Numbers(cells[rows, k]).numeric).any():
+def _without_row_names(block: Block) -> Block:
+    """R writes its row names under no header, which shifts every name one column left."""
+    cells = block.body.cells
+    counted = [text_of(x) for x in cells[:3, 0]] == ["1", "2", "3"]
+    if counted and block.names[0] and not block.names[-1] and (cells[:3, -1] != "").all():
+        return replace(block, names=["", *block.names[:-1]])
+    return block
+
+
+def _refuse_strays(block: Block, rows: Array, columns: list[int]) -> None:
+    for k in columns:
+        if not block.names[k] and (stray := Numbers(block.body.cells[rows, k]).numeric).any():
             raise DataError(
                 f"Row {block.body.lines[rows[np.argmax(stray)]]} has a figure under no header. "
                 "Head that column, or remove it. Amounts that hold the separator need quotes."
             )
-    numbers = reading.amounts(block, rows, columns, [k for k in others if not role(block.names[k])])
-    names = [block.names[k] or f"no. {k + 1}" for k in (origin, time, *columns)]
+
+
+@dataclass(frozen=True)
+class _Columns:
+    """The place of each column that is read."""
+
+    keys: list[int]
+    origin: int
+    time: int
+    kind: str  #: of `time`: "dev" or "valuation"
+    value: int
+    exposure: int | None
+    claim: list[int]
+
+    @property
+    def amounts(self) -> list[int]:
+        return [self.value, *([] if self.exposure is None else [self.exposure])]
+
+    def others(self, block: Block) -> list[int]:
+        taken = (self.origin, self.time, *self.keys, *self.amounts)
+        return [k for k in range(len(block.names)) if k not in taken]
+
+
+def _find_cells(block: Block, reading: Reading) -> tuple[_Columns, Array, list[pd.Categorical]]:
+    """The columns, the rows that hold data, and the labels of every row's origin and time."""
+    options, keys = reading.options, [block.column(name, "by") for name in reading.by]
+    origin, time, kind = _key_columns(block, reading, keys)
+    labels = [coded_labels(block.body.cells[:, k]) for k in (origin, time)]
+    if len(rows := _data_rows(block, reading, (origin, time), labels)) == 0:
+        raise DataError(f"No amounts stand below the header in row {block.line}.")
+    named = block.column(options["value"], "value") if options["value"] is not None else None
+    exposure = reading.exposure_column(block)
+    exposure = None if exposure == named else exposure
+    claim = _claim_column(block, reading, [*keys, origin, time])
+    taken = [*keys, origin, time, *([] if exposure is None else [exposure]), *claim]
+    value = _value_column(block, reading, taken, rows)
+    return _Columns(keys, origin, time, kind, value, exposure, claim), rows, labels
+
+
+def _frame(
+    block: Block, reading: Reading, found: _Columns, rows: Array, labels: list[pd.Categorical]
+) -> pd.DataFrame:
+    """The origin, the time and the amounts, by row of the file."""
+    others = found.others(block)
+    _refuse_strays(block, rows, [k for k in others if k > found.value])
+    hints = [k for k in others if not role(block.names[k])]
+    numbers = reading.amounts(block, rows, found.amounts, hints)
+    names = [block.names[k] or f"no. {k + 1}" for k in (found.origin, found.time, *found.amounts)]
     if len(set(names)) < len(names):
         raise DataError(f"The columns {listed(names)} must all differ. Check their names.")
     data = [x[rows].set_categories(x.categories.drop("", errors="ignore")) for x in labels]
     frame = pd.DataFrame(dict(zip(names, [*data, *numbers.T], strict=True)))
-    frame.index = pd.Index(block.body.lines[rows])
-    reading.settle_kind(names[2], block.title)
-    segments, rest = keys_of(block, rows, keys, reading), unread(block, rows, others)
-    ids = block.body.cells[rows, claim[0]] if claim else None
-    transactions = payments.are_transactions(reading, frame, kind, unread(block, rows, claim))
-    if transactions:
-        if exposure is not None and options["exposure"] is None:
+    return frame.set_axis(pd.Index(block.body.lines[rows]))
+
+
+def _cell_builder(
+    block: Block, reading: Reading, found: _Columns, rows: Array, frame: pd.DataFrame
+) -> Callable[[pd.DataFrame], Draft]:
+    """For rows that are cells, or claims' amounts to date. The claims join the `frame`."""
+    names, claim = list(frame), block.names[found.claim[0]] if found.claim else None
+    _doubt_payments(reading, names, block.title)
+    if claim is not None and claim not in frame:
+        ids = block.body.cells[rows, found.claim[0]]
+        frame[claim] = np.where(ids == "", None, ids)
+    return partial(
+        build.from_long,
+        options=reading.settled,
+        origin=names[0],
+        value=names[2],
+        dev=names[1] if found.kind == "dev" else None,
+        valuation=None if found.kind == "dev" else names[1],
+        exposure=None if found.exposure is None else names[3],
+        claim=None if reading.options["claim"] is None else claim,
+    )
+
+
+def parse_long(block: Block, reading: Reading) -> Parsed:
+    """Read a long table, or transactions."""
+    if reading.options["transpose"]:
+        raise DataError("The table is long, so it can't be transposed. Leave out transpose=.")
+    if len(block.body.cells) == 0:
+        raise DataError(f"No amounts stand below the header in row {block.line}.")
+    block = _without_row_names(block)
+    found, rows, labels = _find_cells(block, reading)
+    frame, others = _frame(block, reading, found, rows, labels), found.others(block)
+    reading.settle_kind(frame.columns[2], block.title)
+    segments, rest = keys_of(block, rows, found.keys, reading), unread(block, rows, others)
+    exposure, claims = found.exposure, unread(block, rows, found.claim)
+    if transactions := payments.are_transactions(reading, frame, found.kind, claims):
+        if exposure is not None and reading.options["exposure"] is None:
             reading.warn(
-                f"Column {names[3]!r} is not used. If it repeats each origin's whole exposure, "
-                f"pass exposure={names[3]!r}, and otherwise exposure=False."
+                f"Column {frame.columns[3]!r} is not used. If it repeats each origin's whole "
+                f"exposure, pass exposure={frame.columns[3]!r}, and otherwise exposure=False."
             )
             others, exposure = [*others, exposure], None
         draft_of, rest = payments.builder(reading, frame, segments, rest), rest.iloc[:, :0]
     else:
-        _doubt_payments(reading, names, block.title)
-        if ids is not None and block.names[claim[0]] not in frame:
-            frame[block.names[claim[0]]] = np.where(ids == "", None, ids)
-        draft_of = partial(
-            build.from_long,
-            options=reading.settled,
-            origin=names[0],
-            value=names[2],
-            dev=names[1] if kind == "dev" else None,
-            valuation=None if kind == "dev" else names[1],
-            exposure=None if exposure is None else names[3],
-            claim=None if options["claim"] is None else block.names[claim[0]],
-        )
+        draft_of = _cell_builder(block, reading, found, rows, frame)
     reading.facts["layout"] = "transactions" if transactions else "long"
-    reading.record_columns(
-        block, {"origin": origin, kind: time, "value": value, "exposure": exposure}, others
-    )
+    roles = {"origin": found.origin, found.kind: found.time, "value": found.value}
+    reading.record_columns(block, {**roles, "exposure": exposure}, others)
     return Parsed(frame, segments, rest, draft_of, transactions)
 
 

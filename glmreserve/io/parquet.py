@@ -23,7 +23,10 @@ def _cells(column: pd.Series) -> Any:
         if column.dtype == np.float32:  # by its own digits, or 0.1 would be 0.10000000149
             column = column.astype(str).astype(float)
         return column.astype(object).where(column.notna(), "").to_numpy()
-    codes, values = pd.factorize(column)
+    try:
+        codes, values = pd.factorize(column)
+    except TypeError:  # lists or records, which can only be passed over
+        return np.full(len(column), "nested", dtype=object)
     return np.array([*map(label, values), ""], dtype=object)[codes]
 
 

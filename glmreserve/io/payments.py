@@ -11,7 +11,7 @@ import pandas as pd
 from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import DataError
-from glmreserve.io.reading import Reading
+from glmreserve.io.findings import Reading
 from glmreserve.triangle.draft import Draft
 from glmreserve.triangle.periods import Periods, parse_periods
 from glmreserve.triangle.transactions import Payments

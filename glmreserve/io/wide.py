@@ -1,6 +1,7 @@
 """Tables with one row per origin."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,9 +9,9 @@ import pandas as pd
 from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import DataError
+from glmreserve.io.findings import Parsed, Reading, keys_of, labels_of, unread
 from glmreserve.io.locate import Block, is_origin, text_of
 from glmreserve.io.numbers import Numbers
-from glmreserve.io.reading import Parsed, Reading, keys_of, labels_of, unread
 from glmreserve.io.sheet import Sheet
 from glmreserve.triangle import build
 from glmreserve.triangle.axes import parse_age
@@ -158,28 +159,21 @@ def _own_exposure(
     return exposure
 
 
-def parse_wide(block: Block, reading: Reading) -> Parsed:
-    """Read a wide table."""
-    options = reading.options
-    if unfit := [
-        name for name in ("value", "dev", "valuation", "claim") if options[name] is not None
-    ]:
-        raise DataError(
-            f"The table is wide, so it has no column for {unfit[0]}=. Leave that out, or pass "
-            'layout="long".'
-        )
-    block = _transposed(block) if options["transpose"] else block
-    cells, periods, names = block.body.cells, block.periods, block.names
+def _heads(block: Block) -> list[str]:
+    """The labels of the development periods."""
+    periods, names = block.periods, block.names
     heads = labels_of(np.array(names, dtype=object)[periods]).tolist()
     if twice := [x for x in dict.fromkeys(heads) if heads.count(x) > 1]:
         raise DataError(
             f"The development label {listed(twice)} stands twice in row {block.line}. Correct "
             "that. Tables that stand side by side need an empty column between them."
         )
-    keys = [block.column(name, "by") for name in reading.by]
-    exposure = reading.exposure_column(block)
-    counts = Numbers(cells[:, periods]).numeric.sum(axis=1)
-    origin = _origin_column(block, reading, [*keys, *block.with_role("exposure")], counts > 0)
+    return heads
+
+
+def _origin_labels(block: Block, reading: Reading, origin: int) -> Array:
+    """Of every row. A "Total" in the first column stands for a blank one."""
+    cells, names, options = block.body.cells, block.names, reading.options
     labels = labels_of(cells[:, origin])
     first = np.array([text_of(x) for x in cells[:, 0]], dtype=object)
     labels = np.where(
@@ -193,6 +187,59 @@ def parse_wide(block: Block, reading: Reading) -> Parsed:
             f"The table looks transposed: its rows are headed {names[origin]!r}. Pass "
             "transpose=True, or transpose=False if the rows are origins."
         )
+    return labels
+
+
+def _labelled_rows(
+    block: Block, reading: Reading, labels: Array, rows: Array, values: Array
+) -> tuple[Array, Array]:
+    """Without a last row of sums. Any other row without an origin is refused."""
+    if len(rows) > 2 and not labels[rows[-1]] and _adds_up(values[-1], values[:-1]):
+        reading.skipped.append(int(block.body.lines[rows[-1]]))
+        rows, values = rows[:-1], values[:-1]
+    if (blank := labels[rows] == "").any():
+        raise DataError(
+            f"Row {listed(block.body.lines[rows[blank]])} has amounts and no origin. Label it, "
+            "or remove it."
+        )
+    return rows, values
+
+
+def _draft(reading: Reading, heads: list[str], priced: bool, frame: pd.DataFrame) -> Draft:
+    if frame.index.has_duplicates:
+        raise DataError(
+            f"Origin {listed(frame.index[frame.index.duplicated()].unique())} stands more than "
+            "once. Remove the repeats. For several segments, give each row its segment's name "
+            "in a column, and read a Portfolio with by=."
+        )
+    known = frame.iloc[:, : len(heads)].notna().sum(axis=1).to_numpy()
+    if known[0] < known[-1] and (np.diff(known) >= 0).all():
+        frame = frame.iloc[::-1]  # newest first, which labels in words wouldn't show
+    return build.from_wide(
+        frame.iloc[:, : len(heads)].set_axis(heads, axis=1),
+        frame.iloc[:, -1].to_numpy() if priced else None,
+        reading.settled,
+    )
+
+
+def parse_wide(block: Block, reading: Reading) -> Parsed:
+    """Read a wide table."""
+    options = reading.options
+    if unfit := [
+        name for name in ("value", "dev", "valuation", "claim") if options[name] is not None
+    ]:
+        raise DataError(
+            f"The table is wide, so it has no column for {unfit[0]}=. Leave that out, or pass "
+            'layout="long".'
+        )
+    block = _transposed(block) if options["transpose"] else block
+    cells, periods, names = block.body.cells, block.periods, block.names
+    heads = _heads(block)
+    keys = [block.column(name, "by") for name in reading.by]
+    exposure = reading.exposure_column(block)
+    counts = Numbers(cells[:, periods]).numeric.sum(axis=1)
+    origin = _origin_column(block, reading, [*keys, *block.with_role("exposure")], counts > 0)
+    labels = _origin_labels(block, reading, origin)
     rows = _data_rows(block, reading, labels, counts)
     if len(rows) == 0:
         raise DataError(f"No amounts stand below the header in row {block.line}.")
@@ -204,35 +251,12 @@ def parse_wide(block: Block, reading: Reading) -> Parsed:
         if k not in (origin, *keys, *columns) and (cells[rows, k] != "").any()
     ]
     values = reading.amounts(block, rows, columns, others)
-    if len(rows) > 2 and not labels[rows[-1]] and _adds_up(values[-1], values[:-1]):
-        reading.skipped.append(int(block.body.lines[rows[-1]]))
-        rows, values = rows[:-1], values[:-1]
-    if (blank := labels[rows] == "").any():
-        raise DataError(
-            f"Row {listed(block.body.lines[rows[blank]])} has amounts and no origin. Label it, "
-            "or remove it."
-        )
+    rows, values = _labelled_rows(block, reading, labels, rows, values)
     _other_columns(block, reading, rows, others, values[:, : len(periods)])
     reading.settle_kind(block.title, names[origin])
     reading.facts["layout"] = "wide, transposed" if options["transpose"] else "wide"
     reading.record_columns(block, {"origin": origin, "exposure": exposure}, others)
-
-    def draft_of(frame: pd.DataFrame) -> Draft:
-        if frame.index.has_duplicates:
-            raise DataError(
-                f"Origin {listed(frame.index[frame.index.duplicated()].unique())} stands more than "
-                "once. Remove the repeats. For several segments, give each row its segment's name "
-                "in a column, and read a Portfolio with by=."
-            )
-        known = frame.iloc[:, : len(heads)].notna().sum(axis=1).to_numpy()
-        if known[0] < known[-1] and (np.diff(known) >= 0).all():
-            frame = frame.iloc[::-1]  # newest first, which labels in words wouldn't show
-        return build.from_wide(
-            frame.iloc[:, : len(heads)].set_axis(heads, axis=1),
-            None if exposure is None else frame.iloc[:, -1].to_numpy(),
-            reading.settled,
-        )
-
+    draft_of = partial(_draft, reading, heads, exposure is not None)
     frame = pd.DataFrame(values, pd.Index(labels[rows], dtype=object, name=names[origin]))
     left = unread(block, rows, [k for k in others if k < periods[0]]).replace("", None).ffill()
     return Parsed(frame, keys_of(block, rows, keys, reading), left, draft_of)

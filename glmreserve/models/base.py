@@ -1,7 +1,7 @@
 """What every model shares: immutable options, read against the triangle's labels."""
 
 import copy
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cache
 from typing import Any, ClassVar, Generic, Self, TypeAlias, TypeVar, cast
@@ -11,22 +11,18 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import Array, Seed
-from glmreserve.errors import DataCaution, DataError, ModelError, ReservingError, issue
-from glmreserve.models.weights import nothing_excluded, out_of_line, typical_weight, weight_doubts
+from glmreserve.errors import DataError, ModelError, ReservingError, issue
+from glmreserve.models import views
+from glmreserve.models.options import OptionReader
 from glmreserve.regression.formulas import right_hand_side, terms_of, updated
 from glmreserve.results.base import Results
 from glmreserve.results.one_year import OneYear
 from glmreserve.triangle.expressions import (
     PLACES,
-    alternatives,
-    cell_array,
-    doubts,
-    evaluate,
 )
 from glmreserve.triangle.grid import Grid
-from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.scope import Scope, names_in
-from glmreserve.triangle.stack import Stack, book_grid, parts_of
+from glmreserve.triangle.stack import Stack, book_grid
 from glmreserve.triangle.triangle import Triangle
 
 R = TypeVar("R", bound=Results, covariant=True)
@@ -49,7 +45,7 @@ def _first_field(kind: type) -> str:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Model(Generic[R]):
+class Model(OptionReader, Generic[R]):
     """A reserving method with its data and options. Its first field is a triangle."""
 
     #: Whether even its means come from a sampler, which makes a refit slow and noisy.
@@ -97,14 +93,23 @@ class Model(Generic[R]):
             )
         return value
 
-    def _of_segment(self, name: Any) -> "Model[Results]":
-        """The model of one segment's results."""
-        from glmreserve.models.book.segment import SegmentOf  # a subclass of this one
+    def _earned_view(self, fit: Results) -> Results:
+        return views.earned(fit)
 
-        return SegmentOf(Triangle._of(parts_of(self._grid)[name]), self, name)
+    def _unpaid_view(self, fit: Results, paid: views.Paid) -> Results:
+        return views.unpaid(fit, paid)
+
+    def _segment_view(self, fit: Results, name: Hashable) -> Results:
+        from glmreserve.models.book.segment import SegmentResults  # its model is one of these
+
+        return SegmentResults(fit, name)
+
+    @classmethod
+    def _stored_name(cls) -> str:
+        return cls.__name__
 
     @property
-    def _recorded(self) -> "Model[Any]":
+    def _recorded(self) -> "Model[Results]":
         """The model that a file records, from which the results' steps lead."""
         return self
 
@@ -123,13 +128,13 @@ class Model(Generic[R]):
             )
         texts = [formula, *(options.get(name) for name in _EXPRESSIONS)]
         if formula is not None:
-            options = {**options, "formula": updated(getattr(self, "formula", ""), formula)}
+            options = {**options, "formula": updated(self._formula or "", formula)}
         given = {**(getattr(self, "variables", None) or {}), **(options.get("variables") or {})}
         scope = Scope(*texts, *options.get("variables") or (), given=given)
         kept = [getattr(self, name, None) for name in _EXPRESSIONS if name not in options]
         if formula is not None and options["formula"] != " ".join(formula.split()):
             both = set(terms_of(options["formula"])) & set(
-                terms_of(right_hand_side(vars(self)["formula"]))
+                terms_of(right_hand_side(self._formula or ""))
             )
             kept += [code for term in both for code in term]
         used = {name for text in kept if isinstance(text, str) for name in names_in(text)}
@@ -170,8 +175,13 @@ class Model(Generic[R]):
             except ReservingError as error:
                 raise self._refusal(error) from None
         if results._notes:
-            issue(note for note in results._notes if note not in self._triangle._notes)
+            issue(self._unsaid(results._notes))
         return results
+
+    def _unsaid(self, notes: Iterable[str]) -> list[str]:
+        """Those of a fit's notes that weren't issued when its data were built."""
+        said = set(self._triangle._notes)
+        return [note for note in notes if note not in said]
 
     def _refusal(self, error: ReservingError) -> ReservingError:
         """Uneven valuations are the real cause, whatever the method tripped over."""
@@ -244,163 +254,27 @@ class Model(Generic[R]):
         return self._triangle._grid
 
     @property
-    def _variables(self) -> Scope:
-        return vars(self)["_scope"]
-
-    @property
-    def _labelled(self) -> Grid:
-        """The grid that arrays among the options were written for, before any cut."""
-        return vars(self)["_given"]
-
-    def _option_cells(self, name: str) -> Any:
-        """An option as an expression or as cell values, or None if the model has no such one."""
-        return getattr(self, name, None)
-
-    @property
-    def _is_cut(self) -> bool:
-        """Whether this is a refit on other data, which its options weren't written for."""
-        return self._labelled is not self._grid
-
-    def _cells(
-        self,
-        name: str,
-        grid: Grid,
-        table: pd.DataFrame | None,
-        notes: list[str],
-        *,
-        steps: bool = False,
-    ) -> Array | None:
-        """An option that is an expression or an array, with a value or NaN in each cell."""
-        option = self._option_cells(name)
-        if option is None:
-            return None
-        if isinstance(option, str):
-            table = grid.table if table is None else table
-            values = evaluate(option, table, self._variables, name).reshape(grid.shape)
-            notes += [] if self._is_cut else doubts(option, table, self._variables, name)
-            return values
-        if isinstance(grid, Stack):
-            if self._is_cut:
-                raise ModelError(f"To refit a book on other data, give {name} as an expression.")
-            return cell_array(option, grid, name, only=grid.observed, steps=steps)
-        given = self._labelled.extended(grid.tail)
-        values = cell_array(option, given, name, only=given.observed, steps=steps)
-        return values[: grid.shape[0], : grid.shape[1]]
-
-    def _weights(
-        self,
-        grid: Grid,
-        known: Array,
-        notes: list[str],
-        table: pd.DataFrame | None = None,
-        *,
-        steps: bool = False,
-    ) -> Array:
-        """The `weights` option, with zeros where `exclude` holds among the `known` cells."""
-        given = [self._option_cells(name) for name in ("exclude", "weights")]
-        if all(option is None for option in given):
-            return np.ones(grid.shape)
-        table, count = grid.table if table is None else table, len(notes)
-        exclude = self._cells("exclude", grid, table, notes, steps=steps)
-        exclude = np.zeros(grid.shape) if exclude is None else np.nan_to_num(exclude)
-        if not np.isin(exclude[known], (0, 1)).all():
-            raise ModelError(
-                'exclude must be true or false in each cell, as in "(origin == 2003) & (dev == 2)".'
-            )
-        if len(notes) == count and not self._is_cut:
-            parts = alternatives(given[0]) if isinstance(given[0], str) else []
-            idle = [
-                x
-                for x in parts
-                if not evaluate(x, table, self._variables, "exclude")[known.ravel()].any()
-            ]
-            if idle or (exclude.any() and not exclude[known].any()):
-                notes.append(nothing_excluded(idle, len(parts) > 1, table, steps))
-        weights = self._cells("weights", grid, table, notes, steps=steps)
-        weights = np.ones(grid.shape) if weights is None else weights
-        if not self._is_cut:
-            notes += weight_doubts(given[1], weights, grid, table, self._variables, steps)
-        elif grid.now > self._labelled.now:  # a table of weights has none for the newer cells
-            typical = typical_weight(weights, known & (weights > 0), grid)
-            weights = np.nan_to_num(weights, nan=typical)
-        weights = np.where(known & (exclude == 1), 0.0, weights)
-        if (bad := known & ~(np.isfinite(weights) & (weights >= 0))).any():
-            raise ModelError(
-                f"The weight is missing, negative or infinite in {grid.name_cells(bad)}. Give "
-                "each known cell a weight of at least 0, where 0 leaves it out."
-            )
-        return weights
-
-    @property
     def _uses_exposure(self) -> bool:
-        return hasattr(self, "full_exposure")
+        return False
+
+    @property
+    def _has_whole_exposure(self) -> bool:
+        """Whether that of an origin which isn't over is its whole period's, and not the earned."""
+        return False
+
+    @property
+    def _has_prior_ultimates(self) -> bool:
+        return False
+
+    @property
+    def _formula(self) -> str | None:
+        return None
 
     def _whole_exposure(self, grid: Grid) -> Array:
         """The exposure of each origin's whole period, and NaN if there is none."""
         if grid.exposure is None:
             return np.full(grid.shape[0], np.nan)
-        return grid.exposure / (
-            1.0 if getattr(self, "full_exposure", False) else grid.exposure_share
-        )
-
-    def _exposure(self, needed: Array | bool = True) -> Array:
-        """Whole periods' exposures, for a method that needs them positive where there are data."""
-        grid = self._grid
-        if grid.exposure is None:
-            raise DataError(
-                f"{type(self).__name__} needs an exposure, such as premium, and the triangle has "
-                "none. Build it with exposure=."
-            )
-        if (bad := ~(grid.exposure > 0) & ~grid.absent & needed).any():
-            raise DataError(
-                f"The exposure of origin {listed(grid.origins[bad])} is missing, zero or negative. "
-                "Give it a positive one, or remove the origin."
-            )
-        return self._whole_exposure(grid)
-
-    def _priced_exposure(self, notes: list[str]) -> Array:
-        """Whole periods' exposures, and zero for an origin without one, which the notes explain."""
-        grid = self._grid
-        volumes = self._exposure(needed=False)
-        lacking, claims = ~(volumes > 0) & ~grid.absent, np.nan_to_num(grid.incremental).any(axis=1)
-        if not (volumes > 0).any():
-            self._exposure()
-        if (own := lacking & claims).any():
-            notes.append(
-                DataCaution(
-                    f"Origin {listed(grid.origins[own])} has claims, but its exposure is missing, "
-                    "zero or negative. It takes no part in the loss ratio, and is projected by the "
-                    "pattern alone. To avoid that, give it a positive exposure."
-                )
-            )
-        if (idle := lacking & ~claims).any():
-            # A blank, or a zero just after a year of business, may be a figure that was forgotten.
-            doubtful = np.isnan(volumes[idle]).any() or (idle[-1] and not lacking[-2:].all())
-            text = f"Origin {listed(grid.origins[idle])} has no exposure, claims or reserve."
-            notes.append(
-                DataCaution(f"{text} If it had business, give its exposure.") if doubtful else text
-            )
-        volumes = np.where(volumes > 0, volumes, 0.0)
-        notes += out_of_line(grid, volumes)
-        return volumes
-
-    def _by_origin(self, name: str) -> Array:
-        """An option with one value per origin."""
-        values = by_label(getattr(self, name), self._labelled.origins, name, "origin")
-        return values[: self._grid.shape[0]]
-
-    def _selected(self, name: str, *, steps: bool = True) -> Array:
-        """The user's choices by development (or by step from it), NaN where there is none."""
-        count = self._grid.shape[1] - steps
-        if getattr(self, name) is None:
-            return np.full(count, np.nan)
-        labels = self._labelled.devs[: self._labelled.shape[1] - steps]
-        values = by_label(getattr(self, name), labels, name, "development", partial=True)
-        if np.isinf(values).any():
-            raise ModelError(
-                f"{name} is infinite at development {listed(labels[np.isinf(values)])}."
-            )
-        return values[:count]
+        return grid.exposure / (1.0 if self._has_whole_exposure else grid.exposure_share)
 
     def __repr__(self) -> str:
         options = [

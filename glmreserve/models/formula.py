@@ -16,7 +16,8 @@ from glmreserve.errors import (
     ModelError,
     check_count,
 )
-from glmreserve.models.base import Model, R, Triangles, left_out_cells
+from glmreserve.models.base import R, Triangles, left_out_cells
+from glmreserve.models.exposure import ExposureModel
 from glmreserve.models.weights import with_future_weights
 from glmreserve.regression.covariates import with_covariates
 from glmreserve.regression.design import build_design, formula_doubts, require
@@ -36,7 +37,7 @@ SHARED_PATTERN = "C(segment):C(origin) + C(dev)"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FormulaModel(Model[R]):
+class FormulaModel(ExposureModel[R]):
     """A regression of the increments on a patsy formula."""
 
     _takes_books = True
@@ -57,6 +58,10 @@ class FormulaModel(Model[R]):
     def _uses_exposure(self) -> bool:
         texts = (self.formula, self.offset, self.weights, self.dispersion)
         return any(isinstance(text, str) and "exposure" in names_in(text) for text in texts)
+
+    @property
+    def _formula(self) -> str:
+        return self.formula
 
     def _check(self) -> None:
         right_hand_side(self.formula)
@@ -114,13 +119,15 @@ class FormulaModel(Model[R]):
         notes: list[str] = []
         if isinstance(self.weights, str) and "exposure" in self.weights:
             require(grid.table, "exposure", known.ravel(), grid)
-        weights = self._weights(grid, known, notes, table)
+        weights = self._weights(
+            grid, known, notes, table, exclude=self.exclude, weights=self.weights
+        )
         fitted = known & (weights > 0)
         needed = fitted | grid.future
         self._check_amounts(grid, fitted)
         if isinstance(self.offset, str):
             require(grid.table if table is None else table, self.offset, needed.ravel(), grid)
-        offset = self._cells("offset", grid, table, notes)
+        offset = self._cells("offset", self.offset, grid, table, notes)
         offset = np.zeros(grid.shape) if offset is None else offset
         if (bad := needed & ~np.isfinite(offset)).any():
             raise DataError(
@@ -174,13 +181,21 @@ class FormulaModel(Model[R]):
         return whole, coef, means, fit
 
     def _dispersed(
-        self, problem: Problem, residuals: Callable[[Problem], tuple[Array, Array]]
+        self,
+        problem: Problem,
+        residuals: Callable[[Problem], tuple[Array, Array]],
+        power: float = 2.0,
     ) -> Problem:
         """The problem with weights that allow for `dispersion`. See `fit_dispersion`."""
         if self._scale_formula is None:
             return problem
-        design = self._scale_design(problem, 1 - residuals(problem)[1])
-        return fit_dispersion(problem, design, residuals)
+        design, start = self._scale_design(problem, 1 - residuals(problem)[1]), None
+        if "segment" in names_in(self._scale_formula):
+            # The scales can have several solutions, and a segment's unit must not choose one.
+            sizes = np.ones(problem.segment[-1] + 1)
+            sizes[problem.segment[problem.used]] = problem.segment_means(np.abs(problem.y))
+            start = (2 - power) * np.log(sizes + (sizes == 0))[problem.segment]
+        return fit_dispersion(problem, design, residuals, start)
 
 
 def scale_notes(problem: Problem, scale: float) -> list[str]:

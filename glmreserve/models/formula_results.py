@@ -10,6 +10,7 @@ from glmreserve._lazy import special
 from glmreserve._types import Array
 from glmreserve.models.random_terms import MixedSimulator
 from glmreserve.plots import terms
+from glmreserve.regression.checks import misfit_notes
 from glmreserve.regression.effects import Predictor, effects
 from glmreserve.regression.extrapolation import extrapolation_notes
 from glmreserve.regression.formulas import right_hand_side
@@ -19,19 +20,24 @@ from glmreserve.regression.mixed.posterior import Posterior
 from glmreserve.regression.problem import Problem
 from glmreserve.regression.residuals import Residuals, of_rows
 from glmreserve.results.base import Results
-from glmreserve.results.experience import Reaction
+from glmreserve.results.reaction import Reaction
+from glmreserve.triangle.stack import Stack
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from glmreserve.models.formula import FormulaModel
+
 
 class FormulaResults(Results):
     """Results of a model with a formula."""
 
+    _model: "FormulaModel[Results]"
+
     def __init__(
         self,
-        model: Any,
+        model: "FormulaModel[Results]",
         problem: Problem,
         coef: Array,
         mean: Array,
@@ -40,6 +46,8 @@ class FormulaResults(Results):
     ) -> None:
         self._problem, self._coef, self._mixed = problem, coef, mixed
         notes = [*problem.notes, *extrapolation_notes(problem, problem.design @ coef), *notes]
+        if isinstance(problem.grid, Stack) and len(problem.grid.parts) > 1:
+            notes += misfit_notes(problem, mean, problem.grid)
         super().__init__(model, problem.grid, mean.reshape(problem.grid.shape), notes)
 
     def _linear(self) -> Predictor:

@@ -25,7 +25,7 @@ from glmreserve.regression.problem import Problem
 from glmreserve.regression.process import lognormal_variances, shock_factors
 from glmreserve.regression.resampling import TOGETHER, SameCells
 from glmreserve.regression.residuals import Residuals, freedom, prior_rows
-from glmreserve.results.simulation import Draws, Simulator
+from glmreserve.results.runs import Draws, Simulator
 from glmreserve.triangle.grid import Grid
 
 
@@ -41,6 +41,7 @@ def _correction(
 class LogLinearResults(FormulaResults):
     """Results of a `LogLinear` model."""
 
+    _model: "LogLinear"
     _title = "Log-linear model"
 
     def __init__(self, model: "LogLinear", problem: Problem, mixed: Mixed | None = None) -> None:
@@ -237,7 +238,7 @@ class _BookSimulator(_Simulator):
     def __init__(self, fit: LogLinearResults) -> None:
         super().__init__(fit)
         own, problem = fit._fit, fit._problem
-        self._cells = SameCells.standardised(problem, own.pearson / np.sqrt(freedom(own.leverage)))
+        self._cells = SameCells(problem, own.pearson / np.sqrt(freedom(own.leverage)))
         self._gain = (own.whitened[problem.used] * np.sqrt(own.weights)[:, None]).T
 
     def _errors(self, rng: np.random.Generator, count: int) -> Array:

@@ -72,10 +72,20 @@ def yearly_values(given: Any, grid: Grid) -> tuple[Array, Array, bool] | None:
     return (years, values, fits) if (keys * 12 == years).all() else None
 
 
+def refuse_book(fit: Results) -> None:
+    """A book's pattern is a mixture, with no error of its own."""
+    if fit.segments:
+        raise ModelError(
+            "A whole book gives no pattern. Take a segment's results, as in "
+            f"fit[{fit.segments[0]!r}], or give the shares themselves, as fit.pattern."
+        )
+
+
 def on_other_ages(given: Any, grid: Grid, notes: list[str]) -> tuple[Array, float] | None:
     """The factor of each step and the rest of the development, unless `given` is by column."""
     ages = grid.timeline.ages(grid.shape[1]) * 1.0
     if isinstance(given, Results):
+        refuse_book(given)
         curve, start = curve_of(given), 0.0
         notes += other_kind(given._grid, grid)
     elif (found := yearly_values(given, grid)) is None or not (found[1] > 0).all():

@@ -9,7 +9,7 @@ from glmreserve.regression.mixed.fit import Mixed
 from glmreserve.regression.mixed.posterior import Posterior
 from glmreserve.regression.problem import Problem
 from glmreserve.regression.process import draw, shock_factors
-from glmreserve.results.simulation import Draws, Simulator
+from glmreserve.results.runs import Draws, Simulator
 
 #: Of a predictor. Past it a mean would rest on draws that no run is long enough to make.
 _MOST_VARIANCE = 4.0

@@ -8,7 +8,7 @@ import pandas as pd
 
 from glmreserve._text import listed, number
 from glmreserve._types import Array
-from glmreserve.errors import AssumptionCaution, DataCaution
+from glmreserve.errors import AssumptionCaution
 from glmreserve.triangle.expressions import evaluate, ranges
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.scope import Scope, names_in
@@ -98,19 +98,3 @@ def with_future_weights(
             )
         )
     return np.where(lacking, typical, weights)
-
-
-def out_of_line(grid: Grid, volumes: Array) -> list[str]:
-    """Warn of an exposure that looks like a slip in its unit."""
-    with np.errstate(all="ignore"):
-        ratios = np.abs(grid.latest) / volumes
-    known = np.isfinite(ratios) & (ratios > 0)
-    if known.sum() < 3:
-        return []
-    size, level = volumes / np.median(volumes[known]), ratios / np.median(ratios[known])
-    odd = known & (((size < 0.01) & (level > 100)) | ((size > 100) & (level < 0.01)))
-    text = (
-        f"The exposure of origin {listed(grid.origins[odd])} is over a hundred times out of line "
-        "with the others, and its claims are not. Check its unit."
-    )
-    return [DataCaution(text)] if odd.any() else []

@@ -25,7 +25,7 @@ from glmreserve.results.discounting import grain_notes, outstanding, years_due
 from glmreserve.results.estimate import Estimate, SimulatedEstimate
 from glmreserve.results.one_year import MEANING, OneYear
 from glmreserve.results.progress import progress_bar
-from glmreserve.results.simulation import Run, Simulator, seed_number
+from glmreserve.results.runs import Run, Simulator, seed_number
 from glmreserve.triangle.triangle import Triangle
 
 _CHECKS = 12  # whole replicates that are fitted, to test the putting together

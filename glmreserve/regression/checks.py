@@ -5,10 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from glmreserve._lazy import linalg, special
+from glmreserve._text import listed
 from glmreserve._types import Array
+from glmreserve.errors import AssumptionCaution
 from glmreserve.regression.identify import column_basis
+from glmreserve.regression.problem import Problem
 from glmreserve.regression.residuals import Residuals, freedom
 from glmreserve.triangle.grid import Grid
+from glmreserve.triangle.stack import Stack, segment_name
 
 
 @dataclass(frozen=True)
@@ -132,3 +136,30 @@ def residual_checks(residuals: Residuals, grid: Grid) -> dict[str, Check]:
         **spread,
         "outliers": outliers(residuals, grid),
     }
+
+
+def _misses_pattern(y: Array, mean: Array, rows: Array, cols: Array) -> bool:
+    """Whether a level for each origin and period of its own would remove most of the misfit."""
+    own = mean
+    for groups in (cols, rows) * 30:
+        ratios = np.bincount(groups, y) / np.bincount(groups, own)
+        own = own * np.where(ratios > 0, ratios, 1.0)[groups]
+    before, after = (((y - x) ** 2 / x).sum() for x in (mean, own))
+    added = len(np.unique(cols)) - 1
+    df = len(y) - len(np.unique(rows)) - added
+    return bool(df > 2 and before > 3 * after and (before - after) * df > 10 * after * added)
+
+
+def misfit_notes(problem: Problem, mean: Array, stack: Stack) -> list[str]:
+    """Warn of segments whose development the formula misses by far more than their noise."""
+    names = []
+    for name in stack.parts:
+        cells = (places := stack.places(name))[problem.used[places]]
+        y, place = stack.incremental.ravel()[cells], np.divmod(cells, stack.shape[1])
+        names += [segment_name(name)] * (len(y) > 0 and _misses_pattern(y, mean[cells], *place))
+    text = (
+        f"The formula's pattern doesn't suit {listed(names, 3)}, whose reserve may be far off. "
+        "Give each segment its own origins and development, as in C(segment):C(origin) + C(dev) + "
+        "re(dev, by=C(segment))."
+    )
+    return [AssumptionCaution(text)] if names else []

@@ -1,6 +1,8 @@
 """From patsy's description of a design to its numbers, within the limits on its size."""
 
+import ast
 import math
+from collections.abc import Sized
 from typing import Any
 
 import numpy as np
@@ -73,3 +75,16 @@ def coded(
     if count * len(frame) > LARGE and filled < count / 4:
         return info, _sparse(info, frame, keep_all)
     return info, np.asarray(patsy.build_design_matrices([info], frame, keep_all)[0])
+
+
+def refuse_huge(python: str, code: str, space: dict[str, Any]) -> None:
+    """Refuse a spline or a factor with too many columns, before patsy starts to build them."""
+    for node in ast.walk(ast.parse(python, mode="eval")):
+        if isinstance(node, ast.keyword) and node.arg in ("df", "degree", "knots", "levels"):
+            try:
+                value = eval(ast.unparse(node.value), dict(space))
+                size = len(value) if isinstance(value, Sized) else int(value)
+            except Exception:  # it names a column, or patsy will explain it
+                continue
+            if size > (most := MOST_COLUMNS if node.arg == "levels" else _FEW):
+                raise ModelError(f"In {code}, {node.arg} is {size:,}, and the limit is {most:,}.")

@@ -20,7 +20,7 @@ from glmreserve.errors import (
     ModelError,
     ReservingError,
 )
-from glmreserve.regression.coding import coded
+from glmreserve.regression.coding import coded, refuse_huge
 from glmreserve.regression.formulas import Term, terms_of
 from glmreserve.regression.matrices import Matrix, is_sparse, without_rows
 from glmreserve.regression.mixed.terms import KINDS, RandomTerm, random_term, without_bar
@@ -187,6 +187,8 @@ def _evaluated(
         raise ModelError(_ALONE.format(term_name(joined[0])))
     if len(random) == len(terms):
         raise ModelError("A formula can't have only random terms. Keep its intercept.")
+    for code in dict.fromkeys(code for term in terms for code in term):
+        refuse_huge(_python(code, ours)[0], code, space)
     fitted_rows = {name: column[fitted] for name, column in data.items()}
     parts = [
         patsy.Term([_Factor(x, ours, fitted_rows) for x in t]) for t in terms if t not in random
@@ -246,7 +248,14 @@ def build_design(
         try:
             info, built, random = _evaluated(terms, data, rows, fitted, space)
             break
-        except (patsy.PatsyError, ValueError, SyntaxError, TypeError, AssertionError) as error:
+        except (
+            patsy.PatsyError,
+            MemoryError,
+            ValueError,
+            SyntaxError,
+            TypeError,
+            AssertionError,
+        ) as error:
             if rows.sum() == needed.sum():
                 raise _explain(error, formula, table) from None
     for term in terms:

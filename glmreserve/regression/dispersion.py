@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import ModelError
 from glmreserve.regression.design import Design
@@ -42,9 +43,11 @@ class ScaleDesign:
         if not telling.any() or (lost := needed & ~space.estimable).any():
             where = problem.grid.name_cells(lost if telling.any() else needed, 2)
             if formula == BY_SEGMENT:
+                name = listed(
+                    problem.table["segment"][lost if telling.any() else needed].unique(), 3
+                )
                 raise ModelError(
-                    f"The segment of {where} has no residual, so it has no scale of its own. "
-                    f"{_SHARED}"
+                    f"Segment {name} has no residual, so it has no scale of its own. {_SHARED}"
                 )
             raise ModelError(
                 f'dispersion="{formula}" can\'t tell the scale in {where}, as no cell like it has '
@@ -74,14 +77,20 @@ def reweighted(problem: Problem, log_scale: Array) -> Problem:
 
 
 def fit_dispersion(
-    problem: Problem, design: ScaleDesign, residuals: Callable[[Problem], tuple[Array, Array]]
+    problem: Problem,
+    design: ScaleDesign,
+    residuals: Callable[[Problem], tuple[Array, Array]],
+    start: Array | None = None,
 ) -> Problem:
     """Fit the mean and the scale in turn. `residuals` gives a fit's Pearson ones, and leverages.
 
     Each squared residual counts for one less its leverage, so one scale for all is Pearson's.
+    `start` is a first logarithm of the scale.
     """
     used, log_scale = problem.used, np.zeros(len(problem.used))
     rows = design.basis[used]
+    if start is not None:
+        problem = reweighted(problem, log_scale := start)
     for _ in range(_MOST_ROUNDS):
         pearson, leverage = residuals(problem)
         free = 1 - leverage
@@ -90,8 +99,8 @@ def fit_dispersion(
         y = (squares[cells] / free[cells])[:, None]
         if not y.any():
             raise ModelError("The model fits exactly, so it has no scale. Leave out dispersion=.")
-        start = np.linalg.lstsq(rows[cells], np.full(y.shape, np.log(y.mean())), rcond=None)[0]
-        coef = Newton(rows[cells], np.zeros(len(y)), free[cells], 2.0).solve(y, start)[:, 0]
+        level = np.linalg.lstsq(rows[cells], np.full(y.shape, np.log(y.mean())), rcond=None)[0]
+        coef = Newton(rows[cells], np.zeros(len(y)), free[cells], 2.0).solve(y, level)[:, 0]
         before, log_scale = log_scale, design.basis @ coef
         if not np.ptp(log_scale[used]) < _WIDEST * (2 if isinstance(problem.grid, Stack) else 1):
             break

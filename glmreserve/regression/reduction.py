@@ -1,5 +1,6 @@
 """A formula on a triangle, reduced to a `Problem`, or refused."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import compress
 
@@ -132,41 +133,8 @@ def _reduced(
                 "is unbounded: the origins that have developed further were zero at that age "
                 f"({grid.name_cells(zero & fitted, 2)}). Use {EXPOSURE_METHODS}."
             )
-        terms = _terms_in(design, space.null[:, space.outside[lost].any(axis=0)])
-        blamed = _terms_in(design, space.null)
-        text = (
-            f'The formula "{formula}" can\'t forecast {grid.name_cells(lost, 2)}: the fitted cells '
-            f"don't determine {listed(map(term_name, terms))} there."
-        )
-        if design.futures and any("future" in term_name(term) for term in terms):
-            text += (
-                " The other terms absorb the past trend, so it can't be replaced. To keep them, "
-                "give past and future inflation as an offset."
-            )
-            blamed = [term for term in blamed if "future" not in term_name(term)]
-        cure = nearest(formula, blamed, works)
-        raise NotEstimable(
-            f'{text} A formula that works is "{cure}".'
-            if cure
-            else f"{text} Use a simpler formula."
-        )
-    if (everywhere := _aliased(matrix, space)).any():
-        left_out = np.array(design.names)[~space.kept][everywhere]
-        names = listed(map(term_name, _terms_in(design, space.null[:, everywhere])))
-        if sizes(design.columns)[~space.kept][everywhere].max() > 2**53:
-            raise ModelError(
-                f"The terms {names} are too large to be told apart. Centre them, as in "
-                "I((origin - 2005)**5), or write poly(origin, 5)."
-            )
-        # Where segments have different origins, their interaction can't be written without that.
-        ragged = len({x.shape for x in parts_of(grid).values()}) > 1 and "segment" in names
-        notes.append(
-            (str if ragged else AssumptionCaution)(
-                f"The terms {names} are aliased, so {listed(left_out)} was left out. The forecast "
-                "is unaffected, but single coefficients have no meaning of their own. Remove a "
-                "term to avoid this."
-            )
-        )
+        raise _not_estimable(formula, design, space, lost, grid, works)
+    notes += _alias_notes(design, matrix, space, grid)
     kept = design.columns[:, np.flatnonzero(space.kept)]
     kept = without_rows(kept, ~(space.estimable & known_rows(matrix)), np.nan)
     ones = np.ones(len(fitted))
@@ -194,6 +162,55 @@ def _reduced(
         joined=joined,
         random=design.random,
     ).with_columns(kept)
+
+
+def _not_estimable(
+    formula: str,
+    design: Design,
+    space: RowSpace,
+    lost: Array,
+    grid: Grid,
+    works: Callable[[str], bool],
+) -> NotEstimable:
+    """The refusal, with the nearest formula that `works`."""
+    terms = _terms_in(design, space.null[:, space.outside[lost].any(axis=0)])
+    blamed = _terms_in(design, space.null)
+    text = (
+        f'The formula "{formula}" can\'t forecast {grid.name_cells(lost, 2)}: the fitted cells '
+        f"don't determine {listed(map(term_name, terms))} there."
+    )
+    if design.futures and any("future" in term_name(term) for term in terms):
+        text += (
+            " The other terms absorb the past trend, so it can't be replaced. To keep them, "
+            "give past and future inflation as an offset."
+        )
+        blamed = [term for term in blamed if "future" not in term_name(term)]
+    cure = nearest(formula, blamed, works)
+    return NotEstimable(
+        f'{text} A formula that works is "{cure}".' if cure else f"{text} Use a simpler formula."
+    )
+
+
+def _alias_notes(design: Design, matrix: Matrix, space: RowSpace, grid: Grid) -> list[str]:
+    notes: list[str] = []
+    if (everywhere := _aliased(matrix, space)).any():
+        left_out = np.array(design.names)[~space.kept][everywhere]
+        names = listed(map(term_name, _terms_in(design, space.null[:, everywhere])))
+        if sizes(design.columns)[~space.kept][everywhere].max() > 2**53:
+            raise ModelError(
+                f"The terms {names} are too large to be told apart. Centre them, as in "
+                "I((origin - 2005)**5), or write poly(origin, 5)."
+            )
+        # Where segments have different origins, their interaction can't be written without that.
+        ragged = len({x.shape for x in parts_of(grid).values()}) > 1 and "segment" in names
+        notes.append(
+            (str if ragged else AssumptionCaution)(
+                f"The terms {names} are aliased, so {listed(left_out)} was left out. The forecast "
+                "is unaffected, but single coefficients have no meaning of their own. Remove a "
+                "term to avoid this."
+            )
+        )
+    return notes
 
 
 def _aliased(matrix: Matrix, space: RowSpace) -> Array:

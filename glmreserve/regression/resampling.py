@@ -12,8 +12,17 @@ class SameCells:
     """Cells in one place take their own segments' residuals from one other place."""
 
     def __init__(self, problem: Problem, residuals: Array) -> None:
-        """`residuals` are those of the cells in the regression, and NaN where one isn't drawn."""
+        """`residuals` are those of the cells in the regression, and NaN where one isn't drawn.
+
+        They are given a mean of 0 and a variance of 1 in each segment.
+        """
         grid, known = problem.grid, np.isfinite(residuals)
+
+        def mean(values: Array) -> Array:
+            return problem.segment_means(np.nan_to_num(values)) / problem.segment_means(known * 1.0)
+
+        residuals = residuals - mean(residuals)
+        residuals /= np.sqrt(mean(residuals**2) + 1e-300)
         places = grid.time * grid.shape[1] + np.arange(grid.shape[1])
         self._segment, self._place = problem.segment, places.ravel()
         owner, self._pool = self._segment[problem.used][known], residuals[known]
@@ -22,17 +31,6 @@ class SameCells:
         self._table = np.full((len(self._counts), len(sources)), np.nan)
         self._table[owner, source] = self._pool
         self._table[self._counts == 0] = 0.0
-
-    @classmethod
-    def standardised(cls, problem: Problem, residuals: Array) -> "SameCells":
-        """With a mean of 0 and a variance of 1 in each segment."""
-        known = np.isfinite(residuals)
-
-        def mean(values: Array) -> Array:
-            return problem.segment_means(np.nan_to_num(values)) / problem.segment_means(known * 1.0)
-
-        centred = residuals - mean(residuals)
-        return cls(problem, centred / np.sqrt(mean(centred**2) + 1e-300))
 
     def draw(self, rng: np.random.Generator, cells: Array, count: int) -> Array:
         """Cell by replicate."""

@@ -1,15 +1,17 @@
 """The members of `Results` that judge a fit: residuals, checks and their plots."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
 
-from glmreserve.errors import ModelError, check_choice, check_number
+from glmreserve._text import listed
+from glmreserve.errors import ModelError, check_choice, check_number, quietly
 from glmreserve.plots import diagnostics
-from glmreserve.regression.checks import Check, residual_checks
+from glmreserve.regression.checks import residual_checks
 from glmreserve.regression.residuals import Residuals
+from glmreserve.results.core import Core
 from glmreserve.results.summary import Table
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.stack import Stack, segment_name
@@ -17,53 +19,27 @@ from glmreserve.triangle.stack import Stack, segment_name
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from glmreserve.results.base import Results
-
 _PLACE = ["origin", "dev", "calendar", "origin_label", "dev_label"]
 _KINDS = ("pearson", "deviance", "studentised", "leverage", "cooks_distance")
 
 
-class Diagnostics:
+def _residual_table(found: Residuals, grid: Grid) -> pd.DataFrame:
+    table = grid.table[_PLACE].iloc[found.rows * grid.shape[1] + found.cols]
+    return table.assign(
+        actual=found.actual,
+        fitted=found.fitted,
+        raw=found.actual - found.fitted,
+        **{kind: getattr(found, kind) for kind in _KINDS},
+    )
+
+
+class Diagnostics(Core):
     """Written once, on the residuals that a method supplies."""
 
-    _grid: Grid
-    _title: str
-
-    def _views(self) -> "Iterator[tuple[Any, Diagnostics]]":
+    def _views(self) -> "list[tuple[Hashable, Diagnostics]]":
         """Each segment's name and results, in a book."""
-        fit = cast("Results", self)
-        return ((name, fit[name]) for name in fit.segments)
-
-    @property
-    def _judged(self) -> "Diagnostics":
-        """The fit whose regression this is, where results are made of other results."""
-        raise NotImplementedError
-
-    @property
-    def _heading(self) -> str:
-        """The title of a plot, which names the formula where there is one."""
-        return self._title
-
-    def _residuals(self) -> dict[str, Residuals]:
-        """The residuals of each regression by name, which is "" where there is only one."""
-        raise NotImplementedError
-
-    def _checks(self) -> dict[str, Check]:
-        """The method's own tests."""
-        return {}
-
-    def _link_ratio_tables(self) -> tuple[pd.DataFrame, pd.DataFrame] | None:
-        """The pairs of cumulatives, and their residuals under three variance powers."""
-        return None
-
-    def _residual_table(self, found: Residuals) -> pd.DataFrame:
-        table = self._grid.table[_PLACE].iloc[found.rows * self._grid.shape[1] + found.cols]
-        return table.assign(
-            actual=found.actual,
-            fitted=found.fitted,
-            raw=found.actual - found.fitted,
-            **{kind: getattr(found, kind) for kind in _KINDS},
-        )
+        with quietly():
+            return [(name, cast(Diagnostics, self._segment(name))) for name in self.segments]
 
     def residuals(self) -> pd.DataFrame:
         """Residuals and influence of every cell in the regression.
@@ -91,7 +67,7 @@ class Diagnostics:
             return table.assign(segment=stack.table["segment"].take(table.index).to_numpy())
         with np.errstate(all="ignore"):
             tables = [
-                self._judged._residual_table(found).assign(
+                _residual_table(found, self._judged._grid).assign(
                     influence=found.influence() + 0.0, **({"regression": name} if name else {})
                 )
                 for name, found in self._judged._residuals().items()
@@ -173,15 +149,18 @@ class Diagnostics:
         brief: bool = False,
     ) -> Any:
         if isinstance(self._grid, Stack):
-            book = cast("Results", self)
-            name = book.segments[0] if regression is None else regression
-            return book[name]._residual_page(panel, ax, brief=brief)
+            if regression is not None and regression not in self.segments:
+                raise ModelError(
+                    f"regression= must be a segment: {listed(self.segments, last='or')}."
+                )
+            name = self.segments[0] if regression is None else regression
+            return cast(Diagnostics, self._segment(name))._residual_page(panel, ax, brief=brief)
         fit, grid = self._judged, self._judged._grid
         with np.errstate(all="ignore"):
             sets = fit._residuals()
             check_choice("regression", regression, [None, *filter(None, sets)])
             name = regression or next(iter(sets))
-            table, found = fit._residual_table(sets[name]), sets[name]
+            table, found = _residual_table(sets[name], grid), sets[name]
             link_ratios = None if brief or panel else fit._link_ratio_tables()
         times, place = np.unique(grid.time[found.rows, found.cols], return_inverse=True)
         for column, codes, labels in (

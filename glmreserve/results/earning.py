@@ -7,6 +7,7 @@ import numpy as np
 from glmreserve._text import label, listed, number
 from glmreserve._types import Array
 from glmreserve.errors import AssumptionCaution
+from glmreserve.results.specification import Specification
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.stack import Stack
 
@@ -24,9 +25,9 @@ def earned_reserve(grid: Grid, mean: Array) -> float:
     return float(mean.sum() - share[share > 0] @ ultimate[share > 0])
 
 
-def _exposure_text(model: Any, grid: Grid, row: int) -> str:
+def _exposure_text(model: Specification, grid: Grid, row: int) -> str:
     """What was made of the origin's exposure."""
-    if getattr(model, "prior", None) is not None:
+    if model._has_prior_ultimates:
         return " Its prior is taken as the whole period's."
     own = model._grid
     if own.exposure is None or (whole := model._whole_exposure(own)[row]) == own.exposure[row]:
@@ -46,7 +47,9 @@ def _exposure_text(model: Any, grid: Grid, row: int) -> str:
     return f"{text}, or {number(whole)} for the whole period. {hint}, give full_exposure=True."
 
 
-def earning_notes(model: Any, grid: Grid, mean: Array, noun: str, *, earned: bool) -> list[str]:
+def earning_notes(
+    model: Specification, grid: Grid, mean: Array, noun: str, *, earned: bool
+) -> list[str]:
     """Say what a reserve covers, where an origin isn't over."""
     if grid.is_over:
         return []
@@ -59,7 +62,7 @@ def earning_notes(model: Any, grid: Grid, mean: Array, noun: str, *, earned: boo
     exposure = "" if isinstance(grid, Stack) else _exposure_text(model, grid, row)
     if isinstance(grid, Stack):
         state = f"Origin {listed(grid.origins[share > 0], 3)} isn't over at {grid.valuation}."
-        if model._uses_exposure and not model.full_exposure:
+        if model._uses_exposure and not model._has_whole_exposure:
             exposure = (
                 " Its exposure is taken as earned to date. If it isn't, give full_exposure=True."
             )

@@ -18,7 +18,7 @@ from glmreserve.errors import (
     issue,
 )
 
-Method = Literal["lognormal", "normal", "gamma", "chebyshev", "percentile"]
+Law = Literal["lognormal", "normal", "gamma", "chebyshev", "percentile"]
 _LAWS = ("lognormal", "normal", "gamma")
 
 
@@ -76,7 +76,7 @@ class Estimate:
         ]
 
     @property
-    def _safe_method(self) -> Method | None:
+    def _safe_method(self) -> Law | None:
         """The default law, or the normal one where the default is in doubt."""
         return "normal" if self._doubts() else None
 
@@ -92,7 +92,7 @@ class Estimate:
             return "gamma", 1 / cv2, self.mean * cv2
         return "lognormal", math.log(self.mean) - math.log1p(cv2) / 2, math.sqrt(math.log1p(cv2))
 
-    def interval(self, level: float = 0.95, method: Method | None = None) -> tuple[float, float]:
+    def interval(self, level: float = 0.95, method: Law | None = None) -> tuple[float, float]:
         """A two-sided prediction interval.
 
         Parameters
@@ -116,7 +116,7 @@ class Estimate:
         low, high = self.quantile([(1 - level) / 2, (1 + level) / 2], method)
         return float(low), float(high)
 
-    def quantile(self, q: ArrayLike, method: Method | None = None) -> Any:
+    def quantile(self, q: ArrayLike, method: Law | None = None) -> Any:
         """The value that the outcome stays below with probability `q`: the value at risk.
 
         Parameters
@@ -136,7 +136,7 @@ class Estimate:
         normal = a + b * special.ndtri(probabilities(q))
         return unwrap(normal if law == "normal" else np.exp(normal))
 
-    def tvar(self, q: ArrayLike, method: Method | None = None) -> Any:
+    def tvar(self, q: ArrayLike, method: Law | None = None) -> Any:
         """The mean outcome beyond the `q` quantile: the tail value at risk.
 
         Parameters
@@ -159,7 +159,7 @@ class Estimate:
             share = special.ndtr(b - z)
         return unwrap(self.mean * share / (1 - p))
 
-    def cdf(self, x: ArrayLike, method: Method | None = None) -> Any:
+    def cdf(self, x: ArrayLike, method: Law | None = None) -> Any:
         """The probability that the outcome is at most `x`.
 
         Parameters
@@ -184,7 +184,7 @@ class Estimate:
                 amounts = np.log(np.maximum(amounts, 0))
         return unwrap(special.ndtr((amounts - a) / b))
 
-    def _percentile(self, outcome: float, method: Method | None = None) -> float:
+    def _percentile(self, outcome: float, method: Law | None = None) -> float:
         """Where an outcome fell. One that the law holds with some probability counts half."""
         gap = 1e-9 * max(abs(outcome), 1e-290)
         return float(np.mean(self.cdf([outcome - gap, outcome + gap], method)))
@@ -230,13 +230,13 @@ class SimulatedEstimate(Estimate):
             _effective=effective,
         )
 
-    def quantile(self, q: ArrayLike, method: Method | None = None) -> Any:
+    def quantile(self, q: ArrayLike, method: Law | None = None) -> Any:
         """The value at risk. See `Estimate.quantile`."""
         if method not in (None, "percentile"):
             return super().quantile(q, method)
         return unwrap(np.quantile(self.samples, probabilities(q)))
 
-    def tvar(self, q: ArrayLike, method: Method | None = None) -> Any:
+    def tvar(self, q: ArrayLike, method: Law | None = None) -> Any:
         """The tail value at risk. See `Estimate.tvar`."""
         if method not in (None, "percentile"):
             return super().tvar(q, method)
@@ -245,7 +245,7 @@ class SimulatedEstimate(Estimate):
         excess = [np.maximum(self.samples - limit, 0).mean() for limit in np.ravel(limits)]
         return unwrap(limits + np.reshape(excess, p.shape) / (1 - p))
 
-    def cdf(self, x: ArrayLike, method: Method | None = None) -> Any:
+    def cdf(self, x: ArrayLike, method: Law | None = None) -> Any:
         """The probability that the outcome is at most `x`. See `Estimate.cdf`."""
         if method not in (None, "percentile"):
             return super().cdf(x, method)

@@ -11,7 +11,8 @@ from glmreserve._types import Array
 from glmreserve.errors import DataError, ModelError, about, issue, quietly
 from glmreserve.plots import review
 from glmreserve.regression.interpolation import reached
-from glmreserve.results.estimate import Estimate, Method
+from glmreserve.results.core import Core, for_each_segment
+from glmreserve.results.estimate import Estimate, Law
 from glmreserve.results.summary import Summarised, Summary, Table
 from glmreserve.triangle.movement import Movement
 from glmreserve.triangle.stack import segment_name, valuation_notes
@@ -20,30 +21,10 @@ from glmreserve.triangle.triangle import Triangle
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from glmreserve.results.base import Results
-
 _COLUMNS = ["expected", "actual", "difference", "se", "low", "high", "percentile"]
 
 
-@dataclass(frozen=True, eq=False)
-class Reaction:
-    """What a unit of surprise adds to each origin's ultimate, with the assumptions held.
-
-    That is `counted`, plus the development still ahead of it times its credibility.
-    """
-
-    counted: Array | float = 1.0
-    credibility: Array | float = 0.0
-    rounds: float = np.inf  #: of Benktander's iteration, after which the credibility is whole
-
-    def slope(self, developed: Array) -> Array:
-        """Given the share of each origin that is developed."""
-        ahead, known = 1 - developed, np.abs(developed) > 1e-12
-        weight = self.credibility * (1 - ahead**self.rounds if self.rounds < np.inf else 1.0)
-        return self.counted + np.where(known, weight * ahead / np.where(known, developed, 1), 0.0)
-
-
-def parts_reached(fit: "Results", movement: Movement) -> Array:
+def parts_reached(fit: Core, movement: Movement) -> Array:
     """The part of each future cell that the later triangle has reached."""
     return reached(fit._grid, fit.pattern.to_numpy(), np.nan_to_num(movement.ages))
 
@@ -110,7 +91,7 @@ class ActualVsExpected(Summarised):
         return review.against_expected(self.by_origin(), self._period, ax)
 
 
-def _forecasts(fit: "Results", weights: Array) -> list[Estimate]:
+def _forecasts(fit: Core, weights: Array) -> list[Estimate]:
     """Estimates of parts of cells, whose process variance is in proportion to the part."""
     whole = fit._estimates(weights)
     if np.isin(weights, (0, 1)).all():
@@ -119,7 +100,7 @@ def _forecasts(fit: "Results", weights: Array) -> list[Estimate]:
     return [Estimate(e.mean, root.process_se, e.parameter_se) for e, root in pairs]
 
 
-def _came(fit: "Results", later: Triangle) -> tuple[Array, Array, list[str], str]:
+def _came(fit: Core, later: Triangle) -> tuple[Array, Array, list[str], str]:
     """The part of each future cell that is reached, what came by origin, notes, and the date."""
     if not isinstance(later, Triangle):
         raise DataError(f"Give the later Triangle, not a {type(later).__name__}.")
@@ -133,17 +114,17 @@ def _came(fit: "Results", later: Triangle) -> tuple[Array, Array, list[str], str
     return parts, movement.actual, notes, later._grid.valuation
 
 
-def _came_in_book(fit: "Results", later: Any) -> tuple[Array, Array, list[str], str]:
-    from glmreserve.results.derived import for_each_segment
-
+def _came_in_book(fit: Core, later: Any) -> tuple[Array, Array, list[str], str]:
     given = for_each_segment(fit, later, "the later triangle")
-    parts, actual, own, dates = zip(*(_came(fit[k], x) for k, x in given.items()), strict=True)
+    parts, actual, own, dates = zip(
+        *(_came(fit._segment(k), x) for k, x in given.items()), strict=True
+    )
     notes = valuation_notes({name: x._grid for name, x in given.items()})
     notes += [about(segment_name(k), x) for k, texts in zip(given, own, strict=True) for x in texts]
     return np.concatenate(parts), np.nan_to_num(np.concatenate(actual)), notes, dates[0]
 
 
-def actual_vs_expected(fit: "Results", later: Any) -> ActualVsExpected:
+def actual_vs_expected(fit: Core, later: Any) -> ActualVsExpected:
     """See `Results.actual_vs_expected`."""
     if fit._is_earned:
         raise ModelError("What comes is of whole origin periods. Use the fit before earned().")
@@ -156,7 +137,7 @@ def actual_vs_expected(fit: "Results", later: Any) -> ActualVsExpected:
     for e, mean, outcome in zip(estimates, weights @ fit._mean, actual, strict=True):
         # An amount that is small beside its error is often zero, which no lognormal one is.
         signed = type(e) is Estimate and (grid.kind == "incurred" or e.se > e.mean)
-        law: Method | None = "normal" if signed else None
+        law: Law | None = "normal" if signed else None
         place = e._percentile(outcome, law) if e.se > 0 else np.nan
         rows.append([mean, outcome, outcome - mean, e.se, *e.interval(method=law), place])
     table = pd.DataFrame(rows, pd.Index([*index, "Total"], name="origin"), _COLUMNS)

@@ -1,40 +1,26 @@
 """The members of `Results` that look a year ahead, or back from a later valuation."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Literal, cast
+from typing import Any, Literal, cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from glmreserve._types import Array, Seed
+from glmreserve._types import Seed
 from glmreserve.errors import ModelError, check_choice, check_count, issue
 from glmreserve.regression.interpolation import Curve
-from glmreserve.results.experience import ActualVsExpected, Reaction, actual_vs_expected
+from glmreserve.results.core import Core
+from glmreserve.results.experience import ActualVsExpected, actual_vs_expected
 from glmreserve.results.one_year import NoFormula, OneYear
 from glmreserve.triangle.triangle import Triangle
 
-if TYPE_CHECKING:
-    from glmreserve.results.base import Results
 
-
-class Review:
+class Review(Core):
     """Written once, on a fit's future cells and its model."""
-
-    @property
-    def _whole(self) -> "Results":
-        return cast("Results", self)
 
     def _one_year_formula(self) -> OneYear:
         raise NoFormula("This fit has no one-year formula.", 'Use one_year(method="simulate").')
-
-    def _reaction(self) -> Reaction:
-        """By default the parameters are held, so a surprise adds only itself."""
-        return Reaction()
-
-    def _weighted_fits(self) -> "list[tuple[Results, Array]] | None":
-        """In a selection, each fit with its weight in each origin that has no override."""
-        return None
 
     def one_year(
         self,
@@ -69,7 +55,7 @@ class Review:
         """
         check_choice("method", method, ("formula", "simulate"))
         check_count("n", n, 20)
-        fit = self._whole
+        fit = self
         with np.errstate(all="ignore"):
             formula = method == "formula"
             view = (
@@ -100,13 +86,13 @@ class Review:
         >>> fit.pattern_at([12, 15, 24]).round(2).tolist()
         [0.11, 0.17, 0.34]
         """
-        fit, ages = self._whole, np.asarray(months)
+        fit, ages = self, np.asarray(months)
         if ages.dtype.kind not in "fiu" or ages.ndim > 1 or not (ages >= 0).all():
             raise ModelError("months must be ages of at least 0, as in pattern_at([3, 15, 27]).")
         if not fit.segments and not np.isfinite(shares := fit.pattern.to_numpy()).all():
             raise ModelError("The fit's amounts develop to zero, so it has no pattern.")
         if fit.segments:  # each has its own tail
-            parts = [fit[name] for name in fit.segments]
+            parts = [cast(Review, fit._segment(name)) for name in fit.segments]
             sizes = np.array([np.nansum(x._ultimates) for x in parts])
             return sum(
                 x.pattern_at(months) * k for x, k in zip(parts, sizes / sizes.sum(), strict=True)
@@ -140,4 +126,4 @@ class Review:
         (5649531, 0.89)
         """
         with np.errstate(all="ignore"):
-            return actual_vs_expected(self._whole, new_triangle)
+            return actual_vs_expected(self, new_triangle)

@@ -1,31 +1,23 @@
 """The members of `Results` for a book of several segments."""
 
-from collections.abc import Hashable
-from functools import cached_property
 from itertools import combinations
-from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
 
 from glmreserve._lazy import special
-from glmreserve._text import listed, number
+from glmreserve._text import number
 from glmreserve._types import Array
-from glmreserve.errors import ModelError, check_number, quietly
-from glmreserve.regression.residuals import Residuals
-from glmreserve.results.estimate import Estimate
+from glmreserve.errors import ModelError, check_number
+from glmreserve.results.core import Core
 from glmreserve.results.summary import Table
 from glmreserve.results.tables import summed_table
-from glmreserve.triangle.grid import Grid
-from glmreserve.triangle.stack import Stack, segment_name
-
-if TYPE_CHECKING:
-    from glmreserve.results.base import Results
+from glmreserve.triangle.stack import segment_name
 
 _MOST_PAIRED = 200  # segments
 
 
-def _scaled_residuals(fit: "Results") -> pd.DataFrame:
+def _scaled_residuals(fit: Core) -> pd.DataFrame:
     """Of the first regression, by the grain and by each cell's age and time from the valuation."""
     fit = fit._judged
     found, grid = next(iter(fit._residuals().values())), fit._grid
@@ -36,59 +28,14 @@ def _scaled_residuals(fit: "Results") -> pd.DataFrame:
     return pd.DataFrame({"value": values, "free": found.free}, index).dropna()
 
 
-class Segments:
+class Segments(Core):
     """Written once, on the future cells of all segments. A single triangle has none."""
-
-    _grid: Grid
-    __iter__ = None  # or indexing would make every result look like a sequence
-
-    @property
-    def _stack(self) -> Stack:
-        if not isinstance(self._grid, Stack):
-            raise ModelError(
-                "These results are of one triangle, and have no segments. Add several with "
-                "gr.combine."
-            )
-        return self._grid
-
-    @property
-    def segments(self) -> tuple[Any, ...]:
-        """The names of a book's segments. Empty for the results of one triangle."""
-        return tuple(self._grid.parts) if isinstance(self._grid, Stack) else ()
-
-    def _segment(self, name: Any) -> "Results":
-        from glmreserve.results.derived import SegmentResults  # a subclass of this one
-
-        return SegmentResults(cast("Results", self), name)
-
-    def _residuals_of(self, name: Any) -> dict[str, Residuals]:
-        """A segment's residuals, in a model of the whole book."""
-        raise NotImplementedError
-
-    def _shares_of(self, name: Any) -> Array:
-        """Numbers in proportion to a segment's pattern, in such a model."""
-        raise NotImplementedError
-
-    def __getitem__(self, name: Any) -> "Results":
-        """The results of one segment."""
-        if not isinstance(name, Hashable) or name not in self._stack.parts:
-            raise KeyError(f"{name!r} is no segment. They are {listed(map(repr, self.segments))}.")
-        with quietly(), np.errstate(all="ignore"):
-            return self._segment(name)
-
-    @cached_property
-    def _by_segment(self) -> list[Estimate]:
-        stack, rows = self._stack, self._grid.future_cells[0]
-        cells = np.arange(len(rows))
-        return cast("Results", self)._grouped(
-            stack.owner[rows], cells, cells * 0 + 1, len(stack.parts)
-        )
 
     def _correlated(self, values: Array) -> Array:
         """The matrix of the correlations between the segments' reserves, times `values`."""
         owner = self._stack.owner[self._grid.future_cells[0]]
         sums = (owner == np.arange(len(values))[:, None]) * 1.0
-        covariance = np.add(*cast("Results", self)._covariances(sums))
+        covariance = np.add(*self._covariances(sums))
         errors = np.sqrt(np.where(covariance.diagonal() > 0, covariance.diagonal(), np.inf))
         return covariance @ (values / errors) / errors
 
@@ -115,19 +62,19 @@ class Segments:
         >>> gr.combine(fits, correlation=0.25).by_segment().allocated_se.round().tolist()
         [2183010.0, 972866.0]
         """
-        fit, stack, found = cast("Results", self), self._stack, self._by_segment
+        fit, stack, found = self, self._stack, self._by_segment
         table = summed_table(fit, found, stack.owner, stack.index)
         return table.assign(allocated_se=self._allocated(fit.se, table["se"].to_numpy()))
 
     @property
     def diversification(self) -> float:
         """The sum of the segments' standard errors, less that of their total."""
-        return sum(e.se for e in self._by_segment) - cast("Results", self).se
+        return sum(e.se for e in self._by_segment) - self.se
 
     def _segment_facts(self) -> dict[str, str]:
         if not self.segments or np.isnan(gain := self.diversification):
             return {}
-        alone = gain + cast("Results", self).se
+        alone = gain + self.se
         words = f"{number(gain)}, or {gain / (alone or 1):.0%} of the segments' own errors"
         return {"Diversification": f"{words}, which sum to {number(alone)}"}
 
@@ -154,7 +101,9 @@ class Segments:
                 f"Pairs are listed for at most {_MOST_PAIRED} segments. Combine fewer."
             )
         with np.errstate(all="ignore"):
-            cells = pd.concat(dict(enumerate(_scaled_residuals(self[x]) for x in names)), axis=1)
+            cells = pd.concat(
+                dict(enumerate(_scaled_residuals(self._segment(x)) for x in names)), axis=1
+            )
             values, free = (np.nan_to_num(cells.iloc[:, k::2].to_numpy().T) for k in (0, 1))
             squares, shared = values**2 @ (free > 0).T, (free > 0) * 1 @ (free > 0).T
             df = np.sqrt(free) @ np.sqrt(free).T

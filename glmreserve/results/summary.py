@@ -160,6 +160,11 @@ class Summary:
         return f"<div>{''.join(parts)}</div>"
 
 
+def workbook_of(summary: Summary, tables: Mapping[str, pd.DataFrame]) -> bytes:
+    """An xlsx file with the facts and the notes on its first sheet."""
+    return as_workbook(summary._sheets(tables))
+
+
 class Exported:
     """A result with a summary and tables."""
 
@@ -179,7 +184,7 @@ class Exported:
         path : str or path
             An existing file is replaced, and only if all goes well.
         """
-        write_file(path, as_workbook(self.summary()._sheets(self._sheets())))
+        write_file(path, workbook_of(self.summary(), self._sheets()))
 
 
 class Summarised(Exported):

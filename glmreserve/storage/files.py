@@ -13,11 +13,12 @@ import numpy as np
 from glmreserve._text import listed
 from glmreserve.analysis.combine import as_results
 from glmreserve.errors import DataCaution, DataError, ModelError, issue, quietly
+from glmreserve.inner import inner
 from glmreserve.io.export import write_file
 from glmreserve.io.sheet import MAX_BYTES
 from glmreserve.results.base import Results, named_fits
 from glmreserve.storage import records
-from glmreserve.storage.saved import SavedResults
+from glmreserve.storage.saved import SavedResults, opened, record_of
 from glmreserve.storage.values import Unsaved, decode, encode
 from glmreserve.triangle.triangle import Triangle
 
@@ -40,9 +41,9 @@ class _Writer:
 
     def _result(self, fit: Results) -> dict[str, Any]:
         if isinstance(fit, SavedResults):
-            return {"recipe": fit._recipe, "figures": fit._record}
-        if fit.model._is_stored:
-            recipe = {**fit.model.recipe, "steps": [list(step) for step in fit._steps()]}
+            return record_of(fit)
+        if inner(fit).model.is_stored:
+            recipe = {**fit.model.recipe, "steps": [list(step) for step in inner(fit).steps()]}
         else:
             recipe = records.recipe_record(fit)
             for name, value in dict(recipe["variables"]).items():
@@ -161,33 +162,7 @@ def _opened(document: dict[str, Any], notes: list[str]) -> Any:
     for data in document["triangles"]:
         made["triangle"].append(records.triangle_of(decode(data, follow)))
     for data in document["results"]:
-        made["result"].append(fit := SavedResults(**decode(data, follow), notes=notes))
-        # Whatever is wrong with it must show now, and not at some later call.
-        _ = (
-            fit._sheets(),
-            fit._shares() + np.zeros(fit._grid.shape[1]),
-            fit._reaction(),
-            fit._law(),
-            fit._steps(),
-            fit._beside(),
-            fit.params,
-        )
-        _ = (
-            fit._estimates(np.ones((1, len(fit._mean)))),
-            repr(fit.model),
-            fit.model._triangles(),
-            fit._unviewed,
-        )
-        _ = (
-            fit._weighted_fits(),
-            fit._record["members"].items(),
-            fit._record["checks"],
-            fit._record["one_year"],
-        )
-        _ = (
-            [fit._recipe[name] for name in ("model", "options", "variables", "unsaved")],
-            str(fit.summary()),
-        )
+        made["result"].append(opened(decode(data, follow), notes))
     saved = decode(document["saved"], follow)
     return saved if isinstance(saved, Results) else dict(named_fits(saved))
 

@@ -8,8 +8,10 @@ import numpy as np
 from glmreserve import errors
 from glmreserve._types import Array
 from glmreserve.errors import Caution, ReservingError, quietly
-from glmreserve.models.book.combined import CombinedResults
-from glmreserve.results.base import Results
+from glmreserve.inner import inner
+from glmreserve.inner.methods import given_correlation
+from glmreserve.inner.others import effective_samples, stored_name, triangle_on, years_of
+from glmreserve.results.base import Results, SimulatedResults
 from glmreserve.results.earning import EarnedNote, PartEarned
 from glmreserve.results.estimate import Estimate, SimulatedEstimate
 from glmreserve.triangle.axes import MAX_PERIODS
@@ -52,9 +54,9 @@ def notes_of(record: list[list[str]]) -> tuple[str, ...]:
 
 def triangle_record(triangle: Triangle) -> dict[str, Any]:
     """The data, their dates, and how they were read."""
-    grid = triangle._grid
+    grid = inner(triangle).grid
     if isinstance(grid, Stack):
-        parts = [[name, triangle_record(Triangle._of(x))] for name, x in grid.parts.items()]
+        parts = [[name, triangle_record(triangle_on(x))] for name, x in grid.parts.items()]
         return {"segments": parts, "levels": list(grid.levels), "notes": notes_record(grid.remarks)}
     names = ("kind", "origins", "devs", "cumulative", "incremental", "exposure", "covered")
     record = {name: getattr(grid, name) for name in names}
@@ -68,8 +70,8 @@ def triangle_record(triangle: Triangle) -> dict[str, Any]:
 def triangle_of(record: dict[str, Any]) -> Triangle:
     """The triangle of a record. What can't be one raises an ordinary exception."""
     if "segments" in record:
-        grids = {name: triangle_of(x)._grid for name, x in record["segments"]}
-        return Triangle._of(Stack.of(grids, record["levels"], notes_of(record["notes"])))
+        grids = {name: inner(triangle_of(x)).grid for name, x in record["segments"]}
+        return triangle_on(Stack.of(grids, record["levels"], notes_of(record["notes"])))
     parts = dict(record)
     source, notes, timeline = (
         parts.pop("source"),
@@ -83,7 +85,7 @@ def triangle_of(record: dict[str, Any]) -> Triangle:
         raise ValueError("a triangle's amounts don't match its labels")
     if grid.kind not in (None, "paid", "incurred", "count") or len(grid.table) == 0:
         raise ValueError("a triangle is of no known kind")
-    return Triangle._of(grid, {str(key): str(text) for key, text in source.items()})
+    return triangle_on(grid, {str(key): str(text) for key, text in source.items()})
 
 
 def _book_sums(stack: Stack) -> Array:
@@ -141,77 +143,75 @@ def _members(fit: Results) -> dict[str, Any]:
 
 def recipe_record(fit: Results) -> dict[str, Any]:
     """What it takes to fit again."""
-    model = fit.model._recorded
+    model = inner(fit).model.recorded
     defaults = {field.name: field.default for field in fields(model)}
     options = {name: getattr(model, name) for name in defaults if name != "variables"}
     plain = str | int | float | None
     given = {k: x for k, x in options.items() if not (isinstance(x, plain) and x is defaults[k])}
     texts = [x for x in given.values() if isinstance(x, str)]
-    variables = model._variables.needed(texts, fit._unviewed._table())
+    variables = inner(model).variables.needed(texts, inner(inner(fit).unviewed).table())
     return {
-        "model": type(model).__name__,
+        "model": stored_name(type(model)),
         "options": given,
         "variables": variables,
         "unsaved": [],
-        "steps": [list(step) for step in fit._steps()],
+        "steps": [list(step) for step in inner(fit).steps()],
         "call": repr(model),
-        "triangles": fit.model._triangles(),
-        "uses_exposure": bool(model._uses_exposure),
-        "calibrated": model._is_calibrated,
+        "triangles": inner(fit).model.triangles(),
+        "uses_exposure": bool(inner(model).uses_exposure),
+        "calibrated": inner(model).is_calibrated,
     }
 
 
 def figures_record(fit: Results) -> dict[str, Any]:
     """All that a result can say without its model."""
-    grid, total, year = fit._grid, fit.total, _optional(fit._one_year_formula)
+    grid, total, year = inner(fit).grid, fit.total, _optional(inner(fit).one_year_formula)
     # A correlation that holds for every sum is no covariance of cells.
-    added = fit._correlation.value if isinstance(fit, CombinedResults) else None
+    added = given_correlation(fit)
     covariances = (
-        None if np.isnan(fit.se) or added is not None else fit._covariances(stored_sums(grid))
+        None if np.isnan(fit.se) or added is not None else inner(fit).covariances(stored_sums(grid))
     )
     book = {
         "segments": [[name, fit[name]] for name in fit.segments],
         "correlation": added,
         "levels": list(getattr(grid, "levels", ())),
     }
-    simulated = isinstance(total, SimulatedEstimate)
-    blend = fit._weighted_fits()
+    blend = inner(fit).weighted_fits()
     return {
         **({"book": book} if fit.segments else {}),
-        "title": fit._title,
+        "title": inner(fit).title,
         "reserve": total.mean,
         "process_se": total.process_se,
         "parameter_se": total.parameter_se,
         "triangle": fit.triangle,
         "tail": {"devs": grid.devs, "timing": grid.tail_timing},
         "exposure": grid.exposure,
-        "fitted": fit._fitted,
-        "pattern": fit._shares(),
+        "fitted": inner(fit).fitted,
+        "pattern": inner(fit).shares(),
         "params": fit.params,
-        "origins": _figures(fit._origins),
-        "periods": _figures([fit.next_period, *fit._periods]),
+        "origins": _figures(inner(fit).origins),
+        "periods": _figures([fit.next_period, *inner(fit).periods]),
         "covariances": covariances and list(covariances),
-        "samples": [total.samples, total._effective]
+        "samples": [total.samples, effective_samples(total)]
         if isinstance(total, SimulatedEstimate)
         else None,
-        "law": list(fit._law() if not simulated else getattr(fit, "fit", fit)._law()),
-        "facts": fit._facts(),
-        "tables": fit._working(),
+        "law": list(inner(fit.fit if isinstance(fit, SimulatedResults) else fit).law()),
+        "facts": inner(fit).facts(),
+        "tables": inner(fit).working(),
         "members": _members(fit),
         "checks": _optional(fit.check),
-        "notes": notes_record(fit._notes),
+        "notes": notes_record(inner(fit).notes),
         "words": {
-            "no_error": fit._no_error,
-            "interval": fit._interval_name(),
-            "caveat": fit._caveat,
+            "no_error": inner(fit).no_error,
+            "interval": inner(fit).interval_name(),
+            "caveat": inner(fit).caveat,
         },
-        "earned": fit._is_earned,
-        "case": fit._case,
-        "volumes": fit._volumes,
-        "beside": fit._beside(),
-        "reaction": asdict(fit._reaction()),
-        "blend": blend and [list(part) for part in blend],
-        "unviewed": None if fit._unviewed is fit else fit._unviewed,
-        "one_year": year
-        and [_figures(year._years), _figures(year._origins), notes_record(year.notes)],
+        "earned": inner(fit).is_earned,
+        "case": inner(fit).case,
+        "volumes": inner(fit).volumes,
+        "beside": inner(fit).beside(),
+        "reaction": asdict(inner(fit).reaction()),
+        "blend": None if blend is None else [list(part) for part in blend],
+        "unviewed": None if inner(fit).unviewed is fit else inner(fit).unviewed,
+        "one_year": year and [*map(_figures, years_of(year)), notes_record(year.notes)],
     }

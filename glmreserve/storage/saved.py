@@ -12,12 +12,14 @@ import pandas as pd
 from glmreserve._text import listed, number
 from glmreserve._types import Array
 from glmreserve.errors import DataCaution, ModelError, issue, quietly
+from glmreserve.inner import inner
+from glmreserve.inner.others import effective_samples, simulated_estimate, stored_name
 from glmreserve.models.base import Model
 from glmreserve.results.base import Results
 from glmreserve.results.correlation import Correlation, summed_variances
 from glmreserve.results.estimate import Estimate, SimulatedEstimate
-from glmreserve.results.experience import Reaction
 from glmreserve.results.one_year import MEANING, OneYear
+from glmreserve.results.reaction import Reaction
 from glmreserve.results.summary import Table
 from glmreserve.storage.records import MOST_SUMS, notes_of, stored_sums
 from glmreserve.triangle.stack import Stack
@@ -34,7 +36,7 @@ def _needs_refit(*_: Any, **__: Any) -> NoReturn:
 
 
 def _models(kind: Any = Model) -> dict[str, Any]:
-    found = {kind.__name__: kind}
+    found = {stored_name(kind): kind}
     for child in kind.__subclasses__():
         found |= _models(child)
     return found
@@ -71,6 +73,18 @@ class SavedModel(Model[Results]):
     @property
     def _uses_exposure(self) -> bool:
         return bool(self.recipe["uses_exposure"])
+
+    @property
+    def _has_whole_exposure(self) -> bool:
+        return bool(self.recipe["options"].get("full_exposure"))
+
+    @property
+    def _has_prior_ultimates(self) -> bool:
+        return self.recipe["options"].get("prior") is not None
+
+    @property
+    def _formula(self) -> str | None:
+        return self.recipe["options"].get("formula")
 
     def _triangles(self) -> list[Triangle]:
         return list(self.recipe["triangles"])
@@ -113,7 +127,9 @@ class SavedResults(Results):
         )
         first, *periods = _estimates_of(figures["periods"])
         errors = [float(figures[name]) for name in ("reserve", "process_se", "parameter_se")]
-        total = Estimate(errors[0], errors[1], errors[2])
+        total = Estimate(
+            errors[0], errors[1], errors[2], self._correlation.note if self._correlation else ""
+        )
         if figures["samples"] is not None:
             samples, effective = figures["samples"]
             samples.flags.writeable = False
@@ -134,7 +150,7 @@ class SavedResults(Results):
         if record is not None and name == "samples" and record["samples"] is not None:
             return record["samples"][0]
         if record is not None and name == "fits" and record["blend"] is not None:
-            return dict(self._model.fits)
+            return dict(self._recipe["options"]["fits"])
         raise AttributeError(f"Loaded results have no {name}. Their refit() may have.")
 
     _residuals = _simulator = _again = _needs_refit
@@ -203,7 +219,9 @@ class SavedResults(Results):
         for k, (e, more, less) in enumerate(zip(estimates, *sums, strict=True)):
             if (more.se**2 - less.se**2) / 4 > 0.98 * e.se * total.se > 0:
                 samples = e.mean + (total.samples - total.mean) * e.se / total.se
-                estimates[k] = SimulatedEstimate._of(samples, e.parameter_se**2, total._effective)
+                estimates[k] = simulated_estimate(
+                    samples, e.parameter_se**2, effective_samples(total)
+                )
         return estimates
 
     def _past_variances(self) -> Array:
@@ -263,7 +281,7 @@ class SavedResults(Results):
         recipe, kind = self._recipe, _known_models().get(self._recipe["model"])
         if kind is None or not {name for name, _ in self._steps()} <= set(_STEPS):
             raise ModelError(
-                f"The model {recipe['model']} isn't known here, so only its figures are."
+                f"The model {recipe['model']} isn't known here. Import or define it, and try again."
             )
         if lacking := [name for name in recipe["unsaved"] if name not in variables]:
             raise ModelError(
@@ -274,7 +292,7 @@ class SavedResults(Results):
         if values and "variables" in [field.name for field in fields(kind)]:
             options["variables"] = values
         result = kind(**options)
-        vars(result)["_scope"] = result._variables.holding(values)
+        vars(result)["_scope"] = inner(result).variables.holding(values)
         for name, keywords in self._steps():
             step = result.__getitem__ if name == "segment" else getattr(result, name)
             result = step(**live(keywords))
@@ -298,7 +316,7 @@ class SavedResults(Results):
         """
         with quietly():
             fit = self._rebuilt(variables or {}, {})
-        then, now = ([(e.mean, e.se) for e in (x.total, *x._origins)] for x in (self, fit))
+        then, now = ([(e.mean, e.se) for e in (x.total, *inner(x).origins)] for x in (self, fit))
         tiny = 1e-9 * np.nanmax(np.abs(then))
         note = "Fitted again from a file, with the same figures."
         if np.shape(then) != np.shape(now) or not np.allclose(
@@ -313,3 +331,20 @@ class SavedResults(Results):
         fit._notes = (*fit._notes, note)
         issue([note])
         return fit
+
+
+def opened(record: Mapping[str, Any], notes: list[str]) -> SavedResults:
+    """The results of a record. Whatever is wrong with it shows now, and not at some later call."""
+    fit = SavedResults(**record, notes=notes)
+    _ = inner(fit).sheets(), fit._reaction(), fit._law(), fit._steps(), fit._beside(), fit.params
+    _ = fit._shares() + np.zeros(fit._grid.shape[1]), fit._estimates(fit._grid.everything)
+    _ = repr(fit.model), inner(fit).model.triangles(), fit._unviewed, fit._weighted_fits()
+    _ = fit._record["members"].items(), fit._record["checks"], fit._record["one_year"]
+    _ = [fit._recipe[name] for name in ("model", "options", "variables", "unsaved")]
+    str(fit.summary())
+    return fit
+
+
+def record_of(fit: SavedResults) -> dict[str, Any]:
+    """As it was read."""
+    return {"recipe": fit._recipe, "figures": fit._record}

@@ -9,9 +9,10 @@ from glmreserve._text import label, listed
 from glmreserve._types import Array
 from glmreserve.errors import DataError, Doubt
 from glmreserve.triangle.axes import Axis, period_lengths
+from glmreserve.triangle.cells import ages_of
 from glmreserve.triangle.fiscal import guessed_year_end, is_fiscal, placed
 from glmreserve.triangle.frames import not_a_number
-from glmreserve.triangle.grid import Grid, ages_of
+from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.options import Options, Valuation
 from glmreserve.triangle.periods import Naming, date_in, spacing
 from glmreserve.triangle.regrain import coarsened

@@ -317,7 +317,13 @@ class Stack(Grid):
 
     def notes(self) -> list[str]:
         """Each segment's, under its name."""
-        return self._notes_of(lambda x: x.notes())
+        length = self.origin_months
+        mixed = len({_span(x) % length for x in self.parts.values() if x.origin_months == length})
+        text = (
+            "The segments' origin periods start in different months. In a table by origin, each "
+            "counts in the period in which it starts."
+        )
+        return self._notes_of(lambda x: x.notes()) + [text] * (mixed > 1)
 
 
 def parts_of(grid: Grid) -> Mapping[Any, Grid]:

@@ -162,3 +162,11 @@ def test_a_book_is_rolled_forward():
     whole = before.actual_vs_expected(gr.Portfolio(LINES))
     assert whole.actual == pytest.approx(sum(x.actual for x in came))
     assert whole.se == pytest.approx(np.linalg.norm([x.se for x in came]))
+
+
+def test_the_margins_of_a_book_and_of_its_segments_have_one_basis():
+    book = gr.combine({"a": gr.Mack(TA).fit(), "b": gr.GLM(TA / 100).fit()})
+    margin, text = said(gr.risk_margin, book)
+    assert margin.margin < margin.by_segment().alone.sum() and "whole book" in text
+    with pytest.raises(gr.ModelError, match="whole book gives no pattern"):
+        gr.BornhuetterFerguson(TA, prior=np.full(10, 5e6), pattern=book).fit()

@@ -123,3 +123,12 @@ def test_parquet_is_read_like_text(wide):
     assert_allclose(gr.read_triangle(io.BytesIO(content)).cumulative, LINES["motor"].cumulative)
     with pytest.raises(gr.DataError, match="damaged"):
         gr.read_triangle(io.BytesIO(content[:-40] + b"PAR1"))
+
+
+def test_parquet_passes_over_lists_and_refuses_a_missing_name():
+    table = long_table().reset_index(drop=True)
+    table["tags"] = [["a"]] * len(table)
+    assert len(quiet(gr.Portfolio.from_file, io.BytesIO(table.to_parquet()), by="line")) == 3
+    table.loc[21, "line"] = None
+    with pytest.raises(gr.DataError, match="belongs to no segment"):
+        gr.Portfolio.from_file(io.BytesIO(table.to_parquet()), by="line")

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import glmreserve as gr
-from tests.helpers import by_quarter, edited, lines, quiet, said
+from tests.helpers import MEDMAL_PAID, PAID, by_quarter, edited, lines, quiet, said
 
 LINES = lines()
 APART, SHARED = "C(segment):(C(origin) + C(dev))", "C(segment):C(origin) + C(dev)"
@@ -131,3 +131,19 @@ def test_what_cannot_be_pooled_is_refused():
     with pytest.raises(gr.DataError, match="book.fit"):
         gr.ChainLadder(gr.Portfolio(LINES))
     assert "one level" in said(gr.GLM(LINES).fit)[1]
+
+
+@pytest.mark.parametrize("formula", [SHARED, f"{SHARED} + re(calendar, sd=0.01)"])
+def test_a_pattern_that_suits_no_segment_warns_and_no_unit_decides_it(formula):
+    found = []
+    for unit in (1, 1e-5):
+        fit, text = said(gr.GLM({"motor": PAID, "medical": MEDMAL_PAID * unit}, formula).fit)
+        found.append(fit["motor"].reserve)
+        assert "pattern doesn't suit" in text
+    assert found[0] == pytest.approx(found[1], rel=1e-4)
+
+
+def test_the_bootstrap_keeps_the_models_scales_and_says_when_it_drops_the_dependence():
+    fit = gr.GLM({"a": LINES["motor"], "b": LINES["home"] / 4}, APART, dispersion="1").fit()
+    assert_allclose(fit.bootstrap(4000, seed=1).by_segment().se, fit.by_segment().se, rtol=0.05)
+    assert "drawn independently" in said(fit.bootstrap, 50, residuals="parametric")[1]

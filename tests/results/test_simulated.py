@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import glmreserve as gr
-from glmreserve.results import progress, simulation
+from glmreserve.results import progress, runs
 from tests.helpers import HIROTSU, HOERL, RAA, RIEGEL, TA, edited, quiet
 
 ODP = gr.GLM(TA).fit()
@@ -121,7 +121,7 @@ def test_a_seed_gives_the_same_samples_on_any_number_of_threads(fit):
 
 def test_a_run_too_large_to_keep_answers_the_same(monkeypatch):
     kept = ODP.bootstrap(3000, seed=1)
-    monkeypatch.setattr(simulation, "_KEPT_CELLS", 0)
+    monkeypatch.setattr(runs, "_KEPT_CELLS", 0)
     replayed = pickle.loads(pickle.dumps(ODP.bootstrap(3000, seed=1)))
     assert_allclose(replayed.by_calendar(), kept.by_calendar())
     assert_allclose(replayed.estimate("0.9 ** dev").samples, kept.estimate("0.9 ** dev").samples)

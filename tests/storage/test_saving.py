@@ -44,7 +44,7 @@ def assert_same(loaded, fit):
 def test_every_model_has_a_stored_file():
     things = [getattr(gr, name) for name in gr.__all__]
     models = {x.__name__ for x in things if isinstance(x, type) and issubclass(x, Model)}
-    assert models < set(MAKERS) == {x.stem for x in FOLDER.glob("*.json")}
+    assert models - {"Method"} < set(MAKERS) == {x.stem for x in FOLDER.glob("*.json")}
 
 
 @pytest.mark.parametrize("name", MAKERS)

@@ -17,9 +17,9 @@ from glmreserve.app.commands.inputs import (
 from glmreserve.app.method_names import check_options, model_of
 from glmreserve.app.output import Output
 from glmreserve.errors import ModelError
+from glmreserve.inner import inner
 from glmreserve.results.base import Results
-from glmreserve.results.simulation import seed_number
-from glmreserve.results.tables import earned_total
+from glmreserve.results.runs import seed_number
 from glmreserve.triangle.triangle import Triangle
 
 
@@ -61,10 +61,14 @@ def _fit(args: Namespace) -> Output:
     others = {name: second_triangle(args, triangle, source) for name, source in seconds.items()}
     fit = fitted(model(triangle, **options, **others), bootstrap, seed)
     fit = fit.earned() if args.earned else fit
-    figures = {"reserve": fit.reserve, "se": fit.se, "earned_reserve": earned_total(fit).mean}
+    figures = {
+        "reserve": fit.reserve,
+        "se": fit.se,
+        "earned_reserve": inner(fit).earned_total().mean,
+    }
     date = triangle.valuation_date
     figures |= {"kind": triangle.kind, "valuation_date": date and label(date)}
-    return Output(fit.summary(), fit._sheets(), "by_origin", triangle.source, figures)
+    return Output(fit.summary(), inner(fit).sheets(), "by_origin", triangle.source, figures)
 
 
 def run(args: Namespace, argv: list[str]) -> None:

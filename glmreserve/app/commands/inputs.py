@@ -9,7 +9,7 @@ from typing import Any
 
 from glmreserve import datasets
 from glmreserve.errors import DataError
-from glmreserve.io.reader import default_options, read_triangle
+from glmreserve.io.read import default_options, read_triangle
 from glmreserve.io.sheet import MAX_BYTES
 from glmreserve.triangle.triangle import Triangle
 

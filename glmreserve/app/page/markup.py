@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from glmreserve._text import capital
+from glmreserve._text import capital, number
 from glmreserve.analysis.roll_forward import STEPS
 from glmreserve.errors import (
     ignoring,
@@ -72,3 +72,21 @@ def table_html(table: pd.DataFrame) -> str:
     )
     with pd.option_context("display.max_colwidth", None):
         return str(shown.to_html(border=0, escape=True))
+
+
+def rendered(**parts: object) -> str:
+    """The whole page."""
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("glmreserve.app", "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    environment.filters.update(
+        table=table_html,
+        number=number,
+        capital=capital,
+        position=lambda names, x: names.index(x) + 1,
+    )
+    return environment.get_template("report.html").render(**parts)

@@ -1,34 +1,36 @@
 """What each part of the page shows."""
 
+import hashlib
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any, Literal, get_args
+from functools import partial
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from glmreserve._text import listed, number
-from glmreserve.analysis.compare import compare, unlike_notes
+from glmreserve.analysis.compare import Comparison, compare, unlike_notes
 from glmreserve.analysis.risk_margin import risk_margin
 from glmreserve.analysis.roll_forward import roll_forward
-from glmreserve.analysis.stability import stability
 from glmreserve.app.page.markup import picture
 from glmreserve.errors import (
     AssumptionCaution,
     Caution,
-    DataCaution,
+    Doubt,
     ModelError,
     ReservingError,
     about,
 )
+from glmreserve.inner import inner
 from glmreserve.results.base import Results, named_fits
 from glmreserve.results.discounting import Rate, cash_notes
 from glmreserve.results.earning import PartEarned
-from glmreserve.results.simulated import SimulatedResults
 from glmreserve.results.tables import as_named
 from glmreserve.storage.files import load
+from glmreserve.triangle.grid import DATA_COLUMNS
 from glmreserve.triangle.stack import segment_name
+from glmreserve.triangle.triangle import Triangle
 
 _LEADING = (
     "By segment",
@@ -39,16 +41,15 @@ _LEADING = (
     "Residual correlation",
 )
 _MOST_SEGMENTS = 12
-_MOST_REFITTED = 1000  # cells, past which the slow methods aren't fitted again
-Section = Literal["stability", "residuals", "distributions"]
-SECTIONS = get_args(Section)
+_COMPARED = ["ultimate", "reserve", "se", "low", "high", "interval", "earned", "earned_se"]
+_COMPARED += ["next_period", "next_se"]
 
 
 def remarks(fits: Mapping[Any, Results]) -> list[str]:
     """Every note once, with the fits that gave it."""
     givers: dict[str, list[Any]] = {}
     for name, fit in fits.items():
-        for note in (*fit._notes, *fit.total._doubts()):
+        for note in (*inner(fit).notes, *inner(fit.total).doubts()):
             givers.setdefault(note.general if isinstance(note, PartEarned) else note, []).append(
                 name
             )
@@ -58,36 +59,6 @@ def remarks(fits: Mapping[Any, Results]) -> list[str]:
     ]
 
 
-def method_part(
-    name: Any, fit: Results, diagonals: int, seed: int, skip: Collection[str], notes: list[str]
-) -> dict[str, Any]:
-    """One fit's own section."""
-    summary = fit.summary()
-    section: dict[str, Any] = {"name": name, "facts": summary.facts, "tables": summary.tables}
-    if isinstance(fit, SimulatedResults) and "distributions" not in skip:
-        section["distribution"] = [picture(fit.plot_histogram), picture(fit.plot_fan)]
-    if not is_selection(fit):  # whose checks are those of the fit that gives its range
-        with suppress(ModelError):
-            checks = fit.check()
-            names = [": ".join(x) if isinstance(x, tuple) else x for x in checks.index]
-            section["checks"] = checks.set_axis(names)
-    if "stability" in skip:
-        return section
-    if fit._fitted.size > _MOST_REFITTED and (
-        isinstance(fit, SimulatedResults) or fit.model._is_slow
-    ):
-        notes.append(f"{name} has no stability test, which is slow at this size. Use gr.stability.")
-        return section
-    if any(x.model._is_stored for x in (fit, *getattr(fit.model, "fits", {}).values())):
-        return section
-    try:
-        section["stability"] = result = stability(fit, diagonals, seed=seed)
-        notes += [about(f"{name}, stability test", n) for n in result.notes[1:]]
-    except ReservingError as error:
-        notes.append(DataCaution(f"{name} has no stability test. {error}"))
-    return section
-
-
 def selected_name(fits: Mapping[Any, Results]) -> Any:
     """The name of the selection among some fits, or None."""
     return next((name for name, fit in fits.items() if is_selection(fit)), None)
@@ -95,7 +66,7 @@ def selected_name(fits: Mapping[Any, Results]) -> Any:
 
 def is_selection(fit: Results) -> bool:
     """Whether a fit blends others."""
-    return fit._unviewed._weighted_fits() is not None
+    return inner(inner(fit).unviewed).weighted_fits() is not None
 
 
 def with_their_fits(fits: Mapping[Any, Results]) -> dict[Any, Results]:
@@ -104,24 +75,24 @@ def with_their_fits(fits: Mapping[Any, Results]) -> dict[Any, Results]:
     for selection in filter(is_selection, fits.values()):
         for name, fit in selection.model.fits.items():
             if name not in found and not any(fit is x for x in found.values()):
-                found[name] = fit.earned() if selection._is_earned else fit
+                found[name] = fit.earned() if inner(selection).is_earned else fit
     return found
 
 
-def comparisons_of(fits: Mapping[Any, Results], notes: list[str]) -> list[pd.DataFrame]:
+def comparisons_of(fits: Mapping[Any, Results], notes: list[str]) -> list[Comparison]:
     """Comparisons in none of which IBNR stands beside an unpaid amount."""
-    paid = next((x.triangle for x in fits.values() if x._noun in ("reserve", "unpaid")), None)
+    paid = next((x.triangle for x in fits.values() if inner(x).noun in ("reserve", "unpaid")), None)
     groups: dict[str, dict[Any, Results]] = {}
     for name, fit in fits.items():
-        if fit._noun == "IBNR" and paid is not None:
+        if inner(fit).noun == "IBNR" and paid is not None:
             with suppress(ReservingError):
                 fit = fit.unpaid(paid)
                 notes.append(
                     f"{name} is of incurred amounts, and is compared as its ultimate less the paid."
                 )
-        groups.setdefault(fit._noun.replace("unpaid", "reserve"), {})[name] = fit
+        groups.setdefault(inner(fit).noun.replace("unpaid", "reserve"), {})[name] = fit
     notes += [note for group in groups.values() for note in unlike_notes(group)]
-    tables: list[pd.DataFrame] = [compare(group) for group in groups.values()]
+    tables = [compare(group) for group in groups.values()]
     for table in tables:
         if "unpaid" in set(table.get("measure", ())):
             table.attrs["noun"] = "unpaid"
@@ -133,14 +104,14 @@ def leading_part(fit: Results) -> dict[str, Any]:
     summary = fit.summary()
     tables = {k: x for k, x in summary.tables.items() if k in _LEADING}
     if fit.segments:
-        tables["Cash flows"] = as_named(fit.by_calendar(named=True), fit._noun)
+        tables["Cash flows"] = as_named(fit.by_calendar(named=True), inner(fit).noun)
     heading = "The whole book" if fit.segments else "The selection"
     return {"heading": heading, "facts": summary.facts, "tables": tables, "plot": picture(fit.plot)}
 
 
 def largest_segments(book: Results, notes: list[str]) -> dict[Any, Results]:
     """The segments that get a section of their own."""
-    sizes = np.abs([e.mean for e in book._by_segment])
+    sizes = np.abs([e.mean for e in inner(book).by_segment])
     if len(sizes) > _MOST_SEGMENTS:
         notes.append(
             f"Only the {_MOST_SEGMENTS} segments with the largest reserves have a section."
@@ -160,11 +131,14 @@ def valued_part(name: Any, fit: Results, rate: Rate, seed: int, notes: list[str]
     try:
         margin = risk_margin(fit, discount=rate, one_year="simulate", seed=seed)
     except ModelError as error:
-        notes += [*cash_notes(fit._grid), AssumptionCaution(f"There is no risk margin. {error}")]
+        notes += [
+            *cash_notes(inner(fit).grid),
+            AssumptionCaution(f"There is no risk margin. {error}"),
+        ]
         return {"facts": facts, "tables": {}, "notes": [value.note]}
     facts["Risk margin"] = f"{number(margin.margin)} (confidence level {margin.confidence:.1%})"
     facts["Their sum"] = number(value.mean + margin.margin)
-    own = [x for x in margin.notes if x not in fit._notes]
+    own = [x for x in margin.notes if x not in inner(fit).notes]
     notes += [x for x in own if isinstance(x, Caution)]
     return {
         "facts": facts,
@@ -180,11 +154,17 @@ def movement_part(previous: Any, fits: Mapping[Any, Results], notes: list[str]) 
     name = selected_name(fits)
     shared = [x for x in (name, *fits) if x in earlier and x is not None]
     before = earlier[selected_name(earlier) or (shared or list(earlier))[0]]
-    alike = [k for k, x in fits.items() if (x._noun == "IBNR") == (before._noun == "IBNR")]
+    alike = [
+        k for k, x in fits.items() if (inner(x).noun == "IBNR") == (inner(before).noun == "IBNR")
+    ]
     name = name or next((x for x in (*shared, *alike) if x in alike), next(iter(fits)))
     bridge = roll_forward(before, fits[name])
     came = before.actual_vs_expected(fits[name].triangle)
-    notes += [*bridge.notes, *came.notes, *(x for x in before._notes if "has been edited" in x)]
+    notes += [
+        *bridge.notes,
+        *came.notes,
+        *(x for x in inner(before).notes if "has been edited" in x),
+    ]
     return {
         "name": name,
         "total": bridge.total,
@@ -199,7 +179,7 @@ def movement_part(previous: Any, fits: Mapping[Any, Results], notes: list[str]) 
 
 def python_for(fit: Results) -> str:
     """The Python that gives a fit."""
-    calls, steps = [f"gr.{fit.model!r}"], fit._steps()
+    calls, steps = [f"gr.{fit.model!r}"], inner(fit).steps()
     if fit.segments and hasattr(fit.model, "fits"):
         parts = (
             f"{name!r}: {python_for(x)}"
@@ -213,3 +193,30 @@ def python_for(fit: Results) -> str:
         call = f".{name}" if name == "incurred" else f".{name}({', '.join(given)})"
         calls.append(f"[{keywords['name']!r}]" if name == "segment" else call)
     return "".join(calls)
+
+
+def comparison_part(table: Comparison) -> dict[str, Any]:
+    """Some fits side by side."""
+    noun, forest = table.attrs["noun"], picture(partial(table.plot, "reserve"))
+    shown = as_named(table.filter(_COMPARED), noun)
+    return {"noun": noun, "table": table, "shown": shown, "forest": forest}
+
+
+def data_part(triangle: Triangle) -> dict[str, Any]:
+    """A triangle, with where it came from and a digest that identifies it."""
+    text = triangle.to_long()[DATA_COLUMNS].to_csv(lineterminator="\n")
+    return {
+        "shown": inner(triangle).shown(),
+        "source": triangle.source,
+        "plot": picture(triangle.plot),
+        "digest": hashlib.sha256(text.encode()).hexdigest(),
+    }
+
+
+def notes_part(notes: list[str]) -> dict[str, list[str]]:
+    """The doubts on the data, which come first, the other warnings, and the plain notes."""
+    return {
+        "doubts": [note for note in notes if isinstance(note, Doubt)],
+        "warnings": [x for x in notes if isinstance(x, Caution) and not isinstance(x, Doubt)],
+        "notes": [note for note in notes if not isinstance(note, Caution)],
+    }

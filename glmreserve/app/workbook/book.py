@@ -17,11 +17,13 @@ from glmreserve.app.workbook.methods import MethodPlaces
 from glmreserve.app.workbook.selection import write_selection
 from glmreserve.app.workbook.sheet import Cell, Place, Sheet
 from glmreserve.errors import AssumptionCaution, Caution, issue, quietly
+from glmreserve.inner import inner
+from glmreserve.inner.methods import ChainParts, PriorParts
 from glmreserve.io.export import write_file
 from glmreserve.models.chain_ladder.results import ChainLadderResults
 from glmreserve.models.priors.results import PriorResults
+from glmreserve.models.views import DerivedResults
 from glmreserve.results.base import Results, named_fits
-from glmreserve.results.derived import DerivedResults
 from glmreserve.storage.saved import SavedResults
 from glmreserve.triangle.stack import segment_name
 from glmreserve.triangle.triangle import Triangle
@@ -54,7 +56,7 @@ class _Book:
     def __init__(self, book: Any, fits: Mapping[Any, Results]) -> None:
         self._book, self._names = book, {id(fit): name for name, fit in fits.items()}
         self._looks = _looks(
-            book, max(float(np.nanmax(np.abs(x._grid.cumulative))) for x in fits.values())
+            book, max(float(np.nanmax(np.abs(inner(x).grid.cumulative))) for x in fits.values())
         )
         self._data: dict[Triangle, DataPlaces] = {}
         self._methods: dict[int, MethodPlaces] = {}
@@ -72,15 +74,20 @@ class _Book:
     def data(self, triangle: Triangle) -> DataPlaces:
         if triangle not in self._data:
             name = f"{capital(triangle.kind)} triangle" if triangle.kind else "Triangle"
-            self._data[triangle] = write_triangle(self.sheet(name, triangle._shown()[0]), triangle)
+            self._data[triangle] = write_triangle(
+                self.sheet(name, inner(triangle).shown()[0]), triangle
+            )
         return self._data[triangle]
 
     def _pattern(self, sheet: Sheet, fit: PriorResults) -> list[Place] | None:
         """The factors behind a pattern, from their own sheet if they have one."""
-        source = fit._pattern.fit
-        if not isinstance(source, ChainLadderResults) or fit._pattern.ends is not None:
+        source = PriorParts.of(fit).pattern.fit
+        if (
+            not isinstance(source, ChainLadderResults)
+            or PriorParts.of(fit).pattern.ends is not None
+        ):
             return None
-        if not (source._chain.factor > 0).all():
+        if not (ChainParts.of(source).factors > 0).all():
             return None
         if id(source) in self._names:
             return self.method(source, "Pattern").to_ultimate
@@ -88,8 +95,10 @@ class _Book:
 
     def _incurred(self, fit: Results) -> DataPlaces | None:
         """The triangle that a result's case reserves come from."""
-        for triangle in fit.model._triangles() if fit._case is not None else ():
-            if np.allclose(triangle._grid.latest - fit._grid.latest, np.asarray(fit._case)):
+        for triangle in inner(fit).model.triangles() if inner(fit).case is not None else ():
+            if np.allclose(
+                inner(triangle).grid.latest - inner(fit).grid.latest, np.asarray(inner(fit).case)
+            ):
                 return self.data(triangle)
         return None
 
@@ -98,15 +107,15 @@ class _Book:
             return self._methods[id(fit)]
         name, own = self._names.get(id(fit), name), getattr(fit, "fits", {})
         self._names |= {id(x): key for key, x in own.items() if id(x) not in self._names}
-        for triangle in fit.model._triangles():
+        for triangle in inner(fit).model.triangles():
             self.data(triangle)
         data, parts = self.data(fit.triangle), {key: self.method(x, key) for key, x in own.items()}
         source = (
-            self.method(fit._unviewed, f"{label(name)} fit")
+            self.method(inner(fit).unviewed, f"{label(name)} fit")
             if isinstance(fit, DerivedResults)
             else None
         )
-        sheet = self.sheet(name, f"{label(name)}: {fit._title}")
+        sheet = self.sheet(name, f"{label(name)}: {inner(fit).title}")
         if parts:
             found = write_selection(sheet, fit, data, parts, self._incurred(fit))
         elif isinstance(fit, ChainLadderResults):
@@ -153,7 +162,9 @@ def to_excel(results: Mapping[Any, Results] | Results, path: str | os.PathLike[s
     import xlsxwriter
 
     results = as_results(results)
-    fits = dict(named_fits({results._title: results} if isinstance(results, Results) else results))
+    fits = dict(
+        named_fits({inner(results).title: results} if isinstance(results, Results) else results)
+    )
     books = {name: fits.pop(name) for name in list(fits) if fits[name].segments}
     for name, whole in books.items():
         prefix = f"{name} " * (len(books) > 1 or bool(fits))
@@ -166,7 +177,7 @@ def to_excel(results: Mapping[Any, Results] | Results, path: str | os.PathLike[s
     ):
         book = _Book(file, fits)
         summary = book.sheet(
-            "Summary", f"Reserve review at {next(iter(fits.values()))._grid.valuation}"
+            "Summary", f"Reserve review at {inner(next(iter(fits.values()))).grid.valuation}"
         )
         places = {name: book.method(fit, name) for name, fit in fits.items()}
         for fit in list(fits.values()):  # a selection's own fits are listed too
@@ -174,18 +185,20 @@ def to_excel(results: Mapping[Any, Results] | Results, path: str | os.PathLike[s
                 if name not in fits and not any(part is x for x in fits.values()):
                     fits[name], places[name] = part, book.method(part, name)
         # IBNR and unpaid amounts each get a table of their own.
-        for noun in dict.fromkeys(fit._noun.replace("unpaid", "reserve") for fit in fits.values()):
+        for noun in dict.fromkeys(
+            inner(fit).noun.replace("unpaid", "reserve") for fit in fits.values()
+        ):
             summary.heading(
                 ["Result", "Ultimate", capital(noun), "Standard error, as fitted", "Warnings"]
             )
             for name, fit in fits.items():
-                if fit._noun.replace("unpaid", "reserve") == noun:
+                if inner(fit).noun.replace("unpaid", "reserve") == noun:
                     links = places[name].ultimate.linked(), places[name].reserve.linked()
                     summary.row(
                         [label(name), *links, Cell(fit.se), Cell(len(fit.warnings), look="count")]
                     )
         for name, whole in books.items():
-            figures = Cell(whole._latest + whole.reserve), Cell(whole.reserve), Cell(whole.se)
+            figures = Cell(inner(whole).latest + whole.reserve), Cell(whole.reserve), Cell(whole.se)
             summary.row([f"{label(name)}: total, as fitted", *figures])
         summary.next += 1
         summary.row(["Blue cells on yellow are inputs. Each result's sheet ends with its notes."])

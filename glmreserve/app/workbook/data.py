@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from glmreserve.app.workbook.sheet import Cell, Place, Sheet, span
-from glmreserve.models.chain import step_names
+from glmreserve.inner import inner
+from glmreserve.inner.methods import ChainParts
 from glmreserve.models.chain_ladder.results import ChainLadderResults
+from glmreserve.models.projection import step_names
 from glmreserve.triangle.triangle import Triangle
 
 
@@ -21,7 +23,7 @@ class DataPlaces:
 
 def write_triangle(sheet: Sheet, triangle: Triangle) -> DataPlaces:
     """The cumulative amounts, the exposure, and the link ratios with their averages."""
-    grid, (n, m) = triangle._grid, triangle.shape
+    grid, (n, m) = inner(triangle).grid, triangle.shape
     exposure = np.full(n, np.nan) if grid.exposure is None else grid.exposure
     sheet.heading(["Origin", *grid.devs, "Latest", "Exposure"], "Cumulative amounts")
     rows = []
@@ -54,7 +56,7 @@ def write_triangle(sheet: Sheet, triangle: Triangle) -> DataPlaces:
 
 def _estimate(fit: ChainLadderResults, data: DataPlaces, step: int) -> str | None:
     """The formula of a step's average, over the pairs that the fit used."""
-    ratios = fit._fit
+    ratios = ChainParts.of(fit).ratios
     used = np.flatnonzero(
         (ratios.weights[:, step] > 0) & (ratios.regular[:, step] | (ratios.power == 1))
     )
@@ -76,10 +78,10 @@ def _estimate(fit: ChainLadderResults, data: DataPlaces, step: int) -> str | Non
 
 def write_factors(sheet: Sheet, fit: ChainLadderResults, data: DataPlaces) -> list[Place]:
     """The factors, and for each age the factor to ultimate, whose places are returned."""
-    estimates, steps = fit._fit.ratio, len(fit._fit.ratio)
-    factors = np.append(np.nan_to_num(fit._chain.factor[:steps], nan=1.0), fit.tail)
+    estimates, steps = ChainParts.of(fit).ratios.ratio, len(ChainParts.of(fit).ratios.ratio)
+    factors = np.append(np.nan_to_num(ChainParts.of(fit).factors[:steps], nan=1.0), fit.tail)
     sheet.heading(
-        ["", *step_names(fit.triangle._grid.devs), "Tail"], "Type over a factor to change it"
+        ["", *step_names(inner(fit.triangle).grid.devs), "Tail"], "Type over a factor to change it"
     )
     found = sheet.row(
         ["Estimate", *(Cell(x, _estimate(fit, data, j), "ratio") for j, x in enumerate(estimates))]

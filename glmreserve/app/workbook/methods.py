@@ -8,6 +8,8 @@ import numpy as np
 from glmreserve._text import capital
 from glmreserve.app.workbook.data import DataPlaces
 from glmreserve.app.workbook.sheet import Cell, Place, Sheet, span
+from glmreserve.inner import inner
+from glmreserve.inner.methods import PriorParts
 from glmreserve.models.priors.benktander import Benktander
 from glmreserve.models.priors.cape_cod import CapeCod
 from glmreserve.models.priors.expected_loss import ExpectedLoss
@@ -38,7 +40,7 @@ def finished(
 
 def _ends(sheet: Sheet, fit: Results, i: int, column: int, formula: str | None) -> list[Cell]:
     """An origin's ultimate in a `column`, its reserve and its error. The latest is in the first."""
-    ultimate, found = fit._grid.latest[i] + fit._origins[i].mean, fit._origins[i]
+    ultimate, found = inner(fit).grid.latest[i] + inner(fit).origins[i].mean, inner(fit).origins[i]
     less = f"{sheet.place(column)}-{sheet.place(1)}" if np.isfinite(ultimate) else None
     return [Cell(ultimate, formula), Cell(found.mean, less), Cell(found.se)]
 
@@ -47,9 +49,9 @@ def write_values(
     sheet: Sheet, fit: Results, data: DataPlaces, source: MethodPlaces | None
 ) -> MethodPlaces:
     """A method whose ultimates are values, or an earned or unpaid view of a `source`."""
-    sheet.heading(["Origin", "Latest", "Ultimate", capital(fit._noun), _ERROR])
-    rows, shares = [], 1 - fit._grid.unearned * fit._is_earned
-    for i, origin in enumerate(fit._grid.origins):
+    sheet.heading(["Origin", "Latest", "Ultimate", capital(inner(fit).noun), _ERROR])
+    rows, shares = [], 1 - inner(fit).grid.unearned * inner(fit).is_earned
+    for i, origin in enumerate(inner(fit).grid.origins):
         share = f"*{float(shares[i])!r}" * bool(shares[i] != 1)
         formula = None if source is None else f"{source.ultimates[i]}{share}"
         rows.append(sheet.row([origin, data.latest[i].linked(), *_ends(sheet, fit, i, 2, formula)]))
@@ -60,9 +62,11 @@ def write_chain_ladder(
     sheet: Sheet, fit: Results, data: DataPlaces, factors: list[Place]
 ) -> MethodPlaces:
     """Each latest amount times its factor to ultimate."""
-    sheet.heading(["Origin", "Latest", "To ultimate", "Ultimate", capital(fit._noun), _ERROR])
+    sheet.heading(["Origin", "Latest", "To ultimate", "Ultimate", capital(inner(fit).noun), _ERROR])
     rows = []
-    for i, (origin, age) in enumerate(zip(fit._grid.origins, fit._grid.ages, strict=True)):
+    for i, (origin, age) in enumerate(
+        zip(inner(fit).grid.origins, inner(fit).grid.ages, strict=True)
+    ):
         ends = _ends(sheet, fit, i, 3, f"{sheet.place(1)}*{sheet.place(2)}")
         rows.append(
             sheet.row(
@@ -81,16 +85,18 @@ def _cape_cod(sheet: Sheet, model: Any, i: int, count: int) -> str:
     gap = f"(ROW({sheet.place(1)})-ROW({latest}))"
     weights = f"{float(model.decay)!r}^ABS({gap})*" if model.decay else f"({gap}=0)*"
     weights = weights * (model.decay != 1) + f"({exposure}>0)*"
-    levels = f"{1.0 + model.trend!r}^({gap}*{model._grid.origin_months}/12)*" * bool(model.trend)
+    levels = f"{1.0 + model.trend!r}^({gap}*{inner(model).grid.origin_months}/12)*" * bool(
+        model.trend
+    )
     return f"SUMPRODUCT({weights}{levels}{latest})/SUMPRODUCT({weights}{exposure}*{developed})"
 
 
-def _ultimate(sheet: Sheet, model: Any, i: int) -> str:
-    latest, prior, developed = (sheet.place(k) for k in (1, 4, 5))
+def _ultimate(sheet: Sheet, fit: PriorResults, i: int) -> str:
+    model, (latest, prior, developed) = fit.model, (sheet.place(k) for k in (1, 4, 5))
     if isinstance(model, ExpectedLoss):
         return str(prior)
     if isinstance(model, Benktander) and model.credibility is not None:
-        weight = float(model._by_origin("credibility")[i])
+        weight = float(np.asarray(PriorParts.of(fit).credibility)[i])
         own = f"{weight!r}*{latest}/{developed}+" * bool(weight)
         return f"{latest}+(1-{developed})*({own}{1 - weight!r}*{prior})"
     rounds = (model.iterations or 2) if isinstance(model, Benktander) else 1
@@ -104,7 +110,7 @@ def write_prior(
     sheet: Sheet, fit: PriorResults, data: DataPlaces, factors: list[Place] | None
 ) -> MethodPlaces:
     """A method with a prior. With `factors`, its pattern follows a chain ladder's."""
-    grid, model, rows = fit._grid, fit.model, []
+    grid, model, parts, rows = inner(fit).grid, fit.model, PriorParts.of(fit), []
     names = [
         "Latest",
         "Exposure",
@@ -112,29 +118,27 @@ def write_prior(
         "Prior",
         "Developed",
         "Ultimate",
-        capital(fit._noun),
+        capital(inner(fit).noun),
     ]
     sheet.heading(["Origin", *names, _ERROR], "Type over a loss ratio or a prior to change it")
     for i, origin in enumerate(grid.origins):
-        volume, given = fit._volumes[i], data.exposure[i]
+        volume, given = inner(fit).volumes[i], data.exposure[i]
         whole = f"*{float(volume / given.value)!r}" if volume > 0 and volume != given.value else ""
         ratio = Cell(fit.loss_ratio.iloc[i], look="share_input")
-        prior = Cell(fit._prior[i], f"{sheet.place(2)}*{sheet.place(3)}")
-        if not fit._priced[i] and not grid.absent[i]:  # it follows the pattern alone
+        prior = Cell(parts.prior[i], f"{sheet.place(2)}*{sheet.place(3)}")
+        if not parts.priced[i] and not grid.absent[i]:  # it follows the pattern alone
             alone = f"{sheet.place(1)}/{sheet.place(5)}" if prior.value else None
             ratio, prior = Cell(None), Cell(prior.value, alone)
         elif isinstance(model, CapeCod):
             ratio = Cell(ratio.value, _cape_cod(sheet, model, i, grid.shape[0]), "share_input")
-        elif not model._uses_exposure or not np.isfinite(ratio.value):
+        elif not inner(model).uses_exposure or not np.isfinite(ratio.value):
             ratio, prior = Cell(None), Cell(prior.value, look="input")
         live = factors is not None and grid.ages[i] > 0
         developed = Cell(
-            fit._developed[i],
+            parts.developed[i],
             f"1/{factors[grid.ages[i] - 1]}" if factors and live else None,
             "share",
         )
         cells = [data.latest[i].linked(), Cell(volume, f"{given}{whole}"), ratio, prior, developed]
-        rows.append(
-            sheet.row([origin, *cells, *_ends(sheet, fit, i, 6, _ultimate(sheet, model, i))])
-        )
+        rows.append(sheet.row([origin, *cells, *_ends(sheet, fit, i, 6, _ultimate(sheet, fit, i))]))
     return finished(sheet, fit, rows, 6, [1, 2, 4])

@@ -8,6 +8,7 @@ from glmreserve._text import capital, label
 from glmreserve.app.workbook.data import DataPlaces
 from glmreserve.app.workbook.methods import MethodPlaces, finished
 from glmreserve.app.workbook.sheet import Cell, Sheet, span
+from glmreserve.inner import inner
 from glmreserve.results.base import Results
 
 
@@ -19,7 +20,7 @@ def write_selection(
     incurred: DataPlaces | None,
 ) -> MethodPlaces:
     """Each method's ultimate, its weight, any override, and what they come to."""
-    grid, tables, count = fit._grid, fit.tables, len(parts)
+    grid, tables, count = inner(fit).grid, fit.tables, len(parts)
     weights, table = tables["weights"].to_numpy(), tables["by_origin"]
     override = tables["ultimates"].get("override", table["ultimate"] * np.nan).to_numpy()
     names = [f"{kind}: {label(name)}" for kind in ("Ultimate", "Weight") for name in parts]
@@ -51,7 +52,7 @@ def write_selection(
             "Origin",
             "Paid" if cased else "Latest",
             "Ultimate",
-            capital(fit._noun),
+            capital(inner(fit).noun),
             *more,
             "Standard error, as fitted",
         ]
@@ -69,6 +70,6 @@ def write_selection(
             cells += [held, Cell(row["ibnr"], f"{reserve}-{case}")]
         if "loss_ratio" in table:
             ratio = Cell(row["loss_ratio"], f"{ultimate}/{sheet.place(len(cells) + 1)}", "share")
-            cells += [Cell(fit._volumes[i]), ratio]
+            cells += [Cell(inner(fit).volumes[i]), ratio]
         lines.append(sheet.row([origin, *cells, Cell(row["se"])]))
     return finished(sheet, fit, lines, 2, [1, *[4, 5] * cased])

@@ -1,6 +1,6 @@
 """Results that were fitted apart, as the segments of one book."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NoReturn, cast
@@ -12,10 +12,9 @@ from glmreserve._types import Array, Seed
 from glmreserve.errors import AssumptionCaution, DataCaution, ModelError, check_count
 from glmreserve.models.base import Model
 from glmreserve.models.book.combined import CombinedResults
-from glmreserve.results.base import Results, named_fits
+from glmreserve.results.base import Results, SimulatedResults, named_fits
 from glmreserve.results.correlation import Correlation, Given
 from glmreserve.results.one_year import OneYear
-from glmreserve.results.simulated import SimulatedResults
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.stack import Stack, segment_name, valuation_notes
 from glmreserve.triangle.triangle import Triangle
@@ -103,6 +102,10 @@ class Combination(Model[Results]):
         fit = CombinedResults(self, self._doubts())
         simulated = {k: x for k, x in self.fits.items() if isinstance(x, SimulatedResults)}
         return fit._joined(simulated, self.seed) if len(simulated) == len(self.fits) else fit
+
+    def _unsaid(self, notes: Iterable[str]) -> list[str]:
+        """All else was issued when the segments were fitted."""
+        return self._doubts()
 
     def _with_fits(self, fits: Mapping[Any, Results]) -> Results:
         return replace(self, fits=fits)._fit()

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -17,16 +17,19 @@ from glmreserve.errors import (
     quietly,
 )
 from glmreserve.models.book.joined import JoinedRun
-from glmreserve.results.base import Results
+from glmreserve.results.base import Results, SimulatedResults
+from glmreserve.results.core import for_each_segment
 from glmreserve.results.correlation import COPULA, summed_variances, total_of
-from glmreserve.results.derived import for_each_segment
 from glmreserve.results.earning import without_earning
 from glmreserve.results.estimate import Estimate, SimulatedEstimate
 from glmreserve.results.one_year import MEANING, NoFormula, OneYear
 from glmreserve.results.progress import job, steps
-from glmreserve.results.simulated import SimulatedResults
-from glmreserve.results.simulation import seed_for, seed_number
+from glmreserve.results.runs import seed_for, seed_number
 from glmreserve.triangle.stack import Stack, segment_name, stacked
+
+if TYPE_CHECKING:
+    from glmreserve.models.book.combination import Combination
+
 
 _MOST_KEPT = 30_000_000  # simulated cells of all segments
 _NOTHING = Estimate(0.0, 0.0, 0.0)
@@ -66,11 +69,12 @@ def _named(parts: Iterable[tuple[Any, Any]], work: Callable[[Any, Any], Any]) ->
 class CombinedResults(Results):
     """Results from `combine`. The correlation holds between the segments' parts of any sum."""
 
+    _model: "Combination"
     _title = "Combined segments"
     _no_error = "only by bootstrap, as some segment has no error formula"
 
-    def __init__(self, model: Any, notes: list[str]) -> None:
-        self._parts: dict[Any, Results] = model.fits
+    def __init__(self, model: "Combination", notes: list[str]) -> None:
+        self._parts = model.fits
         fits, self._correlation = list(self._parts.values()), model._correlation
         grid = Stack.of({name: x._grid for name, x in self._parts.items()}, model.levels)
         self._is_earned = any(x._is_earned for x in fits)

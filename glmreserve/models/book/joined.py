@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from glmreserve._lazy import sparse
+from glmreserve.results.base import SimulatedResults
 from glmreserve.results.correlation import Correlation
-from glmreserve.results.simulated import SimulatedResults
-from glmreserve.results.simulation import Run, Simulator, Sums, seed_for
+from glmreserve.results.runs import Run, Simulator, Sums, seed_for
 from glmreserve.triangle.stack import Stack
 
 

@@ -17,14 +17,14 @@ from glmreserve.errors import (
     check_count,
 )
 from glmreserve.models.base import Model, Triangles
-from glmreserve.models.chain import Chain, check_last_sigma, require_latest
+from glmreserve.models.projection import Chain, check_last_sigma, require_latest
 from glmreserve.regression.process import symmetric_power
 from glmreserve.regression.ratios import RatioFit, extrapolated, fit_ratios, shares_of
 from glmreserve.regression.residuals import Residuals, of_ratios
 from glmreserve.results.base import Results
-from glmreserve.results.experience import Reaction
-from glmreserve.results.simulation import Draws, Simulator
-from glmreserve.triangle.stack import Stack, segment_name, stacked
+from glmreserve.results.reaction import Reaction
+from glmreserve.results.runs import Draws, Simulator
+from glmreserve.triangle.stack import Stack, parts_of, segment_name, stacked
 
 
 class Step(NamedTuple):
@@ -89,12 +89,18 @@ def _root(covariances: Array) -> Array:
 class MultivariateResults(Results):
     """Results of a `MultivariateChainLadder`."""
 
+    _model: "MultivariateChainLadder"
     _title = "Multivariate chain ladder"
 
     def __init__(
-        self, model: Any, fit: RatioFit, steps: Step, joint: Array, notes: list[str]
+        self,
+        model: "MultivariateChainLadder",
+        fit: RatioFit,
+        steps: Step,
+        joint: Array,
+        notes: list[str],
     ) -> None:
-        grids = list(model._grid.parts.values())
+        grids = list(parts_of(model._grid).values())
         self._fit, self._steps_in_use, self._joint = fit, steps, joint
         self._chain = Chain(
             grids[0], steps.factor.T, amounts=np.array([x.cumulative for x in grids])

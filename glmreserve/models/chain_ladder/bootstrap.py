@@ -5,10 +5,10 @@ import numpy as np
 from glmreserve._lazy import sparse
 from glmreserve._types import Array
 from glmreserve.errors import AssumptionCaution, ModelError, check_choice
-from glmreserve.models.chain import MackChain, step_names
+from glmreserve.models.projection import MackChain, step_names
 from glmreserve.regression.process import draw, resample
 from glmreserve.regression.ratios import RatioFit, shares_of
-from glmreserve.results.simulation import Draws, Simulator
+from glmreserve.results.runs import Draws, Simulator
 
 
 class _LinkRatioBootstrap(Simulator):

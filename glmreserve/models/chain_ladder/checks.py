@@ -5,7 +5,7 @@ import pandas as pd
 
 from glmreserve._lazy import special
 from glmreserve._types import Array
-from glmreserve.models.chain import step_names
+from glmreserve.models.projection import step_names
 from glmreserve.regression.checks import Check, f_test
 from glmreserve.regression.ratios import RatioFit, fit_ratios
 from glmreserve.triangle.grid import Grid

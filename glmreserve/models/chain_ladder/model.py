@@ -16,17 +16,17 @@ from glmreserve.errors import (
 )
 from glmreserve.models.base import Model
 from glmreserve.models.batch import Batch
-from glmreserve.models.chain import (
+from glmreserve.models.chain_ladder.results import ChainLadderResults, with_main_figures
+from glmreserve.models.chain_ladder.steps import Steps, note_awkward_pairs, note_errors, steps_of
+from glmreserve.models.chain_ladder.tail import Tail, tail_spread
+from glmreserve.models.other_ages import on_other_ages
+from glmreserve.models.projection import (
     MackChain,
     by_later_cell,
     check_last_sigma,
     left_out_ratios,
     require_latest,
 )
-from glmreserve.models.chain_ladder.results import ChainLadderResults, with_main_figures
-from glmreserve.models.chain_ladder.steps import Steps, note_awkward_pairs, note_errors, steps_of
-from glmreserve.models.chain_ladder.tail import Tail, tail_spread
-from glmreserve.models.other_ages import on_other_ages
 from glmreserve.models.weights import typical_weight, with_future_weights
 from glmreserve.regression.ratios import RatioFit, fit_ratios
 from glmreserve.results.base import Results
@@ -131,7 +131,7 @@ class ChainLadder(Model[ChainLadderResults]):
         """The selected factors, and the development that they give past the last column."""
         found = on_other_ages(self.factors, self._labelled, notes)
         if found is None:
-            return self._selected("factors"), 1.0
+            return self._selected("factors", cast(LabelValues, self.factors)), 1.0
         return found[0][: self._grid.shape[1] - 1], found[1]
 
     def _filtered(self, notes: list[str]) -> tuple[Array, Array]:
@@ -139,7 +139,14 @@ class ChainLadder(Model[ChainLadderResults]):
         grid = self._grid
         x, y = grid.cumulative[:, :-1], grid.cumulative[:, 1:]
         known = ~np.isnan(x + y)
-        weights = self._weights(grid, by_later_cell(known), notes, steps=True)
+        weights = self._weights(
+            grid,
+            by_later_cell(known),
+            notes,
+            exclude=self.exclude,
+            weights=self.weights,
+            steps=True,
+        )
         used = known & (weights[:, 1:] > 0)
         if self.weights is not None:  # sigmas, given ones too, are those of a typical weight
             cells, ahead = by_later_cell(used), by_later_cell(grid.future[:, 1:])
@@ -150,7 +157,7 @@ class ChainLadder(Model[ChainLadderResults]):
         if self.last is not None:
             used = latest_pairs(used, self.last)
             notes.append(f"Only the last {self.last} link ratios of each column are used.")
-        if drop := int(self.drop_high_low):
+        if drop := min(int(self.drop_high_low), len(x)):
             used &= extremes(x, y, used, drop) == 0
             notes.append(f"The {drop} highest and lowest link ratios of each column are left out.")
         return np.where(used, weights, 0.0), np.where(weights > 0, weights, 1.0)

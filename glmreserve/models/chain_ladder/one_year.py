@@ -7,7 +7,7 @@ import numpy as np
 
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.models.chain import MackChain
+from glmreserve.models.projection import MackChain
 from glmreserve.regression.ratios import RatioFit
 from glmreserve.results.discounting import grain_notes, outstanding, years_due
 from glmreserve.results.estimate import Estimate

@@ -10,32 +10,37 @@ import pandas as pd
 from glmreserve._text import number
 from glmreserve._types import Array
 from glmreserve.errors import ModelError, ReservingError, check_choice
-from glmreserve.models.chain import MackChain, step_names
 from glmreserve.models.chain_ladder import checks
 from glmreserve.models.chain_ladder.bootstrap import CumulativeBootstrap, MackBootstrap
 from glmreserve.models.chain_ladder.one_year import by_formula, refuse_options
 from glmreserve.models.chain_ladder.tail import CURVES, Tail
+from glmreserve.models.projection import MackChain, step_names
 from glmreserve.plots import methods
 from glmreserve.regression.checks import Check
 from glmreserve.regression.ratios import RatioFit, shares_of
 from glmreserve.regression.residuals import Residuals, of_ratios
 from glmreserve.results.base import Results
 from glmreserve.results.estimate import Estimate
-from glmreserve.results.experience import Reaction
 from glmreserve.results.one_year import OneYear
 from glmreserve.results.prediction import column_freedom
-from glmreserve.results.simulation import Simulator
+from glmreserve.results.reaction import Reaction
+from glmreserve.results.runs import Simulator
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from glmreserve.models.chain_ladder.model import ChainLadder
 
 
 class ChainLadderResults(Results):
     """Results of a `ChainLadder`."""
 
+    _model: "ChainLadder"
     _title = "Chain ladder (Mack)"
 
-    def __init__(self, model: Any, chain: MackChain, fit: RatioFit, notes: list[str]) -> None:
+    def __init__(
+        self, model: "ChainLadder", chain: MackChain, fit: RatioFit, notes: list[str]
+    ) -> None:
         self._chain, self._fit = chain, fit
         super().__init__(model, chain.grid, chain.fitted, notes)
 
@@ -152,8 +157,8 @@ class ChainLadderResults(Results):
         kinds = {0: "ordinary regression", 1: "volume-weighted", 2: "simple average"}
         name = f"{kinds[int(power)]}, " if power in kinds else ""
         facts = {"Average": f"{name}variance_power {power:g} (alpha {2 - power:g})"}
-        if self._grid.tail:
-            curve, timing = self._model._tail.curve, np.asarray(self._grid.tail_timing)
+        if self._grid.tail and (tail := self._model._tail):
+            curve, timing = tail.curve, np.asarray(self._grid.tail_timing)
             years = timing @ (np.arange(len(timing)) + 0.5) * self._grid.dev_months / 12
             facts["Tail"] = (
                 f"{number(self.tail)} ({curve if isinstance(curve, str) else 'given'}), on average "

@@ -13,7 +13,7 @@ from glmreserve.errors import (
     ModelError,
 )
 from glmreserve.models.batch import Batch
-from glmreserve.models.chain import MackChain, by_later_cell, zero_latest
+from glmreserve.models.projection import MackChain, by_later_cell, zero_latest
 from glmreserve.regression.decay import without_trifles
 from glmreserve.regression.problem import EXPOSURE_METHODS
 from glmreserve.regression.ratios import RatioFit, extrapolated

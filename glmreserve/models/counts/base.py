@@ -11,14 +11,14 @@ from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import DataError, ModelError, ReservingError, about
 from glmreserve.models.base import Model
-from glmreserve.models.chain import require_latest, step_names
 from glmreserve.models.chain_ladder.model import ChainLadder
 from glmreserve.models.counts.walk import JointBootstrap, Ratios, Walk
+from glmreserve.models.projection import require_latest, step_names
 from glmreserve.regression.ratios import extrapolated, fit_ratios
 from glmreserve.regression.residuals import Residuals, of_ratios
 from glmreserve.results.base import Results
-from glmreserve.results.experience import Reaction
-from glmreserve.results.simulation import Simulator
+from glmreserve.results.reaction import Reaction
+from glmreserve.results.runs import Simulator
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.triangle import Triangle
 
@@ -26,9 +26,12 @@ from glmreserve.triangle.triangle import Triangle
 class RatioResults(Results):
     """Results of a method on several triangles. They have no error formula: use `bootstrap`."""
 
+    _model: "RatioModel"
     _no_error = "only by bootstrap"
 
-    def __init__(self, model: Any, grid: Grid, ratios: dict[str, Ratios], notes: list[str]) -> None:
+    def __init__(
+        self, model: "RatioModel", grid: Grid, ratios: dict[str, Ratios], notes: list[str]
+    ) -> None:
         self._title, self._ratios = model._title, ratios
         self._values = {name: np.nan_to_num(r.values) for name, r in ratios.items()}
         forecast = model._project(grid, Walk.of(self._values))[..., 0]
@@ -122,6 +125,10 @@ class RatioModel(Model[RatioResults]):
                     "both at the same valuation, with as_of."
                 )
 
+    def _chosen(self, option: str, *, steps: bool = True) -> Array:
+        """The selections of a set of ratios, which is named after its option."""
+        return self._selected(option, getattr(self, option), steps=steps)
+
     def _project(self, grid: Grid, walk: Walk) -> Array:
         """Future increments, by origin, development and replicate."""
         raise NotImplementedError
@@ -135,7 +142,7 @@ class RatioModel(Model[RatioResults]):
     ) -> Ratios:
         """Volume-weighted chain-ladder factors, with the selections in `option`."""
         try:
-            model = ChainLadder(Triangle._of(grid), factors=self._selected(option))
+            model = ChainLadder(Triangle._of(grid), factors=self._chosen(option))
             fit, chain, remarks = model._chain(option, lenient=lenient)
         except ReservingError as error:
             raise type(error)(f"In {option}: {error}") from None
@@ -148,7 +155,7 @@ class RatioModel(Model[RatioResults]):
         steps = x.shape[1] < len(devs)
         names = step_names(devs) if steps else devs.tolist()
         fit = fit_ratios(x, y, np.ones(x.shape), 1, names)
-        selected = self._selected(option, steps=steps)
+        selected = self._chosen(option, steps=steps)
         if (chosen := ~np.isnan(selected)).any():
             notes.append(f"{option} is selected at {listed(np.array(names)[chosen])}.")
         return Ratios(fit, np.where(chosen, selected, fit.ratio), names)

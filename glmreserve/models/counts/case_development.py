@@ -8,9 +8,9 @@ import pandas as pd
 from glmreserve._text import listed
 from glmreserve._types import Array, LabelValues
 from glmreserve.errors import DataCaution, ExtrapolationCaution, ModelError, check_number
-from glmreserve.models.chain import Chain, require_latest
 from glmreserve.models.counts.base import RatioModel, RatioResults
 from glmreserve.models.counts.walk import Walk
+from glmreserve.models.projection import Chain, require_latest
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.triangle import Triangle
 
@@ -89,7 +89,7 @@ class CaseDevelopment(RatioModel):
         }
         projected = Chain(case, ratios["carry_over_ratios"].values).path[:, :-1]
         ahead = np.where(grid.future[:, 1:], np.abs(projected), 0.0)
-        free = {name: np.isnan(self._selected(name)) for name in ratios}
+        free = {name: np.isnan(self._chosen(name)) for name in ratios}
         bases = {name: found.fit.x.sum(axis=0) for name, found in ratios.items()}
         unsound = {name: (ahead != 0) & free[name] & ~(bases[name] > 0) for name in ratios}
         if names := [f"{name}=" for name in ratios if unsound[name].any()]:

@@ -108,7 +108,7 @@ class PPCF(AverageCostModel):
         rates = self._ratios(
             "disposal_rates", np.tile(counts[:, None], grid.shape[1]), closed.cumulative, notes
         )
-        if np.isnan(self._selected("disposal_rates", steps=False)[-1]):
+        if np.isnan(self._chosen("disposal_rates", steps=False)[-1]):
             early = np.arange(grid.shape[1]) < grid.shape[1] - 1
             rates = replace(rates, values=np.where(early, rates.values, 1.0), uncertain=early)
         costs = self._ratios("costs", closed.incremental, grid.incremental, notes)

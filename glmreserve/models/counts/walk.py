@@ -10,7 +10,7 @@ from glmreserve._types import Array
 from glmreserve.errors import ModelError
 from glmreserve.regression.process import JointResiduals
 from glmreserve.regression.ratios import RatioFit, extrapolated
-from glmreserve.results.simulation import Draws, Simulator
+from glmreserve.results.runs import Draws, Simulator
 from glmreserve.triangle.grid import Grid
 
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from glmreserve._types import Array
-from glmreserve.errors import ModelError, check_choice
+from glmreserve.errors import AssumptionCaution, ModelError, check_choice
 from glmreserve.regression.glm import GLMFit
 from glmreserve.regression.process import draw, own_law, resample, shock_factors
 from glmreserve.regression.refit import refitter
 from glmreserve.regression.resampling import TOGETHER, SameCells
-from glmreserve.results.simulation import Draws, Simulator
+from glmreserve.results.runs import Draws, Simulator
 
 
 def _column(values: Array) -> Array | float:
@@ -109,11 +109,18 @@ class BookBootstrap(PearsonBootstrap):
     ) -> None:
         super().__init__(fit, process, residuals, negative, refit_scale)
         problem, free = fit.problem, 1 - fit.leverage
-        own = fit.pearson / np.sqrt(np.where(free > 1e-8, free, np.nan))
-        if residuals != "hat":
-            own = fit.pearson / np.sqrt(np.maximum(problem.segment_means(free), 1e-8))
-        self._drawn, self._noise = SameCells(problem, own), SameCells.standardised(problem, own)
+        own = fit.pearson / np.sqrt(
+            np.where(free > 1e-8, free, np.nan) if residuals == "hat" else 1
+        )
+        self._cells = SameCells(problem, own)
         self._together = process == "family" and self._pool is not None and fit.scale > 0
+        if process is not None and not self._together and problem.segment[-1]:
+            self.notes = [
+                AssumptionCaution(
+                    "With these options the segments' noise is drawn independently, so the total's "
+                    "error is too low if they move together. The default options keep that."
+                )
+            ]
         law = "resampled" if self._together else f"independent {self._law}" if self._law else "no"
         self.description = (
             f"{residuals} residuals, {'independent' if self._pool is None else TOGETHER}; {law} "
@@ -121,10 +128,10 @@ class BookBootstrap(PearsonBootstrap):
         )
 
     def _residuals(self, rng: np.random.Generator, pool: Array, shape: tuple[int, int]) -> Array:
-        return self._drawn.draw(rng, self._fit.problem.used, shape[1])
+        return self._cells.draw(rng, self._fit.problem.used, shape[1]) * np.sqrt(self._fit.scale)
 
     def _outcomes(self, rng: np.random.Generator, means: Array, scale: Array | float) -> Array:
         if not self._together:
             return super()._outcomes(rng, means, scale)
         spread = np.sqrt(scale * np.abs(means) ** self._fit.power) * (means != 0)
-        return means + spread * self._noise.draw(rng, self._fit.problem.future, means.shape[1])
+        return means + spread * self._cells.draw(rng, self._fit.problem.future, means.shape[1])

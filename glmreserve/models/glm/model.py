@@ -39,7 +39,7 @@ from glmreserve.regression.mixed.fit import Mixed, Response
 from glmreserve.regression.problem import Problem
 from glmreserve.regression.process import own_law
 from glmreserve.regression.residuals import Residuals, of_glm
-from glmreserve.results.simulation import Simulator
+from glmreserve.results.runs import Simulator
 from glmreserve.triangle.scope import names_in
 
 _NAMES = {"odp": "over-dispersed Poisson", "poisson": "Poisson", "tweedie": "Tweedie"}
@@ -47,6 +47,8 @@ _NAMES = {"odp": "over-dispersed Poisson", "poisson": "Poisson", "tweedie": "Twe
 
 class GLMResults(FormulaResults):
     """Results of a `GLM`."""
+
+    _model: "GLM"
 
     def __init__(
         self, model: "GLM", fit: GLMFit, notes: list[str], mixed: Mixed | None = None
@@ -141,9 +143,9 @@ class GLM(FormulaModel[GLMResults]):
         ``s(x)``, each with ``by=``, and ``sd=`` or ``prior=``.
     family : {"odp", "poisson", "gamma", "tweedie", "normal"}, default "odp"
         Variance power 1, 1 with the scale fixed at 1, 2, `power`, or 0.
-    power : float or "estimate", optional
-        For ``"tweedie"`` only: at least 1, and 1.5 by default. ``"estimate"`` profiles the
-        likelihood between 1 and 2.
+    variance_power, power : float or "estimate", optional
+        By either name, for ``"tweedie"`` only: at least 1, and 1.5 by default. ``"estimate"``
+        profiles the likelihood between 1 and 2.
     offset : str or array, optional
         Added to the predictor, as in ``"np.log(exposure)"``.
     weights : str or array, optional
@@ -172,8 +174,13 @@ class GLM(FormulaModel[GLMResults]):
     _: KW_ONLY
     family: Literal["odp", "poisson", "gamma", "tweedie", "normal"] = "odp"
     power: float | Literal["estimate"] | None = None
+    variance_power: float | Literal["estimate"] | None = None
 
     def _check(self) -> None:
+        if self.variance_power is not None:
+            if self.power is not None:
+                raise ModelError("Give variance_power or power, which are the same, not both.")
+            vars(self).update(power=self.variance_power, variance_power=None)
         super()._check()
         check_choice("family", self.family, POWERS)
         if self.family != "tweedie" and self.power not in (None, POWERS[self.family]):
@@ -191,7 +198,7 @@ class GLM(FormulaModel[GLMResults]):
         return None if self.family == "poisson" else super()._scale_formula
 
     def _updated(self, formula: str | None, options: dict[str, Any]) -> Self:
-        other = options.get("family", self.family) != self.family
+        other = options.get("family", self.family) != self.family or "variance_power" in options
         return super()._updated(formula, {"power": None, **options} if other else options)
 
     def _with_power(self, problem: Problem) -> tuple[Problem, float]:
@@ -203,13 +210,13 @@ class GLM(FormulaModel[GLMResults]):
 
         if self.power != "estimate":
             power = float(POWERS[self.family] if self.power is None else self.power)
-            return self._dispersed(problem, residuals), power
+            return self._dispersed(problem, residuals, power), power
         power = estimate_power(problem)
         for _ in range(0 if self._scale_formula is None else 30):
-            before, power = power, estimate_power(self._dispersed(problem, residuals))
+            before, power = power, estimate_power(self._dispersed(problem, residuals, power))
             if abs(power - before) < 1e-3:
                 break
-        return self._dispersed(problem, residuals), power
+        return self._dispersed(problem, residuals, power), power
 
     def _with_random_terms(self, problem: Problem) -> tuple[GLMFit, Mixed]:
         refuse_negative_sums(problem)

@@ -15,7 +15,8 @@ from glmreserve.errors import (
     check_choice,
     check_number,
 )
-from glmreserve.models.base import Model, left_out_cells
+from glmreserve.models.base import left_out_cells
+from glmreserve.models.exposure import ExposureModel
 from glmreserve.models.growth.curve import HIGHEST, LOWEST, Profile, Shape
 from glmreserve.models.growth.results import GrowthResults
 from glmreserve.triangle.axes import MAX_PERIODS
@@ -24,7 +25,7 @@ from glmreserve.triangle.triangle import Triangle
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GrowthCurve(Model[GrowthResults]):
+class GrowthCurve(ExposureModel[GrowthResults]):
     """Over-dispersed Poisson increments along a curve in the time from the average date of loss.
 
     Parameters
@@ -147,7 +148,7 @@ class GrowthCurve(Model[GrowthResults]):
     def _fit(self) -> GrowthResults:
         grid, known = self._grid, ~np.isnan(self._grid.incremental)
         notes: list[str] = []
-        used = known & (self._weights(grid, known, notes) > 0)
+        used = known & (self._weights(grid, known, notes, exclude=self.exclude) > 0)
         notes += left_out_cells(grid, known & ~used)
         members = self._members(used, notes)
         used &= members.any(axis=1, keepdims=True)

@@ -15,12 +15,14 @@ from glmreserve.plots import methods
 from glmreserve.regression.process import draw
 from glmreserve.regression.residuals import Residuals
 from glmreserve.results.base import Results
-from glmreserve.results.experience import Reaction
-from glmreserve.results.simulation import Draws, Simulator
+from glmreserve.results.reaction import Reaction
+from glmreserve.results.runs import Draws, Simulator
 from glmreserve.triangle.grid import Grid
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from glmreserve.models.growth.model import GrowthCurve
 
 
 class _Refit(Simulator):
@@ -57,9 +59,11 @@ class _Refit(Simulator):
 class GrowthResults(Results):
     """Results of a `GrowthCurve`."""
 
+    _model: "GrowthCurve"
+
     def __init__(
         self,
-        model: Any,
+        model: "GrowthCurve",
         grid: Grid,
         shape: Shape,
         profile: Profile,

@@ -12,7 +12,8 @@ from glmreserve._lazy import linalg, linear_model
 from glmreserve._text import listed, number
 from glmreserve._types import Array, CellValues, LabelValues
 from glmreserve.errors import DataCaution, ModelError
-from glmreserve.models.base import Model, left_out_cells
+from glmreserve.models.base import left_out_cells
+from glmreserve.models.exposure import ExposureModel
 from glmreserve.models.loss_ratio.generalized import GeneralizedLossRatio, check_epsilon
 from glmreserve.models.loss_ratio.moments import least_variance_weights, volume_covariance
 from glmreserve.models.loss_ratio.residuals import of_loss_ratios
@@ -21,7 +22,7 @@ from glmreserve.regression.ratios import RatioFit, extrapolated, fit_ratios
 from glmreserve.regression.residuals import Residuals
 from glmreserve.results.base import Results
 from glmreserve.results.prediction import column_freedom
-from glmreserve.results.simulation import Draws, Simulator
+from glmreserve.results.runs import Draws, Simulator
 from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.triangle import Triangle
 
@@ -55,6 +56,7 @@ def _ratio_errors(truth: Truth) -> Array:
 class AdditiveResults(Results):
     """Results of an `Additive` model."""
 
+    _model: "Additive"
     _title = "Additive method"
 
     def __init__(
@@ -164,7 +166,7 @@ class AdditiveResults(Results):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Additive(Model[AdditiveResults]):
+class Additive(ExposureModel[AdditiveResults]):
     """Each increment is its origin's exposure times its development period's loss ratio.
 
     Parameters
@@ -209,14 +211,13 @@ class Additive(Model[AdditiveResults]):
         named = isinstance(self.weights, str) and self.weights in ("volume", "optimal")
         return str(self.weights) if named else "given"
 
-    def _option_cells(self, name: str) -> Any:
-        if name != "weights":
-            return super()._option_cells(name)
+    @property
+    def _cell_weights(self) -> CellValues:
         if self._scheme != "given":
             volumes = np.nan_to_num(self._whole_exposure(self._labelled))
             return volumes[:, None] * np.ones(self._labelled.shape)
         if isinstance(self.weights, dict) or np.shape(self.weights) == self._labelled.shape[:1]:
-            weights = by_label(self.weights, self._labelled.origins, name, "origin")
+            weights = by_label(self.weights, self._labelled.origins, "weights", "origin")
             return weights[:, None] * np.ones(self._labelled.shape)
         return self.weights
 
@@ -226,7 +227,8 @@ class Additive(Model[AdditiveResults]):
         priced = self._priced_exposure(notes)
         volumes = np.where(priced > 0, priced, 1.0)
         known = ~np.isnan(grid.incremental) & (priced > 0)[:, None]
-        weights, ones = np.where(known, self._weights(grid, known, notes), 0.0), np.ones(grid.shape)
+        given = self._weights(grid, known, notes, exclude=self.exclude, weights=self._cell_weights)
+        weights, ones = np.where(known, given, 0.0), np.ones(grid.shape)
         y, names = grid.incremental / volumes[:, None], grid.devs.tolist()
         fit = by_volume = fit_ratios(ones, y, (weights > 0) * volumes[:, None], 0, names)
         if self._scheme == "given":

@@ -17,7 +17,7 @@ from glmreserve.errors import (
     check_count,
     check_number,
 )
-from glmreserve.models.base import Model
+from glmreserve.models.exposure import ExposureModel
 from glmreserve.models.loss_ratio.generalized_results import GeneralizedLossRatioResults
 from glmreserve.models.loss_ratio.moments import Moments
 from glmreserve.models.loss_ratio.recursion import Recursion
@@ -28,7 +28,7 @@ MAX_SIZE = 60
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GeneralizedLossRatio(Model[GeneralizedLossRatioResults]):
+class GeneralizedLossRatio(ExposureModel[GeneralizedLossRatioResults]):
     """The additive method with volumes that are corrected from the claims (Riegel, 2018).
 
     Parameters

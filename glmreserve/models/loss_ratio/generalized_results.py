@@ -19,10 +19,12 @@ from glmreserve.models.loss_ratio.simulation import ExtendedSimulator, Truth
 from glmreserve.plots import methods
 from glmreserve.regression.residuals import Residuals
 from glmreserve.results.base import Results
-from glmreserve.results.simulation import Run, Simulator
+from glmreserve.results.runs import Run, Simulator
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from glmreserve.models.loss_ratio.generalized import GeneralizedLossRatio
 
 _SEED = 0
 
@@ -73,11 +75,12 @@ class GeneralizedLossRatioResults(Results):
     recursion, and gives larger ones.
     """
 
+    _model: "GeneralizedLossRatio"
     _title = "Generalized loss ratio method"
 
     def __init__(
         self,
-        model: Any,
+        model: "GeneralizedLossRatio",
         recursion: Recursion,
         limit: Moments,
         path: list[Moments],

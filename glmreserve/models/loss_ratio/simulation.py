@@ -6,7 +6,7 @@ import numpy as np
 
 from glmreserve._text import label
 from glmreserve._types import Array
-from glmreserve.results.simulation import Draws, Simulator
+from glmreserve.results.runs import Draws, Simulator
 from glmreserve.triangle.grid import Grid
 
 

@@ -9,7 +9,7 @@ from glmreserve._text import label
 from glmreserve._types import Array
 from glmreserve.errors import AssumptionCaution, DataError, ModelError
 from glmreserve.models.base import Model, R
-from glmreserve.models.chain import check_last_sigma, require_latest
+from glmreserve.models.projection import check_last_sigma, require_latest
 from glmreserve.regression.ratios import RatioFit, extrapolated
 from glmreserve.triangle.pairs import check_pair
 from glmreserve.triangle.triangle import Triangle

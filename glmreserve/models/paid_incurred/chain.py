@@ -10,14 +10,14 @@ import pandas as pd
 from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import AssumptionCaution
-from glmreserve.models.chain import step_names
 from glmreserve.models.paid_incurred.base import KINDS, PairModel
 from glmreserve.models.paid_incurred.joint import LEAST, Joint
+from glmreserve.models.projection import step_names
 from glmreserve.regression.process import lognormal_variances
 from glmreserve.regression.ratios import RatioFit, fit_ratios
 from glmreserve.regression.residuals import Residuals, of_ratios
 from glmreserve.results.base import Results
-from glmreserve.results.simulation import Draws, Simulator
+from glmreserve.results.runs import Draws, Simulator
 from glmreserve.triangle.pairs import case_reserves
 
 
@@ -49,9 +49,12 @@ class _Paths(Simulator):
 class PaidIncurredResults(Results):
     """Results of a `PaidIncurredChain`: the future payments."""
 
+    _model: "PaidIncurredChain"
     _title = "Paid-incurred chain"
 
-    def __init__(self, model: Any, fits: list[RatioFit], variance: Array, notes: list[str]) -> None:
+    def __init__(
+        self, model: "PaidIncurredChain", fits: list[RatioFit], variance: Array, notes: list[str]
+    ) -> None:
         self._grid = grid = model._grid
         gaps = np.nan_to_num(np.log(model.incurred._grid.latest / grid.latest))
         seen = np.concatenate([*(x.ratio for x in fits), gaps])

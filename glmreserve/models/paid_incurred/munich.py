@@ -10,15 +10,15 @@ import pandas as pd
 from glmreserve._text import listed, number
 from glmreserve._types import Array
 from glmreserve.errors import AssumptionCaution, ExtrapolationCaution, ModelError
-from glmreserve.models.chain import step_names
 from glmreserve.models.paid_incurred.base import KINDS, PairModel
+from glmreserve.models.projection import step_names
 from glmreserve.plots import methods
 from glmreserve.regression.process import JointResiduals
 from glmreserve.regression.ratios import RatioFit, extrapolated, fit_ratios
 from glmreserve.regression.residuals import Residuals, of_ratios
 from glmreserve.results.base import Results
-from glmreserve.results.experience import Reaction
-from glmreserve.results.simulation import Draws, Simulator
+from glmreserve.results.reaction import Reaction
+from glmreserve.results.runs import Draws, Simulator
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.pairs import case_reserves
 from glmreserve.triangle.triangle import Triangle
@@ -39,7 +39,7 @@ class Side:
     y: Array  #: those of `links`
 
     @classmethod
-    def of(cls, own: Array, other: Array, model: PairModel[Any]) -> "Side":
+    def of(cls, own: Array, other: Array, model: PairModel[Results]) -> "Side":
         """From the cumulatives."""
         before, ones, devs = own[:, :-1], np.ones(own[:, 1:].shape), model._grid.devs
         links = fit_ratios(before, own[:, 1:], ones, 1, step_names(devs))
@@ -125,9 +125,10 @@ class _Bootstrap(Simulator):
 class MunichResults(Results):
     """Results of a `MunichChainLadder`. They have no error formula: use `bootstrap`."""
 
+    _model: "MunichChainLadder"
     _no_error = "only by bootstrap"
 
-    def __init__(self, model: Any, sides: list[Side], notes: list[str]) -> None:
+    def __init__(self, model: "MunichChainLadder", sides: list[Side], notes: list[str]) -> None:
         self._sides, self._own_notes, grid = sides, notes, model._grid
         self._side = side = int(isinstance(model, MunichIncurred))
         self._title = "Munich chain ladder" + ", incurred" * side

@@ -8,22 +8,21 @@ import numpy as np
 from glmreserve._text import listed, number
 from glmreserve._types import Array, LabelValues
 from glmreserve.errors import AssumptionCaution, DataError, ModelError, check_number
-from glmreserve.models.base import Model
-from glmreserve.models.chain import require_latest
+from glmreserve.models.exposure import ExposureModel
 from glmreserve.models.priors.pattern import pattern_for
 from glmreserve.models.priors.results import PriorResults
+from glmreserve.models.projection import require_latest
 from glmreserve.results.base import Results
-from glmreserve.results.experience import Reaction
+from glmreserve.results.reaction import Reaction
 from glmreserve.triangle.triangle import Triangle
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PatternModel(Model[PriorResults]):
+class PatternModel(ExposureModel[PriorResults]):
     """A prior ultimate for each origin, and a pattern to spread it over."""
 
     _title: ClassVar[str]
     _reserves_complete_origins: ClassVar[bool] = False
-    _has_formula: ClassVar[bool] = False
 
     triangle: Triangle
     _: KW_ONLY
@@ -32,7 +31,17 @@ class PatternModel(Model[PriorResults]):
 
     @property
     def _uses_exposure(self) -> bool:
-        return getattr(self, "prior", None) is None
+        return not self._has_prior_ultimates
+
+    @property
+    def _has_formula(self) -> bool:
+        """For its error."""
+        return False
+
+    @property
+    def _prior_doubt(self) -> tuple[float, float | None] | None:
+        """The given prior's coefficient of variation and correlation. None for an estimated one."""
+        return None
 
     def _prior(self, developed: Array, latest: Array) -> Array:
         """The prior ultimates."""
@@ -96,6 +105,14 @@ class GivenPriorModel(PatternModel):
     prior_cv: float = 0.0
     prior_correlation: float | None = None
 
+    @property
+    def _has_prior_ultimates(self) -> bool:
+        return self.prior is not None
+
+    @property
+    def _prior_doubt(self) -> tuple[float, float | None]:
+        return self.prior_cv, self.prior_correlation
+
     def _check(self) -> None:
         check_number("prior_cv (such as 0.05)", self.prior_cv, 0, 3)
         if self.prior_correlation is not None:
@@ -108,7 +125,10 @@ class GivenPriorModel(PatternModel):
 
     def _prior(self, developed: Array, latest: Array) -> Array:
         name = "loss_ratio" if self.prior is None else "prior"
-        values, grid = self._by_origin(name), self._grid
+        values, grid = (
+            self._by_origin(name, self.loss_ratio if self.prior is None else self.prior),
+            self._grid,
+        )
         needed = ~grid.absent if name == "prior" else self._priced_exposure([]) > 0
         if (bad := ~(np.isfinite(values) & (values >= 0)) & needed & ~grid.absent).any():
             raise DataError(
@@ -124,7 +144,7 @@ class GivenPriorModel(PatternModel):
             small = np.nansum(prior) < level / 50
             text = "The priors are tiny beside the claims. Ratios go in loss_ratio=, not prior=."
             return [AssumptionCaution(text)] if small else []
-        ratio = self._by_origin("loss_ratio")
+        ratio = self._by_origin("loss_ratio", self.loss_ratio)
         # With a count of policies as exposure, a large ratio is right, and the claims show it.
         seen = level / np.nansum(developed * self._priced_exposure([]))
         if not (high := (ratio > 5) & ~(ratio < 10 * seen)).any():

@@ -8,7 +8,7 @@ from glmreserve._text import listed
 from glmreserve._types import Array, LabelValues
 from glmreserve.errors import ModelError, check_count
 from glmreserve.models.priors.base import GivenPriorModel
-from glmreserve.results.experience import Reaction
+from glmreserve.results.reaction import Reaction
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,14 +43,14 @@ class Benktander(GivenPriorModel):
         if self.iterations is not None:
             check_count("iterations", self.iterations, 1)
         if self.credibility is not None:
-            weight = self._by_origin("credibility")
+            weight = self._by_origin("credibility", self.credibility)
             if not ((weight >= 0) & (weight <= 1)).all():
                 raise ModelError("credibility must lie between 0 and 1 for every origin.")
 
     def _reaction(self) -> Reaction:
         if self.credibility is None:
             return Reaction(credibility=1.0, rounds=(self.iterations or 2) - 1)
-        return Reaction(credibility=self._by_origin("credibility"))
+        return Reaction(credibility=self._by_origin("credibility", self.credibility))
 
     def _forecast(self, ahead: Array, latest: Array, prior: Array) -> tuple[Array, Array]:
         developed = np.where(np.abs(1 - ahead) > 1e-12, 1 - ahead, np.nan)
@@ -59,7 +59,7 @@ class Benktander(GivenPriorModel):
             weight = 1 - ahead**rounds
             own = latest * np.where(np.isnan(developed), rounds, weight / developed)
         else:
-            weight = self._by_origin("credibility")[:, None]
+            weight = self._by_origin("credibility", self.credibility)[:, None]
             own = np.where(weight == 0, 0.0, weight * latest / developed)
             if (lacking := np.isnan(own).all(axis=1) & ~self._grid.absent).any():
                 raise ModelError(

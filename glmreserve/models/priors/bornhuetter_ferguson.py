@@ -38,4 +38,7 @@ class BornhuetterFerguson(GivenPriorModel):
     """
 
     _title = "Bornhuetter-Ferguson"
-    _has_formula = True
+
+    @property
+    def _has_formula(self) -> bool:
+        return True

@@ -35,11 +35,14 @@ class CapeCod(PatternModel):
     """
 
     _title = "Cape Cod"
-    _has_formula = True
 
     _: KW_ONLY
     trend: float = 0.0
     decay: float = 1.0
+
+    @property
+    def _has_formula(self) -> bool:
+        return self.trend == 0 and self.decay == 1
 
     def _check(self) -> None:
         check_number("trend (a yearly rate, such as 0.03)", self.trend, -1, 1, strict=True)

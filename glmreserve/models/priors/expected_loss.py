@@ -8,7 +8,7 @@ from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import AssumptionCaution
 from glmreserve.models.priors.base import GivenPriorModel
-from glmreserve.results.experience import Reaction
+from glmreserve.results.reaction import Reaction
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -10,7 +10,7 @@ from glmreserve._text import number
 from glmreserve._types import Array
 from glmreserve.errors import AssumptionCaution, ModelError
 from glmreserve.models.chain_ladder.model import ChainLadder
-from glmreserve.models.other_ages import curve_of, other_kind, same_ages, yearly_values
+from glmreserve.models.other_ages import curve_of, other_kind, refuse_book, same_ages, yearly_values
 from glmreserve.regression.decay import decaying_shares
 from glmreserve.regression.interpolation import Curve
 from glmreserve.results.base import Results
@@ -46,6 +46,8 @@ class Pattern:
 def pattern_for(triangle: Triangle, given: Any) -> Pattern:
     """Read the `pattern` option."""
     grid = triangle._grid
+    if isinstance(given, Results):
+        refuse_book(given)
     if given is None:
         fit, notes = ChainLadder(triangle)._pattern_fit()
         pattern = Pattern(fit.pattern.to_numpy(), fit, notes=tuple(notes))

@@ -1,7 +1,7 @@
 """Results of the methods with a prior, and their bootstrap."""
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -14,9 +14,13 @@ from glmreserve.models.priors.pattern import Pattern
 from glmreserve.regression.process import draw
 from glmreserve.regression.residuals import Residuals, by_column
 from glmreserve.results.base import Results
-from glmreserve.results.experience import Reaction
-from glmreserve.results.simulation import Draws, Simulator
+from glmreserve.results.reaction import Reaction
+from glmreserve.results.runs import Draws, Simulator
 from glmreserve.triangle.grid import Grid
+
+if TYPE_CHECKING:
+    from glmreserve.models.priors.base import PatternModel
+
 
 EXACT = "the prior is taken as exact: give prior_cv="
 
@@ -24,9 +28,12 @@ EXACT = "the prior is taken as exact: give prior_cv="
 class PriorResults(Results):
     """Results of a method with a prior. Where they have no error formula, use `bootstrap`."""
 
+    _model: "PatternModel"
     _no_error = "only by bootstrap"
 
-    def __init__(self, model: Any, grid: Grid, pattern: Pattern, notes: list[str]) -> None:
+    def __init__(
+        self, model: "PatternModel", grid: Grid, pattern: Pattern, notes: list[str]
+    ) -> None:
         self._title, self._pattern, self._grid, self._model = model._title, pattern, grid, model
         self._priced = model._priced_exposure([]) > 0 if model._uses_exposure else ~grid.absent
         self._spread = self._padded(pattern.shares[:, None])[:, 0]
@@ -94,19 +101,18 @@ class PriorResults(Results):
     def _errors(self) -> PriorErrors | None:
         """The formula, which holds for the triangle's own volume-weighted pattern."""
         model, source = self._model, self._pattern.fit
-        plain = getattr(model, "trend", 0) == 0 and getattr(model, "decay", 1) == 1
-        if not (model._has_formula and plain and source and source.triangle == self.triangle):
+        if not (model._has_formula and source and source.triangle == self.triangle):
             return None
         if (odp := odp_behind(self.triangle, self._spread)) is None:
             return None
         exposure = None if self._is_given else model._priced_exposure([])
-        cv, correlation = getattr(model, "prior_cv", 0.0), getattr(model, "prior_correlation", 0.0)
+        cv, correlation = model._prior_doubt or (0.0, None)
         return PriorErrors(odp, self._spread, self._priced, exposure, cv, correlation or 0.0)
 
     @property
     def _is_given(self) -> bool:
         """Whether the prior is the user's own, and not estimated."""
-        return hasattr(self._model, "prior_cv")
+        return self._model._prior_doubt is not None
 
     def _variances(self, weights: Array) -> tuple[Array, Array]:
         if self._errors is None:
@@ -118,14 +124,14 @@ class PriorResults(Results):
 
     @property
     def _caveat(self) -> str:
-        return EXACT if self._is_given and not self._model.prior_cv else ""
+        return EXACT if (doubt := self._model._prior_doubt) and not doubt[0] else ""
 
     def _simulator(self, prior_cv: float | None = None) -> Simulator:
         # As an option here, it is one factor on all priors unless the model says otherwise.
-        correlation = getattr(self._model, "prior_correlation", None)
+        own, correlation = self._model._prior_doubt or (0.0, None)
         if correlation is None:
             correlation = float(prior_cv is not None)
-        prior_cv = getattr(self._model, "prior_cv", 0.0) if prior_cv is None else prior_cv
+        prior_cv = own if prior_cv is None else prior_cv
         check_number("prior_cv", prior_cv, 0)
         if np.isnan(self._dispersion):
             raise ModelError(

@@ -6,8 +6,8 @@ import pandas as pd
 from glmreserve._types import Array
 from glmreserve.models.random_effects.incurred import IncurredFit
 from glmreserve.models.random_effects.paid import PaidFit
-from glmreserve.results.derived import within_origins
-from glmreserve.results.simulation import Draws, Simulator
+from glmreserve.results.cell_maps import within_origins
+from glmreserve.results.runs import Draws, Simulator
 
 _PILOT = 600  # replicates that the weights are taken from, with a seed of their own
 _WEIGHTS = (0.1, 0.9)  # of the paid forecast: neither model is ever trusted alone

@@ -9,7 +9,7 @@ import pandas as pd
 
 from glmreserve._types import Array
 from glmreserve.errors import ModelError
-from glmreserve.models.chain import require_latest
+from glmreserve.models.projection import require_latest
 from glmreserve.models.random_effects.data import Data
 from glmreserve.models.random_effects.paid import STATES
 from glmreserve.models.random_effects.priors import Formulas
@@ -21,7 +21,7 @@ from glmreserve.regression.process import tabled
 from glmreserve.regression.ratios import fit_ratios
 from glmreserve.regression.residuals import Residuals
 from glmreserve.results.base import Results
-from glmreserve.results.simulation import Draws, Simulator
+from glmreserve.results.runs import Draws, Simulator
 from glmreserve.triangle.scope import Scope
 
 _DECAY = 0.8  # a year, of the weight that an origin has in its neighbours' loss ratio

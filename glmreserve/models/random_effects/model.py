@@ -6,14 +6,15 @@ import numpy as np
 
 from glmreserve._types import CellValues, Seed
 from glmreserve.errors import DataCaution, ModelError, check_count
-from glmreserve.models.base import Model, left_out_cells
+from glmreserve.models.base import left_out_cells
+from glmreserve.models.exposure import ExposureModel
 from glmreserve.models.random_effects.blend import Blend
 from glmreserve.models.random_effects.data import Data
 from glmreserve.models.random_effects.incurred import IncurredFit
 from glmreserve.models.random_effects.paid import PaidFit
 from glmreserve.models.random_effects.priors import Formulas, Priors, checked
-from glmreserve.models.random_effects.results import Forecast, Part, RandomEffectsResults
-from glmreserve.results.simulation import Run, one_blas_thread, seed_number
+from glmreserve.models.random_effects.results import ModeResults, Part, RandomEffectsResults
+from glmreserve.results.runs import Run, one_blas_thread, seed_number
 from glmreserve.triangle.pairs import case_reserves, check_pair
 from glmreserve.triangle.triangle import Triangle
 
@@ -24,7 +25,7 @@ _FALLS = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RandomEffects(Model[RandomEffectsResults]):
+class RandomEffects(ExposureModel[RandomEffectsResults]):
     """A model with random origin, development and calendar terms, which needs no choices.
 
     Its priors come from United States Schedule P data. The summary prints its formula.
@@ -74,18 +75,18 @@ class RandomEffects(Model[RandomEffectsResults]):
     def _data(self, triangle: Triangle, notes: list[str]) -> Data:
         grid = triangle._grid.extended(self.tail_periods)
         known = ~np.isnan(grid.incremental)
-        kept = known & (self._weights(grid, known, notes) > 0)
+        kept = known & (self._weights(grid, known, notes, exclude=self.exclude) > 0)
         notes += left_out_cells(grid, known & ~kept)
         grids = [x._grid for x in (self.triangle, self.incurred) if x is not None]
         holder = next((x for x in grids if x.exposure is not None), grid)
         return Data.of(triangle, grid, kept, self._whole_exposure(holder), notes)
 
-    def _forecast(self) -> Forecast:
+    def _forecast(self) -> ModeResults:
         notes: list[str] = []
         data, grid = self._data(self.triangle, notes), self._grid
         formulas = Formulas(grid, checked(self.priors, data.exposed), data.exposed)
         if grid.kind == "incurred":
-            return Forecast(
+            return ModeResults(
                 self, {"incurred": IncurredFit(self, data, formulas)}, formulas, None, notes
             )
         later = np.nan_to_num(grid.incremental[:, 1:])
@@ -104,7 +105,7 @@ class RandomEffects(Model[RandomEffectsResults]):
             incurred = IncurredFit(self, self._data(self.incurred, notes), formulas)
             parts["incurred"], blend = incurred, Blend(paid, incurred, case)
             notes += self.incurred._notes
-        return Forecast(self, parts, formulas, blend, notes)
+        return ModeResults(self, parts, formulas, blend, notes)
 
     def _simulated(self, seed: int, draws: int) -> RandomEffectsResults:
         with one_blas_thread():
@@ -120,21 +121,23 @@ class RandomEffects(Model[RandomEffectsResults]):
         fit._keywords = {"draws": draws, "seed": seed}
         return RandomEffectsResults(fit, Run(fit._source, fit._mean, draws, seed, jobs, True))
 
-    def _quick_fit(self) -> Forecast:
+    def _quick_fit(self) -> ModeResults:
         return self._forecast()
 
     def _fit_with(self, seed: int | None) -> RandomEffectsResults:
         return self.fit(seed=seed)
 
-    def fit(self, *, seed: Seed = None, draws: int = 10_000) -> RandomEffectsResults:
+    def fit(
+        self, *, n: int | None = None, seed: Seed = None, draws: int = 10_000
+    ) -> RandomEffectsResults:
         """Fit the model, and simulate the future cells.
 
         Parameters
         ----------
         seed : int or Generator, optional
             The same seed gives the same results.
-        draws : int, default 10_000
-            Number of outcomes.
+        n, draws : int, default 10_000
+            Number of outcomes, by either name.
 
         Returns
         -------
@@ -142,5 +145,5 @@ class RandomEffects(Model[RandomEffectsResults]):
             With ``formula``, ``random_sd``, ``edf`` and ``plot_terms()`` too. With both triangles,
             ``tables["paid_and_incurred"]`` shows how far they disagree.
         """
-        check_count("draws", draws, 2)
+        check_count("n", draws := draws if n is None else n, 2)
         return self._finished(lambda: self._simulated(seed_number(seed), draws))

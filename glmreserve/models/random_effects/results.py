@@ -13,9 +13,8 @@ from glmreserve.models.random_effects.incurred import IncurredFit
 from glmreserve.models.random_effects.paid import PaidFit
 from glmreserve.models.random_effects.priors import Formulas
 from glmreserve.regression.residuals import Residuals
-from glmreserve.results.base import Results
-from glmreserve.results.simulated import SimulatedResults
-from glmreserve.results.simulation import Simulator
+from glmreserve.results.base import Results, SimulatedResults
+from glmreserve.results.runs import Simulator
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,7 +46,7 @@ def _blend_notes(blend: Blend) -> list[str]:
     return notes
 
 
-class Forecast(Results):
+class ModeResults(Results):
     """The posterior means, and the regressions at the posterior mode."""
 
     _title = "Random effects"
@@ -134,7 +133,7 @@ class Forecast(Results):
 class RandomEffectsResults(SimulatedResults):
     """Results of `RandomEffects`: draws from its predictive law."""
 
-    _fit: Forecast
+    _fit: ModeResults
 
     @property
     def formula(self) -> str:

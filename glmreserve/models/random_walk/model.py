@@ -17,7 +17,7 @@ from glmreserve.errors import (
     check_count,
 )
 from glmreserve.models.base import Model
-from glmreserve.models.chain import (
+from glmreserve.models.projection import (
     by_later_cell,
     left_out_ratios,
     require_latest,
@@ -88,7 +88,12 @@ class RandomWalk(Model[RandomWalkResults]):
         later = grid.cumulative[:, 1:]
         earlier = grid.cumulative[:, :1] if cumulative else grid.cumulative[:, :-1]
         known = ~np.isnan(earlier + later)
-        used = known & (self._weights(grid, by_later_cell(known), notes, steps=True)[:, 1:] > 0)
+        used = known & (
+            self._weights(grid, by_later_cell(known), notes, exclude=self.exclude, steps=True)[
+                :, 1:
+            ]
+            > 0
+        )
         notes += left_out_ratios(grid, known & ~used)
         if (bad := used & ((earlier <= 0) | (later <= 0))).any():
             raise ModelError(

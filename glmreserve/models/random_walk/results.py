@@ -9,18 +9,20 @@ import pandas as pd
 
 from glmreserve._types import Array
 from glmreserve.errors import ModelError
-from glmreserve.models.chain import Chain, step_names
+from glmreserve.models.projection import Chain, step_names
 from glmreserve.models.random_walk.walk import Estimator, Refit
 from glmreserve.plots import methods
 from glmreserve.regression.ratios import RatioFit, shares_of
 from glmreserve.regression.residuals import Residuals, of_ratios
 from glmreserve.results.base import Results
-from glmreserve.results.experience import Reaction
-from glmreserve.results.simulation import Draws, Simulator
+from glmreserve.results.reaction import Reaction
+from glmreserve.results.runs import Draws, Simulator
 from glmreserve.triangle.grid import Grid
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from glmreserve.models.random_walk.model import RandomWalk
 
 _REFITS, _SEED = 2000, 0
 
@@ -72,9 +74,12 @@ class _Paths(Simulator):
 class RandomWalkResults(Results):
     """Results of a `RandomWalk`."""
 
+    _model: "RandomWalk"
     _title = "Random walk"
 
-    def __init__(self, model: Any, grid: Grid, walk: Walk, fit: RatioFit, notes: list[str]) -> None:
+    def __init__(
+        self, model: "RandomWalk", grid: Grid, walk: Walk, fit: RatioFit, notes: list[str]
+    ) -> None:
         self._walk, self._fit = walk, fit
         self._chain = Chain(grid, np.exp(walk.growth))
         super().__init__(model, grid, self._chain.fitted, notes)

@@ -11,7 +11,7 @@ from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import DataCaution, ModelError
 from glmreserve.results.base import Results
-from glmreserve.results.derived import CellMap
+from glmreserve.results.cell_maps import CellMap
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.pairs import require_same_origins
 

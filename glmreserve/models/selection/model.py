@@ -24,10 +24,9 @@ from glmreserve.models.base import Model
 from glmreserve.models.selection import choices
 from glmreserve.models.selection.basis import common_grid, on_the_basis, onto
 from glmreserve.models.selection.results import Choice, SelectionResults
-from glmreserve.results.base import Results, named_fits
-from glmreserve.results.derived import within_origins
+from glmreserve.results.base import Results, SimulatedResults, named_fits
+from glmreserve.results.cell_maps import within_origins
 from glmreserve.results.earning import without_earning
-from glmreserve.results.simulated import SimulatedResults
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.triangle import Triangle

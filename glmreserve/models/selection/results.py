@@ -1,7 +1,7 @@
 """Results of a selection: its own means, with another fit's errors round them."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -9,14 +9,16 @@ import pandas as pd
 from glmreserve._text import label
 from glmreserve._types import Array
 from glmreserve.errors import issue, quietly
-from glmreserve.results.base import Results
-from glmreserve.results.derived import CellMap, MappedSimulator
+from glmreserve.results.base import Results, SimulatedResults
+from glmreserve.results.cell_maps import CellMap, MappedSimulator
 from glmreserve.results.earning import without_earning
-from glmreserve.results.experience import Reaction
-from glmreserve.results.simulated import SimulatedResults
-from glmreserve.results.simulation import Simulator
+from glmreserve.results.reaction import Reaction
+from glmreserve.results.runs import Simulator
 from glmreserve.results.tables import COLUMNS
 from glmreserve.triangle.grid import Grid
+
+if TYPE_CHECKING:
+    from glmreserve.models.selection.model import Selection
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,11 +55,12 @@ class _Shifted(MappedSimulator):
 class SelectionResults(Results):
     """Results of `select`."""
 
+    _model: "Selection"
     _title = "Selection"
 
     def __init__(
         self,
-        model: Any,
+        model: "Selection",
         grid: Grid,
         mean: Array,
         choice: Choice,

@@ -15,18 +15,18 @@ from glmreserve.errors import (
     check_count,
     check_number,
 )
-from glmreserve.models.base import Model
-from glmreserve.models.chain import require_latest
+from glmreserve.models.exposure import ExposureModel
+from glmreserve.models.projection import require_latest
 from glmreserve.models.settlement.posterior import Posterior
 from glmreserve.models.settlement.results import PosteriorFit, Predictive, SettlementResults
 from glmreserve.models.settlement.sampler import CHAINS, sample
 from glmreserve.regression.problem import EXPOSURE_METHODS
-from glmreserve.results.simulation import Run, one_blas_thread, seed_number
+from glmreserve.results.runs import Run, one_blas_thread, replicates_array, seed_number
 from glmreserve.triangle.triangle import Triangle
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ChangingSettlementRate(Model[SettlementResults]):
+class ChangingSettlementRate(ExposureModel[SettlementResults]):
     """Meyers' Bayesian model of cumulative paid claims, whose speed of settlement may drift.
 
     ``log(C[i, j] / exposure[i])`` is normal with mean
@@ -174,21 +174,24 @@ class ChangingSettlementRate(Model[SettlementResults]):
     def _fit_with(self, seed: int | None) -> SettlementResults:
         return self.fit(seed=seed)
 
-    def fit(self, *, seed: Seed = None, draws: int = 10_000) -> SettlementResults:
+    def fit(
+        self, *, n: int | None = None, seed: Seed = None, draws: int = 10_000
+    ) -> SettlementResults:
         """Sample the posterior and the future cells.
 
         Parameters
         ----------
         seed : int or Generator, optional
             The same seed gives the same results.
-        draws : int, default 10_000
-            Number of outcomes. The chains keep a fifth as many states, and up to eight times
-            that where they mix slowly.
+        n, draws : int, default 10_000
+            Number of outcomes, by either name. The chains keep a fifth as many states, and up to
+            eight times that where they mix slowly.
 
         Returns
         -------
         SimulatedResults
             With ``r_hat``, ``ess`` and ``tables["convergence"]`` too.
         """
-        check_count("draws", draws, 2)
+        check_count("n", draws := draws if n is None else n, 2)
+        replicates_array(0, draws, 250)  # the chains are held too
         return self._finished(lambda: self._sampled(seed_number(seed), draws))

@@ -14,9 +14,8 @@ from glmreserve.errors import ConvergenceCaution, ignoring
 from glmreserve.models.settlement.posterior import Conditional, Posterior
 from glmreserve.models.settlement.sampler import CHAINS, convergence
 from glmreserve.regression.residuals import Residuals
-from glmreserve.results.base import Results
-from glmreserve.results.simulated import SimulatedResults
-from glmreserve.results.simulation import Draws, Simulator
+from glmreserve.results.base import Results, SimulatedResults
+from glmreserve.results.runs import Draws, Simulator
 from glmreserve.triangle.grid import Grid
 
 _TITLE = "Changing settlement rate"

@@ -84,11 +84,11 @@ class Structure:
             centre[count:], precision[count:] = self.scale_prior[0], self.scale_prior[1] ** -2
         return layout
 
-    def start(self, log_scale: float) -> Array:
-        """The variance parameters, with one scale for all cells unless it has a prior."""
+    def start(self, log_scale: Array | float) -> Array:
+        """The variance parameters, with the scale near `log_scale` unless it has a prior."""
         theta, rows = self.layout.centre.copy(), self.layout.scales
         if self.scale_prior is None and rows.size:
-            level = np.full(len(rows), log_scale)
+            level = np.broadcast_to(log_scale, len(rows))
             theta[len(self.terms) :] = np.linalg.lstsq(rows, level, rcond=None)[0]
         return theta
 
@@ -177,6 +177,13 @@ def _first_predictor(problem: Problem) -> Array:
     return np.log(start) - problem.offset[problem.used]
 
 
+def _first_scale(problem: Problem, weights: Array) -> Array:
+    """Its logarithm. Each segment starts from its own, so that its unit doesn't matter."""
+    own = problem.segment[problem.used]
+    medians = {k: np.median(weights[own == k]) for k in np.unique(own).tolist()}
+    return np.log(0.1 * np.array([medians[k] for k in own.tolist()]))
+
+
 def _rival_notes(problem: Problem, fit: Mixed, rivals: list[State]) -> list[str]:
     def reserve(mixed: Mixed) -> float:
         cells = problem.future & ~problem.zero
@@ -217,7 +224,7 @@ def estimate(
             layout, problem.y, problem.offset[used], response.variance(problem), _lowest(problem)
         )
         start = _first_predictor(problem)
-        theta = structure.start(np.log(0.1 * np.median(quasi.working(start).weights)))
+        theta = structure.start(_first_scale(problem, quasi.working(start).weights))
         if (settled := quasi.settled(start, theta, response.tolerance)) is None:
             raise ModelError(
                 "The fit with random terms did not converge, so there is no figure. Give them "

@@ -1,6 +1,6 @@
 """Results whose figures come from simulated future cells."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from glmreserve._lazy import sparse
-from glmreserve._text import capital, number
+from glmreserve._text import capital, listed, number
 from glmreserve._types import Array
-from glmreserve.errors import AssumptionCaution, ConvergenceCaution, ModelError, issue
+from glmreserve.errors import AssumptionCaution, ConvergenceCaution, ModelError
 from glmreserve.plots import distribution
-from glmreserve.results.base import Results
-from glmreserve.results.derived import DerivedResults, SegmentSimulator, segment_cells
 from glmreserve.results.estimate import Estimate, SimulatedEstimate, probabilities
-from glmreserve.results.experience import Reaction
-from glmreserve.results.simulation import Run, Simulator, Sums
+from glmreserve.results.figures import Figures
+from glmreserve.results.reaction import Reaction
+from glmreserve.results.runs import Run, Simulator, Sums
+from glmreserve.triangle.stack import segment_name
 from glmreserve.triangle.triangle import Triangle
 
 if TYPE_CHECKING:
@@ -31,17 +31,13 @@ def _estimates_of(sums: Sums, simulator: Simulator) -> list[Any]:
     return [SimulatedEstimate._of(samples, variance, effective) for samples, variance in pairs]
 
 
-class SimulatedResults(Results):
-    """The predictive distribution of a fit, with every member of `Results`.
-
-    `reserve` is the simulated mean, and every `Estimate` has ``samples``. Made by
-    `Results.bootstrap`.
-    """
+class Replicates(Figures):
+    """Every figure is that of a run's samples."""
 
     total: SimulatedEstimate
     _options: dict[str, Any] | None = None  #: the keywords of `bootstrap` that made it
 
-    def __init__(self, fit: Results, run: Run) -> None:
+    def __init__(self, fit: Figures, run: Run) -> None:
         self._fit, self._run, self._grid = fit, run, fit._grid
         self._case, self._is_earned, self._volumes = fit._case, fit._is_earned, fit._volumes
         self._title = f"{fit._title}, simulated" if run.simulator.refits else fit._title
@@ -60,7 +56,7 @@ class SimulatedResults(Results):
             vars(self)["_by_group"] = grouped
         notes = [*fit._notes, *run.simulator.notes, *self._distortions()]
         super().__init__(
-            fit.model, fit._grid, fit._grid.filled(sums.cell_means, fit._fitted), notes
+            fit._model, fit._grid, fit._grid.filled(sums.cell_means, fit._fitted), notes
         )
 
     def _groups(self) -> Any:
@@ -74,6 +70,18 @@ class SimulatedResults(Results):
             parts.append((self._stack.owner[rows], each, each * 0 + 1.0, len(self.segments)))
         blocks = [sparse.csr_array((x, (i, j)), shape=(n, len(each))) for i, j, x, n in parts]
         return sparse.csr_array(sparse.vstack(blocks))
+
+    def _biased_segments(self) -> list[str]:
+        """One segment's bias can hide in the total."""
+        pairs = zip(self.segments, self._by_segment, self._stack.ahead.values(), strict=True)
+        names = [
+            segment_name(name)
+            for name, e, cells in pairs
+            if abs(e.mean - (fitted := self._fit._mean[cells].sum())) - 3 * e.se / self._run.n**0.5
+            > 0.1 * max(abs(fitted), e.se)
+        ]
+        text = f"The refit is biased in {listed(names, 3)}: rely on the fit's mean there."
+        return [ConvergenceCaution(text)] if names else []
 
     def _distortions(self) -> list[str]:
         total, run = self.total, self._run
@@ -91,6 +99,7 @@ class SimulatedResults(Results):
         if self.floored_share:
             text = f"{self.floored_share:.2%} of the pseudo-increments were cut at zero. {against}"
             cure = ' Flooring biases upward: residuals="parametric" needs none.'
+            cure = " Flooring biases upward: rely on the fit's mean." if self.segments else cure
             notes.append(
                 AssumptionCaution(text + cure) if beyond_noise > 0.02 * abs(fitted) else text
             )
@@ -104,6 +113,8 @@ class SimulatedResults(Results):
                     f"{against} The refit is biased on these data: rely on the fit's mean."
                 )
             )
+        if self.segments and run.simulator.refits and run.simulator.biased:
+            notes += self._biased_segments()
         squares, few = (total.samples - total.mean) ** 2, max(2, run.n // 500)
         if len(squares) >= 100 and total.se > 1e-9 * abs(total.mean):
             share = np.partition(squares, -few)[-few:].sum() / squares.sum()
@@ -144,14 +155,6 @@ class SimulatedResults(Results):
     def _by_segment(self) -> list[Estimate]:
         return self._by_group[-len(self._stack.parts) :]
 
-    def _segment(self, name: Any) -> Results:
-        """The same replicates."""
-        fit, cells = self._fit[name], segment_cells(self._stack, name)
-        simulator = SegmentSimulator(self._run.simulator, cells, None)
-        simulated = SimulatedResults(fit, self._run.mapped(simulator, cells.draws, fit._mean))
-        simulated._options = self._options
-        return simulated
-
     @cached_property
     def next_period(self) -> Estimate:
         """The next diagonal, as an `Estimate`."""
@@ -163,11 +166,6 @@ class SimulatedResults(Results):
     def reserve(self) -> float:
         """The mean of the simulated reserves."""
         return self.total.mean
-
-    @property
-    def fit(self) -> Results:
-        """The fit that was simulated."""
-        return self._fit
 
     @property
     def triangle(self) -> Triangle:
@@ -235,10 +233,6 @@ class SimulatedResults(Results):
     def _simulator(self) -> Simulator:
         return self._run.simulator
 
-    def bootstrap(self, n: int = 10_000, **options: Any) -> "SimulatedResults":
-        """Simulate the same fit afresh. See `Results.bootstrap`."""
-        return self._fit.bootstrap(n, **options)
-
     def _table(self) -> pd.DataFrame:
         return self._fit._table()
 
@@ -255,17 +249,6 @@ class SimulatedResults(Results):
             quantiles[rows[block]] = np.quantile(samples, q, axis=1).T if len(block) else 0.0
         return se, quantiles
 
-    def _again(self, model: Any, seed: int | None = None) -> Results:
-        return self._fit._again(model, self.seed)
-
-    @property
-    def _judged(self) -> Results:
-        return self._fit._judged
-
-    @property
-    def _unviewed(self) -> Results:
-        return self if self._fit._unviewed is self._fit else self._fit._unviewed
-
     def _steps(self) -> list[tuple[str, dict[str, Any]]]:
         own = [] if self._options is None else [("bootstrap", {**self._options, "seed": self.seed})]
         return [*self._fit._steps(), *own]
@@ -273,22 +256,11 @@ class SimulatedResults(Results):
     def _beside(self) -> pd.DataFrame | None:
         return self._fit._beside()
 
-    def _weighted_fits(self) -> list[tuple[Results, Array]] | None:
+    def _weighted_fits(self) -> list[tuple[Any, Array]] | None:
         return self._fit._weighted_fits()
 
     def _reaction(self) -> Reaction:
         return self._fit._reaction()
-
-    def _derived(self, make: "Callable[[Results], DerivedResults]") -> "SimulatedResults":
-        """The same replicates, mapped as the fit is."""
-        with np.errstate(all="ignore"):
-            fit = make(self._fit)
-            run = self._run.mapped(fit._mapped(self._run.simulator), fit._cells.draws, fit._mean)
-            simulated = SimulatedResults(fit, run)
-        simulated._options = self._options
-        said = (*self._fit._notes, *fit.triangle._notes)
-        issue(note for note in fit._notes if note not in said)
-        return simulated
 
     def _shares(self) -> Array:
         return self._fit._shares()

@@ -1,8 +1,8 @@
 """Results made of other results: a reserve's earned part, and an incurred fit's unpaid."""
 
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass, replace
-from typing import Any
+from dataclasses import astuple, replace
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,117 +12,17 @@ from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import AssumptionCaution, DataError, ModelError, about
 from glmreserve.regression.decay import decaying_shares
-from glmreserve.regression.matrices import Matrix
 from glmreserve.regression.ratios import fit_ratios, shares_of
-from glmreserve.regression.residuals import Residuals
-from glmreserve.results.base import Results
-from glmreserve.results.experience import Reaction
-from glmreserve.results.simulation import Draws, Simulator
+from glmreserve.results.base import MappedResults, Results
+from glmreserve.results.cell_maps import CellMap, within_origins
+from glmreserve.results.core import for_each_segment
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.pairs import case_reserves, require_same_origins
-from glmreserve.triangle.stack import Stack, segment_name, stacked
+from glmreserve.triangle.stack import segment_name, stacked
 from glmreserve.triangle.triangle import Triangle
 
-
-@dataclass(frozen=True, eq=False)
-class CellMap:
-    """New future cells from old ones: ``spread @ (gather @ cells) + shift``."""
-
-    gather: Matrix
-    spread: Matrix
-    shift: Array
-
-    def __call__(self, cells: Array) -> Array:
-        """Map one value per cell, or a column of them for each replicate."""
-        return ((self.spread @ (self.gather @ cells)).T + self.shift).T
-
-    def weights(self, weights: Array) -> Array:
-        """The weights on the old cells that give the same sums, but for the shift."""
-        return (weights @ self.spread) @ self.gather
-
-    def draws(self, draws: Draws) -> Draws:
-        """Map replicates."""
-        return replace(draws, means=self(draws.means), outcomes=self(draws.outcomes))
-
-
-class MappedSimulator(Simulator):
-    """Another simulator's replicates, under a `CellMap`."""
-
-    def __init__(self, source: Simulator, cells: CellMap, pattern: Array | None) -> None:
-        for name in (
-            "description",
-            "names",
-            "size",
-            "pseudo_cells",
-            "notes",
-            "failure",
-            "refits",
-            "biased",
-            "caveat",
-        ):
-            setattr(self, name, getattr(source, name))
-        self._source, self._cells, self._pattern = source, cells, pattern
-
-    def draw(self, rng: np.random.Generator, count: int) -> Draws:
-        """Simulate `count` replicates."""
-        return self._cells.draws(self._source.draw(rng, count))
-
-    def effective(self, n: int) -> float:
-        """As for the source."""
-        return self._source.effective(n)
-
-    def coefficients(self, solution: Array) -> Array:
-        """Those of the source."""
-        return self._source.coefficients(solution)
-
-    def shares(self, solution: Array) -> Array | None:
-        """The source's, unless the cells have a pattern of their own."""
-        if self._pattern is None:
-            return self._source.shares(solution)
-        return np.tile(self._pattern[:, None], solution.shape[1])
-
-
-class MappedResults(Results):
-    """Results whose future cells are a linear function of another fit's."""
-
-    _source: Results
-    _cells: CellMap
-    _triangle: Triangle
-    _pattern: Array | None = None
-
-    @property
-    def triangle(self) -> Triangle:
-        """The triangle whose future cells are forecast."""
-        return self._triangle
-
-    @property
-    def regression(self) -> Any:
-        """The regression of the fit that these results are made of."""
-        return self._source.regression
-
-    @property
-    def params(self) -> pd.Series:
-        """The coefficients of the fit that these results are made of."""
-        return self._source.params
-
-    def _variances(self, weights: Array) -> tuple[Array, Array]:
-        return self._source._variances(self._cells.weights(weights))
-
-    def _mapped(self, simulator: Simulator) -> Simulator:
-        return MappedSimulator(simulator, self._cells, self._pattern)
-
-    def _simulate_with(self, options: dict[str, Any]) -> Simulator:
-        return self._mapped(self._source._simulate_with(options))
-
-    def _simulator(self) -> Simulator:
-        return self._simulate_with({})
-
-    @property
-    def _caveat(self) -> str:
-        return self._source._caveat
-
-    def _facts(self) -> dict[str, str]:
-        return self._source._facts()
+#: A paid triangle or a fit of one, or for a book one of those for each segment.
+Paid: TypeAlias = Triangle | Results | Mapping[Any, Triangle | Results]
 
 
 class DerivedResults(MappedResults):
@@ -188,76 +88,6 @@ class DerivedResults(MappedResults):
         return self._source._working()
 
 
-class SegmentSimulator(MappedSimulator):
-    """One segment's part of a book's replicates."""
-
-    def shares(self, solution: Array) -> None:
-        """None, as the source's are the whole book's."""
-
-
-def segment_cells(stack: Stack, name: Any) -> CellMap:
-    """What picks a segment's future cells from the book's."""
-    picks = sparse.csr_array(sparse.identity(len(stack.due), format="csr")[stack.ahead[name]])
-    count = picks.shape[0]
-    return CellMap(picks, sparse.csr_array(sparse.identity(count)), np.zeros(count))
-
-
-class SegmentResults(MappedResults):
-    """One segment, in a model of the whole book."""
-
-    def __init__(self, source: Results, name: Any) -> None:
-        stack, model = source._stack, source.model._of_segment(name)
-        self._source, self._name, self._cells = source, name, segment_cells(stack, name)
-        self._triangle, self._title = model.triangle, f"{source._title}: {segment_name(name)}"
-        self._volumes, fitted = (
-            source._volumes[stack.rows[name]],
-            stack.part_of(name, source._fitted),
-        )
-        others = tuple(f"{segment_name(x)}: " for x in stack.parts)
-        own = f"{segment_name(name)}: "
-        said = (*model.triangle._notes, *stack.parts[name].notes())
-        notes = [
-            x
-            for x in source._notes
-            if not x.startswith(others) or (x.startswith(own) and x[len(own) :] not in said)
-        ]
-        super().__init__(model, stack.parts[name], fitted, notes)
-
-    def _steps(self) -> list[tuple[str, dict[str, Any]]]:
-        return [*self._source._steps(), ("segment", {"name": self._name})]
-
-    def _mapped(self, simulator: Simulator) -> Simulator:
-        return SegmentSimulator(simulator, self._cells, None)
-
-    def _residuals(self) -> dict[str, Residuals]:
-        return self._source._residuals_of(self._name)
-
-    def _past_variances(self) -> Array:
-        return self._source._stack.part_of(self._name, self._source._past_variances())
-
-    def _law(self) -> tuple[str, Array | float]:
-        return self._source._law()
-
-    def _reaction(self) -> Reaction:
-        whole, stack = self._source._reaction(), self._source._stack
-        credibility = np.broadcast_to(whole.credibility, len(stack.owner))[stack.rows[self._name]]
-        return replace(whole, credibility=credibility.copy())
-
-    def _table(self) -> pd.DataFrame:
-        places = self._source._stack.places(self._name)
-        return self._source._table().iloc[places].reset_index(drop=True)
-
-    def _shares(self) -> Array:
-        return self._source._shares_of(self._name)
-
-
-def within_origins(grid: Grid, sizes: Array) -> Array:
-    """Each future cell's share of its origin's `sizes`. If all are zero, the first has it all."""
-    rows, cols = grid.future_cells
-    totals = np.bincount(rows, sizes, grid.shape[0])[rows]
-    return np.where(totals > 0, sizes / np.where(totals > 0, totals, 1.0), cols == grid.ages[rows])
-
-
 def _require_latest(grid: Grid, needed: Array, what: str) -> None:
     if (unknown := needed & np.isnan(grid.latest)).any():
         raise DataError(
@@ -310,20 +140,6 @@ def _paid_pattern(paid: Triangle | Results) -> tuple[Triangle, Grid, Array, list
     return triangle, grid, shares, notes
 
 
-def for_each_segment(fit: Results, given: Any, what: str) -> dict[Any, Any]:
-    """One of `given` for each segment of a book."""
-    if isinstance(given, Triangle) and isinstance(given._grid, Stack):
-        given = {name: Triangle._of(x) for name, x in given._grid.parts.items()}
-    elif isinstance(given, Results) and given.segments:
-        given = {name: given[name] for name in given.segments}
-    if lacking := [x for x in fit.segments if not isinstance(given, Mapping) or x not in given]:
-        raise DataError(
-            f"Give {what} of each segment by name, in a dict or a Portfolio. There is none for "
-            f"{listed(map(segment_name, lacking), 3)}."
-        )
-    return {name: given[name] for name in fit.segments}
-
-
 def _unpaid_book(fit: Results, paid: Any) -> DerivedResults:
     paid, stack = for_each_segment(fit, paid, "the paid triangle"), fit._stack
     views = [unpaid(fit[name], paid[name]) for name in paid]
@@ -344,7 +160,7 @@ def _unpaid_book(fit: Results, paid: Any) -> DerivedResults:
     return DerivedResults(fit, cells, paid, (triangle, grid, pattern, case), notes)
 
 
-def unpaid(fit: Results, paid: Any) -> DerivedResults:
+def unpaid(fit: Results, paid: Paid) -> DerivedResults:
     """Each origin's ultimate less what is paid, spread over the paid pattern."""
     if fit.segments:
         return _unpaid_book(fit, paid)

@@ -12,6 +12,7 @@ from glmreserve._text import listed
 from glmreserve._types import LabelValues
 from glmreserve.errors import DataError, Doubt, check_choice, check_count, issue
 from glmreserve.io.columns import with_joined_periods
+from glmreserve.io.findings import Parsed, Reading
 from glmreserve.io.locate import Block, find_tables, text_of
 from glmreserve.io.long import parse_long
 from glmreserve.io.plausibility import (
@@ -21,7 +22,6 @@ from glmreserve.io.plausibility import (
     with_plain_labels,
     without_filling,
 )
-from glmreserve.io.reading import Parsed, Reading
 from glmreserve.io.source import Source, read_sheets
 from glmreserve.io.wide import parse_wide
 from glmreserve.triangle.draft import Draft

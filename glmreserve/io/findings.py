@@ -154,7 +154,8 @@ def keys_of(block: Block, rows: Array, columns: list[int], reading: Reading) -> 
         codes, found = pd.factorize(block.body.cells[rows, k])
         texts = [text_of(x) for x in found]
         blank = np.array([not x for x in texts])[codes]
-        if blank.any() and not blank[0]:  # merged cells, or a pivot table
+        # Merged cells and pivot tables leave such gaps. In Parquet one is a missing value.
+        if blank.any() and not blank[0] and "format" not in block.body.facts:
             codes = codes[np.maximum.accumulate(np.arange(len(codes)) * ~blank)]
             reading.warn(
                 f"Column {name!r} is empty in row {listed(block.body.lines[rows[blank]], 3)}, and "
