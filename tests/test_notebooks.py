@@ -1,3 +1,4 @@
+import re
 import shutil
 from pathlib import Path
 
@@ -5,13 +6,15 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
+import glmreserve as gr
+
 FOLDER = Path(__file__).parent.parent / "notebooks"
 
 
 def stray_warnings(notebook):
     outputs = [out for cell in notebook.cells for out in cell.get("outputs", [])]
     text = "".join(out.get("text", "") for out in outputs if out.get("name") == "stderr")
-    return [x for x in text.splitlines() if "Warning" in x and "ReservingWarning" not in x]
+    return [name for name in re.findall(r"\w*Warning", text) if name not in gr.__all__]
 
 
 @pytest.mark.parametrize("path", sorted(FOLDER.glob("*.ipynb")), ids=lambda path: path.stem)

@@ -7,12 +7,12 @@ from typing import Any, Literal, get_args
 
 import pandas as pd
 
+from glmreserve.analysis.stability import stability
 from glmreserve.app.page.markup import picture
 from glmreserve.app.page.parts import is_selection
 from glmreserve.errors import DataCaution, ModelError, ReservingError, about
 from glmreserve.inner import inner
 from glmreserve.plots import comparison
-from glmreserve.plots.comparison import stability
 from glmreserve.results.base import Results, SimulatedResults
 from glmreserve.results.progress import steps
 
