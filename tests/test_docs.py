@@ -40,7 +40,7 @@ def test_pages(page, tmp_path, monkeypatch):
 
 
 def test_links_lead_somewhere():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("notebooks/*.ipynb")]:
+    for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("notebooks/*.ipynb")]:
         for path, anchor in re.findall(
             r"\]\((?!http)([\w./]+)#?([\w-]*)\)", page.read_text("utf-8")
         ):
@@ -54,3 +54,8 @@ def test_links_lead_somewhere():
                     page.name,
                     anchor,
                 )
+
+
+def test_the_reference_lists_every_public_name():
+    listed = set((ROOT / "docs/reference.rst").read_text("utf-8").split())
+    assert set(gr.__all__) - listed == {"Mack", "Clark", "datasets"}

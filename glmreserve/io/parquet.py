@@ -37,7 +37,7 @@ def parquet_sheet(data: bytes) -> Sheet:
         import pyarrow.parquet
     except ImportError:
         raise DataError(
-            'A Parquet file needs pyarrow. Install it with pip install "glmreserve[parquet]".'
+            "A Parquet file needs pyarrow. Install it with pip install pyarrow."
         ) from None
     try:
         about = (file := pyarrow.parquet.ParquetFile(pyarrow.BufferReader(data))).metadata

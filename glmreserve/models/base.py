@@ -180,7 +180,7 @@ class Model(OptionReader, Generic[R]):
 
     def _unsaid(self, notes: Iterable[str]) -> list[str]:
         """Those of a fit's notes that weren't issued when its data were built."""
-        said = set(self._triangle._notes)
+        said = {note for x in (self._triangle, *self._triangles()) for note in x._notes}
         return [note for note in notes if note not in said]
 
     def _refusal(self, error: ReservingError) -> ReservingError:

@@ -58,7 +58,8 @@ def fan(bands: pd.DataFrame, title: str, ax: "Axes | None" = None) -> "Axes":
         low, high = FAN[k], FAN[-1 - k]
         ax.fill_between(x, bands[low], bands[high], color=colour, lw=0, label=f"{high - low:.0%}")
     ax.plot(x, bands[0.5], color=style.BLUE, label="Median")
-    ax.legend(frameon=False, fontsize=9, loc="lower right")
+    falls = -bands.min(axis=None) > bands.max(axis=None)
+    ax.legend(frameon=False, fontsize=9, loc="lower left" if falls else "upper left")
     style.labelled(ax.xaxis, bands.index, 75)
     style.amounts(ax.yaxis)
     return style.finish(ax, title, str(bands.index.name), "Cumulative amount")

@@ -1,5 +1,7 @@
 """The Munich chain ladder and the paid-incurred chain, against their papers' own recursions."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -143,3 +145,14 @@ def test_what_is_still_open_at_the_end_is_flagged(model):
 
 def test_macks_sigma_is_not_taken_for_that_of_a_logarithm():
     assert "not Mack's sigma" in said(gr.PaidIncurredChain(*pair(), last_sigma=1.5).fit)[1]
+
+
+@pytest.mark.parametrize("model", [gr.RandomEffects, gr.MunichChainLadder, gr.PaidIncurredChain])
+def test_a_warning_from_reading_either_triangle_is_not_issued_again(model):
+    claims = Path(__file__).parents[2] / "notebooks/data/simulated_claims.csv"
+    read = [
+        said(gr.read_triangle, claims, value=x, as_of="2024-12-31") for x in ("paid", "incurred")
+    ]
+    assert all("are left out" in text for _, text in read)
+    fit, text = said(model(*(tri for tri, _ in read)).fit)
+    assert "are left out" not in text and "are left out" in fit.warnings[0]
