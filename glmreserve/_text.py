@@ -3,7 +3,6 @@
 import datetime as dt
 import math
 from collections.abc import Iterable
-from typing import Any
 
 
 def decimals_for(size: float) -> int:
@@ -22,7 +21,7 @@ def number(value: float) -> str:
     return f"{value:,.{2 if abs(value) < 1e5 else 0}f}".removesuffix(".00")
 
 
-def label(value: Any) -> str:
+def label(value: object) -> str:
     """A user's label, without the midnight that dates carry."""
     return value.date().isoformat() if isinstance(value, dt.datetime) else str(value)
 
@@ -32,7 +31,7 @@ def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def listed(items: Iterable[Any], most: int = 6, *, last: str = "and") -> str:
+def listed(items: Iterable[object], most: int = 6, *, last: str = "and") -> str:
     """Join items as prose, and count those past `most`."""
     names = [label(item) for item in items]
     separator = "; " if any("," in name for name in names) else ", "

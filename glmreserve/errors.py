@@ -168,7 +168,7 @@ def issue(notes: Iterable[str]) -> None:
 
 
 def check_choice(
-    name: str, value: Any, choices: Collection[Any], error: type[ReservingError] = ModelError
+    name: str, value: object, choices: Collection[object], error: type[ReservingError] = ModelError
 ) -> None:
     """Refuse a value that isn't one of `choices`."""
     if not (value is None or isinstance(value, str)) or value not in choices:
@@ -184,7 +184,12 @@ def check_count(name: str, value: Any, least: int = 0) -> None:
 
 
 def check_number(
-    name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, strict: bool = False
+    name: str,
+    value: object,
+    low: float = -math.inf,
+    high: float = math.inf,
+    *,
+    strict: bool = False,
 ) -> None:
     """Refuse a value that isn't a finite number from `low` to `high` (between, if `strict`)."""
     x = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
@@ -203,7 +208,7 @@ def check_number(
     )
 
 
-def check_bounds(name: str, value: Any, least: float, most: float) -> None:
+def check_bounds(name: str, value: object, least: float, most: float) -> None:
     """Refuse anything but a pair of numbers in order, from `least` to `most`."""
     if isinstance(value, str) or not isinstance(value, Collection) or len(value) != 2:
         raise ModelError(f"{name} must be a pair of numbers, the lower first, not {value!r}.")

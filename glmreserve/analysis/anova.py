@@ -1,6 +1,6 @@
 """Nested formulas, tested on their deviances."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -37,7 +37,7 @@ def _by_name(fits: tuple[Any, ...]) -> dict[Any, Any]:
     return dict(sorted(named.items(), key=lambda item: _size(item[1])))
 
 
-def _refuse_unlike(name: Any, fit: FormulaResults, largest: FormulaResults) -> None:
+def _refuse_unlike(name: Hashable, fit: FormulaResults, largest: FormulaResults) -> None:
     ours, theirs = problem_of(fit), problem_of(largest)
     if type(fit) is not type(largest) or getattr(fit, "power", 0) != getattr(largest, "power", 0):
         raise ModelError(

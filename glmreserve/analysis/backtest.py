@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from glmreserve._text import listed
-from glmreserve._types import Array, Seed
+from glmreserve._types import Array, Seed, When
 from glmreserve.analysis.factory import Factory
 from glmreserve.analysis.fitting import (
     Bootstrap,
+    ModelFactory,
     bootstrap_options,
     fitted,
     later_amounts,
@@ -23,7 +24,9 @@ from glmreserve.analysis.portfolio import Portfolio, each_segment
 from glmreserve.analysis.portfolio_results import failure_notes
 from glmreserve.errors import DataCaution, DataError, ModelError, check_choice, issue
 from glmreserve.inner import inner
+from glmreserve.models.base import Model
 from glmreserve.plots import comparison
+from glmreserve.results.base import Results
 from glmreserve.results.estimate import Estimate, SimulatedEstimate, probabilities
 from glmreserve.results.runs import seed_for, seed_number
 from glmreserve.results.summary import Summarised, Summary, Table
@@ -57,11 +60,11 @@ def _crps(estimate: Estimate, outcome: float) -> float:
 
 def _score(
     factory: Factory,
-    as_of: Any,
+    as_of: When,
     on: str,
     options: dict[str, Any] | None,
     seed: int,
-    name: Any,
+    name: Hashable,
     given: tuple[Triangle, ...],
 ) -> list[Any]:
     triangle, seed = given[0], seed_for(seed, name)
@@ -243,7 +246,7 @@ class Backtest(Summarised):
 
 def backtest(
     portfolio: Mapping[Any, Triangle],
-    model_factory: Callable[..., Any],
+    model_factory: Callable[..., Model[Results] | Results],
     *,
     as_of: Any,
     on: Literal["ultimate", "reserve"] = "ultimate",
@@ -252,7 +255,7 @@ def backtest(
     n_jobs: int = 1,
     executor: Executor | None = None,
     progress: bool = True,
-    baseline: Callable[[Triangle], Any] | None = None,
+    baseline: ModelFactory | None = None,
     incurred: Mapping[Any, Triangle] | None = None,
 ) -> Backtest:
     """Cut each triangle at a valuation, fit it, and score the forecast against what happened.

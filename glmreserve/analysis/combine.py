@@ -47,6 +47,6 @@ def combine(
     return model.fit()
 
 
-def as_results(given: Any) -> Any:
+def as_results(given: object) -> Any:
     """A portfolio's table as one book of independent segments. All else stays as it is."""
     return combine(given) if isinstance(given, PortfolioResults) else given

@@ -1,6 +1,6 @@
 """Models against each other, on diagonals that none of them has seen."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -112,7 +112,7 @@ class CrossValidation(Summarised):
         return comparison.cross_validation(self.scores().dropna(subset="crps"), ratios)
 
 
-def _model_of(name: Any, given: Any) -> tuple[Model[Results], dict[str, Any] | None]:
+def _model_of(name: Hashable, given: object) -> tuple[Model[Results], dict[str, Any] | None]:
     """The model, and the options of the bootstrap where one was given."""
     if isinstance(given, Results):
         return given.model, inner(given).options

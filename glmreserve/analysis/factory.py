@@ -16,7 +16,7 @@ _DEPTH = 6
 _LIBRARIES = ("glmreserve", "numpy", "pandas", "scipy", "statsmodels", "patsy")
 
 
-def _gather(thing: Any, texts: set[str], functions: list[FunctionType], depth: int = 0) -> None:
+def _gather(thing: object, texts: set[str], functions: list[FunctionType], depth: int = 0) -> None:
     """Find the texts that a callable may pass as formulas, and the functions that may pass them."""
     parts: list[Any] = []
     if isinstance(thing, str):

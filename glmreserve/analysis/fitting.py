@@ -1,6 +1,6 @@
 """Fitting many models in one call: their seeds, and their optional bootstrap."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,7 +12,9 @@ from glmreserve.models.base import Model
 from glmreserve.results.base import Results
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.stack import rows_within
+from glmreserve.triangle.triangle import Triangle
 
+ModelFactory: TypeAlias = Callable[[Triangle], Model[Results] | Results]
 #: A number of replicates, or the keywords of `Results.bootstrap`.
 Bootstrap: TypeAlias = int | Mapping[str, Any] | None
 
@@ -29,7 +31,7 @@ def bootstrap_options(bootstrap: Bootstrap) -> dict[str, Any] | None:
     return {"n": bootstrap}
 
 
-def fitted(model: Any, options: dict[str, Any] | None, seed: int) -> Results:
+def fitted(model: Model[Results] | Results, options: dict[str, Any] | None, seed: int) -> Results:
     """The results of a model or of a fit, simulated if there are `options`."""
     fit = inner(model).fit_with(seed) if isinstance(model, Model) else model
     if not isinstance(fit, Results):

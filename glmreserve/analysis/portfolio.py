@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from glmreserve._text import listed
-from glmreserve._types import LabelValues, Seed
+from glmreserve._types import LabelValues, Seed, When
 from glmreserve.analysis.factory import Factory
-from glmreserve.analysis.fitting import Bootstrap, bootstrap_options
+from glmreserve.analysis.fitting import Bootstrap, ModelFactory, bootstrap_options
 from glmreserve.analysis.parallel import Task, one_by_one, run_each
 from glmreserve.analysis.portfolio_fits import Plan
 from glmreserve.analysis.portfolio_results import PortfolioResults, results_table
@@ -188,7 +188,7 @@ class Portfolio(Mapping[Any, Triangle]):
         dates = {k: x for k, x in given.arguments.items() if k not in ("df", "exposure", *columns)}
         whole = Payments.of(df, Options(cumulative=False, **dates), **columns).dated()
 
-        def segment(name: Any) -> Triangle:
+        def segment(name: Hashable) -> Triangle:
             return triangle_on(whole.taken(groups[name]).draft(volumes.get(name)).settled())
 
         segments = {name: attempt(partial(segment, name)) for name in groups}
@@ -244,7 +244,7 @@ class Portfolio(Mapping[Any, Triangle]):
         live = [x.grid for x in drafts.values() if np.nan_to_num(x.grid.incremental).any()]
         filled = all(without_filling(g, reading.cumulative) is not g for g in live)
 
-        def segment(name: Any) -> Triangle:
+        def segment(name: Hashable) -> Triangle:
             draft = drafts.get(name) or parsed.build(parsed.frame.take(groups[name]))
             return read.triangle_of(reading, read.finish(reading, parsed, draft, filled=filled))
 
@@ -263,7 +263,7 @@ class Portfolio(Mapping[Any, Triangle]):
         """How the file was read. Empty if built in Python."""
         return dict(self._source)
 
-    def as_of(self, valuation: Any) -> Self:
+    def as_of(self, valuation: When) -> Self:
         """Every triangle as it stood at a valuation.
 
         Parameters
@@ -289,7 +289,7 @@ class Portfolio(Mapping[Any, Triangle]):
 
     def fit(
         self,
-        model_factory: Callable[[Triangle], Any] | Mapping[Any, Callable[[Triangle], Any]],
+        model_factory: ModelFactory | Mapping[Any, ModelFactory],
         *,
         bootstrap: Bootstrap = None,
         seed: Seed = None,
@@ -344,7 +344,7 @@ class Portfolio(Mapping[Any, Triangle]):
         made = {key: Factory(x) for key, x in {id(x): x for x in given.values()}.items()}
         return {name: made[id(x)] for name, x in given.items()}
 
-    def __getitem__(self, name: Any) -> Triangle:
+    def __getitem__(self, name: Hashable) -> Triangle:
         segment = self._segments[name]
         if isinstance(segment, str):
             raise KeyError(f"{name} gives no triangle. {segment}")

@@ -1,7 +1,7 @@
 """Fitting the segments of a portfolio, as one batch where their model allows."""
 
 import pickle
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -91,7 +91,7 @@ def _fit_batch(
     made = one_by_one(lambda _, item: [item[0](item[1])], batch)
     models = _together([_Failed(x) if isinstance(x, str) else x[0] for x in made])
 
-    def kept(name: Any, model: Any) -> Any:
+    def kept(name: Hashable, model: Any) -> Any:
         if isinstance(model, _Failed):
             return str(model)
         done = options is None and isinstance(model, Results)

@@ -1,7 +1,7 @@
 """The table of a portfolio's fits."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -85,7 +85,9 @@ class PortfolioResults(Table):
                 )
         return fits
 
-    def total(self, correlation: float | pd.DataFrame = 0.0, *, segments: Any = None) -> Estimate:
+    def total(
+        self, correlation: float | pd.DataFrame = 0.0, *, segments: Iterable[Hashable] | None = None
+    ) -> Estimate:
         """The reserve of all segments that were fitted.
 
         Parameters

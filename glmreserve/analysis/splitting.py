@@ -14,7 +14,7 @@ from glmreserve.triangle.triangle import Triangle
 from glmreserve.triangle.vocabulary import mentions, says_kind
 
 
-def levels_of(by: Any) -> list[Any]:
+def levels_of(by: object) -> list[Any]:
     """A name, or a choice of columns, as a list."""
     return list(by) if isinstance(by, list | tuple) else [by]
 
@@ -39,19 +39,19 @@ def rows_by_name(keys: pd.DataFrame) -> dict[Any, Any]:
     return dict(zip(names, found, strict=True))
 
 
-def words_in(names: Collection[Any]) -> set[Any]:
+def words_in(names: Collection[Hashable]) -> set[Any]:
     """The parts of the names that are text. Looking at each once is quick."""
     return {part for x in names for part in levels_of(x) if isinstance(part, str)}
 
 
-def rows_by_columns(df: pd.DataFrame, by: Any) -> dict[Any, Any]:
+def rows_by_columns(df: pd.DataFrame, by: object) -> dict[Any, Any]:
     """The rows of each segment, after checking that the columns are there."""
     for name in levels_of(by):
         column_of(df, name, "by")
     return rows_by_name(df[levels_of(by)])
 
 
-def is_an_option(column: Any, options: Mapping[str, Any]) -> bool:
+def is_an_option(column: Hashable, options: Mapping[str, Any]) -> bool:
     """Whether any keyword names a column."""
     return any(
         isinstance(y, Hashable) and y == column for x in options.values() for y in levels_of(x)
@@ -66,14 +66,14 @@ def exposure_by_segment(exposure: Any) -> Mapping[Any, Any]:
     return {} if exposure is None else dict(exposure)
 
 
-def likely_totals(names: Collection[Any]) -> list[Any]:
+def likely_totals(names: Collection[Hashable]) -> list[Any]:
     """The segments that look like sums of the others."""
     words = {part for part in words_in(names) if mentions(part, "total")}
     found = [x for x in names if words and not words.isdisjoint(levels_of(x))]
     return found if len(found) < len(names) else []
 
 
-def name_notes(names: Collection[Any]) -> list[str]:
+def name_notes(names: Collection[Hashable]) -> list[str]:
     """Warn of a total among the segments, and of names that differ only in case."""
     notes: list[str] = []
     if totals := likely_totals(names):
@@ -91,7 +91,7 @@ def name_notes(names: Collection[Any]) -> list[str]:
     return notes
 
 
-def with_kind(name: Any, segment: Triangle | str) -> Triangle | str:
+def with_kind(name: Hashable, segment: Triangle | str) -> Triangle | str:
     """A segment named "incurred" is so."""
     if isinstance(segment, str) or segment.kind or not (kind := says_kind(*levels_of(name))):
         return segment

@@ -14,18 +14,9 @@ _SWITCHES = {
     "dayfirst=False": "--monthfirst",
     "exposure=False": "--no-exposure",
 }
-# Advice that only Python can follow, or that the command follows in another way.
-_CALLS = {
-    r", or (?:with )?to_grain\([^)]*\),?": "",
-    r"use earned\(\)": "use glmreserve fit --earned",
-    r"Portfolio\.from_file and ": "glmreserve fit ",
-    r"by=\[('[^']*'), ('[^']*')\]": r"--by \1 --by \2",
-    r'Use method="normal", or a bootstrap': "Use --bootstrap",
-    r"Check it with plot_tail\(\), end it sooner with Tail\(curve, until=\),": "Check it,",
-    r"See plot_terms\(\), and use": "Use",
-    r", or pass exposure= a Series": "",
-    r"Build it with exposure=": "Read a file with a column of them, named by exposure=",
-}
+_CALLS = {"earned()": "glmreserve fit --earned", "Portfolio.from_file and": "glmreserve fit"}
+# Advice that only Python can follow stands in a sentence of its own, which the command leaves out.
+_PYTHON_ONLY = re.compile(r" In Python, .*?\.(?= |$)")
 _SIMULATION = ("method", "residuals", "process", "negative", "prior_cv")
 
 
@@ -49,9 +40,10 @@ def in_flags(text: str) -> str:
             return f"--{'bootstrap-' * (name in _SIMULATION)}option {found[0]}"
         return found[0]
 
-    said = str(text)
+    said = _PYTHON_ONLY.sub("", text)
+    said = re.sub(r"by=\[('[^']*'), ('[^']*')\]", r"by=\1 by=\2", said)  # a flag is repeated
     for python, words in _CALLS.items():
-        said = re.sub(python, words, said)
+        said = re.sub(rf"(use|with) {re.escape(python)}", rf"\1 {words}", said)
     # What stands within a call's brackets, or within a quoted formula, stays as it is.
     pattern = r"""\b\w+\([^()]*\)|(?<![\w(.-])(\w+)=(?!=)(True|False|"[^"]*"|'[^']*'|)"""
     return type(text)(re.sub(pattern, lambda found: flag(found) if found[1] else found[0], said))

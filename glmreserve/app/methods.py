@@ -1,10 +1,10 @@
 """The set of methods that a triangle allows."""
 
-from typing import Any
-
+from glmreserve._types import LabelValues
 from glmreserve.analysis.fitting import fitted
 from glmreserve.errors import DataCaution, ModelError, ReservingError, quietly
 from glmreserve.inner import inner
+from glmreserve.models.base import Model
 from glmreserve.models.chain_ladder.model import ChainLadder
 from glmreserve.models.exposure import ExposureModel
 from glmreserve.models.glm.model import GLM
@@ -32,14 +32,14 @@ def standard_fits(
     triangle: Triangle,
     n: int,
     seed: int,
-    loss_ratio: Any = None,
+    loss_ratio: LabelValues | None = None,
     full_exposure: bool = False,
     incurred: Triangle | None = None,
 ) -> tuple[dict[str, Results], dict[str, str]]:
     """Each method that suits the data, with `n` replicates where it needs them, and refusals."""
     odp = GLM(triangle)
     hoerl = "C(origin) + dev + np.log(dev)"
-    plans: dict[str, tuple[Any, bool]] = {
+    plans: dict[str, tuple[Model[Results], bool]] = {
         "Mack": (ChainLadder(triangle), False),
         "ODP": (odp, False),
         "ODP bootstrap": (odp, True),

@@ -44,7 +44,7 @@ def write_file(path: str | os.PathLike[str], content: bytes) -> None:
 def rows_of(table: pd.DataFrame) -> list[list[Any]]:
     """A header and rows of plain numbers, text and None, with the index first."""
 
-    def plain(value: Any) -> Any:
+    def plain(value: object) -> Any:
         if isinstance(value, bool | np.bool_):
             return bool(value)
         if isinstance(value, Real):

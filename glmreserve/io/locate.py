@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -46,7 +46,7 @@ class Block:
     periods: list[int]  #: the development columns; none in a long table
     line: int  #: of the header
 
-    def column(self, name: Any, option: str) -> int:
+    def column(self, name: Hashable, option: str) -> int:
         """The column that the user names, in any case and spacing."""
         found = [k for k, x in enumerate(self.names) if x == str(name)] or [
             k for k, x in enumerate(self.names) if _squeezed(x) == _squeezed(name)
@@ -72,7 +72,7 @@ class Block:
         return [k for k, x in enumerate(self.names) if k not in self.periods and role(x) in roles]
 
 
-def _squeezed(name: Any) -> str:
+def _squeezed(name: Hashable) -> str:
     return words(str(name)).replace(" ", "") or str(name)
 
 
@@ -121,7 +121,7 @@ def _is_decoration(row: Array) -> bool:
     return len(texts) > 1 and (counted or coded)
 
 
-def _is_long(names: list[str], named: Sequence[Any]) -> bool:
+def _is_long(names: list[str], named: Sequence[Hashable]) -> bool:
     if len(named) > 1 and {_squeezed(x) for x in named} <= set(map(_squeezed, names)):
         return True
     roles = [role(x) for x in names]
@@ -135,7 +135,7 @@ def _joined(*rows: list[str]) -> list[str]:
 
 
 class _Search:
-    def __init__(self, sheet: Sheet, named: Sequence[Any], layout: str | None) -> None:
+    def __init__(self, sheet: Sheet, named: Sequence[Hashable], layout: str | None) -> None:
         self.sheet, self.named, self.layout = sheet, named, layout
         head = sheet.cells[:_SEARCHED_ROWS, :450]
         self.rows = [_with_plain_ages([text_of(x) for x in row]) for row in head]
@@ -217,7 +217,7 @@ class _Search:
         return names
 
 
-def find_tables(sheet: Sheet, named: Sequence[Any], layout: str | None) -> list[Block]:
+def find_tables(sheet: Sheet, named: Sequence[Hashable], layout: str | None) -> list[Block]:
     """Every table on a sheet. `named` are the columns that the user has asked for."""
     blocks = _stacked(sheet, named, layout)
     if blocks and not blocks[0].periods:
@@ -252,7 +252,7 @@ def _halves(sheet: Sheet, blocks: list[Block]) -> Iterator[tuple[Sheet, Sheet]]:
             yield sheet.columns(slice(k)), right
 
 
-def _stacked(sheet: Sheet, named: Sequence[Any], layout: str | None) -> list[Block]:
+def _stacked(sheet: Sheet, named: Sequence[Hashable], layout: str | None) -> list[Block]:
     """The tables that stand one below the other."""
     if decorations := [k for k, row in enumerate(sheet.cells[:30]) if _is_decoration(row)]:
         sheet = sheet.rows(np.delete(np.arange(len(sheet.cells)), decorations))

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from glmreserve._text import listed
-from glmreserve._types import LabelValues
+from glmreserve._types import LabelValues, When
 from glmreserve.errors import DataError, Doubt, check_choice, check_count, issue
 from glmreserve.io.columns import with_joined_periods
 from glmreserve.io.findings import Parsed, Reading
@@ -60,7 +60,7 @@ def read_triangle(
     decimal: Literal[".", ","] | None = None,
     sep: str | None = None,
     encoding: str | None = None,
-    as_of: Any = None,
+    as_of: When = None,
     year_end: int | str | None = None,
     kind: Kind | None = None,
     claim: str | None = None,

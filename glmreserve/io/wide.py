@@ -153,7 +153,7 @@ def _own_exposure(
         if exposure is not None and block.periods[-1] < k < exposure and (theirs != origins).any():
             reading.warn(
                 f"Column {block.names[exposure]!r} is not used, as its rows are of other origins "
-                "than the triangle's. Line them up, or pass exposure= a Series."
+                "than the triangle's. Line them up. In Python, exposure= takes a Series too."
             )
             return None
     return exposure

@@ -38,7 +38,7 @@ def _check_archive(data: bytes) -> None:
                     check_cells(max(map(int, rows)), width)
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> Any:
     if isinstance(value, bool | dt.date | dt.time | dt.timedelta):
         return label(value)
     return value

@@ -28,7 +28,7 @@ class ExposureModel(Model[R]):
         if grid.exposure is None:
             raise DataError(
                 f"{type(self).__name__} needs an exposure, such as premium, and the triangle has "
-                "none. Build it with exposure=."
+                "none. Name a column of them with exposure=. In Python, that takes a Series too."
             )
         if (bad := ~(grid.exposure > 0) & ~grid.absent & needed).any():
             raise DataError(

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -52,7 +51,7 @@ class FormulaModel(ExposureModel[R]):
     tail_periods: int = 0
     full_exposure: bool = False
     dispersion: str | None = None
-    variables: Mapping[str, Any] | None = None
+    variables: Mapping[str, object] | None = None
 
     @property
     def _uses_exposure(self) -> bool:

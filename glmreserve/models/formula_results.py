@@ -1,5 +1,6 @@
 """What the results of the models with a formula share."""
 
+from collections.abc import Hashable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -77,7 +78,7 @@ class FormulaResults(Results):
     def _shares(self) -> Array:
         return self._fitted.sum(axis=0, where=self._problem.whole_origins)
 
-    def _shares_of(self, name: Any) -> Array:
+    def _shares_of(self, name: Hashable) -> Array:
         fitted = self._stack.part_of(name, self._fitted)
         return fitted[np.isfinite(fitted).all(axis=1)].sum(axis=0)
 
@@ -85,7 +86,7 @@ class FormulaResults(Results):
     def _influences(self) -> Array:
         return self._residuals()[""].influence()
 
-    def _residuals_of(self, name: Any) -> dict[str, Residuals]:
+    def _residuals_of(self, name: Hashable) -> dict[str, Residuals]:
         whole = self._residuals()[""]
         return {"": of_rows(whole, self._stack.rows[name], lambda: self._influences)}
 

@@ -81,7 +81,7 @@ def refuse_book(fit: Results) -> None:
         )
 
 
-def on_other_ages(given: Any, grid: Grid, notes: list[str]) -> tuple[Array, float] | None:
+def on_other_ages(given: object, grid: Grid, notes: list[str]) -> tuple[Array, float] | None:
     """The factor of each step and the rest of the development, unless `given` is by column."""
     ages = grid.timeline.ages(grid.shape[1]) * 1.0
     if isinstance(given, Results):

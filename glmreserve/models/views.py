@@ -1,6 +1,6 @@
 """Results made of other results: a reserve's earned part, and an incurred fit's unpaid."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import astuple, replace
 from typing import Any, TypeAlias
 
@@ -67,7 +67,7 @@ class DerivedResults(MappedResults):
         fit = self._source._again(model, seed)
         return fit.earned() if self._paid is None else fit.unpaid(self._paid)
 
-    def _segment(self, name: Any) -> Results:
+    def _segment(self, name: Hashable) -> Results:
         fit = self._source[name]
         return fit.earned() if self._paid is None else fit.unpaid(self._paid[name])
 

@@ -1,7 +1,6 @@
 """Weights in future cells, and exclusions that select nothing."""
 
 import re
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,7 +27,7 @@ def nothing_excluded(parts: list[str], among_others: bool, table: pd.DataFrame, 
 
 
 def weight_doubts(
-    option: Any, weights: Array, grid: Grid, table: pd.DataFrame, scope: Scope, steps: bool
+    option: object, weights: Array, grid: Grid, table: pd.DataFrame, scope: Scope, steps: bool
 ) -> list[str]:
     """Warn of zero weights that no link ratio has, and of weights that grow with the calendar."""
     notes: list[str] = []
@@ -69,7 +68,7 @@ def typical_weight(weights: Array, fitted: Array, grid: Grid) -> float:
 
 
 def with_future_weights(
-    weights: Array, fitted: Array, ahead: Array, grid: Grid, option: Any, notes: list[str]
+    weights: Array, fitted: Array, ahead: Array, grid: Grid, option: object, notes: list[str]
 ) -> Array:
     """Weights that are positive in all cells `ahead`, where they divide the process variance."""
     typical = typical_weight(weights, fitted, grid)

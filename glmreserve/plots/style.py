@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any
 
@@ -99,7 +99,7 @@ def axes(ax: "Axes | None", height: float = 4.4) -> "Axes":
     return panels(1, 1, (7.6, height))[1][0] if ax is None else ax
 
 
-def text(value: Any) -> str:
+def text(value: object) -> str:
     """A label that matplotlib won't take for mathematics."""
     return label(value).replace("$", r"\$")
 
@@ -112,7 +112,7 @@ def finish(ax: "Axes", title: str, x: str = "", y: str = "", size: int = 11) -> 
     return ax
 
 
-def _amount(value: float, _: Any = None) -> str:
+def _amount(value: float, _: object = None) -> str:
     for size, suffix in ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k")):
         if abs(value) >= max(size, 1e4):
             return f"{value / size:,.6g}{suffix}"
@@ -124,7 +124,7 @@ def amounts(axis: Any) -> None:
     axis.set_major_formatter(_amount)
 
 
-def labelled(axis: Any, labels: Sequence[Any], room: int = 60) -> None:
+def labelled(axis: Any, labels: Sequence[Hashable], room: int = 60) -> None:
     """Put as many labels at 0, 1, ... as fit in `room` characters."""
     names = [text(x) for x in labels]
     width = 5 if axis.axis_name == "y" else max(map(len, names), default=1) + 2

@@ -1,7 +1,5 @@
 """The user's own columns, joined to the long table."""
 
-from typing import Any
-
 import pandas as pd
 
 from glmreserve._text import listed
@@ -13,7 +11,7 @@ from glmreserve.triangle.scope import as_numbers
 _KEYS = ("origin", "dev", "calendar", "segment")
 
 
-def with_covariates(grid: Grid, covariates: Any) -> pd.DataFrame:
+def with_covariates(grid: Grid, covariates: pd.DataFrame) -> pd.DataFrame:
     """The long table, joined with the user's own columns."""
     if covariates is None:
         return grid.table

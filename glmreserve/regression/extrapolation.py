@@ -27,8 +27,8 @@ def _upturn(problem: Problem, shape: Array) -> list[str]:
     start = first + 1 + int(rising.any(axis=0).argmax())
     return [
         f"The forecast turns upward, or stops falling, at development {grid.devs[start]}, past the "
-        "data. So the reserve grows without limit with tail_periods. See plot_terms(), and use a "
-        'curve that keeps falling, such as "dev + np.log(dev)".'
+        "data. So the reserve grows without limit with tail_periods. Use a curve that keeps "
+        'falling, such as "dev + np.log(dev)". In Python, plot_terms() shows it.'
     ]
 
 
@@ -50,8 +50,9 @@ def _departure(grid: Grid, used: Array, mean: Array, shape: Array) -> list[str]:
     return [
         f"The forecast leaves the range of the data: origin {label(grid.origins[rows[k]])}, "
         f"development {grid.devs[cols[k]]} gets {number(mean[rows[k], cols[k]])}, where the fitted "
-        f"development of earlier origins gives {number(held[k])}. See plot_terms(), and use a term "
-        "that goes on in a straight line, such as trend() or cr()."
+        f"development of earlier origins gives {number(held[k])}. Use a term "
+        "that goes on in a straight line, such as trend() or cr(). In Python, plot_terms() shows "
+        "it."
     ]
 
 

@@ -5,7 +5,7 @@ E y = ratio * x and Var y = variance * abs(x)**power / weight.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -88,7 +88,9 @@ class RatioFit:
         return reporting.by_column(results, variance[fitted], spread[fitted], self.power)
 
 
-def fit_ratios(x: Array, y: Array, weights: Array, power: float, names: Sequence[Any]) -> RatioFit:
+def fit_ratios(
+    x: Array, y: Array, weights: Array, power: float, names: Sequence[Hashable]
+) -> RatioFit:
     """Fit every column in one weighted regression. Pairs with a gap or no weight are left out."""
     used = (weights > 0) & np.isfinite(x + y)
     x, y, weights = np.where(used, x, 0.0), np.where(used, y, 0.0), np.where(used, weights, 0.0)

@@ -103,16 +103,16 @@ class _NotOnCells:
 
     results: Any
 
-    def __call__(self, exog: Any = None, *args: Any, **options: Any) -> Any:
+    def __call__(self, exog: object = None, *args: Any, **options: Any) -> Any:
         _refuse_cells(exog)
         return type(self.results).predict(self.results, exog, *args, **options)
 
 
-def _is_cells(exog: Any) -> bool:
+def _is_cells(exog: object) -> bool:
     return isinstance(exog, pd.DataFrame) and {"origin", "dev", "observed"} <= set(exog)
 
 
-def _refuse_cells(exog: Any) -> None:
+def _refuse_cells(exog: object) -> None:
     if _is_cells(exog):
         raise ModelError(
             "This regression has no formula, so it can't predict rows of the long table. Use "
@@ -245,7 +245,7 @@ class _ByColumn:
     variance: Array
     power: float
 
-    def __call__(self, exog: Any = None, weights: Array | None = None, **_: Any) -> Any:
+    def __call__(self, exog: object = None, weights: Array | None = None, **_: Any) -> Any:
         _refuse_cells(exog)
         model = self.results.model
         x = model.exog if exog is None else np.atleast_2d(np.asarray(exog, dtype=float))

@@ -48,7 +48,7 @@ class Results(Figures, Diagnostics, Review):
 
     __iter__ = None  # or indexing would make every result look like a sequence
 
-    def __getitem__(self, name: Any) -> "Results":
+    def __getitem__(self, name: Hashable) -> "Results":
         """The results of one segment."""
         if not isinstance(name, Hashable) or name not in self._stack.parts:
             raise KeyError(f"{name!r} is no segment. They are {listed(map(repr, self.segments))}.")
@@ -279,7 +279,7 @@ class SimulatedResults(Replicates, Results):
     def _again(self, model: Specification, seed: int | None = None) -> Results:
         return self._fit._again(model, self.seed)
 
-    def _segment(self, name: Any) -> Results:
+    def _segment(self, name: Hashable) -> Results:
         """The same replicates."""
         fit, cells = self._fit[name], segment_cells(self._stack, name)
         simulator = SegmentSimulator(self._run.simulator, cells, None)

@@ -1,7 +1,7 @@
 """New future cells as a linear function of others, in means, weights and replicates."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -78,7 +78,7 @@ class SegmentSimulator(MappedSimulator):
         """None, as the source's are the whole book's."""
 
 
-def segment_cells(stack: Stack, name: Any) -> CellMap:
+def segment_cells(stack: Stack, name: Hashable) -> CellMap:
     """What picks a segment's future cells from the book's."""
     picks = sparse.csr_array(sparse.identity(len(stack.due), format="csr")[stack.ahead[name]])
     count = picks.shape[0]

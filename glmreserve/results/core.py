@@ -54,7 +54,7 @@ class Core:
                 "shorter tail."
             )
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         if not name.startswith("_"):
             raise AttributeError("Results are immutable. Change the model and fit it again.")
         super().__setattr__(name, value)
@@ -136,11 +136,11 @@ class Core:
         """In a selection, each fit with its weight in each origin that has no override."""
         return None
 
-    def _residuals_of(self, name: Any) -> dict[str, Residuals]:
+    def _residuals_of(self, name: Hashable) -> dict[str, Residuals]:
         """A segment's residuals, in a model of the whole book."""
         raise NotImplementedError
 
-    def _shares_of(self, name: Any) -> Array:
+    def _shares_of(self, name: Hashable) -> Array:
         """Numbers in proportion to a segment's pattern, in such a model."""
         raise NotImplementedError
 

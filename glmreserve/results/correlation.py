@@ -1,7 +1,7 @@
 """Segments that are fitted apart, and added under a correlation that the user gives."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
 
@@ -19,7 +19,7 @@ Given: TypeAlias = float | pd.DataFrame | ArrayLike
 COPULA = "Their samples are joined by a Gaussian copula."
 
 
-def _matrix(correlation: Any, names: list[Any]) -> Array:
+def _matrix(correlation: object, names: list[Any]) -> Array:
     if isinstance(correlation, pd.DataFrame):
         if lacking := [x for x in names if x not in correlation.index or x not in correlation]:
             raise ModelError(
@@ -45,7 +45,7 @@ def _matrix(correlation: Any, names: list[Any]) -> Array:
 class Correlation:
     """Arrays have a first axis of segments, in the order of `names`."""
 
-    def __init__(self, given: Given, names: Sequence[Any]) -> None:
+    def __init__(self, given: Given, names: Sequence[Hashable]) -> None:
         self.names = list(names)
         self.value: float | Array
         if isinstance(given, pd.DataFrame | list | tuple | np.ndarray):

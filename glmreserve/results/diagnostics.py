@@ -115,7 +115,7 @@ class Diagnostics(Core):
         return Table(rows, pd.Index(list(checks), name="test"), columns)
 
     def plot_diagnostics(
-        self, panel: str | None = None, ax: "Axes | None" = None, *, regression: Any = None
+        self, panel: str | None = None, ax: "Axes | None" = None, *, regression: object = None
     ) -> Any:
         """Draw the studentised residuals.
 

@@ -1,7 +1,7 @@
 """When future cells are paid, and what they are worth today."""
 
 from collections.abc import Callable
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -55,7 +55,7 @@ def cash_notes(grid: Grid) -> list[str]:
     return [AssumptionCaution(texts[grid.kind])] if grid.kind in texts else []
 
 
-def _curve(rate: Any) -> pd.Series:
+def _curve(rate: Rate) -> pd.Series:
     if isinstance(rate, pd.Series) and rate.index.equals(pd.RangeIndex(len(rate))):
         raise ValueError("this Series has no terms: index it by year, or pass its values")
     if isinstance(rate, dict | pd.Series):

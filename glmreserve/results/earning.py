@@ -1,6 +1,6 @@
 """An origin that isn't over: its whole period's reserve, and that of the claims so far."""
 
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -85,6 +85,6 @@ class EarnedNote(str):
     """The same as a plain note."""
 
 
-def without_earning(notes: Any) -> list[str]:
+def without_earning(notes: Iterable[str]) -> list[str]:
     """Notes, without what another fit said of its own earned share."""
     return [note for note in notes if not isinstance(note, PartEarned | EarnedNote)]

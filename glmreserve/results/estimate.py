@@ -71,7 +71,8 @@ class Estimate:
         return [
             AssumptionCaution(
                 f"The standard error is {self.se / self.mean:,.0f} times the mean, so a lognormal "
-                'law gives far too narrow an interval. Use method="normal", or a bootstrap.'
+                'law gives far too narrow an interval. Use a bootstrap. In Python, method="normal" '
+                "is another way."
             )
         ]
 

@@ -114,7 +114,7 @@ def _came(fit: Core, later: Triangle) -> tuple[Array, Array, list[str], str]:
     return parts, movement.actual, notes, later._grid.valuation
 
 
-def _came_in_book(fit: Core, later: Any) -> tuple[Array, Array, list[str], str]:
+def _came_in_book(fit: Core, later: object) -> tuple[Array, Array, list[str], str]:
     given = for_each_segment(fit, later, "the later triangle")
     parts, actual, own, dates = zip(
         *(_came(fit._segment(k), x) for k, x in given.items()), strict=True

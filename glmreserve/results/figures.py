@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,7 @@ class Figures(Segments, Exported):
     """Written once, on the future cells."""
 
     def estimate(
-        self, weights: CellValues, *, variables: Mapping[str, Any] | None = None
+        self, weights: CellValues, *, variables: Mapping[str, object] | None = None
     ) -> Estimate:
         """Estimate any weighted sum of future cells.
 

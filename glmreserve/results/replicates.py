@@ -1,6 +1,6 @@
 """Results whose figures come from simulated future cells."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -304,7 +304,7 @@ class Replicates(Figures):
         marks = {"Mean": self.reserve, "99.5%": self.total.quantile(0.995)}
         return distribution.histogram(self.samples, marks, self._heading, capital(self._noun), ax)
 
-    def plot_fan(self, origin: Any = None, ax: "Axes | None" = None) -> "Axes":
+    def plot_fan(self, origin: Hashable = None, ax: "Axes | None" = None) -> "Axes":
         """Draw the spread of cumulative amounts into the future.
 
         Parameters

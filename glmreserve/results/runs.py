@@ -3,7 +3,7 @@
 import hashlib
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -75,7 +75,7 @@ def seed_number(seed: Seed) -> int:
     return int(seed)
 
 
-def seed_for(seed: int, name: Any) -> int:
+def seed_for(seed: int, name: Hashable) -> int:
     """A seed that depends on a name, and not on its place among the others."""
     parts = name if isinstance(name, tuple) else (name,)
     digest = hashlib.sha256("\0".join(map(str, (seed, *parts))).encode()).digest()

@@ -1,5 +1,6 @@
 """What results need of the model that made them. The models themselves are a layer above."""
 
+from collections.abc import Hashable
 from typing import Any, Protocol
 
 from glmreserve._types import Array, Seed
@@ -38,6 +39,6 @@ class Specification(Protocol):
 
     def _unpaid_view(self, fit: Any, paid: Any) -> Any: ...
 
-    def _segment_view(self, fit: Any, name: Any) -> Any: ...
+    def _segment_view(self, fit: Any, name: Hashable) -> Any: ...
 
     def _year_ahead(self, fit: Any, n: int, seed: Seed, progress: bool) -> Any: ...

@@ -55,7 +55,7 @@ class _Writer:
         self.unsaved += recipe["unsaved"]
         return {"recipe": recipe, "figures": records.figures_record(fit)}
 
-    def refer(self, value: Any) -> dict[str, Any]:
+    def refer(self, value: object) -> dict[str, Any]:
         if not isinstance(value, Triangle | Results):
             raise Unsaved(type(value).__name__)
         kind = "triangle" if isinstance(value, Triangle) else "result"

@@ -1,5 +1,6 @@
 """What is stored of a triangle and of a result, as plain values."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, fields
 from typing import Any
 
@@ -37,7 +38,7 @@ MOST_SUMS = 260  # whose covariances are stored
 _LIVE = {"fit", "fits", "incurred", "param_samples", "samples"}
 
 
-def notes_record(notes: Any) -> list[list[str]]:
+def notes_record(notes: Iterable[str]) -> list[list[str]]:
     """Each note's kind and text."""
     kinds = {kind: name for name, kind in _NOTES.items()}
     return [[kinds[type(x)], x, *([x.general] if isinstance(x, PartEarned) else [])] for x in notes]
@@ -127,7 +128,7 @@ def _figures(estimates: list[Estimate]) -> Array:
     return np.array([(e.mean, e.process_se, e.parameter_se) for e in estimates]).reshape(-1, 3)
 
 
-def _optional(work: Any) -> Any:
+def _optional(work: Callable[[], Any]) -> Any:
     try:
         with quietly():
             return work()

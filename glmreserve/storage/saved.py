@@ -1,6 +1,6 @@
 """Results that come from a file: its figures, and a way to fit again."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from importlib import import_module
@@ -176,7 +176,7 @@ class SavedResults(Results):
             _needs_refit()
         return Table(self._record["checks"].copy())
 
-    def _segment(self, name: Any) -> Results:
+    def _segment(self, name: Hashable) -> Results:
         return self._parts[name]
 
     @cached_property
@@ -270,8 +270,8 @@ class SavedResults(Results):
         parts = _estimates_of(years, MEANING), _estimates_of(origins), notes_of(notes)
         return OneYear(self._grid, *parts, "Merz and Wüthrich", self._noun)
 
-    def _rebuilt(self, variables: Mapping[str, Any], done: dict[int, Results]) -> Results:
-        def live(value: Any) -> Any:
+    def _rebuilt(self, variables: Mapping[str, object], done: dict[int, Results]) -> Results:
+        def live(value: object) -> Any:
             if isinstance(value, dict):
                 return {key: live(x) for key, x in value.items()}
             return value._rebuilt(variables, done) if isinstance(value, SavedResults) else value
@@ -299,7 +299,7 @@ class SavedResults(Results):
         done[id(self)] = result
         return result
 
-    def refit(self, *, variables: Mapping[str, Any] | None = None) -> Results:
+    def refit(self, *, variables: Mapping[str, object] | None = None) -> Results:
         """Fit the stored model to the stored data, and warn if the figures have changed.
 
         **This runs the file's formulas as Python code.** Do it only for a file that you trust.

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -42,7 +42,9 @@ class Axis:
     first_age: int | None = None  #: in months, where the development labels tell
 
 
-def check_span(positions: Array, labels: Sequence[Any], what: str, *, dense: bool = True) -> int:
+def check_span(
+    positions: Array, labels: Sequence[Hashable], what: str, *, dense: bool = True
+) -> int:
     """The number of periods spanned, after refusing a stray label."""
     span = int(positions.max()) + 1
     present = len(np.unique(positions))
@@ -61,13 +63,13 @@ def check_span(positions: Array, labels: Sequence[Any], what: str, *, dense: boo
     )
 
 
-def _filled(labels: Sequence[Any], positions: Array, plain_labels: list[Any]) -> pd.Index:
+def _filled(labels: Sequence[Hashable], positions: Array, plain_labels: list[Any]) -> pd.Index:
     for position, given in zip(positions, labels, strict=True):
         plain_labels[position] = given
     return pd.Index(plain_labels)
 
 
-def _refuse_strays(labels: Sequence[Any], fits: list[bool], what: str) -> None:
+def _refuse_strays(labels: Sequence[Hashable], fits: list[bool], what: str) -> None:
     if all(fits):
         kinds = listed(dict.fromkeys([labels[0], labels[len(labels) // 2], labels[-1]]))
         raise DataError(f"The {what} labels ({kinds}, among them) mix kinds of period. Use one.")
@@ -79,12 +81,12 @@ def _refuse_strays(labels: Sequence[Any], fits: list[bool], what: str) -> None:
         )
 
 
-def _natural(text: Any) -> list[Any]:
+def _natural(text: object) -> list[Any]:
     return [int(part) if part.isdigit() else part for part in re.split(r"(\d+)", str(text))]
 
 
 def origin_axis(
-    labels: Sequence[Any],
+    labels: Sequence[Hashable],
     months: int | None,
     *,
     in_order: bool,
@@ -117,7 +119,7 @@ def origin_axis(
     return Axis(positions, index, months)
 
 
-def _dated_axis(labels: Sequence[Any], periods: Periods, months: int | None) -> Axis:
+def _dated_axis(labels: Sequence[Hashable], periods: Periods, months: int | None) -> Axis:
     named = periods.length if periods.length != 1 else None
     own = named or spacing(periods.month) or periods.length or 12
     length = months if months and (spacing(periods.month) or 12) >= months else own
@@ -151,7 +153,7 @@ def _dated_axis(labels: Sequence[Any], periods: Periods, months: int | None) -> 
     return Axis(positions, index, length, 1, start, periods.naming, periods.year_end)
 
 
-def parse_age(text: Any) -> tuple[float, str] | None:
+def parse_age(text: object) -> tuple[float, str] | None:
     """The number in a development label such as 12, "12m" or "Dev 1", and the words round it."""
     found = _AGE.fullmatch(plain(text))
     if found is None or found[1] in ("-", "−"):
@@ -159,7 +161,7 @@ def parse_age(text: Any) -> tuple[float, str] | None:
     return float(found[2].replace(",", ".")), f"{found[1]} {found[3]}".strip()
 
 
-def dev_axis(labels: Sequence[Any], *, in_order: bool) -> Axis:
+def dev_axis(labels: Sequence[Hashable], *, in_order: bool) -> Axis:
     """The development axis, from ages."""
     parsed = [parse_age(x) for x in labels]
     if not all(parsed):

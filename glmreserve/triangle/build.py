@@ -79,7 +79,7 @@ def from_wide(data: Any, exposure: Any, options: Options) -> Draft:
 
 
 def _origins(
-    names: list[Any], header: Any, devs: Axis | None, options: Options, **how: bool
+    names: list[Any], header: Hashable, devs: Axis | None, options: Options, **how: bool
 ) -> Axis:
     likely = says_months(header or "") or (devs.months if devs else None)
     return origin_axis(
@@ -116,10 +116,10 @@ def from_long(
     df: pd.DataFrame,
     options: Options,
     *,
-    origin: Any,
+    origin: Hashable,
     value: Hashable,
     dev: Hashable,
-    valuation: Any,
+    valuation: object,
     exposure: Any,
     claim: Hashable = None,
 ) -> Draft:

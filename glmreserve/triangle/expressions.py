@@ -95,7 +95,7 @@ def ranges(names: set[str], table: pd.DataFrame, where: str = "Here") -> str:
     return f"{where} {listed(texts)}.{hint}" if texts else ""
 
 
-def _is_outside(op: ast.AST, values: pd.Series, constant: Any) -> bool:
+def _is_outside(op: ast.AST, values: pd.Series, constant: object) -> bool:
     if isinstance(op, ast.Eq | ast.NotEq | ast.In | ast.NotIn):
         items = (
             list(constant)
@@ -215,7 +215,7 @@ def _grain_doubts(text: str, grid: Grid) -> list[str]:
 
 
 def future_weights(
-    weights: Any, table: pd.DataFrame, grid: Grid, variables: Mapping[str, Any] | None
+    weights: Any, table: pd.DataFrame, grid: Grid, variables: Mapping[str, object] | None
 ) -> tuple[Array, list[str]]:
     """The weight of each future cell from an expression or an array, and any doubt on it."""
     text, notes = weights if isinstance(weights, str) else None, []
@@ -237,7 +237,7 @@ def future_weights(
     return values[grid.future], notes
 
 
-def cell_array(values: Any, grid: Grid, name: str, *, only: Array, steps: bool = False) -> Array:
+def cell_array(values: object, grid: Grid, name: str, *, only: Array, steps: bool = False) -> Array:
     """A value for each cell of `grid`, NaN where none was given.
 
     `values` is a number, a wide table, or a flat array over all cells or the cells in `only`.

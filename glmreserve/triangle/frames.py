@@ -84,7 +84,7 @@ def _indexed(frame: pd.DataFrame) -> tuple[pd.DataFrame, Array | None]:
     return frame.drop(columns=others + volumes).set_axis(index), exposure
 
 
-def amounts(values: Any) -> tuple[Array, Array]:
+def amounts(values: object) -> tuple[Array, Array]:
     """Values as floats, and a mask of those that are neither finite numbers nor missing."""
     values = np.asarray(values)
     if values.dtype.kind in "fiub":
@@ -96,7 +96,7 @@ def amounts(values: Any) -> tuple[Array, Array]:
     return numbers.reshape(values.shape), bad.reshape(values.shape)
 
 
-def not_a_number(where: str, value: Any) -> DataError:
+def not_a_number(where: str, value: object) -> DataError:
     """The refusal of a cell."""
     return DataError(
         f"{where} holds {str(value)!r}, which is not a finite number. Correct it, or leave it "
@@ -114,7 +114,7 @@ def column_of(df: pd.DataFrame, name: Hashable, option: str) -> pd.Series:
     return df[name]
 
 
-def labels_in(df: pd.DataFrame, name: Any, option: str) -> tuple[Array, list[Any]]:
+def labels_in(df: pd.DataFrame, name: Hashable, option: str) -> tuple[Array, list[Any]]:
     """Each row's index among a column's distinct labels, and those labels.
 
     A list of two names is a year, and a half, a quarter or a month of it.

@@ -40,7 +40,7 @@ class Slip(ValueError):
         return f"{self}{text.replace('^', '**')}" if str(self).endswith(" ") else str(self)
 
 
-def _is_condition(value: Any) -> bool:
+def _is_condition(value: object) -> bool:
     values = np.asarray(value)
     return values.dtype.kind in "biufO" and bool(np.isin(values, (0, 1)).all())
 

@@ -1,6 +1,6 @@
 """A triangle's cells with their labels: as tables, in words, and cut or extended."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from glmreserve._text import label, listed
-from glmreserve._types import Array
+from glmreserve._types import Array, When
 from glmreserve.errors import DataCaution, DataError, Doubt
 from glmreserve.triangle.axes import MAX_PERIODS, parse_age
 from glmreserve.triangle.cells import Cells
@@ -128,7 +128,7 @@ class Grid(Cells):
         """Values by development period, from the first, in the user's labels."""
         return pd.Series(values, self.devs[: len(values)].rename("dev"), name=name, copy=True)
 
-    def row_of(self, origin: Any) -> int:
+    def row_of(self, origin: Hashable) -> int:
         """The row of an origin, by its label."""
         found = by_label({origin: 1.0}, self.origins, "origin=", "origin", partial=True)
         return int(np.nanargmax(found))
@@ -177,7 +177,7 @@ class Grid(Cells):
         """With one column for the whole tail, paid in these shares, period by period."""
         return replace(self.extended(1, lump=True), tail_timing=timing)
 
-    def time_of(self, valuation: Any) -> float:
+    def time_of(self, valuation: When) -> float:
         """The time of a valuation given as a calendar value, a period or a date."""
         own = isinstance(self.origins, pd.PeriodIndex) and isinstance(valuation, str)
         if own and valuation in (names := self.origins.astype(str)):
@@ -232,20 +232,20 @@ class Grid(Cells):
             return Doubt(
                 f"The origins are {self.origin_months} months long and are valued up to {usual} "
                 "months apart, so their ages don't line up. Add them into longer origins with "
-                f'grain="{grain}", or with to_grain("{grain}").'
+                f'grain="{grain}". In Python, to_grain("{grain}") does the same.'
             )
-        cure = f'dev_grain="{grain}", or to_grain(dev_grain="{grain}"),'
+        cure, later = f'dev_grain="{grain}",', "In Python, to_grain() takes dev_grain= too."
         if gaps[-1] < usual and (gaps[:-1] >= usual).all():
             before = label(self.timeline.date(self.valued[-2]) or name(self.valued[-2]))
             return Doubt(
                 f"The latest diagonal, at {self.valuation}, is short: it covers {gaps[-1]} months "
                 f"and not {usual}, so no older origin was valued at its ages. To project from it, "
                 f"use {cure} which interpolates the earlier diagonals to the same month. To leave "
-                f'it out, use as_of="{before}".'
+                f'it out, use as_of="{before}". {later}'
             )
         return Doubt(
             f"The valuations are up to {gaps.max()} months apart, so columns of {self.dev_months} "
-            f"months have gaps. Use {cure} which keeps one diagonal in {usual} months."
+            f"months have gaps. Use {cure} which keeps one diagonal in {usual} months. {later}"
         )
 
     @shared

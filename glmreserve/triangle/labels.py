@@ -1,6 +1,6 @@
 """Values that the user gives by label, set in the order of an axis."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -14,7 +14,7 @@ from glmreserve.triangle.periods import parse_periods, plain
 
 
 def by_label(
-    values: Any, labels: pd.Index, name: str, what: str, *, partial: bool = False
+    values: object, labels: pd.Index, name: str, what: str, *, partial: bool = False
 ) -> Array:
     """One float per label, from a number, a sequence in order, or a mapping or Series by label.
 
@@ -59,7 +59,7 @@ def _matched(values: Any, labels: pd.Index, name: str, what: str, partial: bool)
     return np.array([given.get(key, np.nan) for key in keys])
 
 
-def _respelled(ours: Sequence[Any], theirs: Sequence[Any]) -> list[str] | None:
+def _respelled(ours: Sequence[Hashable], theirs: Sequence[Hashable]) -> list[str] | None:
     """Our labels as they spell them, where both name the same periods, as 3Q23 and 2023Q3 do."""
     with suppress(DataError):
         a = parse_periods(ours)

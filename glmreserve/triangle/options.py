@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
-from typing import Any, NamedTuple, get_args
+from typing import NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
 
+from glmreserve._types import When
 from glmreserve.errors import DataError, check_choice
 from glmreserve.triangle.periods import (
     Grain,
@@ -49,7 +50,7 @@ class Options:
     grain: Grain | None = None
     dev_grain: Grain | None = None
     dayfirst: bool | None = None
-    as_of: Any = None
+    as_of: When = None
     year_end: int | str | None = None
     kind: Kind | None = None
     duplicates: str = "error"

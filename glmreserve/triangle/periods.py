@@ -4,10 +4,10 @@ import calendar
 import datetime as dt
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -131,14 +131,14 @@ def period_label(month: int, length: int) -> int | str:
     return year if length == 12 else f"{year}{'Q' if length == 3 else 'H'}{within // length + 1}"
 
 
-def plain(label: Any) -> str:
+def plain(label: Hashable) -> str:
     """A label as lower-case text, with 2019.0 as "2019" and full-width digits as usual ones."""
     if isinstance(label, Real) and float(label).is_integer():
         return str(int(float(label)))
     return " ".join(unicodedata.normalize("NFKC", str(label)).lower().split())
 
 
-def whole_numbers(labels: Sequence[Any]) -> Array | None:
+def whole_numbers(labels: Sequence[Hashable]) -> Array | None:
     """The labels as integers, if they all are whole numbers."""
     texts = [plain(label) for label in labels]
     if all(re.fullmatch(r"-?\d{1,15}(\.0+)?", text) for text in texts):
@@ -147,7 +147,7 @@ def whole_numbers(labels: Sequence[Any]) -> Array | None:
 
 
 def parse_periods(
-    labels: Sequence[Any],
+    labels: Sequence[Hashable],
     dayfirst: bool | None = None,
     *,
     one_a_month: bool = True,
@@ -182,12 +182,12 @@ def _pandas_periods(labels: Sequence[pd.Period]) -> Periods | None:
     return Periods(month, length, year_end=year_end or None)
 
 
-def is_period(label: Any) -> bool:
+def is_period(label: Hashable) -> bool:
     """Whether a label could be a year, a shorter period or a date."""
     return any(parse_periods([label], dayfirst) for dayfirst in (True, False))
 
 
-def part_endings(parts: Sequence[Any], months: int | None) -> list[str] | None:
+def part_endings(parts: Sequence[Hashable], months: int | None) -> list[str] | None:
     """What follows a year to name each of its parts, as Q3 does. `months` is their length."""
     endings = []
     for text in map(plain, parts):

@@ -108,7 +108,7 @@ class Surroundings:
 CARRIED: ContextVar[Mapping[CodeKey, Surroundings] | None] = ContextVar("carried", default=None)
 
 
-def packed(values: Mapping[str, Any]) -> dict[str, bytes]:
+def packed(values: Mapping[str, object]) -> dict[str, bytes]:
     """Those of some variables that can reach another process, local functions among them."""
     import cloudpickle
 
@@ -127,7 +127,7 @@ def unpacked(sent: Mapping[str, bytes]) -> dict[str, Any]:
 class Scope:
     """The user's variables that some expressions mention, as they stood when captured."""
 
-    def __init__(self, *texts: Any, given: Mapping[str, Any] | None = None) -> None:
+    def __init__(self, *texts: Any, given: Mapping[str, object] | None = None) -> None:
         if not isinstance(given, Mapping | None):
             raise ModelError('variables must be a dict by name, as in {"k": 4}.')
         names = {name for text in texts if isinstance(text, str) for name in names_in(text)}
@@ -157,7 +157,7 @@ class Scope:
         scope._doubtful = self._doubtful | (earlier._doubtful - self._values.keys())
         return scope
 
-    def holding(self, values: Mapping[str, Any]) -> "Scope":
+    def holding(self, values: Mapping[str, object]) -> "Scope":
         """A scope with these values, and none of the caller's."""
         scope = Scope()
         scope._values = dict(values)

@@ -1,6 +1,6 @@
 """The grids of several segments as one, each below the one before."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -16,12 +16,12 @@ from glmreserve.triangle.periods import period_label
 from glmreserve.triangle.sharing import Likeness
 
 
-def segment_name(name: Any) -> str:
+def segment_name(name: Hashable) -> str:
     """As text, with its levels joined."""
     return ", ".join(map(label, name)) if isinstance(name, tuple) else label(name)
 
 
-def segment_index(names: Sequence[Any], levels: Sequence[Any] = ()) -> pd.Index:
+def segment_index(names: Sequence[Hashable], levels: Sequence[Hashable] = ()) -> pd.Index:
     """The index of a table by segment."""
     sizes = {len(name) if isinstance(name, tuple) else 1 for name in names}
     if len(sizes) == 1 and (size := sizes.pop()) > 1:
@@ -74,7 +74,7 @@ def _on_one_clock(grids: Mapping[Any, Grid]) -> dict[Any, Grid]:
     return {name: moved(grid) for name, grid in grids.items()}
 
 
-def stacked(arrays: Sequence[Array], fill: Any) -> Array:
+def stacked(arrays: Sequence[Array], fill: object) -> Array:
     """Arrays by origin and development, with `fill` past each one's last column."""
     whole = np.full((sum(map(len, arrays)), max(x.shape[1] for x in arrays)), fill)
     for array, end in zip(arrays, np.cumsum([len(x) for x in arrays]), strict=True):
@@ -91,7 +91,7 @@ class Stack(Grid):
 
     @classmethod
     def of(
-        cls, grids: Mapping[Any, Grid], levels: Sequence[Any] = (), remarks: Iterable[str] = ()
+        cls, grids: Mapping[Any, Grid], levels: Sequence[object] = (), remarks: Iterable[str] = ()
     ) -> Self:
         """From grids that stand at one valuation."""
         parts = _on_one_clock(grids)
@@ -149,11 +149,11 @@ class Stack(Grid):
         """Each segment's future cells."""
         return self._slices(lambda x: len(x.due))
 
-    def part_of(self, name: Any, values: Array) -> Array:
+    def part_of(self, name: Hashable, values: Array) -> Array:
         """A segment's own cells, from an array that is flat or by origin and development."""
         return values.reshape(self.shape)[self.rows[name], : self.parts[name].shape[1]]
 
-    def places(self, name: Any) -> Array:
+    def places(self, name: Hashable) -> Array:
         """The rows of the long table that are a segment's own."""
         rows = np.arange(self.rows[name].start, self.rows[name].stop)[:, None]
         return (rows * self.shape[1] + np.arange(self.parts[name].shape[1])).ravel()

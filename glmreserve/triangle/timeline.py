@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from glmreserve._text import label
-from glmreserve._types import Array
+from glmreserve._types import Array, When
 from glmreserve.errors import DataError
 from glmreserve.triangle.periods import Periods, date_in, parse_periods, period_label, plain
 
@@ -143,7 +143,7 @@ class Timeline:
             closed += (self.year_end or 12) - 12
         return float(closed - self.month(0))
 
-    def _named(self, valuation: Any) -> Periods | None:
+    def _named(self, valuation: When) -> Periods | None:
         # Twice, so that among fiscal years 2011/12 is one of them, and not December.
         fiscal = self.year_end != 12 and "/" in str(valuation)
         return parse_periods([valuation] * (1 + fiscal))

@@ -40,7 +40,7 @@ def _is_ordinary(months: Array, gap: int) -> bool:
 
 
 def _periods(
-    df: pd.DataFrame, name: Any, option: str, dayfirst: bool | None
+    df: pd.DataFrame, name: Hashable, option: str, dayfirst: bool | None
 ) -> tuple[Periods, Array, list[Any]]:
     codes, labels = frames.labels_in(df, name, option)
     periods = parse_periods(labels, dayfirst, one_a_month=False, likely=says_months(str(name)))
@@ -269,7 +269,7 @@ class Payments:
             return timeline, pd.period_range(date_in(starts[0]), periods=count, freq=period.freq)
         return timeline, labels
 
-    def _remarks(self, kept: Array, start: int, first: Any, end: Valuation) -> list[str]:
+    def _remarks(self, kept: Array, start: int, first: object, end: Valuation) -> list[str]:
         notes: list[str] = []
         if not kept.all():
             notes.append(

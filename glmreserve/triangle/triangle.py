@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from glmreserve._text import decimals_for, label
-from glmreserve._types import LabelValues
+from glmreserve._types import LabelValues, When
 from glmreserve.errors import DataError, check_count, issue
 from glmreserve.plots import development
 from glmreserve.triangle import arithmetic, build, frames, segments
@@ -77,7 +77,7 @@ class Triangle:
         exposure: LabelValues | None = None,
         grain: Grain | None = None,
         dev_grain: Grain | None = None,
-        as_of: Any = None,
+        as_of: When = None,
         year_end: int | str | None = None,
         kind: Kind | None = None,
     ) -> None:
@@ -131,7 +131,7 @@ class Triangle:
         grain: Grain | None = None,
         dev_grain: Grain | None = None,
         dayfirst: bool | None = None,
-        as_of: Any = None,
+        as_of: When = None,
         year_end: int | str | None = None,
         kind: Kind | None = None,
         claim: Hashable = None,
@@ -325,7 +325,7 @@ class Triangle:
         check_count("k", k)
         return self._until(self._grid.now - k * self._grid.dev_months)
 
-    def as_of(self, valuation: Any) -> Self:
+    def as_of(self, valuation: When) -> Self:
         """The triangle as it stood at a valuation.
 
         Parameters
@@ -378,7 +378,7 @@ class Triangle:
         issue(note for note in triangle._notes if note not in said)
         return triangle
 
-    def _combined(self, sign: str, other: Any, swapped: bool = False) -> Self:
+    def _combined(self, sign: str, other: object, swapped: bool = False) -> Self:
         if isinstance(other, Triangle):
             return self._changed(arithmetic.combined(self._grid, sign, other._grid, swapped), other)
         if not isinstance(other, Real | pd.Series | dict):
@@ -422,7 +422,7 @@ class Triangle:
         """
         return development.curves(self.cumulative, ax)
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("A Triangle is immutable. Build a new one from the changed data.")
 
     def __eq__(self, other: object) -> bool:

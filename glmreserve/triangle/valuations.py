@@ -1,8 +1,7 @@
 """Valuation dates to ages: when the books closed, and how old each cell then was."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -117,7 +116,12 @@ def _in_calendar(
 
 
 def valued(
-    origins: Axis, rows: Array, labels: Sequence[Any], cols: Array, real: Array, options: Options
+    origins: Axis,
+    rows: Array,
+    labels: Sequence[Hashable],
+    cols: Array,
+    real: Array,
+    options: Options,
 ) -> Valued:
     """Set each cell, of origin position `rows` and valuation ``labels[cols]``, on an axis of ages.
 

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Hashable
 from functools import lru_cache
 from typing import Any, Literal
 
@@ -104,19 +105,19 @@ _AMOUNT_ALONE = ("loss", "schaden", "kar", "sinistre", "siniestro", "policy", "v
 
 
 @lru_cache(maxsize=4096)
-def words(header: Any) -> str:
+def words(header: Hashable) -> str:
     """A header in lower case, with single spaces for its punctuation, and no Latin accents."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKD", str(header)))
     text = unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", text)).casefold()
     return " ".join(re.findall(r"[^\W_]+", text))
 
 
-def mentions(header: Any, topic: str) -> bool:
+def mentions(header: Hashable, topic: str) -> bool:
     """Whether a header or a title speaks of one of the topics in `_WITHIN`."""
     return bool(re.search(_WITHIN[topic], words(header)))
 
 
-def says_cumulative(text: Any) -> bool | None:
+def says_cumulative(text: object) -> bool | None:
     """Whether a title calls the amounts cumulative or incremental. None if neither, or both."""
     pattern = rf"({_NOT})?(?:({_CUMULATIVE})|{_INCREMENTAL})"
     said = {bool(found[1]) != bool(found[2]) for found in re.finditer(pattern, words(text))}
@@ -138,17 +139,17 @@ def says_kind(*texts: Any) -> Kind | None:
     return None
 
 
-def names_claims(header: Any) -> bool:
+def names_claims(header: Hashable) -> bool:
     """Whether a column identifies single claims."""
     return bool(re.fullmatch(_CLAIM, words(header).replace(" ", "")))
 
 
-def says_months(header: Any) -> int | None:
+def says_months(header: Hashable) -> int | None:
     """The length of the part of a year that a header names, as "Accident quarter" does."""
     return next((n for n, pattern in _PARTS.items() if re.search(pattern, words(header))), None)
 
 
-def role(header: Any) -> str | None:
+def role(header: Hashable) -> str | None:
     """What a column holds, if its header tells. A remark in brackets is passed over."""
     text = unicodedata.normalize("NFKC", str(header))[:200]
     bare = words(re.sub(r"[(\[].*", "", text)).replace(" ", "")

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -120,7 +120,9 @@ def largest_segments(book: Results, notes: list[str]) -> dict[Any, Results]:
     return {segment_name(name): book[name] for name in names}
 
 
-def valued_part(name: Any, fit: Results, rate: Rate, seed: int, notes: list[str]) -> dict[str, Any]:
+def valued_part(
+    name: Hashable, fit: Results, rate: Rate, seed: int, notes: list[str]
+) -> dict[str, Any]:
     """The present value, and the margin by cost of capital where the fit has an error."""
     value = fit.present_value(rate)
     facts = {

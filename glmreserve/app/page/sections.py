@@ -1,6 +1,6 @@
 """Each fit's own section of the page, and the evidence that is gathered from them."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from contextlib import suppress
 from functools import partial
 from typing import Any, Literal, get_args
@@ -22,7 +22,7 @@ SECTIONS = get_args(Section)
 
 
 def _method_part(
-    name: Any, fit: Results, diagonals: int, seed: int, skip: Collection[str], notes: list[str]
+    name: Hashable, fit: Results, diagonals: int, seed: int, skip: Collection[str], notes: list[str]
 ) -> dict[str, Any]:
     """One fit's own section."""
     summary = fit.summary()

@@ -4,7 +4,7 @@ import io
 import os
 import re
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -62,7 +62,7 @@ class _Book:
         self._methods: dict[int, MethodPlaces] = {}
         self.notes: list[str] = []
 
-    def sheet(self, name: Any, title: str) -> Sheet:
+    def sheet(self, name: Hashable, title: str) -> Sheet:
         """A new sheet, under the nearest name that Excel allows and no other sheet has."""
         stem = re.sub(r"[\[\]:*?/\\'!\x00-\x1f]", " ", label(name)).strip()[:27].strip() or "Sheet"
         taken = {"history", *(x.name.lower() for x in self._book.worksheets())}
@@ -102,7 +102,7 @@ class _Book:
                 return self.data(triangle)
         return None
 
-    def method(self, fit: Results, name: Any) -> MethodPlaces:
+    def method(self, fit: Results, name: Hashable) -> MethodPlaces:
         if id(fit) in self._methods:
             return self._methods[id(fit)]
         name, own = self._names.get(id(fit), name), getattr(fit, "fits", {})

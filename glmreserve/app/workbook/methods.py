@@ -1,7 +1,6 @@
 """The sheet of each method. The chain ladder and the methods with a prior are formulas."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -77,7 +76,7 @@ def write_chain_ladder(
     return MethodPlaces(found.ultimates, found.ultimate, found.reserve, factors)
 
 
-def _cape_cod(sheet: Sheet, model: Any, i: int, count: int) -> str:
+def _cape_cod(sheet: Sheet, model: CapeCod, i: int, count: int) -> str:
     """The formula of an origin's loss ratio, from its table's columns of claims and exposure."""
     latest, exposure, developed = (
         span([sheet.place(k, -i), sheet.place(k, count - 1 - i)]) for k in (1, 2, 5)

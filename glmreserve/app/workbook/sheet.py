@@ -1,7 +1,7 @@
 """A worksheet that is written from the top down, and cells that formulas can name."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -54,7 +54,7 @@ def summed(places: Sequence[Place]) -> Cell:
     return Cell(sum(values), f"SUM({span(places)})", "total")
 
 
-def is_number(value: Any) -> bool:
+def is_number(value: object) -> bool:
     """Whether a value is a finite number."""
     return isinstance(value, int | float) and math.isfinite(value)
 
@@ -70,11 +70,11 @@ class Sheet:
         worksheet.fit_to_pages(1, 0)
         self.row([Cell(title, look="title")])
 
-    def place(self, column: int, ahead: int = 0, value: Any = None) -> Place:
+    def place(self, column: int, ahead: int = 0, value: object = None) -> Place:
         """A place in the row that is written next, or so many after it."""
         return Place(self.name, self.next + ahead, column, value)
 
-    def row(self, cells: Iterable[Any]) -> list[Place]:
+    def row(self, cells: Iterable[object]) -> list[Place]:
         """Write the next row. What isn't a `Cell` is a label."""
         places = []
         for column, given in enumerate(cells):
@@ -96,7 +96,7 @@ class Sheet:
         self.next += 1
         return places
 
-    def heading(self, names: Iterable[Any], caption: str = "") -> None:
+    def heading(self, names: Iterable[Hashable], caption: str = "") -> None:
         """Leave a row empty, and head a table."""
         self.next += 1
         if caption:

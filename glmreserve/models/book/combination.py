@@ -1,6 +1,6 @@
 """Results that were fitted apart, as the segments of one book."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NoReturn, cast
@@ -20,7 +20,7 @@ from glmreserve.triangle.stack import Stack, segment_name, valuation_notes
 from glmreserve.triangle.triangle import Triangle
 
 
-def _some(fits: Mapping[Any, Results], test: Any) -> str:
+def _some(fits: Mapping[Any, Results], test: Callable[[Results], object]) -> str:
     return listed((segment_name(name) for name, fit in fits.items() if test(fit)), 3)
 
 

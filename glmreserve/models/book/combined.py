@@ -1,6 +1,6 @@
 """The sum of results that were fitted apart."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
@@ -17,6 +17,7 @@ from glmreserve.errors import (
     quietly,
 )
 from glmreserve.models.book.joined import JoinedRun
+from glmreserve.models.views import Paid
 from glmreserve.results.base import Results, SimulatedResults
 from glmreserve.results.core import for_each_segment
 from glmreserve.results.correlation import COPULA, summed_variances, total_of
@@ -83,7 +84,7 @@ class CombinedResults(Results):
         notes = [*notes, self._correlation.note, *_recalled(self._parts)]
         super().__init__(model, grid, stacked([x._fitted for x in fits], np.nan), notes)
 
-    def _segment(self, name: Any) -> Results:
+    def _segment(self, name: Hashable) -> Results:
         return self._parts[name]
 
     @cached_property
@@ -154,7 +155,7 @@ class CombinedResults(Results):
         """The sum of each segment's. See `Results.earned`."""
         return self._changed(self._parts, lambda _, x: x.earned()) if self._part_earned else self
 
-    def unpaid(self, paid: Any) -> Results:
+    def unpaid(self, paid: Paid) -> Results:
         """The sum of each segment's. See `Results.unpaid`."""
         paid = for_each_segment(self, paid, "the paid triangle")
         return self._changed(self._parts, lambda name, x: x.unpaid(paid[name]))
@@ -166,7 +167,7 @@ class CombinedResults(Results):
         """Simulate each segment, and join them by a Gaussian copula. See `Results.bootstrap`."""
         number = seed_number(seed)
 
-        def simulated(name: Any, fit: Results) -> SimulatedResults:
+        def simulated(name: Hashable, fit: Results) -> SimulatedResults:
             found = fit.bootstrap(n, seed=seed_for(number, name), **options)
             return within_memory(found, n * len(self._mean))
 
@@ -219,7 +220,7 @@ class CombinedResults(Results):
     def _simulated_year(self, n: int, seed: Seed, progress: bool) -> OneYear:
         number = seed_number(seed)
 
-        def view(name: Any, fit: Results) -> OneYear:
+        def view(name: Hashable, fit: Results) -> OneYear:
             return fit.one_year("simulate", n=n, seed=seed_for(number, name), progress=progress)
 
         with quietly():
@@ -260,7 +261,7 @@ class SimulatedCombination(SimulatedResults):
         super().__init__(fit, run)
         vars(self)["total"] = replace(self.total, note=f"{fit._correlation.note} {COPULA}")
 
-    def _segment(self, name: Any) -> Results:
+    def _segment(self, name: Hashable) -> Results:
         return self._parts[name]
 
     def _correlated(self, values: Array) -> Array:
@@ -298,7 +299,7 @@ class SimulatedCombination(SimulatedResults):
             else self
         )
 
-    def unpaid(self, paid: Any) -> Results:
+    def unpaid(self, paid: Paid) -> Results:
         """The sum of each segment's. See `Results.unpaid`."""
         paid = for_each_segment(self, paid, "the paid triangle")
         return self._rejoined(self._fit.unpaid(paid), lambda name, x: x.unpaid(paid[name]))

@@ -1,5 +1,6 @@
 """The multivariate chain ladder: each step is a seemingly unrelated regression over the lines."""
 
+from collections.abc import Hashable
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple, cast
@@ -149,7 +150,7 @@ class MultivariateResults(Results):
             reporting.with_added_rows(design, y, y * 0 + 1, np.zeros(0))
         )
 
-    def _residuals_of(self, name: Any) -> dict[str, Residuals]:
+    def _residuals_of(self, name: Hashable) -> dict[str, Residuals]:
         """The line's own, with the other lines held in the influence."""
         k, chain = self.segments.index(name), self._chain
         own = Chain(self._stack.parts[name], chain.factor[k])
@@ -158,7 +159,7 @@ class MultivariateResults(Results):
         fit = replace(self._fit.part(k), ratio=chain.factor[k])
         return {"": of_ratios(fit, lambda cols, shift: slopes[cols] * shift, "cumulative")}
 
-    def _shares_of(self, name: Any) -> Array:
+    def _shares_of(self, name: Hashable) -> Array:
         return shares_of(self._chain.factor[self.segments.index(name)])
 
     def _past_variances(self) -> Array:

@@ -1,6 +1,7 @@
 """One segment of a model of a whole book."""
 
 import copy
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn, Self
 
@@ -25,7 +26,7 @@ class SegmentOf(Model[Results]):
 
     triangle: Triangle
     whole: Model[Results]
-    name: Any
+    name: Hashable
 
     def _fit(self) -> Results:
         return self.whole._fit()[self.name]
@@ -40,7 +41,7 @@ class SegmentOf(Model[Results]):
         vars(model)["whole"] = self.whole._updated(formula, options)
         return model
 
-    def _later(self, newer: Any) -> NoReturn:
+    def _later(self, newer: object) -> NoReturn:
         raise ModelError("A refit needs the other segments' new amounts too.")
 
     @property
@@ -62,7 +63,7 @@ class SegmentOf(Model[Results]):
 class SegmentResults(MappedResults):
     """One segment, in a model of the whole book."""
 
-    def __init__(self, source: Results, name: Any) -> None:
+    def __init__(self, source: Results, name: Hashable) -> None:
         stack, model = (
             source._stack,
             SegmentOf(Triangle._of(parts_of(source.triangle._grid)[name]), source.model, name),

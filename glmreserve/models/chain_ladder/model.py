@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Literal, Self, cast
+from typing import Literal, Self, cast
 
 import numpy as np
 
@@ -89,14 +89,19 @@ class ChainLadder(Model[ChainLadderResults]):
     tail: float | Literal["exponential", "inverse_power"] | Tail | None = None
     tail_se: float | None = None
     tail_sigma: float | None = None
-    variables: Mapping[str, Any] | None = None
+    variables: Mapping[str, object] | None = None
 
     def _check(self) -> None:
         if self.alpha is not None and self.variance_power is not None:
             raise ModelError("Give alpha or variance_power, not both: alpha = 2 - variance_power.")
-        for name in ("alpha", "variance_power", "tail_se", "tail_sigma"):
-            if getattr(self, name) is not None:
-                check_number(name, getattr(self, name), 0 if "tail" in name else -np.inf)
+        for name, value, least in (
+            ("alpha", self.alpha, -np.inf),
+            ("variance_power", self.variance_power, -np.inf),
+            ("tail_se", self.tail_se, 0),
+            ("tail_sigma", self.tail_sigma, 0),
+        ):
+            if value is not None:
+                check_number(name, value, least)
         if self.last is not None:
             check_count("last", self.last, 1)
         if not isinstance(self.drop_high_low, bool):

@@ -1,7 +1,7 @@
 """The one-year view of Merz and Wüthrich (2008, 2014)."""
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,8 +13,11 @@ from glmreserve.results.discounting import grain_notes, outstanding, years_due
 from glmreserve.results.estimate import Estimate
 from glmreserve.results.one_year import MEANING, NoFormula, OneYear
 
+if TYPE_CHECKING:
+    from glmreserve.models.chain_ladder.model import ChainLadder
 
-def refuse_options(model: Any, chain: MackChain) -> None:
+
+def refuse_options(model: "ChainLadder", chain: MackChain) -> None:
     """Say which options the formula doesn't hold for."""
     unfit = {
         f"a variance power of {chain.power:g}": chain.power != 1,

@@ -1,7 +1,8 @@
 """The tail: one more step, with its own factor, sigma and standard error, and a timing."""
 
+from collections.abc import Hashable
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -56,7 +57,7 @@ class Tail:
 
     curve: Literal["exponential", "inverse_power"] | float = "exponential"
     _: KW_ONLY
-    start: Any = None
+    start: Hashable = None
     until: float | None = None
 
     def __post_init__(self) -> None:
@@ -124,8 +125,8 @@ class Tail:
             notes.append(
                 ExtrapolationCaution(
                     f"The fitted tail of {factor:.4g} decays slowly, and depends on being cut off "
-                    "after 100 years. Check it with plot_tail(), end it sooner with "
-                    "Tail(curve, until=), or give tail= a number."
+                    "after 100 years. Check it, or give tail= a number. In Python, plot_tail() "
+                    "draws it and Tail(curve, until=) ends it sooner."
                 )
             )
         timing = timing_of(line[len(factors) :]) if factor > 1 else np.ones(1)

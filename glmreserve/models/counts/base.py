@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from glmreserve._text import listed
-from glmreserve._types import Array
+from glmreserve._types import Array, LabelValues
 from glmreserve.errors import DataError, ModelError, ReservingError, about
 from glmreserve.models.base import Model
 from glmreserve.models.chain_ladder.model import ChainLadder
@@ -125,9 +125,14 @@ class RatioModel(Model[RatioResults]):
                     "both at the same valuation, with as_of."
                 )
 
+    @property
+    def _selections(self) -> dict[str, LabelValues | None]:
+        """What the user gave for each set of ratios."""
+        raise NotImplementedError
+
     def _chosen(self, option: str, *, steps: bool = True) -> Array:
         """The selections of a set of ratios, which is named after its option."""
-        return self._selected(option, getattr(self, option), steps=steps)
+        return self._selected(option, self._selections[option], steps=steps)
 
     def _project(self, grid: Grid, walk: Walk) -> Array:
         """Future increments, by origin, development and replicate."""

@@ -46,6 +46,10 @@ class CaseDevelopment(RatioModel):
     payment_ratios: LabelValues | None = None
     carry_over_ratios: LabelValues | None = None
 
+    @property
+    def _selections(self) -> dict[str, LabelValues | None]:
+        return {"payment_ratios": self.payment_ratios, "carry_over_ratios": self.carry_over_ratios}
+
     def _check(self) -> None:
         super()._check()
         check_number("tail", self.tail, 0)

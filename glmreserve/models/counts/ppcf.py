@@ -55,11 +55,20 @@ class PPCF(AverageCostModel):
     disposal_rates: LabelValues | None = None
     costs: LabelValues | None = None
 
+    @property
+    def _selections(self) -> dict[str, LabelValues | None]:
+        return {
+            "average_factors": self.average_factors,
+            "count_factors": self.count_factors,
+            "disposal_rates": self.disposal_rates,
+            "costs": self.costs,
+        }
+
     def _check(self) -> None:
         super()._check()
         cumulative = self.reported_counts is None
         for name in ("disposal_rates", "costs") if cumulative else ("average_factors",):
-            if getattr(self, name) is not None:
+            if self._selections[name] is not None:
                 raise ModelError(
                     f"{name} applies only {'with' if cumulative else 'without'} reported_counts=."
                 )

@@ -46,6 +46,14 @@ class PPCI(AverageCostModel):
     paid_factors: LabelValues | None = None
 
     @property
+    def _selections(self) -> dict[str, LabelValues | None]:
+        return {
+            "average_factors": self.average_factors,
+            "count_factors": self.count_factors,
+            "paid_factors": self.paid_factors,
+        }
+
+    @property
     def _triangle(self) -> Triangle:
         return self.amounts if self.paid is None else self.paid
 

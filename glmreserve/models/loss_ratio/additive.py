@@ -200,7 +200,7 @@ class Additive(ExposureModel[AdditiveResults]):
     epsilon: float | Literal["estimate"] | None = None
     exclude: CellValues | None = None
     full_exposure: bool = False
-    variables: Mapping[str, Any] | None = None
+    variables: Mapping[str, object] | None = None
 
     def _check(self) -> None:
         if self.epsilon is not None:

@@ -1,7 +1,7 @@
 """Development patterns, from a fit, from shares, or from the chain ladder."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -43,7 +43,7 @@ class Pattern:
         return (shares - self.shares).T / step
 
 
-def pattern_for(triangle: Triangle, given: Any) -> Pattern:
+def pattern_for(triangle: Triangle, given: object) -> Pattern:
     """Read the `pattern` option."""
     grid = triangle._grid
     if isinstance(given, Results):
@@ -113,7 +113,7 @@ def _interpolated(curve: Curve, grid: Grid, fit: Results | None, notes: tuple[st
     return Pattern(np.add.reduceat(shares, np.arange(width + tail)), fit, tail, notes, timing, ends)
 
 
-def _yearly(given: Any, grid: Grid) -> Pattern | None:
+def _yearly(given: object, grid: Grid) -> Pattern | None:
     """Shares that are given by year, for a triangle with other ages."""
     found = yearly_values(given, grid)
     if found is None or (found[2] and len(found[1]) >= grid.shape[1]) or found[0][0] != 12:
@@ -132,7 +132,7 @@ def _yearly(given: Any, grid: Grid) -> Pattern | None:
     )
 
 
-def _age(label: Any) -> float:
+def _age(label: Hashable) -> float:
     """For sorting. A tail comes last."""
     found = parse_age(label)
     return found[0] if found and "tail" not in found[1] else np.inf
@@ -144,7 +144,7 @@ def _timed(pattern: Pattern, grid: Grid) -> Pattern:
     return replace(pattern, notes=(*pattern.notes, *notes), timing=timing)
 
 
-def _from_shares(given: Any, grid: Grid) -> Pattern:
+def _from_shares(given: object, grid: Grid) -> Pattern:
     devs = grid.devs
     try:
         if isinstance(given, dict | pd.Series):

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,10 @@ from glmreserve.regression.residuals import Residuals
 from glmreserve.results.base import Results
 from glmreserve.results.runs import Draws, Simulator
 from glmreserve.triangle.scope import Scope
+
+if TYPE_CHECKING:
+    from glmreserve.models.random_effects.model import RandomEffects
+
 
 _DECAY = 0.8  # a year, of the weight that an origin has in its neighbours' loss ratio
 _DF = 4  # of the Student's t law of the cells
@@ -106,7 +110,7 @@ class IncurredFit(Results):
 
     _own_notes: tuple[str, ...] = ()
 
-    def __init__(self, model: Any, data: Data, formulas: Formulas) -> None:
+    def __init__(self, model: "RandomEffects", data: Data, formulas: Formulas) -> None:
         require_latest(data.grid)
         self._data, grid, table = data, data.grid, data.grid.table
         later = table["dev"].to_numpy() > 1

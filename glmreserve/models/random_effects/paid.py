@@ -31,7 +31,7 @@ _WILD_SHARE, _WILD_SIZE = 0.07, 3.0
 _HIGHEST = np.log(5)  # that it can raise a cell, or one replicate could decide the standard error
 _RISING = (
     "The payments don't fall towards the last development, so the reserve grows without limit with "
-    "tail_periods. See plot_terms(), or give ChainLadder a tail factor."
+    "tail_periods. Give ChainLadder a tail factor instead. In Python, plot_terms() shows it."
 )
 _FAR = 3.0  # standard deviations, past which a cell that would steer its own origin counts for less
 

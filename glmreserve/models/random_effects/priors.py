@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -33,7 +32,7 @@ _WIDE = {"incurred_level": 1.2, "incurred_period": 1.2}
 Priors = Mapping[str, float | tuple[float, float]]
 
 
-def checked(priors: Any, exposed: bool = True) -> dict[str, tuple[float, float]]:
+def checked(priors: object, exposed: bool = True) -> dict[str, tuple[float, float]]:
     """Every prior as a median and a spread, without the terms that a zero removes."""
     if not isinstance(priors, Mapping | None):
         raise ModelError('priors must be a dict by name, as in {"calendar": 0.05}.')

@@ -19,6 +19,8 @@ from glmreserve.results.runs import Simulator
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from glmreserve.models.random_effects.model import RandomEffects
+
 Part = PaidFit | IncurredFit
 
 
@@ -53,7 +55,7 @@ class ModeResults(Results):
 
     def __init__(
         self,
-        model: Any,
+        model: "RandomEffects",
         parts: dict[str, Part],
         formulas: Formulas,
         blend: Blend | None,

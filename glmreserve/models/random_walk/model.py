@@ -73,11 +73,11 @@ class RandomWalk(Model[RandomWalkResults]):
     parameter_risk: bool = True
     exclude: CellValues | None = None
     tail_periods: int = 0
-    variables: Mapping[str, Any] | None = None
+    variables: Mapping[str, object] | None = None
 
     def _check(self) -> None:
-        for name in ("drift", "volatility"):
-            check_choice(name, getattr(self, name), ("auto", *FORMS, "free"))
+        for name, form in (("drift", self.drift), ("volatility", self.volatility)):
+            check_choice(name, form, ("auto", *FORMS, "free"))
         check_choice("fit_to", self.fit_to, ("ratios", "cumulative"))
         check_count("tail_periods", self.tail_periods)
         if self.tail_periods and "free" in (self.drift, self.volatility):
@@ -105,7 +105,13 @@ class RandomWalk(Model[RandomWalkResults]):
         return fit_ratios(np.ones(later.shape), np.log(later / earlier), used * 1.0, 0, names)
 
     def _curve(
-        self, name: str, estimator: Estimator, y: Array, rows: list[Any], notes: list[str]
+        self,
+        name: str,
+        wanted: str,
+        estimator: Estimator,
+        y: Array,
+        rows: list[Any],
+        notes: list[str],
     ) -> tuple[str, Array]:
         """Rank the forms of one curve, and return the chosen one with its integrals."""
         if len(y) < 3:
@@ -116,7 +122,7 @@ class RandomWalk(Model[RandomWalkResults]):
         families = {form: estimator.family(form, 1 if name == "drift" else 2) for form in FORMS}
         fits = {form: family.fit(y) for form, family in families.items()}
         ranked = sorted(fits, key=lambda form: fits[form][2])
-        chosen = ranked[0] if getattr(self, name) == "auto" else getattr(self, name)
+        chosen = ranked[0] if wanted == "auto" else wanted
         for form in ranked:
             family, (level, shape, loss) = families[form], fits[form]
             bound = level == 0 or family.on_bound(shape)
@@ -170,12 +176,14 @@ class RandomWalk(Model[RandomWalkResults]):
                 )
         else:
             spread = fit.variance[estimator.counts > 1]
-            volatility, variance = self._curve("volatility", estimator, spread, rows, notes)
+            volatility, variance = self._curve(
+                "volatility", self.volatility, estimator, spread, rows, notes
+            )
         targets = estimator.drift_targets(fit.ratio, np.nan_to_num(variance))
         if self.drift == "free":
             drift, growth = "free", estimator.free(targets)
         else:
-            drift, growth = self._curve("drift", estimator, targets, rows, notes)
+            drift, growth = self._curve("drift", self.drift, estimator, targets, rows, notes)
         forms = pd.DataFrame(rows, columns=_COLUMNS).set_index(_COLUMNS[:2])
         walk = Walk(estimator, drift, volatility, growth, variance, forms)
         return RandomWalkResults(self, grid, walk, fit, notes)

@@ -12,7 +12,7 @@ from glmreserve.errors import AssumptionCaution, ModelError
 from glmreserve.triangle.labels import by_label
 
 
-def weights_by_origin(given: Any, names: list[Any], origins: pd.Index) -> Array:
+def weights_by_origin(given: object, names: list[Any], origins: pd.Index) -> Array:
     """Origin by fit, as they were given. A fit or an origin that is left out has none."""
     if given is None:
         return np.full((len(origins), len(names)), 1 / len(names))
@@ -56,7 +56,7 @@ def normalised(weights: Array, needed: Array, origins: pd.Index, notes: list[str
     return weights / np.where(sums > 0, sums, 1.0)[:, None]
 
 
-def split_overrides(given: Any) -> tuple[dict[Any, Any], dict[Any, str]]:
+def split_overrides(given: object) -> tuple[dict[Any, Any], dict[Any, str]]:
     """The ultimates, and the reasons that were given in pairs with them."""
     if not isinstance(given, Mapping | pd.Series | None):
         raise ModelError('override must be by origin, as in {2023: 5e6} or {2023: (5e6, "why")}.')
@@ -65,7 +65,7 @@ def split_overrides(given: Any) -> tuple[dict[Any, Any], dict[Any, str]]:
     return items | {k: x[0] for k, x in pairs.items()}, {k: str(x[1]) for k, x in pairs.items()}
 
 
-def reasons_of(given: Any, paired: dict[Any, str]) -> dict[str, str]:
+def reasons_of(given: object, paired: dict[Any, str]) -> dict[str, str]:
     """Every reason, by the choice that it is for."""
     if isinstance(given, str):
         given = {"selection": given}

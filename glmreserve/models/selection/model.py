@@ -1,15 +1,15 @@
 """The selection as a model, so that it can be tested, rolled forward and saved like any other."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from glmreserve._text import listed, number
-from glmreserve._types import Array
+from glmreserve._types import Array, LabelValues
 from glmreserve.errors import (
     AssumptionCaution,
     Caution,
@@ -31,6 +31,10 @@ from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.triangle import Triangle
 
+#: By name and then perhaps by origin, or the other way round.
+Weights: TypeAlias = Mapping[Any, LabelValues] | pd.Series | pd.DataFrame | None
+Overrides: TypeAlias = Mapping[Any, float | tuple[float, str]] | pd.Series | None
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Selection(Model[Results]):
@@ -38,10 +42,10 @@ class Selection(Model[Results]):
 
     fits: Mapping[Any, Results]
     _: KW_ONLY
-    weights: Any = None
-    override: Any = None
-    spread: Any = None
-    reasons: Any = None
+    weights: Weights = None
+    override: Overrides = None
+    spread: Hashable = None
+    reasons: str | Mapping[Any, str] | None = None
     seed: int = 0
 
     def __post_init__(self) -> None:
@@ -139,7 +143,7 @@ class Selection(Model[Results]):
     def _likeliest(self, among: Mapping[Any, Results], weights: Array) -> Any:
         """The fit whose range suits best: one that learns from the claims, with the most weight."""
 
-        def merit(name: Any) -> tuple[Any, ...]:
+        def merit(name: Hashable) -> tuple[Any, ...]:
             fit = among[name]
             size = weights[:, list(self.fits).index(name)] @ np.abs(
                 fit._grid.filled(fit._mean).sum(axis=1)
@@ -275,9 +279,9 @@ class Selection(Model[Results]):
 
 def select(
     fits: Mapping[Any, Results],
-    weights: Any = None,
-    override: Any = None,
-    spread: Any = None,
+    weights: Weights = None,
+    override: Overrides = None,
+    spread: Hashable = None,
     *,
     reasons: str | Mapping[Any, str] | None = None,
     seed: int = 0,
@@ -315,5 +319,6 @@ def select(
     >>> round(chosen.reserve - 0.25 * fits["mack"].reserve - 0.75 * fits["cape cod"].reserve, 9)
     0.0
     """
-    options = {"weights": weights, "override": override, "spread": spread, "reasons": reasons}
-    return Selection(fits, **options, seed=seed).fit()
+    return Selection(
+        fits, weights=weights, override=override, spread=spread, reasons=reasons, seed=seed
+    ).fit()

@@ -1,5 +1,6 @@
 """Results of a selection: its own means, with another fit's errors round them."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -29,7 +30,7 @@ class Choice:
     weights: pd.DataFrame
     override: Array  #: NaN where there is none
     reasons: dict[str, str]
-    spread: Any  #: the name of the fit that gives the range
+    spread: Hashable  #: the name of the fit that gives the range
     case: Array | None
     volumes: Array
 

@@ -71,8 +71,10 @@ class ChangingSettlementRate(ExposureModel[SettlementResults]):
 
     def _check(self) -> None:
         check_number("level_mean", self.level_mean)
-        for name in ("level_sd", "origin_sd", "dev_sd", "gamma_sd"):
-            check_number(name, getattr(self, name), 1e-9, 0.2 if name == "gamma_sd" else 100)
+        check_number("level_sd", self.level_sd, 1e-9, 100)
+        check_number("origin_sd", self.origin_sd, 1e-9, 100)
+        check_number("dev_sd", self.dev_sd, 1e-9, 100)
+        check_number("gamma_sd", self.gamma_sd, 1e-9, 0.2)
         check_bounds("variance_bounds", self.variance_bounds, 1e-10, 100)
         if self.variance_bounds[1] < 2 * self.variance_bounds[0]:
             raise ModelError("The upper of variance_bounds must be at least twice the lower.")

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,10 @@ from glmreserve.regression.residuals import Residuals
 from glmreserve.results.base import Results, SimulatedResults
 from glmreserve.results.runs import Draws, Simulator
 from glmreserve.triangle.grid import Grid
+
+if TYPE_CHECKING:
+    from glmreserve.models.settlement.model import ChangingSettlementRate
+
 
 _TITLE = "Changing settlement rate"
 _PATHS = (
@@ -86,7 +90,11 @@ class PosteriorFit(Results):
     _title = _TITLE
 
     def __init__(
-        self, model: Any, source: Predictive, rng: np.random.Generator, notes: list[str]
+        self,
+        model: "ChangingSettlementRate",
+        source: Predictive,
+        rng: np.random.Generator,
+        notes: list[str],
     ) -> None:
         self._source, grid, states = source, source.grid, source.states
         traces, totals, means = [], [], np.zeros(int(grid.future.sum()))

@@ -56,7 +56,7 @@ def short_name(code: str) -> str:
     return ast.unparse(call)
 
 
-def checked_prior(name: str, prior: Any) -> tuple[float, float]:
+def checked_prior(name: str, prior: object) -> tuple[float, float]:
     """A median and a spread, from either a pair of them or a median alone."""
     pair = tuple(prior) if isinstance(prior, tuple | list) else (prior, PRIOR_SPREAD)
     if len(pair) != 2:
