@@ -108,6 +108,16 @@ def about(subject: str, note: str, *, issued: bool = False) -> str:
     return named
 
 
+@contextmanager
+def naming(subject: str) -> Iterator[None]:
+    """Put the name of what it concerns before any refusal."""
+    try:
+        yield
+    except ReservingError as error:
+        kind = ModelError if isinstance(error, ModelError) else type(error)
+        raise kind(about(subject, str(error))) from None
+
+
 def caution_of(warning: Warning) -> Caution:
     """The note that is issued as a warning of this kind."""
     kinds = (DataCaution, ExtrapolationCaution, ConvergenceCaution)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from glmreserve._lazy import special
+from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import AssumptionCaution, ModelError, issue
 from glmreserve.inner import inner
@@ -44,7 +45,8 @@ def _refuse_unlike(name: Hashable, fit: FormulaResults, largest: FormulaResults)
             f"{name!r} has another family or power than the largest fit, so their deviances "
             "can't be compared. Give all the same, or use compare and stability."
         )
-    if not np.array_equal(_data(ours), _data(theirs)):
+    a, b = _data(ours), _data(theirs)
+    if a.shape != b.shape or not np.allclose(a, b, rtol=1e-12, atol=0):
         raise ModelError(
             f"{name!r} is fitted to other cells or weights than the largest fit. Give all the same."
         )
@@ -53,9 +55,15 @@ def _refuse_unlike(name: Hashable, fit: FormulaResults, largest: FormulaResults)
 def _data(problem: Problem) -> Array:
     """The amounts and weights of the cells that were fitted, zeros set aside included."""
     amounts = problem.grid.incremental.ravel()
-    return np.array([amounts, problem.given_weights])[
-        :, np.isfinite(amounts) & (problem.weights > 0)
-    ]
+    cells = np.isfinite(amounts) & (problem.weights > 0)
+    weights = np.asarray(problem.given_weights)[cells]
+    return np.array([amounts[cells], weights / weights.max()])
+
+
+def _scales(fit: FormulaResults) -> list[str]:
+    """The coefficients of its dispersion formula."""
+    table = problem_of(fit).dispersion
+    return [] if table is None or len(table) < 2 else list(table.index)
 
 
 def _count(fit: FormulaResults) -> float:
@@ -66,7 +74,7 @@ def _count(fit: FormulaResults) -> float:
 def _size(fit: FormulaResults) -> tuple[float, ...]:
     problem = problem_of(fit)
     fixed = (~problem.penalised).sum() + problem.set_aside_parameters
-    return fixed, len(problem.random), _count(fit)
+    return fixed, len(problem.random), _count(fit), len(_scales(fit))
 
 
 def _wald(small: FormulaResults, large: FormulaResults) -> tuple[float, int] | None:
@@ -107,9 +115,9 @@ def _deviance(fit: FormulaResults, largest: FormulaResults) -> float:
     """On the scales of the largest fit, which a dispersion formula makes differ by cell."""
     problem, (linear, found) = problem_of(fit), solution_of(fit)
     fitted, weights = found.fitted, problem.weights
-    if problem.dispersion is not None or problem_of(largest).dispersion is not None:
-        theirs, weights = problem_of(largest), weights.copy()
-        weights[problem.used] = theirs.weights.reshape(theirs.grid.shape)[found.rows, found.cols]
+    theirs, weights = problem_of(largest), weights.copy()
+    weights[problem.used] = theirs.weights.reshape(theirs.grid.shape)[found.rows, found.cols]
+    if problem.dispersion is not None or theirs.dispersion is not None:
         coef = linear.solve(replace(problem, weights=weights))
         fitted = (problem.basis @ coef + problem.offset)[problem.used]
         fitted = fitted if found.response == "log increment" else np.exp(fitted)
@@ -148,6 +156,14 @@ def anova(*fits: Results | Mapping[Any, Results]) -> pd.DataFrame:
         raise ModelError("The largest fit is exact, so it has no scale. Leave it out.")
     rows: list[list[float]] = []
     notes, before = [], None
+    if unlike := [repr(k) for k, fit in named.items() if _scales(fit) != _scales(largest)]:
+        notes.append(
+            AssumptionCaution(
+                f"{listed(unlike)} has another dispersion than the largest fit, and is put on its "
+                "scales. So only the formulas for the mean are compared: to compare the "
+                "dispersions, use cross_validate."
+            )
+        )
     for name, fit in named.items():
         _refuse_unlike(name, fit, largest)
         problem, deviance = problem_of(fit), _deviance(fit, largest)

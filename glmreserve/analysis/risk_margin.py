@@ -21,7 +21,7 @@ from glmreserve.inner import inner
 from glmreserve.inner.others import years_of
 from glmreserve.results.base import Results, named_fits
 from glmreserve.results.discounting import Rate, discount_factors, outstanding, present_weights
-from glmreserve.results.estimate import Estimate, Law
+from glmreserve.results.estimate import Estimate, Law, SimulatedEstimate
 from glmreserve.results.one_year import NoFormula
 from glmreserve.results.runs import seed_number
 from glmreserve.results.summary import Summarised, Summary
@@ -137,6 +137,9 @@ def _capital(fit: Results, choices: _Choices, notes: list[str]) -> tuple[Array, 
         notes += [note for note in view.notes if note not in inner(fit).notes]
         errors = np.array([e.se for e in years_of(view)[0][: len(reserves)]])
         first = view.total.quantile(level) - view.total.mean
+        if isinstance(view.total, SimulatedEstimate) and first > 0:
+            noise = view.total.mc_error(level) / first
+            notes.append(f"The Monte Carlo error of the capital and the margin is {noise:.1%}.")
         return reserves, first * errors / (view.total.se or 1.0)
     if not fit.reserve > 0 or (reserves < -1e-9 * fit.reserve).any():
         raise ModelError(

@@ -8,11 +8,19 @@ import pandas as pd
 
 from glmreserve._text import capital, label, listed, number
 from glmreserve._types import Array
-from glmreserve.errors import DataCaution, ModelError, about, issue, quietly
+from glmreserve.errors import (
+    AssumptionCaution,
+    DataCaution,
+    ModelError,
+    about,
+    issue,
+    naming,
+    quietly,
+)
 from glmreserve.inner import inner
 from glmreserve.plots import review
 from glmreserve.results.base import Results, named_fits
-from glmreserve.results.experience import parts_reached
+from glmreserve.results.experience import expected_cells, parts_reached
 from glmreserve.results.summary import Summarised, Summary, Table
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.movement import Movement
@@ -55,7 +63,7 @@ class RollForward(Summarised):
             ``opening``; ``expected_change``, which is less what the earlier fit expected to come;
             ``actual_vs_expected``, that amount less what came; ``experience``, the change in the
             ultimate under the earlier assumptions; ``assumptions``, the rest of that change;
-            ``new_origins``; and ``closing``.
+            ``new_origins``, the claims that the opening figure didn't cover; and ``closing``.
         """
         return Table(self._table.copy())
 
@@ -95,7 +103,7 @@ class RollForward(Summarised):
 def _expected(fit: Results, movement: Movement) -> tuple[Array, Array]:
     """By origin, what the fit expected to come, and the share then developed."""
     grid, parts, shares = inner(fit).grid, parts_reached(fit, movement), fit.pattern.to_numpy()
-    expected = grid.filled(parts * inner(fit).mean).sum(axis=1)
+    expected = grid.filled(parts * expected_cells(fit)).sum(axis=1)
     return expected, 1 - grid.filled((1 - parts) * shares[grid.future_cells[1]]).sum(axis=1)
 
 
@@ -122,15 +130,20 @@ def _experience(fit: Results, later: list[Grid], notes: list[str]) -> Array:
     return np.nan_to_num(inner(fit).reaction().slope(developed) * (movement.actual - expected))
 
 
+def _covered(fit: Results) -> Array:
+    """The share of each origin period whose claims are in the figure."""
+    return 1 - inner(fit).grid.unearned * inner(fit).is_earned
+
+
 def _of_books(before: Results, after: Results) -> RollForward:
     """The sum of each segment's bridge."""
     if odd := set(before.segments) ^ set(after.segments):
         names = listed(sorted(map(segment_name, odd)), 3)
         raise ModelError(f"Only one of the reviews has segment {names}. Give both the same ones.")
-    with quietly():
-        each = {
-            segment_name(name): roll_forward(before[name], after[name]) for name in after.segments
-        }
+    each = {}
+    for name in after.segments:
+        with quietly(), naming(segment_name(name)):
+            each[segment_name(name)] = roll_forward(before[name], after[name])
     table = pd.concat({name: x.by_origin() for name, x in each.items()})
     # Origins on different grains can't be added by their labels.
     level = int(inner(before).stack.has_one_grain and inner(after).stack.has_one_grain)
@@ -151,7 +164,8 @@ def roll_forward(before: Results, after: Results) -> RollForward:
     ----------
     before, after : Results
         The earlier and the later fit or selection, of the same kind of amounts. The earlier may
-        come from `load`. The later may stand at a quarter-end, and have a finer grain.
+        come from `load`. The later may stand at a quarter-end, and have a finer grain. Either
+        may be an earned view.
 
     Returns
     -------
@@ -166,8 +180,6 @@ def roll_forward(before: Results, after: Results) -> RollForward:
     [16663812.0, 4625811.0, 18680856.0]
     """
     named_fits({"before": before, "after": after})
-    if inner(before).is_earned:
-        raise ModelError("What comes is of whole origin periods. Give before= without earned().")
     if before.segments or after.segments:
         return _of_books(before, after)
     old, new = inner(before).grid, inner(after).grid
@@ -185,14 +197,19 @@ def roll_forward(before: Results, after: Results) -> RollForward:
     )
     closing = np.bincount(rows[rows >= 0], reserves[rows >= 0], len(opening))
     actual = np.nan_to_num(movement.actual)
-    change = closing - opening + actual
+    # Where the two cover different months of an origin, that is no change of assumptions.
+    then, now = _covered(before), _covered(after) * new.origin_months / old.origin_months
+    now = np.bincount(rows[rows >= 0], now[rows >= 0], len(opening))
+    gained = np.where((old.unearned > 0) & (now > 0), 1 - then / np.where(now > 0, now, 1), 0.0)
+    occurred = np.nan_to_num(gained * (old.latest + actual + closing))
+    change, experience = closing - opening + actual - occurred, experience * then
     columns = [
         opening,
         -expected,
         expected - actual,
         experience,
         change - experience,
-        0 * opening,
+        occurred,
         closing,
     ]
     added = np.outer(reserves[rows < 0], [0, 0, 0, 0, 0, 1, 1])
@@ -200,9 +217,19 @@ def roll_forward(before: Results, after: Results) -> RollForward:
     if index.map(label).has_duplicates:
         raise ModelError("The two reviews use one label for different origins. Give them dates.")
     table = pd.DataFrame(np.vstack([np.column_stack(columns), added]) + 0.0, index, list(STEPS))
+    if inner(before).part_earned and (gained < -1e-9).any():
+        notes.append(
+            AssumptionCaution(
+                "The opening figure covers claims yet to occur that the closing one doesn't, and "
+                "new_origins takes them out. To start from the earned one, pass before.earned()."
+            )
+        )
+    elif (gained > 1e-9).any():
+        notes.append("new_origins includes the months of an open origin that have passed since.")
     if inner(after).part_earned:
         notes.append(
-            "The closing figure covers claims yet to occur. To leave them out, pass after.earned()."
+            "The closing figure covers claims yet to occur. To leave them out, pass both results "
+            "with earned()."
         )
     issue(notes)
     return RollForward(tuple(dict.fromkeys(notes)), table, _title(before, after))

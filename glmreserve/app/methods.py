@@ -21,6 +21,7 @@ from glmreserve.models.random_walk.model import RandomWalk
 from glmreserve.models.settlement.model import ChangingSettlementRate
 from glmreserve.results.base import Results
 from glmreserve.results.progress import steps
+from glmreserve.results.runs import replicates_array
 from glmreserve.triangle.triangle import Triangle
 
 _MOST_SAMPLED_PERIODS = 20  # past this the sampler is slow, and a report runs it several times
@@ -37,6 +38,7 @@ def standard_fits(
     incurred: Triangle | None = None,
 ) -> tuple[dict[str, Results], dict[str, str]]:
     """Each method that suits the data, with `n` replicates where it needs them, and refusals."""
+    replicates_array(sum(triangle.shape), n)  # too many are refused now, and not for each method
     odp = GLM(triangle)
     hoerl = "C(origin) + dev + np.log(dev)"
     plans: dict[str, tuple[Model[Results], bool]] = {

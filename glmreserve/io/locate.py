@@ -171,9 +171,15 @@ class _Search:
         across = self.wide(r + 1, True) if r + 1 < len(self.rows) else []
         # Dates under the headers of an origin and a payment are a row that lacks its amount.
         dated = all(role(one[k]) in ("origin", *_TIMES, "period") for k in across)
-        if across and not (dated and len({one[k] for k in across}) > 1):
+        if across and not (dated and len({one[k] for k in across}) > 1) and not self._is_payment(r):
             return None
         return (one, 1 + second) if _is_long(one, self.named) else None
+
+    def _is_payment(self, r: int) -> bool:
+        """Whether the next row has a period under an origin's header, and one under a date's."""
+        pairs = zip(self.rows[r], self.rows[r + 1], strict=True)
+        roles = {role(name) for name, cell in pairs if name and is_period(cell)}
+        return "origin" in roles and not roles.isdisjoint(_TIMES)
 
     def wide(self, r: int, first: bool) -> list[int]:
         """The development columns, if a row is a wide header."""

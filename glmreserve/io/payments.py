@@ -130,10 +130,12 @@ def builder(
         )
     reading.cumulative, reading.facts["amounts"] = False, "payments"
     for name, column in others.items():
-        if mentions(name, "kind") and len(kinds := column.unique()) > 1:
+        if (mentions(name, "kind") or mentions(name, "segment")) and len(
+            kinds := column.unique()
+        ) > 1:
             reading.warn(
                 f"The amounts of every {name!r} ({listed(kinds)}) are added together. To keep them "
-                f"apart, read a Portfolio with by={name!r}."
+                f"apart, read them with Portfolio.from_file and by={name!r}."
             )
     whole = _whole_file(reading, frame, keys).dated(strict=True)
     reading.facts["valuation"] = str(whole.options.as_of)

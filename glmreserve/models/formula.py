@@ -162,6 +162,14 @@ class FormulaModel(ExposureModel[R]):
         formula, table = right_hand_side(self._scale_formula or "1"), problem.table
         design = build_design(formula, table, problem.used, problem.grid, self._variables)
         problem.notes.extend(self._doubts(formula, problem, "dispersion"))
+        named = names_in(formula) & set(table)
+        if len(parts_of(problem.grid)) > 1 and named and named <= set(PLACES) - {"segment"}:
+            problem.notes.append(
+                AssumptionCaution(
+                    "Under this dispersion the segments share one scale, however they differ in "
+                    f'size. To keep their own, give dispersion="C(segment) + {formula}".'
+                )
+            )
         return ScaleDesign.of(formula, design, problem, free)
 
     def _mixed(

@@ -18,6 +18,9 @@ from glmreserve.triangle.triangle import Triangle
 class Forecast:
     """What a `Method` returns. Arrays have one entry for each row of the long table, in its order.
 
+    A Series or a DataFrame is put back in that order by its index, so don't reset that. Where
+    `gradient` and `covariance` are DataFrames, their parameters are matched by name.
+
     Parameters
     ----------
     mean : array
@@ -30,6 +33,9 @@ class Forecast:
         Row by parameter: the derivatives of the means.
     covariance : array, optional
         Of the estimated parameters. Without a `gradient`, that of the future rows' means.
+    df : float or array, optional
+        The degrees of freedom of the estimated variance, which widen the intervals of single cells
+        as Student's t does. Without them, the variance counts as known there.
     params : Series or dict, optional
         The estimates, by name.
     regression : object, optional
@@ -43,6 +49,7 @@ class Forecast:
     _: KW_ONLY
     gradient: ArrayLike | None = None
     covariance: ArrayLike | None = None
+    df: ArrayLike | None = None
     params: pd.Series | Mapping[str, float] | None = None
     regression: Any = None
     notes: Sequence[str | ReservingWarning] = ()
@@ -64,6 +71,8 @@ class Method(Model[MethodResults]):
         The data.
     tail_periods : int, default 0
         Development periods to add to the long table, for a method that can forecast past the data.
+    full_exposure : bool, default False
+        As for `BornhuetterFerguson`.
 
     Examples
     --------
@@ -80,6 +89,7 @@ class Method(Model[MethodResults]):
     triangle: Triangle
     _: KW_ONLY
     tail_periods: int = 0
+    full_exposure: bool = False
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -101,6 +111,14 @@ class Method(Model[MethodResults]):
         Forecast
         """
         raise NotImplementedError(f"{type(self).__name__} must define forecast(self, cells).")
+
+    @property
+    def _uses_exposure(self) -> bool:
+        return self._grid.exposure is not None
+
+    @property
+    def _has_whole_exposure(self) -> bool:
+        return self.full_exposure
 
     @classmethod
     def _stored_name(cls) -> str:

@@ -19,10 +19,36 @@ if TYPE_CHECKING:
     from glmreserve.models.method import Forecast, Method
 
 
-def _array(name: str, values: ArrayLike, *shapes: tuple[int, ...]) -> Array:
+def _same_labels(a: pd.Index, b: pd.Index) -> bool:
+    return len(a) == len(b) and a.is_unique and set(a) == set(b)
+
+
+def _misfit_notes(grid: Grid, mean: Array) -> list[str]:
+    """Warn of past means that are far worse than each column's average, as a slip makes them."""
+    both = np.isfinite(grid.incremental + mean)
+    actual, count = np.where(both, grid.incremental, 0.0), both.sum(axis=0)
+    level = actual.sum(axis=0) / np.maximum(count, 1)
+    plain, own = (np.abs(actual - x)[both].sum() for x in (level, mean))
+    if count.max(initial=0) < 3 or own <= max(2 * plain, 0.5 * np.abs(actual).sum()):
+        return []
+    return [
+        AssumptionCaution(
+            "The method's means miss the past increments by far more than each column's average "
+            "does. Check that they are increments, and in the order of the long table."
+        )
+    ]
+
+
+def _array(name: str, values: ArrayLike, *shapes: tuple[int, ...], square: bool = False) -> Array:
     """A copy in the order of the long table, which a sorted or merged table may have lost."""
     if isinstance(values, pd.Series | pd.DataFrame) and values.index.dtype.kind == "i":
         values = values.sort_index()
+        if (
+            isinstance(values, pd.DataFrame)
+            and square
+            and _same_labels(values.index, values.columns)
+        ):
+            values = values[values.index]
     array = np.array(values, dtype=float)
     if array.shape not in shapes:
         wanted = " or ".join(map(str, shapes))
@@ -84,11 +110,15 @@ class MethodResults(Results):
         #: The past cells' variances, and the future cells' standard deviations or their root.
         self._past, self._noise = np.full(rows, np.nan), np.full(ahead[:1], np.nan)
         if found.variance is not None:
-            variance = _array("variance", found.variance, rows, ahead)
+            variance = _array("variance", found.variance, rows, ahead, square=True)
             if variance.ndim == 2:
                 self._noise = _root("variance", variance)
             elif (bad := future & ~(variance >= 0)).any():
-                raise ModelError(f"The variance is negative or missing in {grid.name_cells(bad)}.")
+                raise ModelError(
+                    f"The variance is negative or missing in {grid.name_cells(bad)}."
+                    + " If the method needs an exposure, the triangle has none."
+                    * (grid.exposure is None)
+                )
             else:
                 self._past, self._noise = variance, np.sqrt(variance[future])
         self._loadings = self._parameter_loadings(found, future)
@@ -98,19 +128,30 @@ class MethodResults(Results):
             notes.append(AssumptionCaution(text))
         if not np.isfinite(self._doubt).all():
             raise ModelError("The gradient must be finite in every future row.")
-        super().__init__(model, grid, _array("mean", found.mean, rows).reshape(grid.shape), notes)
+        df = _array("df", np.inf if found.df is None else found.df, (), rows)
+        self._df = df.reshape(grid.shape) if df.ndim else float(df)
+        mean = _array("mean", found.mean, rows).reshape(grid.shape)
+        super().__init__(model, grid, mean, [*notes, *_misfit_notes(grid, mean)])
 
     @staticmethod
     def _parameter_loadings(found: "Forecast", future: Array) -> Array:
         """Rows whose inner products are the covariances of the means."""
         if found.covariance is None:
             return np.zeros((len(future), 0))
-        count = int(future.sum()) if found.gradient is None else len(np.asarray(found.covariance))
-        root = _root(
-            "covariance", _array("covariance", np.asarray(found.covariance), (count, count))
-        )
+        given: Any = found.covariance
         if found.gradient is not None:
+            names = found.gradient.columns if isinstance(found.gradient, pd.DataFrame) else None
+            if (
+                isinstance(given, pd.DataFrame)
+                and names is not None
+                and all(_same_labels(names, labels) for labels in given.axes)
+            ):
+                given = given.loc[names, names]
+            count = len(given := np.asarray(given))
+            root = _root("covariance", _array("covariance", given, (count, count)))
             return _array("gradient", found.gradient, (len(future), count)) @ root
+        count = int(future.sum())
+        root = _root("covariance", _array("covariance", given, (count, count), square=True))
         loadings = np.zeros((len(future), count))
         loadings[future] = root
         return loadings
@@ -132,6 +173,9 @@ class MethodResults(Results):
 
     def _past_variances(self) -> Array:
         return (self._past + (self._loadings**2).sum(axis=1)).reshape(self._grid.shape)
+
+    def _law(self) -> tuple[str, Array | float]:
+        return "normal", self._df
 
     def _simulator(self) -> Simulator:
         if np.isnan(self._noise).any():

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import AssumptionCaution, ModelError
+from glmreserve.errors import AssumptionCaution, DataError, ModelError
 from glmreserve.regression.interpolation import Curve
 from glmreserve.results.base import Results
 from glmreserve.triangle.averages import averages_of
@@ -45,7 +46,7 @@ def other_kind(theirs: Grid, ours: Grid) -> tuple[str, ...]:
 
 
 def yearly_values(given: Any, grid: Grid) -> tuple[Array, Array, bool] | None:
-    """The ages and values of what may be given by year, and whether it fits the columns too."""
+    """The ages and values of what may be given by year, and whether it may be by step instead."""
     if given is None or (grid.dev_months == 12 and grid.timeline.first_age % 12 == 0):
         return None
     try:
@@ -69,7 +70,33 @@ def yearly_values(given: Any, grid: Grid) -> tuple[Array, Array, bool] | None:
     fits = {plain(key) for key in dict(given)} <= {plain(x) for x in grid.devs}
     if (np.diff(keys) == 12).all() and keys[0] % 12 == 0 < keys[0]:
         return keys, values, fits
-    return (years, values, fits) if (keys * 12 == years).all() else None
+    # 1, 2, 3 may as well count the triangle's own quarters or months.
+    return (years, values, fits or grid.dev_months < 12) if (keys * 12 == years).all() else None
+
+
+def refuse_other_ages(given: object, grid: Grid, name: str) -> None:
+    """Refuse values by ages such as 6, 18, 30 on a triangle whose ages are 9, 21, 33."""
+    if not isinstance(given, dict | pd.Series):
+        return
+    theirs, ours = ([parse_age(x) for x in list(labels)[:2]] for labels in (dict(given), grid.devs))
+    a, b = ([age[0] for age in ages if age] for ages in (theirs, ours))
+    if len(a) == len(b) == 2 and a[1] - a[0] == b[1] - b[0] > 1 and (a[0] - b[0]) % (a[1] - a[0]):
+        raise ModelError(
+            f"{name} is for the ages {a[0]:g}, {a[1]:g} and so on, and the triangle has {b[0]:g}, "
+            f"{b[1]:g}. Give the fit itself, as in {name}=fit, and it is interpolated."
+        )
+
+
+def refuse_longer(given: object, grid: Grid) -> None:
+    """Refuse the factors of a longer triangle, whose later ones would have no column."""
+    steps = [plain(x) for x in grid.devs[:-1]]
+    keys = [plain(x) for x in dict(given)] if isinstance(given, dict | pd.Series) else []
+    if len(keys) > len(steps) > 0 and keys[: len(steps)] == steps:
+        raise DataError(
+            f"factors names development {listed(keys[len(steps) :], 3)}, past the triangle's last "
+            "step. To borrow a longer triangle's factors, give its fit, as in factors=fit: the "
+            "later ones then become the tail."
+        )
 
 
 def refuse_book(fit: Results) -> None:
@@ -101,7 +128,7 @@ def on_other_ages(given: object, grid: Grid, notes: list[str]) -> tuple[Array, f
         (ages[:-1] >= start) & (ages[:-1] < last), developed[1:] / developed[:-1], np.nan
     )
     if not isinstance(given, Results):
-        if fits and not _looks_yearly(given, factors, grid):
+        if fits and not looks_yearly(_by_step(given, grid), factors, grid):
             return None
         text = "The factors are taken as yearly, and are interpolated to the triangle's ages."
         cure = " To select single steps instead, give a list with one entry for each."
@@ -115,12 +142,19 @@ def on_other_ages(given: object, grid: Grid, notes: list[str]) -> tuple[Array, f
     return factors, float(curve.developed[-1] / developed[-1])
 
 
-def _looks_yearly(given: Any, interpolated: Array, grid: Grid) -> bool:
-    """Whether factors whose labels suit both readings are far nearer the data as yearly ones."""
+def _by_step(given: Any, grid: Grid) -> Array:
+    """Labelled factors as those of the triangle's own steps: by label, or else in order."""
+    found = {plain(key): value for key, value in dict(given).items()}
+    keys = [plain(dev) for dev in grid.devs[:-1]]
+    if next(iter(found)) not in keys:
+        found = dict(zip(keys, found.values(), strict=False))
+    return np.array([found.get(key, np.nan) for key in keys], dtype=float)
+
+
+def looks_yearly(direct: Array, interpolated: Array, grid: Grid) -> bool:
+    """Whether the factors of the yearly reading are far nearer the data than the `direct` ones."""
     x, y = grid.cumulative[:, :-1], grid.cumulative[:, 1:]
     own = averages_of(grid, grid.wide(y / np.where(x == 0, np.nan, x))).iloc[0].to_numpy()
-    by_step = {plain(key): value for key, value in dict(given).items()}
-    direct = np.array([by_step.get(plain(dev), np.nan) for dev in grid.devs[:-1]], dtype=float)
-    both = np.isfinite(direct + interpolated) & (own > 0)
+    both = np.isfinite(direct + interpolated) & (own > 0) & (direct > 0) & (interpolated > 0)
     as_steps, as_years = (np.abs(np.log(x[both] / own[both])).sum() for x in (direct, interpolated))
     return bool(as_years < as_steps / 2)

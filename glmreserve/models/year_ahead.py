@@ -191,9 +191,9 @@ def simulated_year(view: Results, n: int, seed: Seed, progress: bool) -> OneYear
             source, simulator = _simulator_of(own := model._source_for(triangle, fit), triangle)
             years.append(_Year.drawn(source, simulator, n, seed + k))
             if source is not own:
-                notes.append(
-                    f"The new {triangle.kind or 'other'} amounts are a chain ladder's draws."
-                )
+                text = f"The new {triangle.kind or 'other'} amounts are a chain ladder's draws."
+                mine = " The method can't be simulated, so this error is partly the chain ladder's."
+                notes.append(AssumptionCaution(text + mine) if own is fit and not k else text)
             notes += simulator.notes
         years = _paired(years)
         try:

@@ -1,5 +1,6 @@
 """Formulas as text: their terms, the slips that patsy would let pass, and changes to them."""
 
+import math
 import re
 from collections.abc import Iterable
 from functools import lru_cache
@@ -10,6 +11,7 @@ from patsy.parse_formula import parse_formula
 
 from glmreserve._text import listed
 from glmreserve.errors import ModelError
+from glmreserve.regression.coding import MOST_COLUMNS
 from glmreserve.regression.mixed.terms import short_name
 
 #: A term is the code of each of its factors. The intercept has none.
@@ -53,14 +55,35 @@ def _slip(node: Any) -> str | None:
     return next(filter(None, map(_slip, node.args)), None)
 
 
+def _most_terms(node: Any) -> int:
+    """How many terms a formula can expand to, which is known long before patsy has listed them."""
+    sizes = [_most_terms(side) for side in node.args]
+    if len(sizes) < 2 or node.type == "-":
+        return sizes[0] if sizes else 1
+    a, b = sizes
+    if node.type == "**":
+        power = node.args[1].origin.relevant_code().strip()
+        return (
+            sum(math.comb(a, k + 1) for k in range(min(int(power), a, 20)))
+            if power.isdigit()
+            else a
+        )
+    return {":": a * b, "*": a * b + a + b}.get(node.type, a + b)
+
+
 @lru_cache(maxsize=256)
 def terms_of(formula: str) -> tuple[Term, ...]:
     """The terms of a right-hand side, after refusing arithmetic that would be read as terms."""
     try:
-        if cure := _slip(parse_formula(formula)):
+        if cure := _slip(tree := parse_formula(formula)):
             raise ModelError(
                 f'In "{formula}", the operators +, -, *, / and ** combine terms, and do no '
                 f"arithmetic. Write {cure}."
+            )
+        if _most_terms(tree) > MOST_COLUMNS:
+            raise ModelError(
+                f"The formula expands to more terms than the limit of {MOST_COLUMNS:,} parameters. "
+                "Use fewer interactions."
             )
         terms = patsy.ModelDesc.from_formula(formula).rhs_termlist
     except patsy.PatsyError as error:

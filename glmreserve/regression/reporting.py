@@ -20,6 +20,7 @@ from glmreserve._types import Array
 from glmreserve.errors import ModelError, ignoring
 from glmreserve.regression.families import in_support, unit_deviance
 from glmreserve.regression.problem import Problem
+from glmreserve.triangle.stack import Stack
 
 _LIKELIHOOD = ("llf", "llnull", "aic", "bic", "bic_llf", "bic_deviance")
 _POOLED = (*_LIKELIHOOD, "scale", "mse_resid", "fvalue", "f_pvalue")
@@ -65,7 +66,12 @@ class _OnCells:
     on_basis: Any  #: the same fit, on columns whose covariance keeps its precision
 
     def _rows(self, frame: pd.DataFrame) -> Array:
-        keys, table = ["origin", "dev"], self.problem.table
+        table = self.problem.table
+        keys = ["origin", "dev"] + ["segment"] * isinstance(self.problem.grid, Stack)
+        if not set(keys) <= set(frame):
+            raise ModelError(
+                f"{self.name} is the whole book's, so give it rows of the book's cells."
+            )
         rows = pd.MultiIndex.from_frame(table[keys]).get_indexer(
             pd.MultiIndex.from_frame(frame[keys])
         )
@@ -94,7 +100,14 @@ class _OnCells:
             options.setdefault("weights", problem.weights[rows])
         with np.errstate(all="ignore"):
             matrix = pd.DataFrame(problem.basis[rows], exog.index)
-            return getattr(self.on_basis, self.name)(matrix, *args, **options)
+            found = getattr(self.on_basis, self.name)(matrix, *args, **options)
+            if isinstance(self.results, generalized_linear_model.GLMResults):
+                return found
+            # Least squares was given the logarithms less the offset.
+            if self.name == "predict":
+                return found + problem.offset[rows]
+            found.predicted = found.predicted + problem.offset[rows]
+            return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -234,6 +247,7 @@ def of_random_terms(problem: Problem, response: Array, precision: Array, scale: 
     scaled = replace(problem, design=problem.columns, weights=problem.weights / scale)
     for name in ("predict", "get_prediction"):
         setattr(results._results, name, _OnCells(results._results, name, scaled, results))
+    results._results.df_resid, results._results.use_t = problem.df, True
     return results
 
 

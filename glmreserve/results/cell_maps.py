@@ -90,3 +90,10 @@ def within_origins(grid: Grid, sizes: Array) -> Array:
     rows, cols = grid.future_cells
     totals = np.bincount(rows, sizes, grid.shape[0])[rows]
     return np.where(totals > 0, sizes / np.where(totals > 0, totals, 1.0), cols == grid.ages[rows])
+
+
+def whole_means(grid: Grid, earned: Array) -> Array:
+    """The future cells' means for whole origin periods, from those of the earned part."""
+    share, ultimate = grid.unearned, np.nan_to_num(grid.latest) + grid.filled(earned).sum(axis=1)
+    rest = ultimate * share / np.where(share < 1, 1 - share, np.inf)
+    return earned + rest[grid.future_cells[0]] * within_origins(grid, np.abs(earned))

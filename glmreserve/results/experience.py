@@ -8,9 +8,10 @@ import pandas as pd
 
 from glmreserve._text import number
 from glmreserve._types import Array
-from glmreserve.errors import DataError, ModelError, about, issue, quietly
+from glmreserve.errors import DataError, about, issue, naming, quietly
 from glmreserve.plots import review
 from glmreserve.regression.interpolation import reached
+from glmreserve.results.cell_maps import whole_means
 from glmreserve.results.core import Core, for_each_segment
 from glmreserve.results.estimate import Estimate, Law
 from glmreserve.results.summary import Summarised, Summary, Table
@@ -22,6 +23,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _COLUMNS = ["expected", "actual", "difference", "se", "low", "high", "percentile"]
+
+
+def expected_cells(fit: Core) -> Array:
+    """The means of what will come, which is of whole origin periods even if the fit is earned."""
+    return whole_means(fit._grid, fit._mean) if fit._is_earned else fit._mean
 
 
 def parts_reached(fit: Core, movement: Movement) -> Array:
@@ -91,12 +97,12 @@ class ActualVsExpected(Summarised):
         return review.against_expected(self.by_origin(), self._period, ax)
 
 
-def _forecasts(fit: Core, weights: Array) -> list[Estimate]:
+def _forecasts(fit: Core, weights: Array, scale: Array) -> list[Estimate]:
     """Estimates of parts of cells, whose process variance is in proportion to the part."""
-    whole = fit._estimates(weights)
+    whole = fit._estimates(weights * scale)
     if np.isin(weights, (0, 1)).all():
         return whole
-    pairs = zip(whole, fit._estimates(np.sqrt(weights)), strict=True)
+    pairs = zip(whole, fit._estimates(np.sqrt(weights) * scale), strict=True)
     return [Estimate(e.mean, root.process_se, e.parameter_se) for e, root in pairs]
 
 
@@ -116,9 +122,11 @@ def _came(fit: Core, later: Triangle) -> tuple[Array, Array, list[str], str]:
 
 def _came_in_book(fit: Core, later: object) -> tuple[Array, Array, list[str], str]:
     given = for_each_segment(fit, later, "the later triangle")
-    parts, actual, own, dates = zip(
-        *(_came(fit._segment(k), x) for k, x in given.items()), strict=True
-    )
+    found = []
+    for name, triangle in given.items():
+        with naming(segment_name(name)):
+            found.append(_came(fit._segment(name), triangle))
+    parts, actual, own, dates = zip(*found, strict=True)
     notes = valuation_notes({name: x._grid for name, x in given.items()})
     notes += [about(segment_name(k), x) for k, texts in zip(given, own, strict=True) for x in texts]
     return np.concatenate(parts), np.nan_to_num(np.concatenate(actual)), notes, dates[0]
@@ -126,15 +134,21 @@ def _came_in_book(fit: Core, later: object) -> tuple[Array, Array, list[str], st
 
 def actual_vs_expected(fit: Core, later: Any) -> ActualVsExpected:
     """See `Results.actual_vs_expected`."""
-    if fit._is_earned:
-        raise ModelError("What comes is of whole origin periods. Use the fit before earned().")
     parts, came, notes, date = (_came_in_book if fit.segments else _came)(fit, later)
     grid, (groups, index) = fit._grid, fit._grid.origin_groups
     weights = np.vstack([groups[grid.future_cells[0]] == np.arange(len(index))[:, None], parts > 0])
     weights, actual, rows = weights * parts, np.append(grid.summed(came), np.nansum(came)), []
+    means, earned = weights @ expected_cells(fit), 1 - grid.unearned * fit._is_earned
     with quietly():
-        estimates = _forecasts(fit._with_errors(0), weights)
-    for e, mean, outcome in zip(estimates, weights @ fit._mean, actual, strict=True):
+        scale = 1 / np.where(earned > 0, earned, 1.0)[grid.future_cells[0]]
+        estimates = _forecasts(fit._with_errors(0), weights, scale)
+    if (earned < 1).any():
+        notes.append(
+            "What came includes claims that have occurred since, so the forecast does too."
+        )
+        pairs = zip(means, estimates, strict=True)
+        estimates = [Estimate(mean, e.process_se, e.parameter_se) for mean, e in pairs]
+    for e, mean, outcome in zip(estimates, means, actual, strict=True):
         # An amount that is small beside its error is often zero, which no lognormal one is.
         signed = type(e) is Estimate and (grid.kind == "incurred" or e.se > e.mean)
         law: Law | None = "normal" if signed else None

@@ -165,7 +165,8 @@ def _at_valuation(grid: Grid, valuation: Valuation, ages_told: bool, options: Op
     text = (
         f"Every diagonal is taken to count back from {date}, so the ages in months are "
         f"{first_age:.3g}, {first_age + step:.3g} and so on. If only the "
-        "latest diagonal is short, head the columns with their valuation dates."
+        "latest diagonal is short, head the columns with their valuation dates. If the years are "
+        "fiscal, give year_end=."
     )
     return replace(grid, timeline=timeline).noting(Doubt(text))
 

@@ -87,4 +87,13 @@ class Movement:
                         "having come since. Check that both are of one book, in one unit."
                     )
                 )
+        elif (held := np.nansum(before.latest[~np.isnan(actual)])) > 0:
+            growth = 1 + np.nansum(actual) / held
+            if growth < 0.5 or (growth > 20 and before.shape[0] > 2):
+                notes.append(
+                    DataCaution(
+                        f"The earlier origins go from {number(held)} to {number(held * growth)} in "
+                        "all. Check that both triangles are of one book, in one unit."
+                    )
+                )
         return cls(rows, np.where(np.isnan(actual), np.nan, ages), actual, list(notes))

@@ -43,13 +43,20 @@ def require_same_cells(first: Grid, second: Grid, names: str) -> None:
 
 
 def case_reserves(paid: Grid, incurred: Grid, notes: list[str]) -> Array:
-    """The latest incurred less the latest paid, with a warning if that is negative in all."""
+    """The latest incurred less the latest paid, with a warning if that is odd in all."""
     case = incurred.latest - paid.latest
     if np.nansum(case) < -1e-9 * np.nansum(np.abs(paid.latest)):
         notes.append(
             DataCaution(
                 f"The paid amounts exceed the incurred ones by {number(-np.nansum(case))}, so the "
                 "case reserves are negative. Check that the two aren't swapped, or in other units."
+            )
+        )
+    elif paid.shape[1] > 2 and 0 < 100 * np.nansum(paid.latest) < np.nansum(incurred.latest):
+        notes.append(
+            DataCaution(
+                "The paid amounts are under a hundredth of the incurred ones. Check that the two "
+                "are in one unit."
             )
         )
     return case

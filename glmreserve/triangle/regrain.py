@@ -15,8 +15,9 @@ def part_origin_note(origin: object, missing: int) -> str:
     """Warn that the oldest origin lacks the claims of its first months."""
     return Doubt(
         f"Origin {label(origin)} has no claims from its first {missing} months, so its claims are "
-        "younger than the others' at each age, and its link ratios overstate development. Remove "
-        'it, or leave it out of a chain ladder with exclude="origin == origin.min()".'
+        "younger than the others' at each age, and its link ratios overstate development. Use a "
+        'shorter grain=, remove it, or leave it out of a chain ladder with exclude="origin == '
+        'origin.min()".'
     )
 
 

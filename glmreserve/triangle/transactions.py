@@ -221,6 +221,7 @@ class Payments:
         sums[np.arange(n)[:, None] * (months // step) + np.arange(m) >= m] = np.nan
         origins, devs = Axis(rows, labels[:n]), Axis(cols, timeline.age_labels(m))
         volumes = None if exposure is None else by_label(exposure, labels[:n], "exposure", "origin")
+        yearly: list[str] = []
         if repeated is not None:
             ends = repeated[kept].groupby(rows).agg(["min", "max"]).reindex(range(n))
             if (differs := (ends["min"] < ends["max"]).to_numpy()).any():
@@ -229,9 +230,19 @@ class Payments:
                     f"{listed(labels[:n][differs], 3)}. Repeat the origin's whole exposure in it."
                 )
             volumes = ends["max"].to_numpy()
+            years = ends["max"].groupby((start - self._year_end + months * np.arange(n)) // 12)
+            if years.count().max() > 1 and years.nunique().max() == 1:
+                yearly = [
+                    Doubt(
+                        f"Column {repeated.name!r} has one figure for all the origins of a year, "
+                        "and each of them is given the whole of it. If it is the year's premium, "
+                        f"divide it by {12 // months}, or use yearly origins."
+                    )
+                ]
         options = replace(options, cumulative=False, as_of=None)
         grid = grid_of(origins, devs, sums, volumes, timeline, options)
-        return Draft(grid.noting(*self.notes, *self._remarks(kept, start, labels[0], end)), options)
+        notes = [*self.notes, *yearly, *self._part_origins(kept, start, labels, end)]
+        return Draft(grid.noting(*notes, *self._remarks(kept, end)), options)
 
     def _refuse_coarse(self, end: Valuation) -> None:
         """Refuse periods in the two columns that the triangle's own would cut through."""
@@ -269,7 +280,31 @@ class Payments:
             return timeline, pd.period_range(date_in(starts[0]), periods=count, freq=period.freq)
         return timeline, labels
 
-    def _remarks(self, kept: Array, start: int, first: object, end: Valuation) -> list[str]:
+    def _part_origins(self, kept: Array, start: int, labels: pd.Index, end: Valuation) -> list[str]:
+        """Warn of a book that starts or stops within an origin period."""
+        notes, length = [], self.options.origin_months or 12
+        lags = pd.Series((self.paid - self.began)[kept]).groupby(self.began[kept]).min()
+        months, missing = lags.index.to_numpy(), int(self.began.min()) - start
+        # A few months tell as much as many, if each has several payments.
+        busy = len(months) > 2 and kept.sum() > 3 * len(months)
+        if (len(months) > 12 or (busy and missing > 2)) and not _is_ordinary(-months, missing):
+            notes.append(part_origin_note(labels[0], missing))
+        row = (months[-1] - start) // length
+        # The latest losses may be missing only because nothing has been paid on them yet.
+        seen = min(start + (row + 1) * length - 1, end.month - int(lags.max()))
+        idle = seen - months[-1] - self.lengths[0][1] + 1
+        if len(months) > 12 and idle > 1 and not _is_ordinary(months, idle // 2):
+            notes.append(
+                Doubt(
+                    f"Origin {label(labels[row])} has no claims after "
+                    f"{period_label(months[-1], 1)}. If the business stopped then, its claims are "
+                    "older than the others' at each age, and its reserve is overstated. Use a "
+                    "shorter grain=."
+                )
+            )
+        return notes
+
+    def _remarks(self, kept: Array, end: Valuation) -> list[str]:
         notes: list[str] = []
         if not kept.all():
             notes.append(
@@ -278,9 +313,6 @@ class Payments:
                     f"out. They sum to {number(self.values[~kept].sum())}."
                 )
             )
-        missing, months = int(self.began.min()) - start, np.unique(self.began)
-        if len(months) > 12 and not _is_ordinary(-months, missing):
-            notes.append(part_origin_note(first, missing))
         paid = np.unique(self.paid[kept])
         if len(paid) > 12 and not _is_ordinary(paid[:-1], (paid[-1] - paid[-2]) // 3):
             notes.append(

@@ -174,3 +174,49 @@ def test_a_bridge_to_a_quarter_end(options):
     assert total.iloc[:-1].sum() == pytest.approx(after.reserve)
     assert total.new_origins == pytest.approx(300 - 100 * SHARES[:3].cumsum().sum(), rel=0.01)
     assert abs(total.experience + total.assumptions) < 0.01 * total.opening
+
+
+@pytest.mark.parametrize("view", ["plain", "unpaid", "loaded"])
+@pytest.mark.parametrize("options", GRAINS)
+def test_a_bridge_between_earned_reserves(options, view, tmp_path):
+    def booked(as_of, **options):
+        paid = known(as_of, **options)
+        if view == "plain":
+            return quiet(gr.ChainLadder(paid).fit).earned()
+        incurred = gr.Triangle(paid, kind="incurred")
+        return quiet(quiet(gr.ChainLadder(incurred).fit).unpaid, paid).earned()
+
+    before, after = booked("2025-06-30"), booked("2025-09-30", **options)
+    if view == "loaded":
+        gr.save(before, tmp_path / "june.json")
+        before = quiet(gr.load, tmp_path / "june.json")
+    total = gr.roll_forward(before, after).total
+    assert total.iloc[:-1].sum() == pytest.approx(after.reserve)
+    assert total.opening == pytest.approx(before.reserve)
+    # Three more months of 100 have occurred, and no ultimate has moved.
+    assert total.new_origins == pytest.approx(300, rel=0.01)
+    assert abs(total.experience + total.assumptions) < 0.01 * total.opening
+    came = before.actual_vs_expected(after.triangle)
+    whole = quiet(gr.ChainLadder(known("2025-06-30")).fit).actual_vs_expected(after.triangle)
+    assert came.expected == pytest.approx(whole.expected, rel=1e-3)
+    assert came.expected == pytest.approx(-total.expected_change)
+
+
+def test_an_earned_fit_is_scored_with_the_whole_periods_error():
+    noise = np.random.default_rng(0).gamma(4, 0.25, len(PAYMENTS))
+    rows = PAYMENTS.assign(paid=PAYMENTS.paid * noise)
+    columns = {"origin": "loss", "valuation": "date", "value": "paid"}
+    june, later = (
+        quiet(gr.Triangle.from_transactions, rows, **columns, as_of=x)
+        for x in ("2025-06-30", "2025-09-30")
+    )
+    fit = quiet(gr.ChainLadder(june).fit)
+    assert_allclose(*(x.actual_vs_expected(later).by_origin() for x in (fit, fit.earned())))
+    assert (
+        "pass before.earned()"
+        in said(gr.roll_forward, fit, quiet(fit.update, triangle=later).earned())[1]
+    )
+
+
+def test_a_quarter_end_in_another_unit_gets_a_warning():
+    assert "in one unit" in said(YEARLY.actual_vs_expected, known("2025-03-31") / 1000)[1]

@@ -182,6 +182,18 @@ def test_a_doubt_on_the_reading_comes_before_the_figures(run, command):
 def test_the_advice_of_the_command_is_in_flags_and_works(run):
     path = str(CASES / "short_diagonal.csv")
     err = run("fit", path)[2]
-    assert '--dev-grain "Y" which' in err and "to_grain" not in err
+    assert '--dev-grain "Y", which' in err and "to_grain" not in err
     assert "interpolated" in run("fit --dev-grain Y", path)[1]
     assert "IBNR" in run("fit raa.csv --kind incurred")[1]
+
+
+def test_each_segment_with_its_own_incurred_amounts(run):
+    table = pd.read_csv("auto.csv").rename(columns={"held": "incurred"})
+    doubled = table.assign(line="b", paid=2 * table.paid, incurred=2 * table.incurred)
+    pd.concat([table.assign(line="a"), doubled]).to_csv("book.csv", index=False)
+    flags = "--incurred incurred --method paid-incurred-chain --format json"
+    one = json.loads(run(f"fit auto.csv --value paid {flags}".replace("d incurred", "d held"))[1])
+    book = json.loads(run(f"fit book.csv --by line {flags}")[1])
+    assert book["reserve"] == pytest.approx(3 * one["reserve"])
+    skipped = "--skip stability --skip residuals --skip distributions"
+    assert run(f"report book.csv --by line --incurred incurred {skipped}")[0] == 0

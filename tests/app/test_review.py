@@ -113,3 +113,21 @@ def test_the_command_takes_a_file_with_both_kinds(tmp_path, capsys):
     assert "Random effects on both" in found
     assert main(["fit", str(path), "--value", "paid", "--incurred", "incurred"]) == 0
     assert "From incurred" in capsys.readouterr().out
+
+
+def test_a_books_workbook_names_its_segments_and_keeps_ibnr_apart(tmp_path):
+    fits = {"Paid": gr.ChainLadder(PAID).fit(), "Incurred": gr.ChainLadder(INCURRED).fit()}
+    book = gr.combine({name: gr.select(fits | {"Paid": fits["Paid"].update()}) for name in "ab"})
+    gr.to_excel(book, tmp_path / "book.xlsx")
+    file = openpyxl.load_workbook(tmp_path / "book.xlsx")
+    assert {"a Paid", "b Paid", "a Paid triangle"} <= set(file.sheetnames)
+    rows = [row for row in file["Summary"].values if row[0]]
+    total = next(k for k, row in enumerate(rows) if "total" in row[0])
+    assert [row[2] for row in rows[:total] if row[0] == "Result"] == ["Reserve"]
+
+
+def test_a_loaded_selection_gets_a_margin_in_the_report(tmp_path):
+    gr.save(gr.select({"Paid": CHAIN}), tmp_path / "review.json")
+    loaded, skip = gr.load(tmp_path / "review.json"), ("stability", "residuals", "distributions")
+    page = quiet(gr.report, loaded, tmp_path / "page.html", discount=0.03, skip=skip)
+    assert "confidence level" in page.read_text(encoding="utf-8")

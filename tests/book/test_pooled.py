@@ -147,3 +147,15 @@ def test_the_bootstrap_keeps_the_models_scales_and_says_when_it_drops_the_depend
     fit = gr.GLM({"a": LINES["motor"], "b": LINES["home"] / 4}, APART, dispersion="1").fit()
     assert_allclose(fit.bootstrap(4000, seed=1).by_segment().se, fit.by_segment().se, rtol=0.05)
     assert "drawn independently" in said(fit.bootstrap, 50, residuals="parametric")[1]
+
+
+def test_a_dispersion_that_leaves_out_the_segments_warns_with_a_cure_that_works():
+    assert '"C(segment) + dev"' in said(gr.GLM(LINES, APART, dispersion="dev").fit)[1]
+    assert not gr.GLM(LINES, APART, dispersion="C(segment) + dev").fit().warnings
+    assert not gr.GLM(LINES, APART, dispersion="1").fit().warnings
+
+
+def test_its_regression_predicts_the_books_cells():
+    fit = gr.GLM(LINES, SHARED).fit()
+    cells = fit.cells.sample(frac=1, random_state=0)
+    assert_allclose(fit.regression.predict(cells), cells.fitted)

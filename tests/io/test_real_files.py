@@ -212,3 +212,38 @@ def test_most_noisy_increments_are_asked_about():
     ]
     texts = [said(gr.read_triangle, table.to_csv())[1] for table in tables]
     assert np.mean(["cumulative=False" in text for text in texts]) >= 0.95
+
+
+def payments_file(first="2021-01", last="2024-12", **columns):
+    payments, unpaid = exact_payments(first, last, [10.0] * 24)
+    return pd.DataFrame({**columns, **payments}), unpaid
+
+
+def test_a_list_of_payments_with_a_line_and_claim_numbers():
+    table, unpaid = payments_file(line="motor", claim=0)
+    table = table.assign(claim=table.index // 24 + 1, incurred=table.amount * 2)
+    tri = gr.read_triangle(table.to_csv(index=False), value="amount")
+    assert quiet(gr.ChainLadder(tri).fit).reserve == pytest.approx(unpaid)
+    both = pd.concat([table, table.assign(line="home")]).to_csv(index=False)
+    assert "by='line'" in said(gr.read_triangle, both, value="amount")[1]
+
+
+def test_a_years_premium_on_quarterly_origins_gets_a_warning():
+    text = payments_file(premium=4000)[0].to_csv(index=False)
+    assert "divide it by 4" in said(gr.read_triangle, text, exposure="premium", grain="Q")[1]
+    assert gr.read_triangle(text, exposure="premium").exposure.sum() == 16000
+
+
+def test_a_book_that_stops_or_starts_within_a_year_gets_a_warning():
+    table = payments_file("2019-01")[0]
+    stopped = table[table.loss_date < "2023-04"].to_csv(index=False)
+    assert "no claims after 2023-03" in said(gr.read_triangle, stopped)[1]
+    assert not said(gr.read_triangle, stopped, grain="Q")[1]
+    assert (
+        "first 6 months"
+        in said(gr.read_triangle, payments_file("2024-07")[0].to_csv(index=False))[1]
+    )
+    # Where first payments take half a year, the latest months have none for that reason alone.
+    slow = exact_payments("2019-01", "2024-12", [1.0] * 24)[0]
+    slow = slow[slow.payment_date > slow.loss_date + pd.Timedelta(days=180)]
+    assert "no claims after" not in said(gr.read_triangle, slow.to_csv(index=False))[1]

@@ -7,9 +7,10 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import glmreserve as gr
-from tests.helpers import TA, lines, quiet, said
+from tests.helpers import RIEGEL, TA, exact_payments, from_payments, lines, quiet, said
 
 
 class Poisson(gr.Method):
@@ -70,7 +71,7 @@ def test_it_goes_wherever_ours_do(tmp_path):
 def test_its_warnings_have_their_kind():
     notes = ["Flat.", gr.ExtrapolationWarning("Far.")]
     with pytest.warns(gr.ExtrapolationWarning, match="Far"):
-        fit = giving(lambda x: gr.Forecast(x.dev * 1.0, notes=notes)).fit()
+        fit = giving(lambda x: gr.Forecast(x.dev * 0 + 6e5, notes=notes)).fit()
     assert fit.notes == ("Flat.", "Far.") and np.isnan(fit.se) and len(fit.check())
     assert "leaves out" in said(giving(lambda x: gr.Forecast(x.dev * 1.0, x.dev)).fit)[1]
 
@@ -112,3 +113,51 @@ def test_a_decorator_does_no_harm_and_our_names_stay_ours(tmp_path):
     gr.save({"own": GLM(TA, more=2).fit(), "ours": gr.GLM(TA).fit()}, tmp_path / "fits.json")
     fits = {name: x.refit() for name, x in gr.load(tmp_path / "fits.json").items()}
     assert type(fits["own"].model) is GLM and type(fits["ours"].model) is gr.GLM
+
+
+class Averages(gr.Method):
+    """Each column's mean loss ratio, with its textbook error."""
+
+    slip: str = ""
+
+    def forecast(self, cells):
+        ratios = (cells.incremental / cells.exposure).groupby(cells.dev)
+        spread, count = ratios.var().ffill(), ratios.count()
+        x = pd.get_dummies(cells.dev, dtype=float).mul(cells.exposure, axis=0)
+        mean = x @ ratios.mean()
+        if self.slip == "cumulative":
+            mean = mean.groupby(cells.origin).cumsum()
+        elif self.slip == "merged":
+            mean = mean[cells.sort_values("dev").index].reset_index(drop=True)
+        return gr.Forecast(
+            mean,
+            cells.dev.map(spread) * cells.exposure**2,
+            gradient=x.iloc[:, ::-1] if self.slip == "reversed" else x,
+            covariance=pd.DataFrame(np.diag(spread / count), count.index, count.index),
+            df=cells.dev.map(count - 1).clip(lower=1),
+        )
+
+
+def test_parameters_are_matched_by_name_and_cells_get_students_t():
+    fit = Averages(RIEGEL).fit()
+    assert Averages(RIEGEL, slip="reversed").fit().se == pytest.approx(fit.se)
+    cell = fit.predict(0.9).query("future and dev == 4").iloc[0]  # five origins have that age
+    assert (cell.high - cell.fitted) / cell.se == pytest.approx(stats.t(4).ppf(0.95))
+
+
+@pytest.mark.parametrize("slip", ["cumulative", "merged"])
+def test_means_that_miss_the_past_get_a_warning(slip):
+    assert "miss the past increments" in said(Averages(RIEGEL, slip=slip).fit)[1]
+
+
+def test_an_open_origins_exposure_may_be_the_whole_periods():
+    paid = from_payments(exact_payments("2019-01", "2024-06", [5.0, 3, 1, 1] * 6)[0])
+    earned, whole = (gr.Triangle(paid, exposure=[12] * 5 + [x]) for x in (6, 12))
+    fit, text = said(Averages(earned).fit)
+    assert "full_exposure=True" in text
+    assert quiet(Averages(whole, full_exposure=True).fit).reserve == pytest.approx(fit.reserve)
+
+
+def test_a_one_year_error_that_is_borrowed_says_so():
+    fit = giving(lambda x: gr.Forecast(x.dev * 0 + 6e5)).fit()
+    assert "partly the chain ladder's" in said(fit.one_year, "simulate", n=50, seed=1)[1]

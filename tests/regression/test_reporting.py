@@ -51,7 +51,8 @@ def test_zero_columns_are_predicted_as_zero():
 def test_the_log_linear_model():
     fit = gr.LogLinear(RIEGEL, HOERL, **OPTIONS).fit()
     results, table, past = fit.regression, fit.tables["coefficients"], fit.cells.query("observed")
-    assert_allclose(results.predict(past), fit.residuals().fitted - np.log(past.exposure))
+    assert_allclose(results.predict(past), fit.residuals().fitted)
+    assert_allclose(results.get_prediction(past).predicted_mean, fit.residuals().fitted)
     assert_allclose(
         [results.bse, results.pvalues], [table.standard_error, table.p_value], rtol=1e-7
     )
@@ -97,3 +98,9 @@ def test_without_a_formula_the_long_table_is_plainly_refused(model):
     with pytest.raises(gr.ModelError, match=r"Use fit.predict"):
         fit.regression.predict(fit.cells)
     assert len(fit.regression.predict()) == fit.regression.nobs
+
+
+def test_with_random_terms_it_predicts_logarithms_with_the_offset_and_has_our_p_values():
+    fit = gr.GLM(RIEGEL, "rw(origin) + s(dev)", offset="np.log(exposure)").fit()
+    assert_allclose(np.exp(fit.regression.predict(fit.cells)), fit.cells.fitted, rtol=1e-5)
+    assert_allclose(fit.regression.pvalues[:2], fit.tables["coefficients"].p_value[:2], atol=1e-8)

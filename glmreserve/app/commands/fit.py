@@ -9,10 +9,9 @@ from glmreserve._text import label
 from glmreserve.analysis.fitting import fitted
 from glmreserve.app.arguments import MODEL_FLAGS, SECOND_TRIANGLES
 from glmreserve.app.commands.inputs import (
+    book_and_factories,
     first_triangle,
-    reader_options,
     second_triangle,
-    source_of,
 )
 from glmreserve.app.method_names import check_options, model_of
 from glmreserve.app.output import Output
@@ -41,14 +40,12 @@ def _fit(args: Namespace) -> Output:
         raise ModelError("--bootstrap-option needs --bootstrap N, and a seed goes in --seed.")
     seed, model = seed_number(args.seed), model_of(method)
     if args.by:
-        if args.file is None or seconds:
-            raise ModelError("--by needs a file, and a method that takes one triangle.")
-        from glmreserve.analysis.portfolio import Portfolio
-
-        book = Portfolio.from_file(source_of(args), by=args.by, **reader_options(args))
-        factory = partial(model, **options)
+        book, factories = book_and_factories(args, partial(model, **options), seconds)
+        if args.earned:
+            earners = {x: partial(_earned, x, seed) for x in factories.values()}
+            factories = {name: earners[x] for name, x in factories.items()}
         table = book.fit(
-            partial(_earned, factory, seed) if args.earned else factory,
+            factories,
             bootstrap=bootstrap,
             seed=seed,
             n_jobs=args.jobs,

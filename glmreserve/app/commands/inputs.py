@@ -3,15 +3,21 @@
 import io
 import sys
 from argparse import Namespace
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from glmreserve import datasets
+from glmreserve._text import listed
 from glmreserve.errors import DataError
 from glmreserve.io.read import default_options, read_triangle
 from glmreserve.io.sheet import MAX_BYTES
 from glmreserve.triangle.triangle import Triangle
+
+if TYPE_CHECKING:
+    from glmreserve.analysis.portfolio import Portfolio
 
 _OF_ANY = ("value", "kind")  # the reader's options that a bundled triangle takes too
 
@@ -82,3 +88,29 @@ def paid_and_incurred(args: Namespace) -> tuple[Triangle, Triangle | None]:
         return triangle, None
     incurred = second_triangle(args, triangle, args.incurred)
     return triangle, incurred if incurred.kind else Triangle(incurred, kind="incurred")
+
+
+def book_and_factories(
+    args: Namespace, model: Callable[..., Any], seconds: Mapping[str, str]
+) -> tuple["Portfolio", dict[Any, Callable[[Triangle], Any]]]:
+    """The segments, and each one's model. `seconds` names other columns or files, by keyword."""
+    from glmreserve.analysis.portfolio import Portfolio
+
+    if args.file is None:
+        raise DataError("--by needs a file.")
+    options, others = reader_options(args), {}
+    chosen = options["value"] or options["kind"] or "incurred" not in seconds
+    first = options if chosen else options | {"kind": "paid"}
+    book = Portfolio.from_file(source_of(args), by=args.by, **first)
+    for key, name in seconds.items():
+        source, value = (name, None) if Path(name).is_file() else (source_of(args), name)
+        found = Portfolio.from_file(source, by=args.by, **options | {"kind": None, "value": value})
+        if lacking := [x for x in book if x not in found]:
+            cause = found.errors.get(lacking[0], "")
+            raise DataError(
+                f"{name} gives no triangle for {listed(map(repr, lacking), 3)}. {cause}"
+            )
+        others[key] = found
+    if not others:
+        return book, dict.fromkeys(book, model)
+    return book, {x: partial(model, **{k: v[x] for k, v in others.items()}) for x in book}

@@ -8,12 +8,10 @@ from functools import partial
 from typing import Any
 
 from glmreserve.analysis.combine import combine
-from glmreserve.analysis.portfolio import Portfolio
 from glmreserve.app.advice import in_flags
 from glmreserve.app.commands.inputs import (
+    book_and_factories,
     paid_and_incurred,
-    reader_options,
-    source_of,
 )
 from glmreserve.app.method_names import check_options, model_of
 from glmreserve.app.report import write_report
@@ -23,13 +21,13 @@ from glmreserve.storage.files import is_saved, load
 
 def _book(args: Namespace) -> Any:
     """One method for every segment, and their total."""
-    if args.file is None or args.incurred:
-        raise ModelError("--by needs a file, and a method that takes one triangle.")
-    method, options = args.method or "mack", {"full_exposure": True} if args.full_exposure else {}
+    seconds = {"incurred": args.incurred} if args.incurred else {}
+    method = args.method or ("random-effects" if seconds else "mack")
+    options = {"full_exposure": True} if args.full_exposure else {}
     options |= {} if args.loss_ratio is None else {"loss_ratio": args.loss_ratio}
-    check_options(method, options)
-    book = Portfolio.from_file(source_of(args), by=args.by, **reader_options(args))
-    table = book.fit(partial(model_of(method), **options), seed=args.seed)
+    check_options(method, options | seconds)
+    book, factories = book_and_factories(args, partial(model_of(method), **options), seconds)
+    table = book.fit(factories, seed=args.seed)
     total = combine(table, args.correlation or 0.0)
     return total.bootstrap(args.bootstrap, seed=args.seed) if math.isnan(total.se) else total
 

@@ -131,7 +131,10 @@ def valued_part(
         "Present value": number(value.mean),
     }
     try:
-        margin = risk_margin(fit, discount=rate, one_year="simulate", seed=seed)
+        try:
+            margin = risk_margin(fit, discount=rate, one_year="simulate", seed=seed)
+        except ModelError:  # as with loaded results, which can't be simulated
+            margin = risk_margin(fit, discount=rate)
     except ModelError as error:
         notes += [
             *cash_notes(inner(fit).grid),

@@ -61,6 +61,7 @@ class _Book:
         self._data: dict[Triangle, DataPlaces] = {}
         self._methods: dict[int, MethodPlaces] = {}
         self.notes: list[str] = []
+        self.prefix = ""  #: the segment that is being written, for its sheets' names
 
     def sheet(self, name: Hashable, title: str) -> Sheet:
         """A new sheet, under the nearest name that Excel allows and no other sheet has."""
@@ -75,7 +76,7 @@ class _Book:
         if triangle not in self._data:
             name = f"{capital(triangle.kind)} triangle" if triangle.kind else "Triangle"
             self._data[triangle] = write_triangle(
-                self.sheet(name, inner(triangle).shown()[0]), triangle
+                self.sheet(self.prefix + name, inner(triangle).shown()[0]), triangle
             )
         return self._data[triangle]
 
@@ -106,7 +107,8 @@ class _Book:
         if id(fit) in self._methods:
             return self._methods[id(fit)]
         name, own = self._names.get(id(fit), name), getattr(fit, "fits", {})
-        self._names |= {id(x): key for key, x in own.items() if id(x) not in self._names}
+        new = {id(x): self.prefix + label(key) for key, x in own.items()}
+        self._names = new | self._names
         for triangle in inner(fit).model.triangles():
             self.data(triangle)
         data, parts = self.data(fit.triangle), {key: self.method(x, key) for key, x in own.items()}
@@ -142,6 +144,10 @@ class _Book:
         return found
 
 
+def _heading(fit: Results) -> str:
+    return "reserve" if inner(fit).noun == "unpaid" else inner(fit).noun
+
+
 def to_excel(results: Mapping[Any, Results] | Results, path: str | os.PathLike[str]) -> None:
     """Write one workbook for a reviewer: the triangles, each method, and the selection.
 
@@ -166,9 +172,12 @@ def to_excel(results: Mapping[Any, Results] | Results, path: str | os.PathLike[s
         named_fits({inner(results).title: results} if isinstance(results, Results) else results)
     )
     books = {name: fits.pop(name) for name in list(fits) if fits[name].segments}
-    for name, whole in books.items():
-        prefix = f"{name} " * (len(books) > 1 or bool(fits))
-        fits |= {prefix + segment_name(x): whole[x] for x in whole.segments}
+    segments = {
+        f"{name} " * (len(books) > 1 or bool(fits)) + segment_name(x): whole[x]
+        for name, whole in books.items()
+        for x in whole.segments
+    }
+    fits |= segments
     content = io.BytesIO()
     with (
         quietly(),
@@ -179,27 +188,30 @@ def to_excel(results: Mapping[Any, Results] | Results, path: str | os.PathLike[s
         summary = book.sheet(
             "Summary", f"Reserve review at {inner(next(iter(fits.values()))).grid.valuation}"
         )
-        places = {name: book.method(fit, name) for name, fit in fits.items()}
-        for fit in list(fits.values()):  # a selection's own fits are listed too
-            for name, part in getattr(fit.model, "fits", {}).items():
-                if name not in fits and not any(part is x for x in fits.values()):
-                    fits[name], places[name] = part, book.method(part, name)
+        places: dict[Any, MethodPlaces] = {}
+        for name, fit in list(fits.items()):
+            book.prefix = f"{name} " if name in segments else ""
+            places[name] = book.method(fit, name)
+            for key, part in getattr(fit.model, "fits", {}).items():  # they are listed too
+                key = book.prefix + label(key) if book.prefix else key
+                if key not in fits and not any(part is x for x in fits.values()):
+                    fits[key], places[key] = part, book.method(part, key)
         # IBNR and unpaid amounts each get a table of their own.
-        for noun in dict.fromkeys(
-            inner(fit).noun.replace("unpaid", "reserve") for fit in fits.values()
-        ):
+        for noun in dict.fromkeys(map(_heading, (*fits.values(), *books.values()))):
+            own, totals = (
+                {k: x for k, x in group.items() if _heading(x) == noun} for group in (fits, books)
+            )
             summary.heading(
                 ["Result", "Ultimate", capital(noun), "Standard error, as fitted", "Warnings"]
             )
-            for name, fit in fits.items():
-                if inner(fit).noun.replace("unpaid", "reserve") == noun:
-                    links = places[name].ultimate.linked(), places[name].reserve.linked()
-                    summary.row(
-                        [label(name), *links, Cell(fit.se), Cell(len(fit.warnings), look="count")]
-                    )
-        for name, whole in books.items():
-            figures = Cell(inner(whole).latest + whole.reserve), Cell(whole.reserve), Cell(whole.se)
-            summary.row([f"{label(name)}: total, as fitted", *figures])
+            for name, fit in own.items():
+                links = places[name].ultimate.linked(), places[name].reserve.linked()
+                summary.row(
+                    [label(name), *links, Cell(fit.se), Cell(len(fit.warnings), look="count")]
+                )
+            for name, whole in totals.items():
+                figures = map(Cell, (inner(whole).latest + whole.reserve, whole.reserve, whole.se))
+                summary.row([f"{label(name)}: total, as fitted", *figures])
         summary.next += 1
         summary.row(["Blue cells on yellow are inputs. Each result's sheet ends with its notes."])
     write_file(path, content.getvalue())

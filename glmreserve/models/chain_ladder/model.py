@@ -8,6 +8,7 @@ import numpy as np
 
 from glmreserve._types import Array, CellValues, LabelValues
 from glmreserve.errors import (
+    AssumptionCaution,
     ModelError,
     ReservingError,
     about,
@@ -17,9 +18,15 @@ from glmreserve.errors import (
 from glmreserve.models.base import Model
 from glmreserve.models.batch import Batch
 from glmreserve.models.chain_ladder.results import ChainLadderResults, with_main_figures
-from glmreserve.models.chain_ladder.steps import Steps, note_awkward_pairs, note_errors, steps_of
-from glmreserve.models.chain_ladder.tail import Tail, tail_spread
-from glmreserve.models.other_ages import on_other_ages
+from glmreserve.models.chain_ladder.steps import (
+    Steps,
+    note_awkward_pairs,
+    note_errors,
+    note_far_selections,
+    steps_of,
+)
+from glmreserve.models.chain_ladder.tail import Tail, tail_over_rest, tail_spread
+from glmreserve.models.other_ages import on_other_ages, refuse_longer, refuse_other_ages
 from glmreserve.models.projection import (
     MackChain,
     by_later_cell,
@@ -136,6 +143,8 @@ class ChainLadder(Model[ChainLadderResults]):
         """The selected factors, and the development that they give past the last column."""
         found = on_other_ages(self.factors, self._labelled, notes)
         if found is None:
+            refuse_other_ages(self.factors, self._labelled, "factors")
+            refuse_longer(self.factors, self._labelled)
             return self._selected("factors", cast(LabelValues, self.factors)), 1.0
         return found[0][: self._grid.shape[1] - 1], found[1]
 
@@ -163,8 +172,15 @@ class ChainLadder(Model[ChainLadderResults]):
             used = latest_pairs(used, self.last)
             notes.append(f"Only the last {self.last} link ratios of each column are used.")
         if drop := min(int(self.drop_high_low), len(x)):
-            used &= extremes(x, y, used, drop) == 0
-            notes.append(f"The {drop} highest and lowest link ratios of each column are left out.")
+            used &= (marks := extremes(x, y, used, drop)) == 0
+            notes.append(
+                f"The {drop} highest and lowest link ratios of each column are left out."
+                if marks.any()
+                else AssumptionCaution(
+                    f"drop_high_low leaves out nothing, as no column has over {2 * drop} link "
+                    "ratios. Give a smaller number."
+                )
+            )
         return np.where(used, weights, 0.0), np.where(weights > 0, weights, 1.0)
 
     def _regressed(self, models: Sequence[Self], batch: Batch) -> tuple[RatioFit, Array]:
@@ -195,6 +211,7 @@ class ChainLadder(Model[ChainLadderResults]):
             selected = np.array([model._chosen(notes)[0] for model, notes in pairs])
             if (selected <= 0).any():
                 raise ModelError("A selected factor must be positive. None keeps the estimate.")
+            note_far_selections(batch, selected, fit.ratio)
         return batch, steps_of(batch, fit, selected, self.last_sigma, lenient), weights
 
     def _chain(
@@ -223,6 +240,8 @@ class ChainLadder(Model[ChainLadderResults]):
         factor, variance, factor_variance = chain.factor, chain.variance, chain.factor_variance
         value, timing, remarks = tail._fitted(factor[0], chain.grid)
         notes += remarks
+        if self.factors is not None and (rest := self._chosen([])[1]) != 1:
+            notes += tail_over_rest(value, rest)
         sigma, se = (
             tail_spread(value, factor[0], np.sqrt(spread[0])) if given is None else given
             for given, spread in ((self.tail_sigma, variance), (self.tail_se, factor_variance))

@@ -166,3 +166,15 @@ def note_errors(batch: Batch, chain: MackChain, steps: Steps, by_rule: bool) -> 
     _note_steps(batch, own & ~(fit.information > 0), _UNMEASURED)
     for k in batch.flagged(needed.any(axis=1) & ~(needed & (chain.variance != 0)).any(axis=1)):
         batch.notes[k].append(_FLAT)
+
+
+def note_far_selections(batch: Batch, selected: Array, estimated: Array) -> None:
+    """Warn of a selected factor that looks like a slip, as 5 or 0.05 for 1.05 does."""
+    far = (np.abs(estimated - 1) < 0.5) & ((selected > 4 * estimated) | (selected < estimated / 4))
+    batch.note(
+        far,
+        lambda grid, mask: AssumptionCaution(
+            f"The selected factor from development {listed(grid.devs[:-1][mask], 3)} is over four "
+            "times off the data's. A growth of 5% is a factor of 1.05."
+        ),
+    )

@@ -8,7 +8,13 @@ import numpy as np
 
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import ExtrapolationCaution, ModelError, check_choice, check_number
+from glmreserve.errors import (
+    AssumptionCaution,
+    ExtrapolationCaution,
+    ModelError,
+    check_choice,
+    check_number,
+)
 from glmreserve.regression.decay import (
     HORIZON_MONTHS,
     decaying,
@@ -30,6 +36,29 @@ class FittedTail(NamedTuple):
     factor: float
     timing: Array  #: the share of it that is paid in each period
     notes: list[str]
+
+
+def _slip(tail: float, factors: Array) -> list[str]:
+    """Warn of a given tail that looks like a rate, as 0.05 or 5 for 1.05 does."""
+    settled = len(factors) > 0 and np.abs(factors[-2:] - 1).max() < (tail - 1) / 50
+    if tail >= 0.5 and not (tail >= 2 and settled):
+        return []
+    meant = tail if tail < 1 else tail / 100 - (tail > 100)
+    return [
+        AssumptionCaution(
+            f"The tail multiplies every ultimate by {tail:g}. If {meant:.1%} more was meant, give "
+            f"{1 + meant:g}."
+        )
+    ]
+
+
+def tail_over_rest(tail: float, rest: float) -> list[str]:
+    """Warn that a tail takes the place of what the given factors have past the last column."""
+    text = (
+        f"The given factors have {rest:.4f} left after this triangle's last age, and the tail of "
+        f"{tail:.4f} takes the place of that. To keep their own development, leave out tail=."
+    )
+    return [AssumptionCaution(text)] if abs(tail - rest) > 1e-6 and abs(rest - 1) > 1e-6 else []
 
 
 @dataclass(frozen=True)
@@ -104,7 +133,8 @@ class Tail:
         if not isinstance(self.curve, str):
             periods = self._periods(len(factors), grid)
             chosen = self._from_start(factors, grid)
-            return FittedTail(self.curve, *decaying(self.curve, chosen, grid.dev_months, periods))
+            timing, remarks = decaying(self.curve, chosen, grid.dev_months, periods)
+            return FittedTail(self.curve, timing, [*_slip(self.curve, factors), *remarks])
         used, line, slope = self._line(self.curve, factors, grid)
         cure = "Give tail= a number" + (", or an earlier start" if self.start is not None else "")
         if np.isnan(slope):

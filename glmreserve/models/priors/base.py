@@ -95,6 +95,19 @@ class PatternModel(ExposureModel[PriorResults]):
         return PriorResults(self, grid, pattern, notes)
 
 
+def _far_prior(level: float, developed: Array, prior: Array) -> list[str]:
+    """Warn where the claims to date are a tenth of what the prior expects, or ten times it."""
+    expected = np.nansum(developed * prior)
+    if not (level > 0 and expected > 0.1 * np.nansum(prior) > 0) or 0.1 < level / expected < 10:
+        return []
+    return [
+        AssumptionCaution(
+            f"The claims to date are {number(level)}, where the prior expects {number(expected)}. "
+            "Check that the claims and the exposure or the prior are in one unit."
+        )
+    ]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class GivenPriorModel(PatternModel):
     """A method whose prior comes from the user."""
@@ -143,12 +156,12 @@ class GivenPriorModel(PatternModel):
         if self.loss_ratio is None:
             small = np.nansum(prior) < level / 50
             text = "The priors are tiny beside the claims. Ratios go in loss_ratio=, not prior=."
-            return [AssumptionCaution(text)] if small else []
+            return [AssumptionCaution(text)] if small else _far_prior(level, developed, prior)
         ratio = self._by_origin("loss_ratio", self.loss_ratio)
         # With a count of policies as exposure, a large ratio is right, and the claims show it.
         seen = level / np.nansum(developed * self._priced_exposure([]))
         if not (high := (ratio > 5) & ~(ratio < 10 * seen)).any():
-            return []
+            return _far_prior(level, developed, prior)
         value = ratio[high].max()
         return [
             AssumptionCaution(

@@ -42,6 +42,8 @@ class Benktander(GivenPriorModel):
             raise ModelError("Give iterations or credibility, not both.")
         if self.iterations is not None:
             check_count("iterations", self.iterations, 1)
+            if self.iterations > 10**9:
+                raise ModelError("iterations is at most a billion. Their limit is ChainLadder.")
         if self.credibility is not None:
             weight = self._by_origin("credibility", self.credibility)
             if not ((weight >= 0) & (weight <= 1)).all():

@@ -10,7 +10,15 @@ from glmreserve._text import number
 from glmreserve._types import Array
 from glmreserve.errors import AssumptionCaution, ModelError
 from glmreserve.models.chain_ladder.model import ChainLadder
-from glmreserve.models.other_ages import curve_of, other_kind, refuse_book, same_ages, yearly_values
+from glmreserve.models.other_ages import (
+    curve_of,
+    looks_yearly,
+    other_kind,
+    refuse_book,
+    refuse_other_ages,
+    same_ages,
+    yearly_values,
+)
 from glmreserve.regression.decay import decaying_shares
 from glmreserve.regression.interpolation import Curve
 from glmreserve.results.base import Results
@@ -19,6 +27,11 @@ from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.periods import plain
 from glmreserve.triangle.triangle import Triangle
+
+_BY_LABEL = (
+    "The pattern is matched to the triangle's periods by its labels, but it looks like a yearly "
+    "one. If it is, label it 12, 24 and so on, or give the fit itself."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +129,7 @@ def _interpolated(curve: Curve, grid: Grid, fit: Results | None, notes: tuple[st
 def _yearly(given: object, grid: Grid) -> Pattern | None:
     """Shares that are given by year, for a triangle with other ages."""
     found = yearly_values(given, grid)
-    if found is None or (found[2] and len(found[1]) >= grid.shape[1]) or found[0][0] != 12:
+    if found is None or found[0][0] != 12:
         return None
     yearly = replace(grid, timeline=replace(grid.timeline, dev_months=12, first_age=12.0))
     read = _from_shares(found[1], yearly)
@@ -124,6 +137,17 @@ def _yearly(given: object, grid: Grid) -> Pattern | None:
     if read.timing is not None:
         shares = np.append(shares[:-1], shares[-1] * read.timing)
     curve = Curve(12.0 * np.arange(1, len(shares) + 1), shares.cumsum(), 12)
+    if found[2] and len(found[1]) >= (width := grid.shape[1]):  # enough for one in each column
+        ends = (
+            read.shares.cumsum()[:width],
+            curve.at(grid.timeline.ages(width) * 1.0, grid.origin_months),
+        )
+        direct, interpolated = (x[1:] / np.where(x[:-1] > 0, x[:-1], np.nan) for x in ends)
+        if not looks_yearly(direct, interpolated, grid):
+            return None
+        if {plain(x) for x in grid.devs} <= {plain(x) for x in pd.Series(given).index}:
+            own = _from_shares(given, grid)
+            return replace(own, notes=(*own.notes, AssumptionCaution(_BY_LABEL)))
     text = f"The pattern's {len(found[1])} values are taken as yearly."
     guessed = found[2] or not isinstance(given, dict | pd.Series)
     cure = f" If they aren't, give one for each of the {grid.shape[1]} development periods."
@@ -146,6 +170,7 @@ def _timed(pattern: Pattern, grid: Grid) -> Pattern:
 
 def _from_shares(given: object, grid: Grid) -> Pattern:
     devs = grid.devs
+    refuse_other_ages(given, grid, "pattern")
     try:
         if isinstance(given, dict | pd.Series):
             known = {plain(x) for x in devs}
