@@ -222,7 +222,7 @@ def with_added_rows(exog: pd.DataFrame, response: Array, precision: Array, sprea
     """Weighted least squares with a row "0 = effect" for each of the last columns, at scale 1."""
     first = exog.shape[1] - len(spreads)
     added = pd.DataFrame(np.eye(exog.shape[1])[first:], exog.columns[first:], exog.columns)
-    design = pd.concat([exog, added])
+    design = pd.concat([exog, added]) if len(added) else exog
     y = pd.Series(np.append(response, 0 * spreads), design.index, name="working response")
     model = linear_model.WLS(y, design, np.append(precision, spreads**-2), hasconst=False)
     # Columns of one length keep the precision that weights of very different sizes would lose.

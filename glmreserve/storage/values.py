@@ -93,6 +93,13 @@ def _frequency(period: pd.Period) -> str:
     return period.freqstr.replace("A-", "Y-")
 
 
+def _period(start: str, frequency: str) -> pd.Period:
+    try:
+        return pd.Timestamp(start).to_period(frequency)
+    except ValueError:  # pandas before 2.2
+        return pd.Timestamp(start).to_period(frequency.replace("Y-", "A-"))
+
+
 def _labels(names: list[Any], values: list[Any]) -> pd.Index:
     if len(names) > 1:
         return pd.MultiIndex.from_tuples(values, names=names)
@@ -117,7 +124,7 @@ def decode(data: Any, follow: Callable[[str, int], Any]) -> Any:
         return follow(kind, parts["number"])
     makers: dict[str, Callable[..., Any]] = {
         "number": lambda value: float(value),
-        "period": lambda start, frequency: pd.Timestamp(start).to_period(frequency),
+        "period": _period,
         "date": lambda value: pd.Timestamp(value),
         "array": lambda type, shape, values: np.fromiter(values, object).reshape(shape),
         "labels": _labels,

@@ -13,6 +13,7 @@ from tests.helpers import HOERL, RIEGEL, TA, edited, quiet
 OPTIONS = {"offset": "np.log(exposure)", "weights": "1 / dev", "tail_periods": 2}
 
 
+@pytest.mark.filterwarnings("ignore:The bic value")  # old statsmodels says so of every GLM
 def test_a_quasi_likelihood_has_no_aic():
     for fit in (gr.GLM(TA).fit(), gr.CapeCod(RIEGEL).fit(), gr.ChainLadder(TA).fit()):
         assert np.isnan([fit.regression.aic, fit.regression.bic, fit.regression.llf]).all()

@@ -177,3 +177,10 @@ def test_loaded_results_with_a_simulated_range_are_compared_and_serve_as_pattern
     assert "has no range" in said(gr.select, {"x": bare})[1]
     with pytest.raises(gr.ModelError, match=r"Pick one, as in \['x'\]"):
         gr.roll_forward({"x": loaded}, fit)
+
+
+def test_fiscal_periods_survive_a_file(tmp_path):
+    years = pd.period_range("2001-07-01", periods=10, freq=pd.offsets.YearEnd(month=6))
+    tri = gr.Triangle(gr.datasets.load("raa").cumulative.set_axis(years))
+    gr.save(gr.ExpectedLoss(tri, prior=pd.Series(3e4, years)).fit(), tmp_path / "fit.json")
+    assert gr.load(tmp_path / "fit.json").refit().model.prior.index.equals(years)

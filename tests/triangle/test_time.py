@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from pandas.tseries.offsets import YearEnd
 
 import glmreserve as gr
 from tests.helpers import (
@@ -108,11 +109,16 @@ def test_fiscal_years_labelled_by_both_their_years(last, year_end):
     assert from_payments(table, year_end=6).latest.index[0] == "2019/20"
 
 
-@pytest.mark.parametrize("freq", ["Y-JUN", "Y-MAR", "Q-MAR", "Q-JAN", "M"])
+@pytest.mark.parametrize("freq", [YearEnd(month=6), YearEnd(month=3), "Q-MAR", "Q-JAN", "M"])
 def test_pandas_periods_have_their_own_dates(freq):
     periods = pd.period_range("2021-05-01", periods=4, freq=freq)
     table = by_valuation(periods, periods)
-    keys = {"origin": "origin", "valuation": "at", "value": "amount", "grain": freq[0]}
+    keys = {
+        "origin": "origin",
+        "valuation": "at",
+        "value": "amount",
+        "grain": periods.freqstr[0].replace("A", "Y"),
+    }
     paid = table.assign(amount=table.groupby("origin").amount.diff().fillna(table.amount))
     for tri in (
         gr.Triangle(frame(ROWS, periods)),

@@ -33,12 +33,6 @@ def volume_covariance(epsilon: Array, n: int) -> Array:
     return np.expm1(np.log1p(epsilon**2)[..., None, None] * shared)
 
 
-def inverse_within(matrices: Array, inside: Array) -> Array:
-    """The inverse of each matrix's block on the indices `inside`, with zeros round it."""
-    block = inside[..., :, None] & inside[..., None, :]
-    return np.linalg.inv(np.where(block, matrices, np.eye(inside.shape[-1]))) * block
-
-
 def least_variance_weights(covariance: Array, inside: Array) -> Array:
     """Generalized least squares: weights that sum to 1. Equal ones where nothing varies."""
     block = inside[..., :, None] & inside[..., None, :]
