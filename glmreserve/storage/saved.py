@@ -1,5 +1,6 @@
 """Results that come from a file: its figures, and a way to fit again."""
 
+import gc
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -35,11 +36,8 @@ def _needs_refit(*_: Any, **__: Any) -> NoReturn:
     )
 
 
-def _models(kind: Any = Model) -> dict[str, Any]:
-    found = {stored_name(kind): kind}
-    for child in kind.__subclasses__():
-        found |= _models(child)
-    return found
+def _models(kind: Any = Model) -> list[Any]:
+    return [kind, *(x for child in kind.__subclasses__() for x in _models(child))]
 
 
 def _known_models() -> dict[str, Any]:
@@ -47,7 +45,9 @@ def _known_models() -> dict[str, Any]:
     package = import_module("glmreserve")
     for name in package.__all__:
         getattr(package, name)
-    return _models()
+    if len({stored_name(x) for x in _models()}) < len(set(_models())):
+        gc.collect()  # unpickling leaves an empty twin of a class, which must not take its place
+    return {stored_name(x): x for x in _models()}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -196,7 +196,8 @@ class SavedResults(Results):
     @cached_property
     def _sums(self) -> tuple[Array, Array]:
         sums = stored_sums(self._grid)
-        return sums, np.linalg.pinv(sums) if len(sums) != len(self._mean) else sums.T
+        # Origins and periods both add up to the total, and rounding must not hide that.
+        return sums, np.linalg.pinv(sums, 1e-10) if len(self._mean) > MOST_SUMS else sums.T
 
     def _variances(self, weights: Array) -> tuple[Array, Array]:
         if self._correlation is not None:

@@ -106,10 +106,10 @@ class Timeline:
             return columns
         began, valued = self.start + began, self.month(time)
         first, after = ((x - 12 * 1970).astype("datetime64[M]") for x in (began, valued + 1))
-        ends = after.astype("datetime64[D]") - 1
+        ends = after.astype("datetime64[D]") - np.timedelta64(1, "D")
         if self.first_age % 1:  # each diagonal ends on the same day of its month
-            day = (after - 1).astype("datetime64[D]") + max(self.closes.values()) - 1
-            ends = np.minimum(ends, day)
+            start = (after - np.timedelta64(1, "M")).astype("datetime64[D]")
+            ends = np.minimum(ends, start + np.timedelta64(max(self.closes.values()) - 1, "D"))
         return columns | {
             "origin_year": began // 12,
             "calendar_year": valued // 12,

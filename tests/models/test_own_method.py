@@ -1,7 +1,10 @@
 """A method that is written outside the package."""
 
+import gc
+import pickle
 from dataclasses import dataclass
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 import pytest
@@ -161,3 +164,16 @@ def test_an_open_origins_exposure_may_be_the_whole_periods():
 def test_a_one_year_error_that_is_borrowed_says_so():
     fit = giving(lambda x: gr.Forecast(x.dev * 0 + 6e5)).fit()
     assert "partly the chain ladder's" in said(fit.one_year, "simulate", n=50, seed=1)[1]
+
+
+def test_a_class_that_was_sent_to_a_worker_is_still_found(tmp_path):
+    class Sent(Poisson):
+        extra: int = 0
+
+    gr.save(fit := Sent(TA, extra=1).fit(), tmp_path / "fit.json")
+    gc.disable()
+    try:
+        pickle.loads(cloudpickle.dumps(fit))
+        assert type(gr.load(tmp_path / "fit.json").refit().model) is Sent
+    finally:
+        gc.enable()

@@ -94,9 +94,10 @@ def test_next_years_review_starts_from_the_file(path):
         loaded.bootstrap()
 
 
-def test_a_large_triangle_keeps_its_usual_sums(path):
+@pytest.mark.parametrize("size", [24, 25, 31, 40])
+def test_a_large_triangle_keeps_its_usual_sums(path, size):
     fit = gr.Mack(
-        gr.Triangle(upper(odp_square(np.random.default_rng(0), 25)), cumulative=False, grain="Q")
+        gr.Triangle(upper(odp_square(np.random.default_rng(0), size)), cumulative=False, grain="Q")
     ).fit()
     loaded = again(fit, path)
     assert_same(loaded, fit)
