@@ -31,6 +31,7 @@ def outcome(factory, name, *triangles):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", gr.ReservingWarning)
+        fit = None
         try:
             fit = factory(*triangles).fit()
             str(fit.summary()), fit.residuals(), fit.check()
@@ -41,7 +42,7 @@ def outcome(factory, name, *triangles):
             if factory in BOOTSTRAPPED:
                 figures.append(fit.bootstrap(200, seed=1).se)
         except gr.ReservingError:
-            return "refused"
+            return "refused" if fit is None else "partly"
         except Exception as error:  # what this script looks for
             return f"FAULT in {name}: {error!r}"
     return "finite" if np.isfinite(figures).all() else f"FAULT in {name}: {figures}"
@@ -57,13 +58,16 @@ def main(path, step="1"):
     ]
     jobs.append(("Case development", "both", gr.CaseDevelopment, [data["paid"], case]))
     jobs += [(name, "both", model, list(data.values())) for name, (model, _) in PAIRED.items()]
-    print("| Model | Amounts | Finite | Refused | Faults |\n|---|---|---|---|---|")
+    print(
+        "| Model | Amounts | Finite | A later step refused | Refused | Faults "
+        "|\n|---|---|---|---|---|---|"
+    )
     with ProcessPoolExecutor(env={"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}) as pool:
         for name, value, model, triangles in jobs:
             counts = Counter(pool.map(partial(outcome, model), names, *triangles, chunksize=8))
-            finite, refused = counts.pop("finite", 0), counts.pop("refused", 0)
+            finite, partly, refused = (counts.pop(x, 0) for x in ("finite", "partly", "refused"))
             print(
-                f"| {name} | {value} | {finite} | {refused} | {len(counts)} |",
+                f"| {name} | {value} | {finite} | {partly} | {refused} | {len(counts)} |",
                 *list(counts)[:3],
                 flush=True,
             )

@@ -83,7 +83,7 @@ def dispersion(residuals: Residuals) -> Check:
     """
     basis = column_basis(residuals.design) if residuals.prior is None else residuals.design
     squares, free = _symmetric(residuals) ** 2, np.nan_to_num(freedom((basis**2).sum(axis=1)))
-    if free.sum() < 6 or not residuals.scale > 0:
+    if free.sum() < 6 or not residuals.scale > 0 or not squares.sum() > 0:
         return Check("uneven dispersion")
     squares *= free.sum() / squares.sum()
     level = np.log(np.abs(residuals.fitted)) if residuals.power else residuals.fitted

@@ -182,3 +182,13 @@ def test_plots_use_the_users_labels_and_leave_the_settings_alone():
     assert dict(matplotlib.rcParams) == before
     with pytest.raises(gr.ModelError, match="single panel"):
         fit.plot_diagnostics(ax=ax)
+
+
+def test_a_triangle_that_never_moves_has_residuals_and_checks():
+    still = np.tile(np.linspace(100.0, 300, 10)[:, None], 10)
+    still[np.add.outer(np.arange(10), np.arange(10)) > 9] = np.nan
+    tri = gr.Triangle(still, kind="incurred", exposure=1.2 * still[:, 0])
+    assert not quiet(gr.RandomEffects(tri).fit, seed=1).check().alarm["dispersion"]
+    # One cell tells the loss ratio here, so without it there is none.
+    lone = gr.Triangle(still[-3:, :3], exposure=[0, 0, 400])
+    assert quiet(gr.CapeCod(lone).fit).residuals().influence.isna().tolist()[-2:] == [False, True]

@@ -156,11 +156,13 @@ class PriorResults(Results):
         df = len(rows) - leverage.sum()
 
         def influence() -> Array:
-            own = unit[:, rows]
-            prior = model._priors(developed - own * shares, latest - own * actual) + 0 * own
-            reserves = model._forecast(
-                1 - developed, latest, np.hstack([prior, self._prior[:, None]])
-            )[1]
+            # The last column leaves out no cell, so the model has a solution in one at least.
+            own, share, amount = (
+                np.pad(x, [(0, 0), (0, 1)])
+                for x in (unit[:, rows], np.atleast_2d(shares), np.atleast_2d(actual))
+            )
+            prior = model._priors(developed - own * share, latest - own * amount) + 0 * own
+            reserves = model._forecast(1 - developed, latest, prior)[1]
             totals = reserves[~grid.absent].sum(axis=0)
             return totals[:-1] - totals[-1]
 
