@@ -1,5 +1,6 @@
 """Random amounts with a given mean and variance ``dispersion * abs(mean)**power``."""
 
+import threading
 from functools import cache
 
 import numpy as np
@@ -8,6 +9,7 @@ from glmreserve._lazy import special
 from glmreserve._types import Array
 
 _TABLE = 2**14
+_INVERTING = threading.Lock()
 
 
 def own_law(power: float) -> str:
@@ -65,10 +67,16 @@ def shock_factors(rng: np.random.Generator, loadings: Array, count: int) -> Arra
     return np.exp(shifts - (loadings**2).sum(axis=1, keepdims=True) / 2)
 
 
+def student_quantiles(df: Array | float, q: Array) -> Array:
+    """Of Student's t law, from any thread."""
+    with _INVERTING:  # old scipy keeps its search in static memory, and two at once never end
+        return special.stdtrit(df, q)
+
+
 @cache
 def _quantiles(df: float) -> Array:
     q = (np.arange(_TABLE) + 0.5) / _TABLE
-    return special.stdtrit(df, q) if df < np.inf else special.ndtri(q)
+    return student_quantiles(df, q) if df < np.inf else special.ndtri(q)
 
 
 def tabled(rng: np.random.Generator, shape: tuple[int, ...], df: float = np.inf) -> Array:

@@ -4,6 +4,7 @@ import numpy as np
 
 from glmreserve._lazy import special
 from glmreserve._types import Array
+from glmreserve.regression.process import student_quantiles
 from glmreserve.regression.ratios import extrapolated
 from glmreserve.regression.residuals import Residuals
 
@@ -33,7 +34,7 @@ def cell_quantiles(mean: Array, se: Array, q: Array, law: str, df: Array) -> Arr
     """
     mean, se = mean[:, None], se[:, None]
     counts, which = np.unique(np.where(df > 0, np.minimum(df, 1e9), 1e9), return_inverse=True)
-    z = special.stdtrit(counts[:, None], q)[which]
+    z = student_quantiles(counts[:, None], q)[which]
     normal, cv2 = mean + se * z, (se / mean) ** 2
     if law == "gamma":
         skewed = (
