@@ -254,7 +254,7 @@ def _halves(sheet: Sheet, blocks: list[Block]) -> Iterator[tuple[Sheet, Sheet]]:
             )
             shared = np.arange(0 if own else side)
             right = sheet.columns(np.append(shared, np.arange(k, width)))
-            right.cells[np.ix_(right.lines < block.line, shared)] = ""  # the left one's title
+            right.cells[right.lines < block.line, : len(shared)] = ""  # the left one's title
             yield sheet.columns(slice(k)), right
 
 

@@ -226,7 +226,7 @@ class Grid(Cells):
             or gaps.max() > 13
         ):
             return None
-        usual = min((k for k in GRAINS if k >= min(gaps.max(), 12)), default=12)
+        usual = min((k for k in GRAINS if k >= min(int(gaps.max()), 12)), default=12)
         grain = GRAINS[usual]
         if usual > self.origin_months:
             return Doubt(

@@ -86,7 +86,7 @@ class Recursion:
             if not going.any():
                 break
             now = _rows(new, going)
-            first, moved, rates, active = (a[going] for a in (first, moved, rates, active))
+            first, moved, rates, active = first[going], moved[going], rates[going], active[going]
             data = replace(data, increments=data.increments[going], given=data.given[going])
         return Moments(self.lognormal, **limit), path
 

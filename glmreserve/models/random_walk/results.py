@@ -162,13 +162,13 @@ class RandomWalkResults(Results):
     def _working(self) -> dict[str, pd.DataFrame]:
         walk, fit, devs = self._walk, self._fit, self._grid.devs
         cumulative = walk.estimator.cumulative
-        total = np.cumsum if cumulative else np.asarray
+        mean, variance = walk.growth - walk.variance / 2, walk.variance
         blank = [np.nan] * self._grid.tail
         columns = {
             "mean": np.append(fit.ratio, blank),
-            "fitted_mean": total(walk.growth - walk.variance / 2),
+            "fitted_mean": mean.cumsum() if cumulative else mean,
             "variance": np.append(fit.variance, blank),
-            "fitted_variance": total(walk.variance),
+            "fitted_variance": variance.cumsum() if cumulative else variance,
         }
         steps = pd.Index(step_names(devs, from_first=cumulative), name="step")
         tables = {"logarithms": pd.DataFrame(columns, steps)}
