@@ -28,6 +28,10 @@ __all__ = [
 class ReservingError(ValueError):
     """Base class of every refusal. The message names the cause and the cure."""
 
+    def _about(self, subject: str) -> "ReservingError":
+        kind = ModelError if isinstance(self, ModelError) else type(self)
+        return kind(about(subject, str(self)))
+
 
 class DataError(ReservingError):
     """The data can't be read as a triangle, or lack something that the method needs."""
@@ -114,8 +118,7 @@ def naming(subject: str) -> Iterator[None]:
     try:
         yield
     except ReservingError as error:
-        kind = ModelError if isinstance(error, ModelError) else type(error)
-        raise kind(about(subject, str(error))) from None
+        raise error._about(subject) from None
 
 
 def caution_of(warning: Warning) -> Caution:

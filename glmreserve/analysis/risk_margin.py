@@ -21,12 +21,11 @@ from glmreserve.inner import inner
 from glmreserve.inner.others import years_of
 from glmreserve.results.base import Results, named_fits
 from glmreserve.results.discounting import Rate, discount_factors, outstanding, present_weights
-from glmreserve.results.estimate import Estimate, Law, SimulatedEstimate
+from glmreserve.results.estimate import Law, SimulatedEstimate
 from glmreserve.results.one_year import NoFormula
 from glmreserve.results.runs import seed_number
 from glmreserve.results.summary import Summarised, Summary
 
-Basis = Literal["simulate", "run-off"]
 _LAWS: tuple[Law, Law] = ("lognormal", "normal")
 
 
@@ -93,24 +92,20 @@ class _Choices(NamedTuple):
     q: float
     cost_of_capital: float
     discount: Rate
-    basis: Basis  #: of the capital, where there is no one-year formula
+    simulate: bool  #: the capital, where there is no one-year formula
     seed: int
     by_formula: bool = True  #: False for the segments of a book that has none
 
 
-def _formula_years(fit: Results, choices: _Choices) -> list[Estimate]:
-    if not choices.by_formula:
-        raise NoFormula("The book has no one-year formula.")
-    with quietly():
-        return years_of(fit.one_year())[0]
-
-
-def _capital(fit: Results, choices: _Choices, notes: list[str]) -> tuple[Array, Array]:
-    """Each future year's opening reserve and capital."""
-    level, simulate, seed = choices.q, choices.basis == "simulate", choices.seed
+def _capital(fit: Results, choices: _Choices, notes: list[str]) -> tuple[Array, Array, bool]:
+    """Each future year's opening reserve and capital, and whether that is by formula."""
+    level = choices.q
     reserves = outstanding(inner(fit).grid, inner(fit).mean)
     try:
-        years = _formula_years(fit, choices)[: len(reserves)]
+        if not choices.by_formula:
+            raise NoFormula("The book has no one-year formula.")
+        with quietly():
+            years = years_of(fit.one_year())[0][: len(reserves)]
     except NoFormula as error:
         cause = error.cause + " What follows holds for the whole book." * bool(fit.segments)
     else:
@@ -126,10 +121,10 @@ def _capital(fit: Results, choices: _Choices, notes: list[str]) -> tuple[Array, 
                     "understate the capital there, so the normal one is used."
                 )
             )
-        return reserves, np.where(crowded, normal, skewed)
-    if simulate:
+        return reserves, np.where(crowded, normal, skewed), True
+    if choices.simulate:
         with quietly():
-            view = fit.one_year("simulate", seed=seed)
+            view = fit.one_year("simulate", seed=choices.seed)
         notes.append(
             f"The first year's capital is the {level:.1%} quantile, less the mean, of a simulated "
             "one-year result. It falls in proportion to the outstanding reserve."
@@ -140,7 +135,7 @@ def _capital(fit: Results, choices: _Choices, notes: list[str]) -> tuple[Array, 
         if isinstance(view.total, SimulatedEstimate) and first > 0:
             noise = view.total.mc_error(level) / first
             notes.append(f"The Monte Carlo error of the capital and the margin is {noise:.1%}.")
-        return reserves, first * errors / (view.total.se or 1.0)
+        return reserves, first * errors / (view.total.se or 1.0), False
     if not fit.reserve > 0 or (reserves < -1e-9 * fit.reserve).any():
         raise ModelError(
             f"{cause} Its reserve isn't positive throughout, so capital can't be run off in "
@@ -153,9 +148,8 @@ def _capital(fit: Results, choices: _Choices, notes: list[str]) -> tuple[Array, 
             'proportion to the outstanding reserve. For one year, give one_year="simulate".'
         )
     )
-    return reserves, (
-        fit.total.quantile(level, inner(fit.total).safe_method) - fit.reserve
-    ) * reserves / fit.reserve
+    first = fit.total.quantile(level, inner(fit.total).safe_method) - fit.reserve
+    return reserves, first * reserves / fit.reserve, False
 
 
 def _allocation(
@@ -163,10 +157,6 @@ def _allocation(
 ) -> pd.DataFrame:
     """Each segment's own margin is on the same basis as the book's."""
     rows = []
-    try:
-        _formula_years(fit, choices)
-    except NoFormula:
-        choices = choices._replace(by_formula=False)
     for name in fit.segments:
         own = fit[name]
         try:
@@ -232,14 +222,13 @@ def risk_margin(
     q = (0.75 if method == "quantile" else 0.995) if q is None else q
     check_number("q (such as 0.75)", q, 0.5, 1, strict=True)
     check_number("cost_of_capital (such as 0.06)", cost_of_capital, 0, 0.5)
-    basis: Basis = "simulate" if one_year == "simulate" and method != "quantile" else "run-off"
-    return _margin(fit, _Choices(method, q, cost_of_capital, discount, basis, seed_number(seed)))
+    simulate = one_year == "simulate" and method != "quantile"
+    return _margin(fit, _Choices(method, q, cost_of_capital, discount, simulate, seed_number(seed)))
 
 
 def _margin(fit: Results, choices: _Choices) -> RiskMargin:
-    method, q, cost_of_capital, discount, basis, seed, _ = choices
+    method, q, cost_of_capital, discount, simulate, seed, _ = choices
     with quietly():
-        simulate = basis == "simulate"
         ranged = inner(fit).with_errors(seed) if simulate and np.isnan(fit.se) else fit
         value, best = (x.present_value(discount) for x in (ranged, fit))
     if np.isnan(ranged.se):
@@ -250,7 +239,8 @@ def _margin(fit: Results, choices: _Choices) -> RiskMargin:
     if method == "quantile":
         margin = value.quantile(q, inner(value).safe_method) - value.mean
     else:
-        reserves, capital = _capital(fit, choices, notes)
+        reserves, capital, by_formula = _capital(fit, choices, notes)
+        choices = choices._replace(by_formula=by_formula)
         factors = discount_factors(discount, np.arange(1.0, len(capital) + 1))[0]
         cost = cost_of_capital * capital * factors
         columns.update(reserve=reserves, capital=capital, discount=factors, cost=cost)

@@ -130,11 +130,6 @@ def _experience(fit: Results, later: list[Grid], notes: list[str]) -> Array:
     return np.nan_to_num(inner(fit).reaction().slope(developed) * (movement.actual - expected))
 
 
-def _covered(fit: Results) -> Array:
-    """The share of each origin period whose claims are in the figure."""
-    return 1 - inner(fit).grid.unearned * inner(fit).is_earned
-
-
 def _of_books(before: Results, after: Results) -> RollForward:
     """The sum of each segment's bridge."""
     if odd := set(before.segments) ^ set(after.segments):
@@ -198,7 +193,8 @@ def roll_forward(before: Results, after: Results) -> RollForward:
     closing = np.bincount(rows[rows >= 0], reserves[rows >= 0], len(opening))
     actual = np.nan_to_num(movement.actual)
     # Where the two cover different months of an origin, that is no change of assumptions.
-    then, now = _covered(before), _covered(after) * new.origin_months / old.origin_months
+    then = old.counted(inner(before).is_earned)
+    now = new.counted(inner(after).is_earned) * new.origin_months / old.origin_months
     now = np.bincount(rows[rows >= 0], now[rows >= 0], len(opening))
     gained = np.where((old.unearned > 0) & (now > 0), 1 - then / np.where(now > 0, now, 1), 0.0)
     occurred = np.nan_to_num(gained * (old.latest + actual + closing))

@@ -5,7 +5,8 @@ import ast
 from typing import Any, NoReturn, get_args
 
 from glmreserve.app.method_names import METHODS, method_name
-from glmreserve.triangle.vocabulary import Kind
+from glmreserve.app.page import SECTIONS
+from glmreserve.triangle.vocabulary import Grain, Kind
 
 SECOND_TRIANGLES = ("reported_counts", "closed_counts", "outstanding", "paid", "incurred")
 MODEL_FLAGS = {
@@ -20,7 +21,6 @@ MODEL_FLAGS = {
     "tail_periods": "periods to forecast past the data",
     "loss_ratio": "the prior per unit of exposure, such as 0.75",
 }
-_GRAINS = ["Y", "H", "Q", "M"]
 _FULL_EXPOSURE = "an origin that isn't over has its whole period's exposure, not the earned"
 _EXAMPLES = """examples:
   glmreserve fit paid.xlsx
@@ -102,8 +102,8 @@ def _reading(command: argparse.ArgumentParser) -> None:
         default="error",
         help="for a cell that stands twice",
     )
-    add("--grain", choices=_GRAINS, help="the length of an origin period")
-    add("--dev-grain", choices=_GRAINS, help="the length of a development period")
+    add("--grain", choices=get_args(Grain), help="the length of an origin period")
+    add("--dev-grain", choices=get_args(Grain), help="the length of a development period")
     add("--as-of", metavar="DATE", help="the date that the data run to, such as 2024-09-30")
     add("--year-end", metavar="MONTH", help="the month that ends a fiscal year, such as 6")
     add("--kind", choices=get_args(Kind), help="what the amounts are")
@@ -208,7 +208,7 @@ def parser() -> argparse.ArgumentParser:
             "--skip",
             action="append",
             default=[],
-            choices=["stability", "residuals", "distributions"],
+            choices=SECTIONS,
             help="a slow section to leave out; repeatable",
         )
         add("--title", help="its heading")

@@ -10,6 +10,7 @@ from typing import Any, cast
 from glmreserve._types import LabelValues, Seed
 from glmreserve.analysis.combine import as_results
 from glmreserve.app.methods import refusal_notes, standard_fits
+from glmreserve.app.page import SECTIONS, Section
 from glmreserve.app.page.markup import rendered
 from glmreserve.app.page.parts import (
     comparison_part,
@@ -25,7 +26,7 @@ from glmreserve.app.page.parts import (
     valued_part,
     with_their_fits,
 )
-from glmreserve.app.page.sections import SECTIONS, Section, evidence_part, method_parts
+from glmreserve.app.page.sections import evidence_part, method_parts
 from glmreserve.errors import (
     Caution,
     ModelError,

@@ -88,6 +88,11 @@ class InnerFit(NamedTuple):
         return self.of._noun
 
     @property
+    def measure(self) -> str:
+        """`noun`, with the unpaid as a reserve. Figures of one measure can stand side by side."""
+        return "reserve" if self.noun == "unpaid" else self.noun
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """Each of its own kind."""
         return self.of._notes

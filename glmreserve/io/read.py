@@ -28,10 +28,9 @@ from glmreserve.triangle.draft import Draft
 from glmreserve.triangle.fiscal import is_fiscal
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.labels import by_label
-from glmreserve.triangle.periods import Grain
 from glmreserve.triangle.segments import one_segment
 from glmreserve.triangle.triangle import Triangle
-from glmreserve.triangle.vocabulary import Kind, says_kind
+from glmreserve.triangle.vocabulary import Grain, Kind, says_kind
 
 _ZEROS = "Zeros below the latest diagonal are read as the future."
 _REPEATS = Doubt(

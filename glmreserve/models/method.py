@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from glmreserve.errors import ModelError, ReservingWarning, check_count
-from glmreserve.models.base import Model
+from glmreserve.models.exposure import ExposureModel
 from glmreserve.models.method_results import MethodResults
 from glmreserve.triangle.triangle import Triangle
 
@@ -59,7 +59,7 @@ class Forecast:
     frozen_default=True, eq_default=False, kw_only_default=True, field_specifiers=(field,)
 )
 @dataclass(frozen=True, eq=False, repr=False)
-class Method(Model[MethodResults]):
+class Method(ExposureModel[MethodResults]):
     """The base class of your own method. Declare its options as fields, and write `forecast`.
 
     Its results then have every member of `Results`, and go into `backtest`, `select`, `combine`,
@@ -115,10 +115,6 @@ class Method(Model[MethodResults]):
     @property
     def _uses_exposure(self) -> bool:
         return self._grid.exposure is not None
-
-    @property
-    def _has_whole_exposure(self) -> bool:
-        return self.full_exposure
 
     @classmethod
     def _stored_name(cls) -> str:

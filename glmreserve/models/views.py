@@ -40,12 +40,12 @@ class DerivedResults(MappedResults):
         self._no_error, self._own_notes = source._no_error, notes or []
         self._triangle, grid, self._case = source.triangle, source._grid, source._case
         self._is_earned, past = source._is_earned or paid is None, source._fitted
-        self._volumes = source._volumes * (1 - grid.unearned * (paid is None))
+        self._volumes = source._volumes * grid.counted(paid is None)
         if parts is not None:
             self._triangle, grid, self._pattern, self._case = parts
             past = np.full(grid.shape, np.nan)
             if np.isnan(self._volumes).all() and grid.exposure is not None:
-                earned = 1 - grid.unearned * self._is_earned
+                earned = grid.counted(self._is_earned)
                 self._volumes = grid.exposure / grid.exposure_share * earned
         self._title = f"{source._title}, {'earned' if paid is None else 'unpaid'}"
         fitted = grid.filled(cells(source._mean), past)

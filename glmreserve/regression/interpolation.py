@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from glmreserve._lazy import special
+from glmreserve._lazy import optimize, special
 from glmreserve._types import Array
 from glmreserve.triangle.grid import Grid
 
@@ -25,7 +25,6 @@ def _developed(ages: Array, length: float, lag: Array) -> Array:
 
 def _lag(ages: Array, developed: Array, length: float) -> tuple[Array, bool]:
     """The lag that comes nearest to the shares at two ages, and whether it meets them."""
-    from glmreserve._lazy import optimize
 
     def gaps(lag: Array) -> Array:
         return _developed(ages, length, lag) - developed

@@ -138,7 +138,7 @@ def actual_vs_expected(fit: Core, later: Any) -> ActualVsExpected:
     grid, (groups, index) = fit._grid, fit._grid.origin_groups
     weights = np.vstack([groups[grid.future_cells[0]] == np.arange(len(index))[:, None], parts > 0])
     weights, actual, rows = weights * parts, np.append(grid.summed(came), np.nansum(came)), []
-    means, earned = weights @ expected_cells(fit), 1 - grid.unearned * fit._is_earned
+    means, earned = weights @ expected_cells(fit), grid.counted(fit._is_earned)
     with quietly():
         scale = 1 / np.where(earned > 0, earned, 1.0)[grid.future_cells[0]]
         estimates = _forecasts(fit._with_errors(0), weights, scale)

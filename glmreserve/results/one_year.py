@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from glmreserve._text import capital, number
-from glmreserve.errors import ModelError
+from glmreserve.errors import ModelError, about
 from glmreserve.results.estimate import Estimate
 from glmreserve.results.summary import Summarised, Summary
 from glmreserve.results.tables import as_named, error_table
@@ -90,3 +90,6 @@ class NoFormula(ModelError):
     def __init__(self, cause: str, cure: str = "") -> None:
         super().__init__(f"{cause} {cure}".strip())
         self.cause = cause
+
+    def _about(self, subject: str) -> "NoFormula":
+        return NoFormula(about(subject, self.cause), 'Use one_year(method="simulate").')

@@ -41,7 +41,7 @@ class Replicates(Figures):
         self._fit, self._run, self._grid = fit, run, fit._grid
         self._case, self._is_earned, self._volumes = fit._case, fit._is_earned, fit._volumes
         self._title = f"{fit._title}, simulated" if run.simulator.refits else fit._title
-        everything = np.ones((1, len(fit._mean)))
+        everything = fit._grid.everything
         if not run.keeps_cells:  # answer the usual questions now, to spare a second run
             everything = sparse.vstack([sparse.csr_array(everything), self._groups()]).tocsr()
         self._sums = sums = run.sums(everything, solution=True)

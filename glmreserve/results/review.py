@@ -55,15 +55,14 @@ class Review(Core):
         """
         check_choice("method", method, ("formula", "simulate"))
         check_count("n", n, 20)
-        fit = self
         with np.errstate(all="ignore"):
             formula = method == "formula"
             view = (
                 self._one_year_formula()
                 if formula
-                else fit._model._year_ahead(fit, n, seed, progress)
+                else self._model._year_ahead(self, n, seed, progress)
             )
-        issue(note for note in view.notes if note not in fit._notes)
+        issue(note for note in view.notes if note not in self._notes)
         return view
 
     def pattern_at(self, months: ArrayLike) -> Any:
@@ -86,18 +85,18 @@ class Review(Core):
         >>> fit.pattern_at([12, 15, 24]).round(2).tolist()
         [0.11, 0.17, 0.34]
         """
-        fit, ages = self, np.asarray(months)
+        ages = np.asarray(months)
         if ages.dtype.kind not in "fiu" or ages.ndim > 1 or not (ages >= 0).all():
             raise ModelError("months must be ages of at least 0, as in pattern_at([3, 15, 27]).")
-        if not fit.segments and not np.isfinite(shares := fit.pattern.to_numpy()).all():
+        if not self.segments and not np.isfinite(shares := self.pattern.to_numpy()).all():
             raise ModelError("The fit's amounts develop to zero, so it has no pattern.")
-        if fit.segments:  # each has its own tail
-            parts = [cast(Review, fit._segment(name)) for name in fit.segments]
+        if self.segments:  # each has its own tail
+            parts = [cast(Review, self._segment(name)) for name in self.segments]
             sizes = np.array([np.nansum(x._ultimates) for x in parts])
             return sum(
                 x.pattern_at(months) * k for x, k in zip(parts, sizes / sizes.sum(), strict=True)
             )
-        developed = Curve.of(fit._grid, shares).at(ages * 1.0)
+        developed = Curve.of(self._grid, shares).at(ages * 1.0)
         if ages.ndim == 0:
             return float(developed)
         return pd.Series(developed, pd.Index(ages, name="age_months"), name="developed")

@@ -62,9 +62,9 @@ class Segments(Core):
         >>> gr.combine(fits, correlation=0.25).by_segment().allocated_se.round().tolist()
         [2183010.0, 972866.0]
         """
-        fit, stack, found = self, self._stack, self._by_segment
-        table = summed_table(fit, found, stack.owner, stack.index)
-        return table.assign(allocated_se=self._allocated(fit.se, table["se"].to_numpy()))
+        stack, found = self._stack, self._by_segment
+        table = summed_table(self, found, stack.owner, stack.index)
+        return table.assign(allocated_se=self._allocated(self.se, table["se"].to_numpy()))
 
     @property
     def diversification(self) -> float:

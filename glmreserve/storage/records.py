@@ -95,7 +95,7 @@ def _book_sums(stack: Stack) -> Array:
     times, place = np.unique(
         stack.years_until(0.0) + 1j * stack.years_until(1.0), return_inverse=True
     )
-    periods, found = np.zeros((len(times), len(rows))), [np.ones((1, len(rows)))]
+    periods, found = np.zeros((len(times), len(rows))), [stack.everything]
     np.add.at(periods, (place, cells), shares)
     groups = (
         x[rows] == np.unique(x)[:, None]

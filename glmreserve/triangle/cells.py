@@ -201,6 +201,10 @@ class Cells:
         """The share of each origin's period that is still to come, where it has a reserve."""
         return np.where(self.open, 1 - self.elapsed, 0.0)
 
+    def counted(self, earned: bool) -> Array:
+        """The share of each origin's period that a figure is for: all, unless it is `earned`."""
+        return 1 - self.unearned * earned
+
     @shared
     def is_over(self) -> bool:
         """Whether every origin with a reserve is."""

@@ -11,14 +11,13 @@ import pandas as pd
 from glmreserve._types import When
 from glmreserve.errors import DataError, check_choice
 from glmreserve.triangle.periods import (
-    Grain,
     days_in,
     month_name,
     months_of,
     parse_periods,
     plain,
 )
-from glmreserve.triangle.vocabulary import Kind
+from glmreserve.triangle.vocabulary import Grain, Kind
 
 #: Books that close within so many days of a month's end count as closing on it.
 CLOSE_DAYS = 7

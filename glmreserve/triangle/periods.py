@@ -15,7 +15,6 @@ import pandas as pd
 from glmreserve._types import Array
 from glmreserve.errors import DataError, check_choice
 
-Grain = Literal["Y", "H", "Q", "M"]
 MONTHS = {"Y": 12, "H": 6, "Q": 3, "M": 1}
 GRAINS = {months: grain for grain, months in MONTHS.items()}
 #: A label gives its own dates, or a year that may be fiscal, or a fiscal year such as 2019/20.

@@ -17,10 +17,9 @@ from glmreserve.triangle.averages import averages_of
 from glmreserve.triangle.grid import DATA_COLUMNS, Grid
 from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.options import Options
-from glmreserve.triangle.periods import Grain
 from glmreserve.triangle.regrain import coarsened
 from glmreserve.triangle.transactions import Payments
-from glmreserve.triangle.vocabulary import Kind
+from glmreserve.triangle.vocabulary import Grain, Kind
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

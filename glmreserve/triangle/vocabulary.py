@@ -6,6 +6,7 @@ from collections.abc import Hashable
 from functools import lru_cache
 from typing import Any, Literal
 
+Grain = Literal["Y", "H", "Q", "M"]
 Kind = Literal["paid", "incurred", "count"]
 
 # Spelled without spaces, case or accents. A unit may stand on either side of a stem.

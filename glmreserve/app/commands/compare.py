@@ -9,7 +9,7 @@ from glmreserve.app.commands.inputs import (
 )
 from glmreserve.app.methods import refusal_notes, standard_fits
 from glmreserve.app.output import Output
-from glmreserve.app.page.parts import remarks
+from glmreserve.app.page.parts import COMPARED, remarks
 from glmreserve.results.progress import job
 from glmreserve.results.summary import Summary
 from glmreserve.results.tables import as_named
@@ -23,10 +23,9 @@ def _compare(args: Namespace) -> Output:
     table = compare(fits)
     notes = remarks(fits) + refusal_notes(refused)
     facts = {"Simulations": f"{args.bootstrap:,} replicates, seed {args.seed}"}
-    columns = ["ultimate", "reserve", "se", "low", "high", "interval", "earned", "earned_se"]
     noun = table.attrs["noun"]
     shown = {
-        f"{capital(noun)}, with 95% interval": as_named(table.filter(columns), noun),
+        f"{capital(noun)}, with 95% interval": as_named(table.filter(COMPARED), noun),
         "Next period": table.filter(like="next"),
     }
     summary = Summary("Methods side by side", facts, shown, notes)

@@ -41,8 +41,7 @@ _LEADING = (
     "Residual correlation",
 )
 _MOST_SEGMENTS = 12
-_COMPARED = ["ultimate", "reserve", "se", "low", "high", "interval", "earned", "earned_se"]
-_COMPARED += ["next_period", "next_se"]
+COMPARED = ["ultimate", "reserve", "se", "low", "high", "interval", "earned", "earned_se"]
 
 
 def remarks(fits: Mapping[Any, Results]) -> list[str]:
@@ -90,7 +89,7 @@ def comparisons_of(fits: Mapping[Any, Results], notes: list[str]) -> list[Compar
                 notes.append(
                     f"{name} is of incurred amounts, and is compared as its ultimate less the paid."
                 )
-        groups.setdefault(inner(fit).noun.replace("unpaid", "reserve"), {})[name] = fit
+        groups.setdefault(inner(fit).measure, {})[name] = fit
     notes += [note for group in groups.values() for note in unlike_notes(group)]
     tables = [compare(group) for group in groups.values()]
     for table in tables:
@@ -170,11 +169,12 @@ def movement_part(previous: Any, fits: Mapping[Any, Results], notes: list[str]) 
         *came.notes,
         *(x for x in inner(before).notes if "has been edited" in x),
     ]
+    summary = bridge.summary()
     return {
         "name": name,
         "total": bridge.total,
-        "table": bridge.summary().tables["By origin"],
-        "title": bridge.summary().title,
+        "table": summary.tables["By origin"],
+        "title": summary.title,
         "plot": picture(bridge.plot),
         "came": came,
         "came_table": came.summary().tables["By origin"],
@@ -203,7 +203,7 @@ def python_for(fit: Results) -> str:
 def comparison_part(table: Comparison) -> dict[str, Any]:
     """Some fits side by side."""
     noun, forest = table.attrs["noun"], picture(partial(table.plot, "reserve"))
-    shown = as_named(table.filter(_COMPARED), noun)
+    shown = as_named(table.filter([*COMPARED, "next_period", "next_se"]), noun)
     return {"noun": noun, "table": table, "shown": shown, "forest": forest}
 
 

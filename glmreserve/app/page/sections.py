@@ -3,7 +3,7 @@
 from collections.abc import Collection, Hashable, Mapping
 from contextlib import suppress
 from functools import partial
-from typing import Any, Literal, get_args
+from typing import Any
 
 import pandas as pd
 
@@ -17,8 +17,6 @@ from glmreserve.results.base import Results, SimulatedResults
 from glmreserve.results.progress import steps
 
 _MOST_REFITTED = 1000  # cells, past which the slow methods aren't fitted again
-Section = Literal["stability", "residuals", "distributions"]
-SECTIONS = get_args(Section)
 
 
 def _method_part(

@@ -82,11 +82,8 @@ class _Book:
 
     def _pattern(self, sheet: Sheet, fit: PriorResults) -> list[Place] | None:
         """The factors behind a pattern, from their own sheet if they have one."""
-        source = PriorParts.of(fit).pattern.fit
-        if (
-            not isinstance(source, ChainLadderResults)
-            or PriorParts.of(fit).pattern.ends is not None
-        ):
+        pattern = PriorParts.of(fit).pattern
+        if not isinstance(source := pattern.fit, ChainLadderResults) or pattern.ends is not None:
             return None
         if not (ChainParts.of(source).factors > 0).all():
             return None
@@ -144,10 +141,6 @@ class _Book:
         return found
 
 
-def _heading(fit: Results) -> str:
-    return "reserve" if inner(fit).noun == "unpaid" else inner(fit).noun
-
-
 def to_excel(results: Mapping[Any, Results] | Results, path: str | os.PathLike[str]) -> None:
     """Write one workbook for a reviewer: the triangles, each method, and the selection.
 
@@ -197,9 +190,10 @@ def to_excel(results: Mapping[Any, Results] | Results, path: str | os.PathLike[s
                 if key not in fits and not any(part is x for x in fits.values()):
                     fits[key], places[key] = part, book.method(part, key)
         # IBNR and unpaid amounts each get a table of their own.
-        for noun in dict.fromkeys(map(_heading, (*fits.values(), *books.values()))):
+        for noun in dict.fromkeys(inner(x).measure for x in (*fits.values(), *books.values())):
             own, totals = (
-                {k: x for k, x in group.items() if _heading(x) == noun} for group in (fits, books)
+                {k: x for k, x in group.items() if inner(x).measure == noun}
+                for group in (fits, books)
             )
             summary.heading(
                 ["Result", "Ultimate", capital(noun), "Standard error, as fitted", "Warnings"]

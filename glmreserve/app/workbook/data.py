@@ -78,8 +78,9 @@ def _estimate(fit: ChainLadderResults, data: DataPlaces, step: int) -> str | Non
 
 def write_factors(sheet: Sheet, fit: ChainLadderResults, data: DataPlaces) -> list[Place]:
     """The factors, and for each age the factor to ultimate, whose places are returned."""
-    estimates, steps = ChainParts.of(fit).ratios.ratio, len(ChainParts.of(fit).ratios.ratio)
-    factors = np.append(np.nan_to_num(ChainParts.of(fit).factors[:steps], nan=1.0), fit.tail)
+    parts = ChainParts.of(fit)
+    estimates, steps = parts.ratios.ratio, len(parts.ratios.ratio)
+    factors = np.append(np.nan_to_num(parts.factors[:steps], nan=1.0), fit.tail)
     sheet.heading(
         ["", *step_names(inner(fit.triangle).grid.devs), "Tail"], "Type over a factor to change it"
     )

@@ -9,6 +9,7 @@ from glmreserve.app.workbook.data import DataPlaces
 from glmreserve.app.workbook.sheet import Cell, Place, Sheet, span
 from glmreserve.inner import inner
 from glmreserve.inner.methods import PriorParts
+from glmreserve.models.priors.base import PatternModel
 from glmreserve.models.priors.benktander import Benktander
 from glmreserve.models.priors.cape_cod import CapeCod
 from glmreserve.models.priors.expected_loss import ExpectedLoss
@@ -49,7 +50,7 @@ def write_values(
 ) -> MethodPlaces:
     """A method whose ultimates are values, or an earned or unpaid view of a `source`."""
     sheet.heading(["Origin", "Latest", "Ultimate", capital(inner(fit).noun), _ERROR])
-    rows, shares = [], 1 - inner(fit).grid.unearned * inner(fit).is_earned
+    rows, shares = [], inner(fit).grid.counted(inner(fit).is_earned)
     for i, origin in enumerate(inner(fit).grid.origins):
         share = f"*{float(shares[i])!r}" * bool(shares[i] != 1)
         formula = None if source is None else f"{source.ultimates[i]}{share}"
@@ -90,12 +91,12 @@ def _cape_cod(sheet: Sheet, model: CapeCod, i: int, count: int) -> str:
     return f"SUMPRODUCT({weights}{levels}{latest})/SUMPRODUCT({weights}{exposure}*{developed})"
 
 
-def _ultimate(sheet: Sheet, fit: PriorResults, i: int) -> str:
-    model, (latest, prior, developed) = fit.model, (sheet.place(k) for k in (1, 4, 5))
+def _ultimate(sheet: Sheet, model: PatternModel, parts: PriorParts, i: int) -> str:
+    latest, prior, developed = (sheet.place(k) for k in (1, 4, 5))
     if isinstance(model, ExpectedLoss):
         return str(prior)
     if isinstance(model, Benktander) and model.credibility is not None:
-        weight = float(np.asarray(PriorParts.of(fit).credibility)[i])
+        weight = float(np.asarray(parts.credibility)[i])
         own = f"{weight!r}*{latest}/{developed}+" * bool(weight)
         return f"{latest}+(1-{developed})*({own}{1 - weight!r}*{prior})"
     rounds = (model.iterations or 2) if isinstance(model, Benktander) else 1
@@ -139,5 +140,6 @@ def write_prior(
             "share",
         )
         cells = [data.latest[i].linked(), Cell(volume, f"{given}{whole}"), ratio, prior, developed]
-        rows.append(sheet.row([origin, *cells, *_ends(sheet, fit, i, 6, _ultimate(sheet, fit, i))]))
+        ends = _ends(sheet, fit, i, 6, _ultimate(sheet, model, parts, i))
+        rows.append(sheet.row([origin, *cells, *ends]))
     return finished(sheet, fit, rows, 6, [1, 2, 4])

@@ -1,6 +1,6 @@
 """The sum of results that were fitted apart."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
@@ -10,10 +10,9 @@ import pandas as pd
 
 from glmreserve._types import Array, Seed
 from glmreserve.errors import (
-    ModelError,
-    ReservingError,
     about,
     issue,
+    naming,
     quietly,
 )
 from glmreserve.models.book.joined import JoinedRun
@@ -23,7 +22,7 @@ from glmreserve.results.core import for_each_segment
 from glmreserve.results.correlation import COPULA, summed_variances, total_of
 from glmreserve.results.earning import without_earning
 from glmreserve.results.estimate import Estimate, SimulatedEstimate
-from glmreserve.results.one_year import MEANING, NoFormula, OneYear
+from glmreserve.results.one_year import MEANING, OneYear
 from glmreserve.results.progress import job, steps
 from glmreserve.results.runs import seed_for, seed_number
 from glmreserve.triangle.stack import Stack, segment_name, stacked
@@ -49,21 +48,11 @@ def _each(
     parts: Mapping[Any, Any], work: Callable[[Any, Any], Any], progress: bool = False
 ) -> dict[Any, Any]:
     """``work(name, fit)`` for each segment. A refusal names it."""
-    with job("Simulating the segments", progress):
-        return _named(steps(parts.items()), work)
-
-
-def _named(parts: Iterable[tuple[Any, Any]], work: Callable[[Any, Any], Any]) -> dict[Any, Any]:
     found = {}
-    for name, fit in parts:
-        try:
-            found[name] = work(name, fit)
-        except NoFormula as error:
-            cause = about(segment_name(name), error.cause)
-            raise NoFormula(cause, 'Use one_year(method="simulate").') from None
-        except ReservingError as error:
-            kind = ModelError if isinstance(error, ModelError) else type(error)
-            raise kind(about(segment_name(name), str(error))) from None
+    with job("Simulating the segments", progress):
+        for name, fit in steps(parts.items()):
+            with naming(segment_name(name)):
+                found[name] = work(name, fit)
     return found
 
 

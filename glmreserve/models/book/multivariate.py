@@ -154,7 +154,7 @@ class MultivariateResults(Results):
         """The line's own, with the other lines held in the influence."""
         k, chain = self.segments.index(name), self._chain
         own = Chain(self._stack.parts[name], chain.factor[k])
-        moves = own.sensitivities(np.ones((1, len(own.grid.due))))[:, 0]
+        moves = own.sensitivities(own.grid.everything)[:, 0]
         slopes = (moves * own.path[:, :-1].T).sum(axis=1)
         fit = replace(self._fit.part(k), ratio=chain.factor[k])
         return {"": of_ratios(fit, lambda cols, shift: slopes[cols] * shift, "cumulative")}

@@ -123,7 +123,7 @@ class ChainLadderResults(Results):
 
     def _residuals(self) -> dict[str, Residuals]:
         chain, steps = self._chain, len(self._fit.ratio)
-        moves = chain.sensitivities(np.ones((1, len(self._mean))))[:, 0]
+        moves = chain.sensitivities(self._grid.everything)[:, 0]
         slopes = (moves * chain.path[:, :-1].T).sum(axis=1)[:steps]
         slopes[chain.factor[:steps] != self._fit.ratio] = 0.0  # a selection doesn't move
         return {"": of_ratios(self._fit, lambda cols, shift: slopes[cols] * shift, "cumulative")}

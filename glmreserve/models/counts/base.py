@@ -9,7 +9,7 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import Array, LabelValues
-from glmreserve.errors import DataError, ModelError, ReservingError, about
+from glmreserve.errors import DataError, ModelError, about, naming
 from glmreserve.models.base import Model
 from glmreserve.models.chain_ladder.model import ChainLadder
 from glmreserve.models.counts.walk import JointBootstrap, Ratios, Walk
@@ -146,11 +146,9 @@ class RatioModel(Model[RatioResults]):
         self, option: str, grid: Grid, notes: list[str], *, lenient: bool = False
     ) -> Ratios:
         """Volume-weighted chain-ladder factors, with the selections in `option`."""
-        try:
+        with naming(f"In {option}"):
             model = ChainLadder(Triangle._of(grid), factors=self._chosen(option))
             fit, chain, remarks = model._chain(option, lenient=lenient)
-        except ReservingError as error:
-            raise type(error)(f"In {option}: {error}") from None
         notes += [about(f"In {option}", note) for note in remarks]
         return Ratios(fit, chain.factor, step_names(grid.devs))
 

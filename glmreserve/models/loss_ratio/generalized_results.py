@@ -232,7 +232,7 @@ class GeneralizedLossRatioResults(Results):
         Axes
         """
         table, n = self.tables["volumes"], self._grid.shape[0]
-        drawn = np.asarray(self._quick.sums(np.ones((1, len(self._mean))), solution=True).solution)
+        drawn = np.asarray(self._quick.sums(self._grid.everything, solution=True).solution)
         revised = self._truth.volumes[:, None]
         table[["revised_low", "revised_high"]] = np.quantile(
             revised**2 / drawn[:n], [0.05, 0.95], axis=1

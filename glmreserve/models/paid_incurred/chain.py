@@ -119,7 +119,7 @@ class PaidIncurredResults(Results):
     def _residuals(self) -> dict[str, Residuals]:
         """Each column's own, with the other rows held in the influence."""
         slopes = (
-            self._on_levels(np.ones((1, len(self._mean))))[0]
+            self._on_levels(self._grid.everything)[0]
             @ self._joint.loadings
             @ self._joint.root
             @ self._joint.root.T
