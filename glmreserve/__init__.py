@@ -5,19 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from glmreserve import datasets
-    from glmreserve.analysis.anova import anova
-    from glmreserve.analysis.backtest import backtest
-    from glmreserve.analysis.combine import combine
-    from glmreserve.analysis.compare import compare
-    from glmreserve.analysis.cross_validation import cross_validate
-    from glmreserve.analysis.portfolio import Portfolio
-    from glmreserve.analysis.risk_margin import risk_margin
-    from glmreserve.analysis.roll_forward import roll_forward
-    from glmreserve.analysis.stability import stability
-    from glmreserve.analysis.variance_power import select_variance_power
-    from glmreserve.app.contract import check_method
-    from glmreserve.app.report import report
-    from glmreserve.app.workbook.book import to_excel
+    from glmreserve.diagnostics.anova import anova
+    from glmreserve.diagnostics.compare import compare
+    from glmreserve.diagnostics.cross_validation import cross_validate
+    from glmreserve.diagnostics.stability import stability
+    from glmreserve.diagnostics.variance_power import select_variance_power
     from glmreserve.errors import (
         AssumptionWarning,
         ConvergenceWarning,
@@ -28,32 +20,40 @@ if TYPE_CHECKING:
         ReservingError,
         ReservingWarning,
     )
+    from glmreserve.forecast.estimate import Estimate, SimulatedEstimate
     from glmreserve.io.read import read_triangle
-    from glmreserve.models.book.multivariate import MultivariateChainLadder
-    from glmreserve.models.chain_ladder.model import ChainLadder
-    from glmreserve.models.chain_ladder.tail import Tail
-    from glmreserve.models.counts.case_development import CaseDevelopment
-    from glmreserve.models.counts.ppcf import PPCF
-    from glmreserve.models.counts.ppci import PPCI
-    from glmreserve.models.glm.model import GLM
-    from glmreserve.models.growth.model import GrowthCurve
-    from glmreserve.models.log_linear import LogLinear
-    from glmreserve.models.loss_ratio.additive import Additive
-    from glmreserve.models.loss_ratio.generalized import GeneralizedLossRatio
-    from glmreserve.models.method import Forecast, Method
-    from glmreserve.models.paid_incurred.chain import PaidIncurredChain
-    from glmreserve.models.paid_incurred.munich import MunichChainLadder
-    from glmreserve.models.priors.benktander import Benktander
-    from glmreserve.models.priors.bornhuetter_ferguson import BornhuetterFerguson
-    from glmreserve.models.priors.cape_cod import CapeCod
-    from glmreserve.models.priors.expected_loss import ExpectedLoss
-    from glmreserve.models.random_effects.model import RandomEffects
-    from glmreserve.models.random_walk.model import RandomWalk
-    from glmreserve.models.restated import adjust_case_reserves, adjust_settlement_rate
-    from glmreserve.models.selection.model import select
-    from glmreserve.models.settlement.model import ChangingSettlementRate
+    from glmreserve.laws.contract import check_method
+    from glmreserve.methods.berquist_sherman import adjust_case_reserves, adjust_settlement_rate
+    from glmreserve.methods.chain_ladder.model import ChainLadder
+    from glmreserve.methods.counts.case_development import CaseDevelopment
+    from glmreserve.methods.counts.ppcf import PPCF
+    from glmreserve.methods.counts.ppci import PPCI
+    from glmreserve.methods.glm.model import GLM
+    from glmreserve.methods.growth.model import GrowthCurve
+    from glmreserve.methods.log_linear import LogLinear
+    from glmreserve.methods.loss_ratio.additive import Additive
+    from glmreserve.methods.loss_ratio.generalized import GeneralizedLossRatio
+    from glmreserve.methods.multivariate import MultivariateChainLadder
+    from glmreserve.methods.paid_incurred.chain import PaidIncurredChain
+    from glmreserve.methods.paid_incurred.munich import MunichChainLadder
+    from glmreserve.methods.priors.benktander import Benktander
+    from glmreserve.methods.priors.bornhuetter_ferguson import BornhuetterFerguson
+    from glmreserve.methods.priors.cape_cod import CapeCod
+    from glmreserve.methods.priors.expected_loss import ExpectedLoss
+    from glmreserve.methods.random_effects.model import RandomEffects
+    from glmreserve.methods.random_walk.model import RandomWalk
+    from glmreserve.methods.settlement.model import ChangingSettlementRate
+    from glmreserve.model.method import Forecast, Method
+    from glmreserve.portfolio.backtest import backtest
+    from glmreserve.portfolio.combine import combine
+    from glmreserve.portfolio.portfolio import Portfolio
+    from glmreserve.projection.tail import Tail
+    from glmreserve.reports.html import report
+    from glmreserve.reports.workbook.book import to_excel
     from glmreserve.results.base import Results, SimulatedResults
-    from glmreserve.results.estimate import Estimate, SimulatedEstimate
+    from glmreserve.review.risk_margin import risk_margin
+    from glmreserve.review.roll_forward import roll_forward
+    from glmreserve.review.selection.model import select
     from glmreserve.storage.files import load, save
     from glmreserve.triangle.triangle import Triangle
 
@@ -122,21 +122,21 @@ __all__ = [
 
 # Each name is imported on its first use, so that the command starts quickly.
 _HOMES = {
-    "anova": "analysis.anova",
-    "backtest": "analysis.backtest",
-    "combine": "analysis.combine",
-    "compare": "analysis.compare",
-    "cross_validate": "analysis.cross_validation",
-    "Portfolio": "analysis.portfolio",
-    "risk_margin": "analysis.risk_margin",
-    "roll_forward": "analysis.roll_forward",
-    "stability": "analysis.stability",
-    "select_variance_power": "analysis.variance_power",
-    "check_method": "app.contract",
-    "Forecast": "models.method",
-    "Method": "models.method",
-    "report": "app.report",
-    "to_excel": "app.workbook.book",
+    "anova": "diagnostics.anova",
+    "backtest": "portfolio.backtest",
+    "combine": "portfolio.combine",
+    "compare": "diagnostics.compare",
+    "cross_validate": "diagnostics.cross_validation",
+    "Portfolio": "portfolio.portfolio",
+    "risk_margin": "review.risk_margin",
+    "roll_forward": "review.roll_forward",
+    "stability": "diagnostics.stability",
+    "select_variance_power": "diagnostics.variance_power",
+    "check_method": "laws.contract",
+    "Forecast": "model.method",
+    "Method": "model.method",
+    "report": "reports.html",
+    "to_excel": "reports.workbook.book",
     "AssumptionWarning": "errors",
     "ConvergenceWarning": "errors",
     "DataWarning": "errors",
@@ -146,32 +146,32 @@ _HOMES = {
     "ReservingError": "errors",
     "ReservingWarning": "errors",
     "read_triangle": "io.read",
-    "MultivariateChainLadder": "models.book.multivariate",
-    "ChainLadder": "models.chain_ladder.model",
-    "Tail": "models.chain_ladder.tail",
-    "CaseDevelopment": "models.counts.case_development",
-    "PPCF": "models.counts.ppcf",
-    "PPCI": "models.counts.ppci",
-    "GLM": "models.glm.model",
-    "GrowthCurve": "models.growth.model",
-    "LogLinear": "models.log_linear",
-    "Additive": "models.loss_ratio.additive",
-    "GeneralizedLossRatio": "models.loss_ratio.generalized",
-    "PaidIncurredChain": "models.paid_incurred.chain",
-    "MunichChainLadder": "models.paid_incurred.munich",
-    "Benktander": "models.priors.benktander",
-    "BornhuetterFerguson": "models.priors.bornhuetter_ferguson",
-    "CapeCod": "models.priors.cape_cod",
-    "ExpectedLoss": "models.priors.expected_loss",
-    "RandomEffects": "models.random_effects.model",
-    "RandomWalk": "models.random_walk.model",
-    "adjust_case_reserves": "models.restated",
-    "adjust_settlement_rate": "models.restated",
-    "select": "models.selection.model",
-    "ChangingSettlementRate": "models.settlement.model",
+    "MultivariateChainLadder": "methods.multivariate",
+    "ChainLadder": "methods.chain_ladder.model",
+    "Tail": "projection.tail",
+    "CaseDevelopment": "methods.counts.case_development",
+    "PPCF": "methods.counts.ppcf",
+    "PPCI": "methods.counts.ppci",
+    "GLM": "methods.glm.model",
+    "GrowthCurve": "methods.growth.model",
+    "LogLinear": "methods.log_linear",
+    "Additive": "methods.loss_ratio.additive",
+    "GeneralizedLossRatio": "methods.loss_ratio.generalized",
+    "PaidIncurredChain": "methods.paid_incurred.chain",
+    "MunichChainLadder": "methods.paid_incurred.munich",
+    "Benktander": "methods.priors.benktander",
+    "BornhuetterFerguson": "methods.priors.bornhuetter_ferguson",
+    "CapeCod": "methods.priors.cape_cod",
+    "ExpectedLoss": "methods.priors.expected_loss",
+    "RandomEffects": "methods.random_effects.model",
+    "RandomWalk": "methods.random_walk.model",
+    "adjust_case_reserves": "methods.berquist_sherman",
+    "adjust_settlement_rate": "methods.berquist_sherman",
+    "select": "review.selection.model",
+    "ChangingSettlementRate": "methods.settlement.model",
     "Results": "results.base",
-    "Estimate": "results.estimate",
-    "SimulatedEstimate": "results.estimate",
+    "Estimate": "forecast.estimate",
+    "SimulatedEstimate": "forecast.estimate",
     "SimulatedResults": "results.base",
     "load": "storage.files",
     "save": "storage.files",

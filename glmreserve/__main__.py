@@ -2,7 +2,7 @@
 
 import sys
 
-from glmreserve.app.cli import main
+from glmreserve.cli.main import main
 
 if __name__ == "__main__":
     sys.exit(main())

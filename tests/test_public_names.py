@@ -11,9 +11,9 @@ from pathlib import Path
 import pytest
 
 import glmreserve as gr
-from glmreserve.analysis.compare import Comparison
-from glmreserve.analysis.portfolio_results import PortfolioResults
-from glmreserve.app.arguments import parser
+from glmreserve.cli.arguments import parser
+from glmreserve.diagnostics.compare import Comparison
+from glmreserve.portfolio.table import PortfolioResults
 from glmreserve.results.summary import Exported, Summary
 
 LISTING = Path(__file__).parent / "data" / "public_names.txt"

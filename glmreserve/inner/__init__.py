@@ -6,11 +6,11 @@ classes can stay small.
 
 from typing import overload
 
+from glmreserve.forecast.estimate import Estimate
 from glmreserve.inner.fit import InnerFit
 from glmreserve.inner.others import InnerEstimate, InnerModel, InnerTriangle
-from glmreserve.models.base import Model
+from glmreserve.model.base import Model
 from glmreserve.results.base import Results
-from glmreserve.results.estimate import Estimate
 from glmreserve.triangle.triangle import Triangle
 
 __all__ = ["inner"]

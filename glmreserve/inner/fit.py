@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 
 from glmreserve._types import Array
+from glmreserve.forecast.estimate import Estimate
 from glmreserve.inner.others import InnerModel
 from glmreserve.results.base import Results, SimulatedResults
-from glmreserve.results.estimate import Estimate
 from glmreserve.results.one_year import OneYear
 from glmreserve.results.reaction import Reaction
 from glmreserve.triangle.grid import Grid

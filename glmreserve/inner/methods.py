@@ -3,16 +3,16 @@
 from typing import NamedTuple
 
 from glmreserve._types import Array
-from glmreserve.models.book.combined import CombinedResults
-from glmreserve.models.chain_ladder.model import ChainLadder
-from glmreserve.models.chain_ladder.results import ChainLadderResults
-from glmreserve.models.formula_results import FormulaResults
-from glmreserve.models.priors.pattern import Pattern
-from glmreserve.models.priors.results import PriorResults
-from glmreserve.regression.effects import Predictor
+from glmreserve.methods.chain_ladder.model import ChainLadder
+from glmreserve.methods.chain_ladder.results import ChainLadderResults
+from glmreserve.methods.priors.pattern import Pattern
+from glmreserve.methods.priors.results import PriorResults
+from glmreserve.model.formula_results import FormulaResults
+from glmreserve.portfolio.combined import CombinedResults
+from glmreserve.regression.diagnosis.effects import Predictor
+from glmreserve.regression.diagnosis.residuals import Residuals
 from glmreserve.regression.problem import Problem
 from glmreserve.regression.ratios import RatioFit
-from glmreserve.regression.residuals import Residuals
 from glmreserve.results.base import Results
 
 

@@ -7,12 +7,12 @@ import pandas as pd
 
 from glmreserve._types import Array
 from glmreserve.errors import ReservingError
-from glmreserve.models.base import Model
+from glmreserve.forecast.estimate import Estimate, Law, SimulatedEstimate
+from glmreserve.formula.variables import Scope
+from glmreserve.model.base import Model
 from glmreserve.results.base import Results
-from glmreserve.results.estimate import Estimate, Law, SimulatedEstimate
 from glmreserve.results.one_year import OneYear
 from glmreserve.triangle.grid import Grid
-from glmreserve.triangle.scope import Scope
 from glmreserve.triangle.triangle import Triangle
 
 

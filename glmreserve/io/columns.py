@@ -7,7 +7,7 @@ import pandas as pd
 
 from glmreserve.io.findings import Reading, coded_labels
 from glmreserve.io.locate import Block
-from glmreserve.triangle.periods import parse_periods, part_endings
+from glmreserve.triangle.time.periods import parse_periods, part_endings
 from glmreserve.triangle.vocabulary import role, says_months
 
 _DATED = ("origin", "valuation", "payment", "period")

@@ -13,8 +13,8 @@ from glmreserve._types import Array, LabelValues
 from glmreserve.errors import Doubt
 from glmreserve.io.locate import Block, text_of
 from glmreserve.io.numbers import Numbers
-from glmreserve.triangle.draft import Draft
-from glmreserve.triangle.options import Options
+from glmreserve.triangle.building.draft import Draft
+from glmreserve.triangle.building.options import Options
 from glmreserve.triangle.vocabulary import Kind, says_cumulative, says_kind
 
 

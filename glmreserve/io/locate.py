@@ -13,8 +13,8 @@ from glmreserve._types import Array
 from glmreserve.errors import DataError
 from glmreserve.io.numbers import Numbers
 from glmreserve.io.sheet import Sheet
-from glmreserve.triangle.axes import parse_age
-from glmreserve.triangle.periods import is_period, parse_periods
+from glmreserve.triangle.time.axes import parse_age
+from glmreserve.triangle.time.periods import is_period, parse_periods
 from glmreserve.triangle.vocabulary import period_header, role, words
 
 _SEARCHED_ROWS = 1000

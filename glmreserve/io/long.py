@@ -14,10 +14,10 @@ from glmreserve.io import payments
 from glmreserve.io.findings import Parsed, Reading, coded_labels, keys_of, labels_of, unread
 from glmreserve.io.locate import Block, is_origin, text_of
 from glmreserve.io.numbers import Numbers
-from glmreserve.triangle import build
-from glmreserve.triangle.draft import Draft
-from glmreserve.triangle.periods import is_period
-from glmreserve.triangle.timeline import TIME_COLUMNS
+from glmreserve.triangle.building import tables as build
+from glmreserve.triangle.building.draft import Draft
+from glmreserve.triangle.time.periods import is_period
+from glmreserve.triangle.time.timeline import TIME_COLUMNS
 from glmreserve.triangle.vocabulary import names_claims, role, says_cumulative, says_kind
 
 _SAMPLE = 2000

@@ -12,10 +12,10 @@ from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import DataError
 from glmreserve.io.findings import Reading
-from glmreserve.triangle.draft import Draft
-from glmreserve.triangle.periods import Periods, parse_periods
-from glmreserve.triangle.transactions import Payments
-from glmreserve.triangle.valuations import closing_months
+from glmreserve.triangle.building.draft import Draft
+from glmreserve.triangle.building.transactions import Payments
+from glmreserve.triangle.building.valuations import closing_months
+from glmreserve.triangle.time.periods import Periods, parse_periods
 from glmreserve.triangle.vocabulary import mentions, role, says_cumulative
 
 _DATES, _ROWS = 2000, 100_000  # that are looked at

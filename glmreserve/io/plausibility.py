@@ -8,11 +8,11 @@ import pandas as pd
 
 from glmreserve._types import Array
 from glmreserve.errors import Doubt
-from glmreserve.triangle.axes import parse_age, period_lengths
+from glmreserve.triangle.building.valuations import closing_months
 from glmreserve.triangle.cells import ages_of
 from glmreserve.triangle.grid import Grid
-from glmreserve.triangle.periods import parse_periods, plain
-from glmreserve.triangle.valuations import closing_months
+from glmreserve.triangle.time.axes import parse_age, period_lengths
+from glmreserve.triangle.time.periods import parse_periods, plain
 
 
 def with_plain_labels(grid: Grid, fiscal: bool) -> Grid:

@@ -24,11 +24,11 @@ from glmreserve.io.plausibility import (
 )
 from glmreserve.io.source import Source, read_sheets
 from glmreserve.io.wide import parse_wide
-from glmreserve.triangle.draft import Draft
-from glmreserve.triangle.fiscal import is_fiscal
+from glmreserve.triangle.building.draft import Draft
+from glmreserve.triangle.building.segments import one_segment
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.labels import by_label
-from glmreserve.triangle.segments import one_segment
+from glmreserve.triangle.time.fiscal import is_fiscal
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.triangle.vocabulary import Grain, Kind, says_kind
 

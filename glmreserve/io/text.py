@@ -11,7 +11,7 @@ import pandas as pd
 from glmreserve.errors import DataError
 from glmreserve.io.numbers import Numbers
 from glmreserve.io.sheet import Sheet, check_cells
-from glmreserve.triangle.axes import parse_age
+from glmreserve.triangle.time.axes import parse_age
 from glmreserve.triangle.vocabulary import role
 
 _MARKS = (

@@ -13,10 +13,10 @@ from glmreserve.io.findings import Parsed, Reading, keys_of, labels_of, unread
 from glmreserve.io.locate import Block, is_origin, text_of
 from glmreserve.io.numbers import Numbers
 from glmreserve.io.sheet import Sheet
-from glmreserve.triangle import build
-from glmreserve.triangle.axes import parse_age
-from glmreserve.triangle.draft import Draft
-from glmreserve.triangle.periods import is_period
+from glmreserve.triangle.building import tables as build
+from glmreserve.triangle.building.draft import Draft
+from glmreserve.triangle.time.axes import parse_age
+from glmreserve.triangle.time.periods import is_period
 from glmreserve.triangle.vocabulary import mentions, period_header, role
 
 

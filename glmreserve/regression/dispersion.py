@@ -9,9 +9,9 @@ import pandas as pd
 from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import ModelError
-from glmreserve.regression.design import Design
+from glmreserve.formula.design import Design
+from glmreserve.formula.matrices import dense
 from glmreserve.regression.identify import conditioning, row_space, tamed
-from glmreserve.regression.matrices import dense
 from glmreserve.regression.newton import Newton
 from glmreserve.regression.problem import Problem
 from glmreserve.triangle.stack import Stack

@@ -9,9 +9,9 @@ from glmreserve._lazy import optimize
 from glmreserve._text import number
 from glmreserve._types import Array
 from glmreserve.errors import ModelError
+from glmreserve.formula.matrices import Matrix, least_squares, row_squares
 from glmreserve.regression.families import in_support, profile_loglike
 from glmreserve.regression.identify import fits_exactly, row_space
-from glmreserve.regression.matrices import Matrix, least_squares, row_squares
 from glmreserve.regression.mixed.fit import solve_penalised
 from glmreserve.regression.newton import Newton
 from glmreserve.regression.problem import Problem

@@ -6,7 +6,7 @@ import numpy as np
 
 from glmreserve._lazy import lapack, optimize, sparse
 from glmreserve._types import Array
-from glmreserve.regression.matrices import (
+from glmreserve.formula.matrices import (
     Matrix,
     counts,
     dense,

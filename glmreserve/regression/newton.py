@@ -4,7 +4,7 @@ import numpy as np
 
 from glmreserve._lazy import sparse
 from glmreserve._types import Array
-from glmreserve.regression.matrices import Matrix, counts, dense, gram, is_sparse, row_products
+from glmreserve.formula.matrices import Matrix, counts, dense, gram, is_sparse, row_products
 
 _SMALL = 200_000  # entries up to which a dense product beats a sparse one
 

@@ -9,12 +9,7 @@ import pandas as pd
 
 from glmreserve._lazy import lapack, linalg
 from glmreserve._types import Array
-from glmreserve.regression.formulas import Term
-from glmreserve.regression.identify import (
-    conditioning,
-    tamed,
-)
-from glmreserve.regression.matrices import (
+from glmreserve.formula.matrices import (
     Matrix,
     counts,
     dense,
@@ -25,8 +20,13 @@ from glmreserve.regression.matrices import (
     upper_factor,
     without_rows,
 )
-from glmreserve.regression.mixed.terms import RandomTerm
-from glmreserve.regression.terms import FutureTrend
+from glmreserve.formula.random_terms import RandomTerm
+from glmreserve.formula.terms import FutureTrend
+from glmreserve.formula.text import Term
+from glmreserve.regression.identify import (
+    conditioning,
+    tamed,
+)
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.stack import Stack
 

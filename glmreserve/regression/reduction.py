@@ -10,27 +10,20 @@ import pandas as pd
 from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import AssumptionCaution, DataCaution, ModelError, ReservingError
-from glmreserve.regression.design import Design, build_design, term_name
-from glmreserve.regression.formulas import Term
+from glmreserve.formula.design import Design, build_design, term_name
+from glmreserve.formula.matrices import Matrix, dense, known_rows, packed, sizes, without_rows
+from glmreserve.formula.memo import Memo
+from glmreserve.formula.suggest import nearest
+from glmreserve.formula.text import Term
+from glmreserve.formula.variables import Scope
 from glmreserve.regression.identify import (
     RowSpace,
     row_space,
     tamed,
     zero_cells,
 )
-from glmreserve.regression.matrices import (
-    Matrix,
-    dense,
-    known_rows,
-    packed,
-    sizes,
-    without_rows,
-)
-from glmreserve.regression.memo import Memo
 from glmreserve.regression.problem import EXPOSURE_METHODS, Problem
-from glmreserve.regression.suggest import nearest
 from glmreserve.triangle.grid import Grid
-from glmreserve.triangle.scope import Scope
 from glmreserve.triangle.stack import parts_of
 
 

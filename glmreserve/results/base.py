@@ -10,14 +10,14 @@ import pandas as pd
 from glmreserve._text import listed
 from glmreserve._types import Array, Seed
 from glmreserve.errors import DataError, ModelError, issue, quietly
-from glmreserve.results.cell_maps import CellMap, MappedSimulator, SegmentSimulator, segment_cells
+from glmreserve.forecast.cell_maps import CellMap, MappedSimulator, SegmentSimulator, segment_cells
+from glmreserve.forecast.estimate import Estimate
+from glmreserve.forecast.runs import Run, Simulator
 from glmreserve.results.diagnostics import Diagnostics
 from glmreserve.results.earning import without_earning
-from glmreserve.results.estimate import Estimate
 from glmreserve.results.figures import Figures
 from glmreserve.results.replicates import Replicates
 from glmreserve.results.review import Review
-from glmreserve.results.runs import Run, Simulator
 from glmreserve.results.specification import Specification
 from glmreserve.triangle.triangle import Triangle
 

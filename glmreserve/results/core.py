@@ -12,13 +12,13 @@ import pandas as pd
 from glmreserve._text import listed, number
 from glmreserve._types import Array
 from glmreserve.errors import Caution, DataError, ModelError
-from glmreserve.regression.checks import Check
-from glmreserve.regression.residuals import Residuals
+from glmreserve.forecast.estimate import Estimate
+from glmreserve.forecast.prediction import cell_quantiles, past_variances
+from glmreserve.forecast.runs import Simulator
+from glmreserve.regression.diagnosis.checks import Check
+from glmreserve.regression.diagnosis.residuals import Residuals
 from glmreserve.results.earning import earning_notes, without_earning
-from glmreserve.results.estimate import Estimate
-from glmreserve.results.prediction import cell_quantiles, past_variances
 from glmreserve.results.reaction import Reaction
-from glmreserve.results.runs import Simulator
 from glmreserve.results.specification import Specification
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.stack import Stack, segment_name

@@ -9,8 +9,8 @@ import pandas as pd
 from glmreserve._text import listed
 from glmreserve.errors import ModelError, check_choice, check_number, quietly
 from glmreserve.plots import diagnostics
-from glmreserve.regression.checks import residual_checks
-from glmreserve.regression.residuals import Residuals
+from glmreserve.regression.diagnosis.checks import residual_checks
+from glmreserve.regression.diagnosis.residuals import Residuals
 from glmreserve.results.core import Core
 from glmreserve.results.summary import Table
 from glmreserve.triangle.grid import Grid

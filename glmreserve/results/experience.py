@@ -9,11 +9,11 @@ import pandas as pd
 from glmreserve._text import number
 from glmreserve._types import Array
 from glmreserve.errors import DataError, about, issue, naming, quietly
+from glmreserve.forecast.cell_maps import whole_means
+from glmreserve.forecast.estimate import Estimate, Law
 from glmreserve.plots import review
-from glmreserve.regression.interpolation import reached
-from glmreserve.results.cell_maps import whole_means
+from glmreserve.projection.interpolation import reached
 from glmreserve.results.core import Core, for_each_segment
-from glmreserve.results.estimate import Estimate, Law
 from glmreserve.results.summary import Summarised, Summary, Table
 from glmreserve.triangle.movement import Movement
 from glmreserve.triangle.stack import segment_name, valuation_notes

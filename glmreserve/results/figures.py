@@ -10,14 +10,14 @@ import pandas as pd
 from glmreserve._text import capital, number
 from glmreserve._types import CellValues
 from glmreserve.errors import ModelError, check_number, issue, quietly
+from glmreserve.forecast.estimate import Estimate
+from glmreserve.formula.expressions import future_weights
 from glmreserve.plots import reserves
 from glmreserve.results.discounting import Rate, Timing, present_weights
-from glmreserve.results.estimate import Estimate
 from glmreserve.results.segments import Segments
 from glmreserve.results.summary import Exported, Summary
 from glmreserve.results.tables import as_named, error_table, origin_table, total_row, with_ibnr
-from glmreserve.triangle.expressions import future_weights
-from glmreserve.triangle.timeline import TIME_COLUMNS
+from glmreserve.triangle.time.timeline import TIME_COLUMNS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

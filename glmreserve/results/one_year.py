@@ -6,7 +6,7 @@ import pandas as pd
 
 from glmreserve._text import capital, number
 from glmreserve.errors import ModelError, about
-from glmreserve.results.estimate import Estimate
+from glmreserve.forecast.estimate import Estimate
 from glmreserve.results.summary import Summarised, Summary
 from glmreserve.results.tables import as_named, error_table
 from glmreserve.triangle.grid import Grid

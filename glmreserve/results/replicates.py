@@ -11,11 +11,11 @@ from glmreserve._lazy import sparse
 from glmreserve._text import capital, listed, number
 from glmreserve._types import Array
 from glmreserve.errors import AssumptionCaution, ConvergenceCaution, ModelError
+from glmreserve.forecast.estimate import Estimate, SimulatedEstimate, probabilities
+from glmreserve.forecast.runs import Run, Simulator, Sums
 from glmreserve.plots import distribution
-from glmreserve.results.estimate import Estimate, SimulatedEstimate, probabilities
 from glmreserve.results.figures import Figures
 from glmreserve.results.reaction import Reaction
-from glmreserve.results.runs import Run, Simulator, Sums
 from glmreserve.triangle.stack import segment_name
 from glmreserve.triangle.triangle import Triangle
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from glmreserve._types import Seed
 from glmreserve.errors import ModelError, check_choice, check_count, issue
-from glmreserve.regression.interpolation import Curve
+from glmreserve.projection.interpolation import Curve
 from glmreserve.results.core import Core
 from glmreserve.results.experience import ActualVsExpected, actual_vs_expected
 from glmreserve.results.one_year import NoFormula, OneYear

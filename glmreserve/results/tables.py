@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from glmreserve._types import Array
+from glmreserve.forecast.estimate import Estimate
 from glmreserve.results.core import Core
-from glmreserve.results.estimate import Estimate
 
 #: That ``by_origin`` may have of its own.
 COLUMNS = {"latest", "ultimate", "reserve", "se", "process_se", "parameter_se", "cv"}

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from glmreserve._text import listed
-from glmreserve.analysis.combine import as_results
 from glmreserve.errors import DataCaution, DataError, ModelError, issue, quietly
 from glmreserve.inner import inner
 from glmreserve.io.export import write_file
 from glmreserve.io.sheet import MAX_BYTES
+from glmreserve.portfolio.combine import as_results
 from glmreserve.results.base import Results, named_fits
 from glmreserve.storage import records
 from glmreserve.storage.saved import SavedResults, opened, record_of

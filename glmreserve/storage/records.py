@@ -9,16 +9,16 @@ import numpy as np
 from glmreserve import errors
 from glmreserve._types import Array
 from glmreserve.errors import Caution, ReservingError, quietly
+from glmreserve.forecast.estimate import Estimate, SimulatedEstimate
 from glmreserve.inner import inner
 from glmreserve.inner.methods import given_correlation
 from glmreserve.inner.others import effective_samples, stored_name, triangle_on, years_of
 from glmreserve.results.base import Results, SimulatedResults
 from glmreserve.results.earning import EarnedNote, PartEarned
-from glmreserve.results.estimate import Estimate, SimulatedEstimate
-from glmreserve.triangle.axes import MAX_PERIODS
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.stack import Stack
-from glmreserve.triangle.timeline import Timeline
+from glmreserve.triangle.time.axes import MAX_PERIODS
+from glmreserve.triangle.time.timeline import Timeline
 from glmreserve.triangle.triangle import Triangle
 
 _NOTES: dict[str, type[str]] = {

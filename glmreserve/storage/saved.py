@@ -13,12 +13,12 @@ import pandas as pd
 from glmreserve._text import listed, number
 from glmreserve._types import Array
 from glmreserve.errors import DataCaution, ModelError, issue, quietly
+from glmreserve.forecast.correlation import Correlation, summed_variances
+from glmreserve.forecast.estimate import Estimate, SimulatedEstimate
 from glmreserve.inner import inner
 from glmreserve.inner.others import effective_samples, simulated_estimate, stored_name
-from glmreserve.models.base import Model
+from glmreserve.model.base import Model
 from glmreserve.results.base import Results
-from glmreserve.results.correlation import Correlation, summed_variances
-from glmreserve.results.estimate import Estimate, SimulatedEstimate
 from glmreserve.results.one_year import MEANING, OneYear
 from glmreserve.results.reaction import Reaction
 from glmreserve.results.summary import Table

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glmreserve.models.chain_ladder.tail import Tail
+from glmreserve.projection.tail import Tail
 
 _ARRAYS = {"f": "float", "i": "int", "u": "int", "b": "bool"}
 _SEQUENCES: dict[str, Any] = {"tuple": tuple, "set": set}

@@ -10,7 +10,7 @@ import pandas as pd
 from glmreserve._text import label
 from glmreserve._types import Array
 from glmreserve.triangle.sharing import Likeness, likeness_of, shared
-from glmreserve.triangle.timeline import Timeline
+from glmreserve.triangle.time.timeline import Timeline
 from glmreserve.triangle.vocabulary import Kind
 
 _MOST_SHARED = 5000  # cells

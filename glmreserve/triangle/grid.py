@@ -12,11 +12,11 @@ import pandas as pd
 from glmreserve._text import label, listed
 from glmreserve._types import Array, When
 from glmreserve.errors import DataCaution, DataError, Doubt
-from glmreserve.triangle.axes import MAX_PERIODS, parse_age
 from glmreserve.triangle.cells import Cells
 from glmreserve.triangle.labels import by_label
-from glmreserve.triangle.periods import GRAINS
 from glmreserve.triangle.sharing import shared
+from glmreserve.triangle.time.axes import MAX_PERIODS, parse_age
+from glmreserve.triangle.time.periods import GRAINS
 
 #: The columns of the long table that hold the data. The others follow from the timeline.
 DATA_COLUMNS = ["origin", "dev", "calendar", "incremental", "cumulative", "exposure"]

@@ -10,7 +10,7 @@ import pandas as pd
 from glmreserve._text import label, listed
 from glmreserve._types import Array
 from glmreserve.errors import DataError
-from glmreserve.triangle.periods import parse_periods, plain
+from glmreserve.triangle.time.periods import parse_periods, plain
 
 
 def by_label(

@@ -8,7 +8,7 @@ from glmreserve._text import label, listed, number
 from glmreserve._types import Array
 from glmreserve.errors import DataError, Doubt
 from glmreserve.triangle.grid import Grid
-from glmreserve.triangle.periods import GRAINS, month_name
+from glmreserve.triangle.time.periods import GRAINS, month_name
 
 
 def part_origin_note(origin: object, missing: int) -> str:

@@ -12,8 +12,8 @@ from glmreserve._text import label, listed
 from glmreserve._types import Array
 from glmreserve.errors import DataCaution, DataError, Doubt, about
 from glmreserve.triangle.grid import Grid
-from glmreserve.triangle.periods import period_label
 from glmreserve.triangle.sharing import Likeness
+from glmreserve.triangle.time.periods import period_label
 
 
 def segment_name(name: Hashable) -> str:

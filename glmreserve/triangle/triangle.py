@@ -12,13 +12,15 @@ from glmreserve._text import decimals_for, label
 from glmreserve._types import LabelValues, When
 from glmreserve.errors import DataError, check_count, issue
 from glmreserve.plots import development
-from glmreserve.triangle import arithmetic, build, frames, segments
+from glmreserve.triangle import arithmetic
 from glmreserve.triangle.averages import averages_of
+from glmreserve.triangle.building import frames, segments
+from glmreserve.triangle.building import tables as build
+from glmreserve.triangle.building.options import Options
+from glmreserve.triangle.building.transactions import Payments
 from glmreserve.triangle.grid import DATA_COLUMNS, Grid
 from glmreserve.triangle.labels import by_label
-from glmreserve.triangle.options import Options
 from glmreserve.triangle.regrain import coarsened
-from glmreserve.triangle.transactions import Payments
 from glmreserve.triangle.vocabulary import Grain, Kind
 
 if TYPE_CHECKING:

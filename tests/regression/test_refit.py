@@ -4,7 +4,7 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 import glmreserve as gr
-from glmreserve.regression.refit import ClosedFormRefit, NewtonRefit, refitter
+from glmreserve.regression.refits.batched import ClosedFormRefit, NewtonRefit, refitter
 from glmreserve.regression.reporting import statsmodels_family
 from tests.helpers import HOERL, RAA, RIEGEL, TA, edited, odp_triangle, quarterly, quiet
 

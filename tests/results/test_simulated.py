@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import glmreserve as gr
-from glmreserve.results import progress, runs
+from glmreserve import progress
+from glmreserve.forecast import runs
 from tests.helpers import HIROTSU, HOERL, RAA, RIEGEL, TA, edited, quiet
 
 ODP = gr.GLM(TA).fit()

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import glmreserve as gr
-from glmreserve.models.base import Model
+from glmreserve.model.base import Model
 from tests.helpers import RIEGEL, TA, odp_square, quarterly, quiet, said, upper
 from tests.storage.reviews import AMOUNTS, FOLDER, INCURRED, MAKERS, MEDMAL_PAID
 

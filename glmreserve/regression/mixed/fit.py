@@ -15,11 +15,11 @@ from glmreserve.errors import (
     DataCaution,
     ModelError,
 )
+from glmreserve.formula.random_terms import RandomTerm
 from glmreserve.regression.dispersion import ScaleDesign, reweighted
 from glmreserve.regression.identify import in_span
 from glmreserve.regression.mixed.pql import Quasi
 from glmreserve.regression.mixed.reml import Layout, State, Working, maximised, other_maxima
-from glmreserve.regression.mixed.terms import RandomTerm
 from glmreserve.regression.problem import Problem
 
 _CLOSE = 2.0  # in the logarithm of the restricted likelihood

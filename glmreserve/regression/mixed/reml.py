@@ -11,7 +11,7 @@ import numpy as np
 
 from glmreserve._lazy import lapack
 from glmreserve._types import Array
-from glmreserve.regression.matrices import (
+from glmreserve.formula.matrices import (
     Matrix,
     dense,
     gram,

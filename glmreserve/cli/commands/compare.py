@@ -1,0 +1,35 @@
+"""``glmreserve compare``."""
+
+from argparse import Namespace
+
+from glmreserve._text import capital
+from glmreserve.cli.commands.inputs import paid_and_incurred
+from glmreserve.cli.output import Output
+from glmreserve.diagnostics.compare import compare
+from glmreserve.progress import job
+from glmreserve.reports.methods import refusal_notes, standard_fits
+from glmreserve.reports.page.parts import COMPARED, remarks
+from glmreserve.results.summary import Summary
+from glmreserve.results.tables import as_named
+
+
+@job("Fitting the methods")
+def _compare(args: Namespace) -> Output:
+    triangle, incurred = paid_and_incurred(args)
+    choices = args.bootstrap, args.seed, args.loss_ratio, args.full_exposure, incurred
+    fits, refused = standard_fits(triangle, *choices)
+    table = compare(fits)
+    notes = remarks(fits) + refusal_notes(refused)
+    facts = {"Simulations": f"{args.bootstrap:,} replicates, seed {args.seed}"}
+    noun = table.attrs["noun"]
+    shown = {
+        f"{capital(noun)}, with 95% interval": as_named(table.filter(COMPARED), noun),
+        "Next period": table.filter(like="next"),
+    }
+    summary = Summary("Methods side by side", facts, shown, notes)
+    return Output(summary, {"comparison": table}, "comparison", triangle.source, {})
+
+
+def run(args: Namespace, argv: list[str]) -> None:
+    """Carry out the command."""
+    _compare(args).emit(args.format, args.output)

@@ -1,0 +1,1 @@
+"""Tests of models against each other, and against data that they have not seen."""

@@ -1,0 +1,1 @@
+"""Forecasts of future cells: their means, the variance of any weighted sum, and draws."""

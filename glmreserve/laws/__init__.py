@@ -1,0 +1,1 @@
+"""What must hold for all results, as checks that can be run."""

@@ -1,0 +1,1 @@
+"""The reserving methods, with one file or folder for each."""

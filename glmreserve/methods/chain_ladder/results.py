@@ -1,0 +1,193 @@
+"""Chain-ladder results: Mack's formula for any exponent and any weighted sum."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from glmreserve._text import number
+from glmreserve._types import Array
+from glmreserve.errors import ModelError, ReservingError, check_choice
+from glmreserve.forecast.estimate import Estimate
+from glmreserve.forecast.prediction import column_freedom
+from glmreserve.forecast.runs import Simulator
+from glmreserve.methods.chain_ladder import checks
+from glmreserve.methods.chain_ladder.one_year import by_formula, refuse_options
+from glmreserve.plots import methods
+from glmreserve.projection.bootstrap import CumulativeBootstrap, MackBootstrap
+from glmreserve.projection.chain import MackChain, step_names
+from glmreserve.projection.tail import CURVES, Tail
+from glmreserve.regression.diagnosis.checks import Check
+from glmreserve.regression.diagnosis.residuals import Residuals, of_ratios
+from glmreserve.regression.ratios import RatioFit, shares_of
+from glmreserve.results.base import Results
+from glmreserve.results.one_year import OneYear
+from glmreserve.results.reaction import Reaction
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from glmreserve.methods.chain_ladder.model import ChainLadder
+
+
+class ChainLadderResults(Results):
+    """Results of a `ChainLadder`."""
+
+    _model: "ChainLadder"
+    _title = "Chain ladder (Mack)"
+
+    def __init__(
+        self, model: "ChainLadder", chain: MackChain, fit: RatioFit, notes: list[str]
+    ) -> None:
+        self._chain, self._fit = chain, fit
+        super().__init__(model, chain.grid, chain.fitted, notes)
+
+    @cached_property
+    def regression(self) -> Any:
+        """The statsmodels results: one slope per step, with Mack's standard errors."""
+        return self._fit.regression(self._chain.variance[: len(self._fit.ratio)])
+
+    @property
+    def params(self) -> pd.Series:
+        """The factors in use, selections and tail included, named by their two ages."""
+        devs = self._grid.devs
+        return pd.Series(self._chain.factor, step_names(devs), copy=True)
+
+    @property
+    def factors(self) -> pd.Series:
+        """The factors in use, by their earlier age, without the tail."""
+        return self._grid.by_dev(self._chain.factor[: len(self._fit.ratio)], "factor")
+
+    @property
+    def sigma(self) -> pd.Series:
+        """Mack's sigma for each of `factors`."""
+        return self._grid.by_dev(np.sqrt(self._chain.variance[: len(self._fit.ratio)]), "sigma")
+
+    @property
+    def tail(self) -> float:
+        """The tail factor, 1 where there is none."""
+        return float(self._chain.factor[-1]) if self._grid.tail else 1.0
+
+    def _variances(self, weights: Array) -> tuple[Array, Array]:
+        return self._chain.variances(weights)
+
+    def _past_variances(self) -> Array:
+        chain, before = self._chain, self._grid.cumulative[:, :-1]
+        process = chain.variance * np.abs(before) ** chain.power / chain.weights
+        return np.pad(process + before**2 * chain.factor_variance, ((0, 0), (1, 0)), "edge")
+
+    def _one_year_formula(self) -> OneYear:
+        refuse_options(self._model, self._chain)
+        return by_formula(self._chain, self._fit, self._mean, list(self._notes))
+
+    def _reaction(self) -> Reaction:
+        return Reaction(credibility=1.0)
+
+    def plot_tail(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw both tail curves against the factors, and the tail in use.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. A new figure by default.
+
+        Returns
+        -------
+        Axes
+        """
+        grid, factors, tail = (
+            self.triangle._grid,
+            self.factors.to_numpy(),
+            self._model._tail or Tail(),
+        )
+        steps, curves = len(factors), {}
+        with np.errstate(all="ignore"):
+            for curve in CURVES:
+                used, line, slope = tail._line(curve, factors, grid)
+                if slope < 0:
+                    name = (
+                        f"{curve.replace('_', ' ').capitalize()}: {np.prod(1 + line[steps:]):.4f}"
+                    )
+                    curves[name + " (in use)" * (self._grid.tail and curve == tail.curve)] = line
+        if self._grid.tail_timing is not None and not isinstance(tail.curve, str):
+            amounts = 1 + (self.tail - 1) * np.append(0, np.cumsum(self._grid.tail_timing))
+            growth = amounts[1:] / amounts[:-1] - 1
+            curves[f"Given: {self.tail:.4f} (in use)"] = np.append(np.full(steps, np.nan), growth)
+        ages = grid.timeline.ages(2 * steps + 5) / 12
+        return methods.tail(ages, factors - 1, np.isfinite(used), curves, ax)
+
+    def _law(self) -> tuple[str, Array]:
+        return "normal", column_freedom(self._residuals()[""], self._grid.shape[1])
+
+    def _residuals(self) -> dict[str, Residuals]:
+        chain, steps = self._chain, len(self._fit.ratio)
+        moves = chain.sensitivities(self._grid.everything)[:, 0]
+        slopes = (moves * chain.path[:, :-1].T).sum(axis=1)[:steps]
+        slopes[chain.factor[:steps] != self._fit.ratio] = 0.0  # a selection doesn't move
+        return {"": of_ratios(self._fit, lambda cols, shift: slopes[cols] * shift, "cumulative")}
+
+    def _checks(self) -> dict[str, Check]:
+        return {
+            "calendar_effect": checks.calendar_effect(self._fit, self._grid),
+            "correlation": checks.correlation(self._fit),
+            "intercept": checks.intercept(self._fit, self._grid),
+        }
+
+    def _link_ratio_tables(self) -> tuple[pd.DataFrame, pd.DataFrame] | None:
+        return checks.pair_tables(self._fit, self._grid) if self._fit.regular.any() else None
+
+    def _shares(self) -> Array:
+        return shares_of(np.where(np.isnan(self._chain.factor), np.inf, self._chain.factor))
+
+    def _simulator(self, method: str = "mack", process: str | None = "gamma") -> Simulator:
+        check_choice("method", method, ("mack", "cumulative"))
+        if method == "cumulative":
+            return CumulativeBootstrap(self._chain, self._fit)
+        if np.isnan(self.se):
+            raise ModelError(
+                "No column has two link ratios, so there is nothing to resample. Give last_sigma= "
+                "a number."
+            )
+        return MackBootstrap(self._chain, self._fit, process)
+
+    def _facts(self) -> dict[str, str]:
+        power = self._chain.power
+        kinds = {0: "ordinary regression", 1: "volume-weighted", 2: "simple average"}
+        name = f"{kinds[int(power)]}, " if power in kinds else ""
+        facts = {"Average": f"{name}variance_power {power:g} (alpha {2 - power:g})"}
+        if self._grid.tail and (tail := self._model._tail):
+            curve, timing = tail.curve, np.asarray(self._grid.tail_timing)
+            years = timing @ (np.arange(len(timing)) + 0.5) * self._grid.dev_months / 12
+            facts["Tail"] = (
+                f"{number(self.tail)} ({curve if isinstance(curve, str) else 'given'}), on average "
+                f"{years:.1f} years after the last development"
+            )
+        return facts
+
+    def _working(self) -> dict[str, pd.DataFrame]:
+        chain = self._chain
+        columns = {
+            "factor": chain.factor,
+            "to_ultimate": np.cumprod(chain.factor[::-1])[::-1],
+            "factor_se": np.sqrt(chain.factor_variance),
+            "sigma": np.sqrt(chain.variance),
+            "ratios": np.append(self._fit.regular.sum(axis=0), [0] * self._grid.tail).astype(int),
+        }
+        return {"factors": pd.DataFrame(columns, self.params.index.rename("step"))}
+
+
+def with_main_figures(
+    fits: Sequence[ChainLadderResults | ReservingError], chain: MackChain
+) -> None:
+    """Work out the total and the next period of a whole batch at once."""
+    grid = chain.grid
+    weights = np.array([np.ones(len(grid.due)), grid.due == 1])
+    means = np.ascontiguousarray(chain.fitted[:, grid.future])
+    errors = np.sqrt(np.maximum(chain.variances(weights), 0.0))
+    figures = np.stack([(means[:, None] * weights).sum(axis=2), *errors], axis=2)
+    sound = ~np.isinf(figures).any(axis=(1, 2))  # the others are refused when they are asked for
+    for fit, (total, ahead), known in zip(fits, figures.tolist(), sound.tolist(), strict=True):
+        if known and isinstance(fit, Results):
+            vars(fit).update(total=Estimate(*total), next_period=Estimate(*ahead))

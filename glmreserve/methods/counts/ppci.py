@@ -1,0 +1,81 @@
+"""Payments per claim incurred."""
+
+from dataclasses import KW_ONLY, dataclass, replace
+
+import numpy as np
+
+from glmreserve._types import Array, LabelValues
+from glmreserve.methods.counts.base import AverageCostModel, RatioResults, checked_counts
+from glmreserve.methods.counts.walk import Walk
+from glmreserve.regression.ratios import shares_of
+from glmreserve.triangle.grid import Grid
+from glmreserve.triangle.triangle import Triangle
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PPCI(AverageCostModel):
+    """Payments per claim incurred: the ultimate amount per reported claim, times their number.
+
+    Parameters
+    ----------
+    amounts : Triangle
+        Paid or incurred amounts.
+    reported_counts : Triangle
+        Claims reported, with the same labels.
+    paid : Triangle, optional
+        Where `amounts` are incurred: the reserve is then the ultimate less the latest paid amount,
+        timed by the paid chain ladder. A fully developed origin's falls in a tail period.
+    average_factors, count_factors, paid_factors : dict, Series or sequence, optional
+        Selected factors, as for `ChainLadder`.
+
+    Examples
+    --------
+    >>> paid, counts = (gr.datasets.load("berquist_auto", v) for v in ("paid", "reported_count"))
+    >>> round(gr.PPCI(paid, counts).fit().reserve, 2)
+    31698.66
+    """
+
+    _title = "Payments per claim incurred"
+
+    amounts: Triangle
+    reported_counts: Triangle
+    _: KW_ONLY
+    paid: Triangle | None = None
+    average_factors: LabelValues | None = None
+    count_factors: LabelValues | None = None
+    paid_factors: LabelValues | None = None
+
+    @property
+    def _selections(self) -> dict[str, LabelValues | None]:
+        return {
+            "average_factors": self.average_factors,
+            "count_factors": self.count_factors,
+            "paid_factors": self.paid_factors,
+        }
+
+    @property
+    def _triangle(self) -> Triangle:
+        return self.amounts if self.paid is None else self.paid
+
+    def _pair(self) -> tuple[Grid, Grid]:
+        return self.amounts._grid, checked_counts(self.reported_counts, "reported_counts")
+
+    def _project(self, grid: Grid, walk: Walk) -> Array:
+        if self.paid is None:
+            return super()._project(grid, walk)
+        (average, counts), factors = self._squares(walk), walk.values["paid_factors"]
+        reserve = average[:, -1] * counts[:, -1] - grid.latest[:, None]
+        pattern = shares_of(np.where(factors == 0, np.inf, factors))
+        shares = np.pad(pattern, ((0, 1), (0, 0))) * grid.future[..., None]
+        ahead = shares.sum(axis=1, keepdims=True)
+        at_once = (np.arange(grid.shape[1]) == grid.ages[:, None])[..., None]
+        return reserve[:, None] * np.where(np.abs(ahead) > 1e-9, shares / ahead, at_once)
+
+    def _fit(self) -> RatioResults:
+        notes: list[str] = []
+        grid, ratios = self._grid, self._average_ratios(notes)
+        if self.paid is not None:
+            timing = self._factors("paid_factors", grid, notes, lenient=True)
+            ratios["paid_factors"] = replace(timing, uncertain=False)
+            grid = grid.extended(1, lump=True)
+        return RatioResults(self, grid, ratios, notes)

@@ -1,0 +1,1 @@
+"""What all methods share: their options, and the contract that turns a fit into results."""

@@ -1,0 +1,211 @@
+"""What the results of the models with a formula share."""
+
+from collections.abc import Hashable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from glmreserve._lazy import special
+from glmreserve._types import Array
+from glmreserve.formula.text import right_hand_side
+from glmreserve.model.random_terms import MixedSimulator
+from glmreserve.plots import terms
+from glmreserve.regression.diagnosis.checks import misfit_notes
+from glmreserve.regression.diagnosis.effects import Predictor, effects
+from glmreserve.regression.diagnosis.extrapolation import extrapolation_notes
+from glmreserve.regression.diagnosis.residuals import Residuals, of_rows
+from glmreserve.regression.identify import in_span
+from glmreserve.regression.mixed.fit import Mixed
+from glmreserve.regression.mixed.posterior import Posterior
+from glmreserve.regression.problem import Problem
+from glmreserve.results.base import Results
+from glmreserve.results.reaction import Reaction
+from glmreserve.triangle.stack import Stack
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from glmreserve.model.formula import FormulaModel
+
+
+class FormulaResults(Results):
+    """Results of a model with a formula."""
+
+    _model: "FormulaModel[Results]"
+
+    def __init__(
+        self,
+        model: "FormulaModel[Results]",
+        problem: Problem,
+        coef: Array,
+        mean: Array,
+        notes: list[str],
+        mixed: Mixed | None,
+    ) -> None:
+        self._problem, self._coef, self._mixed = problem, coef, mixed
+        notes = [*problem.notes, *extrapolation_notes(problem, problem.design @ coef), *notes]
+        if isinstance(problem.grid, Stack) and len(problem.grid.parts) > 1:
+            notes += misfit_notes(problem, mean, problem.grid)
+        super().__init__(model, problem.grid, mean.reshape(problem.grid.shape), notes)
+
+    def _linear(self) -> Predictor:
+        raise NotImplementedError
+
+    @cached_property
+    def _cell_variances(self) -> tuple[Array, Array]:
+        """The process variance of every cell, and its whole squared error of prediction."""
+        raise NotImplementedError
+
+    def _past_variances(self) -> Array:
+        return self._cell_variances[1].reshape(self._grid.shape)
+
+    def _future_variances(self, cells: Array) -> Array:
+        return self._past_variances()[cells]
+
+    def _reaction(self) -> Reaction:
+        """An origin with a level of its own follows its claims, as in the chain ladder."""
+        problem = self._problem
+        own = problem.grid.members(np.arange(problem.grid.shape[0]), problem.used)
+        free = in_span(problem.design[problem.used][:, np.flatnonzero(~problem.penalised)], own)
+        return Reaction(credibility=free * own.any(axis=0) * 1.0)
+
+    def _table(self) -> pd.DataFrame:
+        return self._problem.table
+
+    def _shares(self) -> Array:
+        return self._fitted.sum(axis=0, where=self._problem.whole_origins)
+
+    def _shares_of(self, name: Hashable) -> Array:
+        fitted = self._stack.part_of(name, self._fitted)
+        return fitted[np.isfinite(fitted).all(axis=1)].sum(axis=0)
+
+    @cached_property
+    def _influences(self) -> Array:
+        return self._residuals()[""].influence()
+
+    def _residuals_of(self, name: Hashable) -> dict[str, Residuals]:
+        whole = self._residuals()[""]
+        return {"": of_rows(whole, self._stack.rows[name], lambda: self._influences)}
+
+    def _penalised_regression(self, fit: Mixed) -> Any:
+        from glmreserve.regression import reporting
+
+        state = fit.state
+        return reporting.of_random_terms(
+            self._problem, state.data.response, state.precision, fit.scale
+        )
+
+    def _mixed_simulator(self, fit: Mixed, law: str | None, power: float) -> MixedSimulator:
+        return MixedSimulator(self._problem, fit, Posterior(fit), self._fitted.ravel(), law, power)
+
+    @property
+    def random_sd(self) -> pd.Series:
+        """The standard deviation of each random term. Empty if the formula has none."""
+        if self._mixed is None:
+            return pd.Series([], pd.Index([], name="term"), float, "sd")
+        return self._mixed.table["sd"]
+
+    @property
+    def edf(self) -> float:
+        """The effective number of parameters, in which a shrunken effect counts in part."""
+        return float(self._problem.used.sum() - self._problem.df)
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients by name, with the random effects after the fixed ones."""
+        return pd.Series(self._problem.change @ self._coef, self._problem.names)
+
+    @property
+    def expected_ultimate(self) -> pd.Series:
+        """The sum of each origin's fitted means, past and future.
+
+        With `pattern`, these are the normalised parameters of a cross-classified fit: a cell's
+        mean is their product.
+        """
+        return self._grid.by_origin(self._fitted.sum(axis=1), "expected_ultimate")
+
+    def _facts(self) -> dict[str, str]:
+        problem, model = self._problem, self._model
+        facts = {"Formula": right_hand_side(model.formula)}
+        if model.offset is not None:
+            facts["Offset"] = model.offset if isinstance(model.offset, str) else "given by cell"
+        if model.dispersion is not None:
+            facts["Dispersion"] = right_hand_side(model.dispersion)
+        if problem.futures:
+            facts["Future trend"] = "; ".join(trend.words for trend in problem.futures)
+        kind = "" if self._mixed is None else "effective "
+        facts["Cells"] = (
+            f"{problem.used.sum()} fitted, {round(self.edf, 1):g} {kind}parameters, "
+            f"{round(problem.df, 1):g} degrees of freedom"
+        )
+        return facts
+
+    def _working(self) -> dict[str, pd.DataFrame]:
+        params, df = self.params, self._law()[1]
+        se = np.linalg.norm(self._problem.change @ self._linear().root, axis=1)
+        t = params / np.where(se > 0, se, np.nan)
+        table = params.to_frame("coefficient").assign(
+            standard_error=se,
+            t=t,
+            p_value=2 * special.stdtr(np.minimum(df, 1e9), -t.abs()),
+            exp_coefficient=np.exp(params.where(params.abs() < 700)),
+        )
+        scales = self._problem.dispersion
+        more = {} if scales is None else {"dispersion": scales.copy()}
+        more |= {} if self._mixed is None else {"random_terms": self._mixed.table}
+        return {"coefficients": table[~self._problem.penalised].rename_axis("term"), **more}
+
+    def plot_terms(self) -> "Figure":
+        """Draw the effect of each variable, with its band, partial residuals and extrapolation.
+
+        Terms in the same variable, such as ``dev + np.log(dev)``, make one curve, behind which
+        stand the estimates that a factor would give in their place. Effects are centred on the
+        fitted cells.
+
+        Returns
+        -------
+        Figure
+        """
+        with np.errstate(all="ignore"):
+            return terms.effects(list(effects(self._linear())), self._heading)
+
+    def plot_heatmap(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw each increment over its fitted value, by origin and development.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. A new figure by default.
+
+        Returns
+        -------
+        Axes
+        """
+        ratios = self._grid.incremental / np.where(self._fitted > 0, self._fitted, np.nan)
+        table = self._grid.wide(ratios[:, : self.triangle.shape[1]]).set_axis(self._grid.origins)
+        return terms.heatmap(table, self._heading, ax)
+
+    def plot_fitted(self) -> "Figure":
+        """Draw the actual sums against the fitted ones, by origin, development and calendar.
+
+        Returns
+        -------
+        Figure
+        """
+        grid, used = self._grid, self._problem.used
+        with np.errstate(all="ignore"):
+            values = grid.incremental.ravel(), self._fitted.ravel(), self._cell_variances[0]
+        cells = pd.DataFrame(dict(zip(("actual", "fitted", "se"), values, strict=True)))[used]
+        rows, cols = np.divmod(np.flatnonzero(used), grid.shape[1])
+        sums = {}
+        for name, keys, names in (
+            ("Origin", grid.origin_groups[0][rows], lambda k: grid.origin_groups[1][k]),
+            ("Development", cols, lambda k: grid.devs[k]),
+            ("Calendar period", grid.time[rows, cols], grid.timeline.period_name),
+        ):
+            table = cells.groupby(keys).sum().rename(index=names)
+            sums[name] = table.assign(se=np.sqrt(table["se"]))
+        return terms.against_fitted(sums, self._heading)

@@ -1,1 +1,0 @@
-"""The reserving methods, one file each."""

@@ -1,1 +1,0 @@
-"""Several segments as one model."""

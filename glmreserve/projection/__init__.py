@@ -1,0 +1,1 @@
+"""Projections of cumulative amounts step by step, their tails, and development patterns."""

@@ -1,0 +1,1 @@
+"""What tells whether a regression fits: its residuals, its tests and its effects."""

@@ -1,0 +1,1 @@
+"""The reserve review: selections, risk margins, and the bridge between two valuations."""

@@ -1,0 +1,1 @@
+"""Periods, ages and dates: when each origin ran, and when each cell was valued."""
