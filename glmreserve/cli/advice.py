@@ -7,6 +7,7 @@ from functools import cache
 from glmreserve.cli.arguments import MODEL_FLAGS, SECOND_TRIANGLES
 from glmreserve.cli.method_names import METHODS, model_of
 from glmreserve.io.read import default_options
+from glmreserve.notes import as_note, changed
 
 _SWITCHES = {
     "cumulative=False": "--incremental",
@@ -46,4 +47,5 @@ def in_flags(text: str) -> str:
         said = re.sub(rf"(use|with) {re.escape(python)}", rf"\1 {words}", said)
     # What stands within a call's brackets, or within a quoted formula, stays as it is.
     pattern = r"""\b\w+\([^()]*\)|(?<![\w(.-])(\w+)=(?!=)(True|False|"[^"]*"|'[^']*'|)"""
-    return type(text)(re.sub(pattern, lambda found: flag(found) if found[1] else found[0], said))
+    said = re.sub(pattern, lambda found: flag(found) if found[1] else found[0], said)
+    return changed(said, category=as_note(text).category, _topic=as_note(text)._topic)

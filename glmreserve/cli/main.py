@@ -8,7 +8,8 @@ from importlib import import_module
 from pathlib import Path
 
 from glmreserve.cli.arguments import SECOND_TRIANGLES, parser
-from glmreserve.errors import DataError, ReservingError, quietly
+from glmreserve.errors import DataError, ReservingError
+from glmreserve.warn import quietly
 
 
 def _run(args: Namespace, argv: list[str]) -> None:
@@ -17,7 +18,7 @@ def _run(args: Namespace, argv: list[str]) -> None:
     paths = [args.file, *(getattr(args, name, None) for name in (*SECOND_TRIANGLES, "previous"))]
     if args.output and Path(args.output).resolve() in [Path(x).resolve() for x in paths if x]:
         raise DataError(f"{args.output} holds the data. Write to another file.")
-    import_module(f"glmreserve.app.commands.{args.command}").run(args, argv)
+    import_module(f"glmreserve.cli.commands.{args.command}").run(args, argv)
 
 
 def main(argv: list[str] | None = None) -> int:

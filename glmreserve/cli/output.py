@@ -10,8 +10,9 @@ from typing import Any
 import pandas as pd
 
 from glmreserve.cli.advice import in_flags
-from glmreserve.errors import Caution, Doubt, ReservingError
+from glmreserve.errors import ReservingError
 from glmreserve.io.export import as_csv, rows_of, write_file
+from glmreserve.notes import is_doubt, is_warning
 from glmreserve.results.summary import Summary, workbook_of, wrapped
 
 _FORMAT_VERSION = 1
@@ -42,8 +43,8 @@ class Output:
             **{name: None if pd.isna(value) else value for name, value in self.figures.items()},
             "source": dict(self.source),
             "facts": dict(self.summary.facts),
-            "warnings": [note for note in notes if isinstance(note, Caution)],
-            "notes": [note for note in notes if not isinstance(note, Caution)],
+            "warnings": [note for note in notes if is_warning(note)],
+            "notes": [note for note in notes if not is_warning(note)],
             "tables": tables,
         }
         return json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
@@ -62,10 +63,10 @@ class Output:
         reading = "; ".join(f"{name}: {value}" for name, value in self.source.items())
         if form == "xlsx" and path is None:
             raise ReservingError("A workbook needs a file. Give -o results.xlsx.")
-        warnings = [note for note in self.summary.notes if isinstance(note, Caution)]
+        warnings = [note for note in self.summary.notes if is_warning(note)]
         if path is None and form != "text":  # a doubt on the data comes before the figures
-            _warn(note for note in warnings if isinstance(note, Doubt))
-            warnings = [note for note in warnings if not isinstance(note, Doubt)]
+            _warn(note for note in warnings if is_doubt(note))
+            warnings = [note for note in warnings if not is_doubt(note)]
         if form == "xlsx" and path is not None:
             summary = replace(self.summary, facts={**self.summary.facts, "Data": reading})
             write_file(path, workbook_of(summary, self.tables))

@@ -4,8 +4,9 @@ from importlib import resources
 
 import pandas as pd
 
-from glmreserve.errors import DataError, check_choice
+from glmreserve.errors import DataError
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.validation import check_choice
 
 _BERQUIST = "Berquist and Sherman (1977)"
 # Name: source, description, and the measures with the default first.

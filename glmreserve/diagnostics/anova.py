@@ -10,7 +10,7 @@ import pandas as pd
 from glmreserve._lazy import special
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import AssumptionCaution, ModelError, issue
+from glmreserve.errors import ModelError
 from glmreserve.inner import inner
 from glmreserve.inner.methods import problem_of, solution_of
 from glmreserve.model.formula_results import FormulaResults
@@ -19,6 +19,7 @@ from glmreserve.regression.identify import in_span
 from glmreserve.regression.problem import Problem
 from glmreserve.results.base import Results, named_fits
 from glmreserve.results.summary import Table
+from glmreserve.warn import assumption_warning, issue
 
 
 def _by_name(fits: tuple[Any, ...]) -> dict[Any, Any]:
@@ -158,7 +159,7 @@ def anova(*fits: Results | Mapping[Any, Results]) -> pd.DataFrame:
     notes, before = [], None
     if unlike := [repr(k) for k, fit in named.items() if _scales(fit) != _scales(largest)]:
         notes.append(
-            AssumptionCaution(
+            assumption_warning(
                 f"{listed(unlike)} has another dispersion than the largest fit, and is put on its "
                 "scales. So only the formulas for the mean are compared: to compare the "
                 "dispersions, use cross_validate."
@@ -181,7 +182,7 @@ def anova(*fits: Results | Mapping[Any, Results]) -> pd.DataFrame:
             p_value = special.fdtrc(added, 1e9 if fixed else df, statistic)
         elif before is not None:
             notes.append(
-                AssumptionCaution(
+                assumption_warning(
                     f"{name!r} doesn't extend {before!r}, so there is no F test between them. "
                     "Compare their qaic."
                 )

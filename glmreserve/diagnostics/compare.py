@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from glmreserve._text import capital, listed
-from glmreserve.errors import AssumptionCaution, check_choice, issue
 from glmreserve.forecast.estimate import Law, SimulatedEstimate
 from glmreserve.inner import inner
 from glmreserve.plots import comparison
 from glmreserve.results.base import Results, named_fits
 from glmreserve.results.summary import Table
 from glmreserve.results.tables import as_named
+from glmreserve.validation import check_choice
+from glmreserve.warn import assumption_warning, issue
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -81,7 +82,7 @@ def unlike_notes(fits: Mapping[Any, Results]) -> list[str]:
     whole = [name for name, fit in fits.items() if inner(fit).part_earned]
     if whole and any(inner(fit).is_earned for fit in fits.values()):
         notes.append(f"{listed(whole)} includes claims yet to occur, unlike the earned figures.")
-    return [AssumptionCaution(note) for note in notes]
+    return [assumption_warning(note) for note in notes]
 
 
 def _ultimates(fit: Results) -> pd.Series:

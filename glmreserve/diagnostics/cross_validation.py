@@ -10,26 +10,20 @@ import pandas as pd
 from glmreserve._text import listed
 from glmreserve._types import Array, Seed
 from glmreserve.diagnostics.stability import judged_notes
-from glmreserve.errors import (
-    Caution,
-    DataCaution,
-    ModelError,
-    ReservingError,
-    check_count,
-    check_number,
-    issue,
-    quietly,
-)
+from glmreserve.errors import ModelError, ReservingError
 from glmreserve.forecast.runs import seed_for, seed_number
 from glmreserve.inner import inner
 from glmreserve.model.base import Model
 from glmreserve.model.fitting import fitted
+from glmreserve.notes import is_warning
 from glmreserve.plots import comparison
 from glmreserve.progress import job, steps
 from glmreserve.results.base import Results
 from glmreserve.results.summary import Summarised, Summary, Table
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.stack import rows_within
+from glmreserve.validation import check_count, check_number
+from glmreserve.warn import data_warning, issue, quietly
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -215,13 +209,13 @@ def cross_validate(
             fate = "those diagonals are scored for no model" if found[name] else "it has no score"
             why = next(iter(refusals.values()))
             notes.append(
-                DataCaution(f"{name} can't be fitted at {listed(refusals)}, so {fate}. {why}")
+                data_warning(f"{name} can't be fitted at {listed(refusals)}, so {fate}. {why}")
             )
         if any(part["se"].isna().any() for part in found[name].values()):
             notes.append(f"{name} has no error in some cells, whose score is the absolute error.")
     table = _joined(found, grid) if any(found.values()) else pd.DataFrame()
     if table.empty:
-        why = next((note for note in notes if isinstance(note, Caution)), "")
+        why = next((note for note in notes if is_warning(note)), "")
         raise ModelError(f"No held-out cell can be forecast by every model. {why}".strip())
     issue(notes)
     return CrossValidation(table, tuple(notes), list(plans), level)

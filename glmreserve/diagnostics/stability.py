@@ -8,29 +8,20 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import Array, Seed
-from glmreserve.errors import (
-    AssumptionCaution,
-    Caution,
-    DataCaution,
-    ModelError,
-    ReservingError,
-    Restatement,
-    about,
-    check_count,
-    gravest,
-    issue,
-    quietly,
-)
+from glmreserve.errors import ModelError, ReservingError
 from glmreserve.forecast.runs import seed_for, seed_number
 from glmreserve.inner import inner
 from glmreserve.model.base import Model
 from glmreserve.model.fitting import Bootstrap, bootstrap_options, fitted, later_amounts
+from glmreserve.notes import Topic, about, is_on, is_warning
 from glmreserve.plots import comparison
 from glmreserve.progress import job, steps
 from glmreserve.results.base import Results, SimulatedResults
 from glmreserve.results.earning import without_earning
 from glmreserve.results.summary import Summarised, Summary, Table
 from glmreserve.triangle.stack import rows_within
+from glmreserve.validation import check_count
+from glmreserve.warn import assumption_warning, data_warning, gravest, issue, quietly, warning
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -159,10 +150,10 @@ def judged_notes(model: Model[Results]) -> list[str]:
             "with today's data in view, the test flatters the model."
         )
     if any(
-        isinstance(note, Restatement) for x in inner(model).triangles() for note in inner(x).notes
+        is_on(Topic.RESTATEMENT, note) for x in inner(model).triangles() for note in inner(x).notes
     ):
         notes.append(
-            AssumptionCaution(
+            assumption_warning(
                 "The triangle is restated from its latest diagonal, so the refits see the future, "
                 "and are scored on amounts that were never observed. For a fair test, cut the "
                 "original triangles with as_of, and restate those."
@@ -234,13 +225,13 @@ def stability(
                 total, origins[k], periods[k] = _tables(fit, spread, now)
         except ReservingError as error:
             totals[k] = [name, *[np.nan] * len(_SCORES + _RUN_OFF), str(error)]
-            notes.append(DataCaution(f"The refit at {name} was refused. {error}"))
+            notes.append(data_warning(f"The refit at {name} was refused. {error}"))
             continue
         totals[k] = [name, *total, ""]
         new = [
             x for x in without_earning(inner(spread).notes) if x not in inner(now.triangle).notes
         ]
-        remarks += [about(f"At {name}", text) for text in new if isinstance(text, Caution)]
+        remarks += [about(f"At {name}", text) for text in new if is_warning(text)]
     if not origins:
         raise ModelError(f"No earlier valuation can be refitted. {totals[1][-1]}")
     index = pd.Index(list(totals), name="diagonals")
@@ -249,7 +240,9 @@ def stability(
         notes.append("The method gives no prediction error here, so there are no percentiles.")
     if remarks:
         notes.append(
-            gravest(remarks)(f"The refits gave {len(remarks)} warnings, which are in notes.")
+            warning(
+                gravest(remarks), f"The refits gave {len(remarks)} warnings, which are in notes."
+            )
         )
     issue(notes)
     details = (pd.concat(parts, names=["diagonals"]) for parts in (origins, periods))

@@ -7,13 +7,7 @@ import pandas as pd
 
 from glmreserve._lazy import optimize, special
 from glmreserve._types import CellValues
-from glmreserve.errors import (
-    ConvergenceCaution,
-    DataCaution,
-    ModelError,
-    check_number,
-    issue,
-)
+from glmreserve.errors import ModelError
 from glmreserve.inner import inner
 from glmreserve.inner.methods import link_ratio_fit
 from glmreserve.methods.chain_ladder.model import ChainLadder
@@ -21,6 +15,8 @@ from glmreserve.plots import comparison
 from glmreserve.regression.ratios import RatioFit
 from glmreserve.results.summary import Summarised, Summary
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.validation import check_number
+from glmreserve.warn import convergence_warning, data_warning, issue
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -64,7 +60,7 @@ class VariancePower(Summarised):
         self.estimate, self._peak = float(found.x), -float(found.fun)
         if np.isinf(self.interval()).any():
             notes.append(
-                ConvergenceCaution(
+                convergence_warning(
                     f"The interval is still open at the end of the search, from {_TRIALS[0]:g} to "
                     f"{_TRIALS[-1]:g}: these data say little of the power. Keep the default of 1."
                 )
@@ -169,7 +165,7 @@ def select_variance_power(
         fit = link_ratio_fit(ChainLadder(triangle, weights=weights, exclude=exclude), notes)
         if (odd := (fit.weights > 0) & (fit.x <= 0)).any():
             notes.append(
-                DataCaution(
+                data_warning(
                     f"The cumulative is not positive in {inner(triangle).grid.name_cells(odd)}. A "
                     "zero is left out, and a negative one counts by its size."
                 )

@@ -10,13 +10,9 @@ from numpy.typing import ArrayLike
 from glmreserve._lazy import special
 from glmreserve._text import number
 from glmreserve._types import Array
-from glmreserve.errors import (
-    AssumptionCaution,
-    ModelError,
-    check_choice,
-    check_number,
-    issue,
-)
+from glmreserve.errors import ModelError
+from glmreserve.validation import check_choice, check_number
+from glmreserve.warn import assumption_warning, issue
 
 Law = Literal["lognormal", "normal", "gamma", "chebyshev", "percentile"]
 _LAWS = ("lognormal", "normal", "gamma")
@@ -69,7 +65,7 @@ class Estimate:
         if not self.se > 3 * self.mean > 0:
             return []
         return [
-            AssumptionCaution(
+            assumption_warning(
                 f"The standard error is {self.se / self.mean:,.0f} times the mean, so a lognormal "
                 'law gives far too narrow an interval. Use a bootstrap. In Python, method="normal" '
                 "is another way."

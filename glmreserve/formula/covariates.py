@@ -4,8 +4,7 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve.errors import DataError
-from glmreserve.formula.variables import as_numbers
-from glmreserve.triangle.building.frames import converted
+from glmreserve.triangle.building.frames import as_numbers, converted
 from glmreserve.triangle.grid import DATA_COLUMNS, Grid
 
 _KEYS = ("origin", "dev", "calendar", "segment")

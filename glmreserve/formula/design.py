@@ -13,13 +13,7 @@ import patsy.builtins
 
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import (
-    AssumptionCaution,
-    DataCaution,
-    DataError,
-    ModelError,
-    ReservingError,
-)
+from glmreserve.errors import DataError, ModelError, ReservingError
 from glmreserve.formula import grammar
 from glmreserve.formula.coding import coded, refuse_huge
 from glmreserve.formula.expressions import doubts, namespace, ranges
@@ -27,9 +21,11 @@ from glmreserve.formula.matrices import Matrix, is_sparse, without_rows
 from glmreserve.formula.random_terms import KINDS, RandomTerm, random_term, without_bar
 from glmreserve.formula.terms import FutureTrend, TermFunctions
 from glmreserve.formula.text import Term, terms_of
-from glmreserve.formula.variables import Scope, as_numbers, names_in
+from glmreserve.formula.variables import Scope, names_in
+from glmreserve.triangle.building.frames import as_numbers
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.time.timeline import TIME_COLUMNS
+from glmreserve.warn import assumption_warning, data_warning
 
 _CELLS = "_gr_cells"
 _OURS = ("trend", "poly", *KINDS)
@@ -299,7 +295,7 @@ def formula_doubts(formula: str, table: pd.DataFrame, scope: Scope, whole: str) 
         notes += doubts(code, table, scope, whole)
         if found := re.fullmatch(r"(?:re|rw|s)\(.*\bby ?= ?(origin|calendar) *[,)].*", code):
             notes.append(
-                AssumptionCaution(
+                assumption_warning(
                     f"In {code}, by={found[1]} multiplies the term by that number. To give each "
                     f"{found[1]} its own, write by=C({found[1]})."
                 )
@@ -307,7 +303,7 @@ def formula_doubts(formula: str, table: pd.DataFrame, scope: Scope, whole: str) 
         text = code in table and not pd.api.types.is_numeric_dtype(table[code])
         if text and table[code].dropna().astype(str).str.fullmatch(r"[-+]?[\d.,]+%?").all():
             notes.append(
-                DataCaution(
+                data_warning(
                     f"{code} holds numbers as text, so it counts as a factor. For a slope, convert "
                     f"it with pd.to_numeric. To confirm the factor, write C({code})."
                 )

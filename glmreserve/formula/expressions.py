@@ -9,13 +9,14 @@ import pandas as pd
 
 from glmreserve._text import label, listed
 from glmreserve._types import Array
-from glmreserve.errors import AssumptionCaution, ModelError
+from glmreserve.errors import ModelError
 from glmreserve.formula import grammar
 from glmreserve.formula.variables import Scope, names_in
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.stack import Stack, stacked
 from glmreserve.triangle.time.timeline import TIME_COLUMNS
+from glmreserve.warn import assumption_warning
 
 #: The columns that say where a cell is.
 PLACES = ("origin", "dev", "calendar", "origin_label", "dev_label", "segment", *TIME_COLUMNS)
@@ -160,7 +161,7 @@ def doubts(text: str, table: pd.DataFrame, scope: Scope, whole: str) -> list[str
             known = ranges(names_in(part), table)
             return [
                 *notes,
-                AssumptionCaution(f"In {whole}, {part} names a value that no cell has. {known}"),
+                assumption_warning(f"In {whole}, {part} names a value that no cell has. {known}"),
             ]
     return notes
 
@@ -207,7 +208,7 @@ def _grain_doubts(text: str, grid: Grid) -> list[str]:
     ):
         return []
     return [
-        AssumptionCaution(
+        assumption_warning(
             f"The segments differ in their grain, so {listed(counted)} counts differently in each. "
             "Use origin_year, calendar_year, calendar_date or age_months."
         )
@@ -232,7 +233,7 @@ def future_weights(
     if text is not None and not notes and grid.future.any() and not values[grid.future].any():
         known = ranges(names_in(text), table[table["future"]], "In those")
         notes = [
-            AssumptionCaution(f'"{text}" selects no future cell, so the estimate is zero. {known}')
+            assumption_warning(f'"{text}" selects no future cell, so the estimate is zero. {known}')
         ]
     return values[grid.future], notes
 

@@ -11,8 +11,9 @@ import pandas as pd
 
 from glmreserve._text import label
 from glmreserve._types import Array
-from glmreserve.errors import ModelError, check_number
-from glmreserve.formula.variables import as_numbers
+from glmreserve.errors import ModelError
+from glmreserve.triangle.building.frames import as_numbers
+from glmreserve.validation import check_number
 
 KINDS = ("re", "rw", "s")
 PRIOR_SPREAD = 0.7  #: of the logarithm of a standard deviation, unless one is given

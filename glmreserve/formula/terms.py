@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from glmreserve._types import Array
-from glmreserve.errors import ModelError, check_count, check_number
+from glmreserve.errors import ModelError
 from glmreserve.triangle.grid import Grid
+from glmreserve.validation import check_count, check_number
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,6 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from contextvars import ContextVar
-from decimal import Decimal
-from numbers import Real
 from types import CodeType, FrameType
 from typing import Any
 
@@ -16,8 +14,10 @@ import numpy as np
 import pandas as pd
 
 from glmreserve._text import listed
-from glmreserve.errors import AssumptionCaution, ModelError, caller
+from glmreserve.errors import ModelError
+from glmreserve.triangle.building.frames import as_numbers
 from glmreserve.triangle.time.timeline import TIME_COLUMNS
+from glmreserve.warn import assumption_warning, caller
 
 _FUNCTIONS = {"log": np.log, "exp": np.exp, "sqrt": np.sqrt}
 CodeKey = tuple[str, int, bytes]
@@ -26,29 +26,6 @@ CodeKey = tuple[str, int, bytes]
 def names_in(text: str) -> set[str]:
     """The variable names that a formula or an expression mentions. Keywords are none."""
     return set(re.findall(r"(?<![\w.])[^\W\d]\w*+(?!\s*=[^=])", text))
-
-
-def as_numbers(values: Any) -> Any:
-    """Decimals, and numbers that are held as objects, as plain numbers. All else stays as it is."""
-    if isinstance(values, Decimal):
-        return float(values)
-    boxed = isinstance(values, np.ndarray | pd.Series) and values.ndim == 1
-    if not boxed or not (values.dtype == object or "decimal" in str(values.dtype)):
-        return values
-    known = [x for x in values if not (x is None or x is pd.NA)]
-    if not known or not all(
-        isinstance(x, Real | Decimal) and not isinstance(x, bool) for x in known
-    ):
-        return values
-    whole = len(known) == len(values) and all(isinstance(x, int | np.integer) for x in known)
-    numbers = np.array(
-        [np.nan if x is None or x is pd.NA else x for x in values], int if whole else float
-    )
-    return (
-        pd.Series(numbers, values.index, name=values.name)
-        if isinstance(values, pd.Series)
-        else numbers
-    )
 
 
 def codes_within(code: CodeType) -> Iterator[CodeType]:
@@ -214,7 +191,7 @@ class Scope:
                 f'In "{text}", {listed(hiding)} is your own variable, and not the column of the '
                 "long table. To use the column, rename the variable."
             )
-        return [AssumptionCaution(note) for note in notes]
+        return [assumption_warning(note) for note in notes]
 
     def __getstate__(self) -> dict[str, Any]:
         # A fit must pickle even if its formula used a module or a local function.

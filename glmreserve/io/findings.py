@@ -10,12 +10,12 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import Array, LabelValues
-from glmreserve.errors import Doubt
 from glmreserve.io.locate import Block, text_of
 from glmreserve.io.numbers import Numbers
 from glmreserve.triangle.building.draft import Draft
 from glmreserve.triangle.building.options import Options
 from glmreserve.triangle.vocabulary import Kind, says_cumulative, says_kind
+from glmreserve.warn import reading_doubt
 
 
 @dataclass(eq=False)
@@ -33,7 +33,7 @@ class Reading:
 
     def warn(self, text: str) -> None:
         """Record a warning."""
-        self.notes.append(Doubt(text))
+        self.notes.append(reading_doubt(text))
 
     def settle_kind(self, *texts: str) -> None:
         """What the amounts are: the user's word, or the first of `texts` that is clear."""

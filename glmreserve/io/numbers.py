@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from glmreserve._types import Array
-from glmreserve.errors import DataError, Doubt
+from glmreserve.errors import DataError
+from glmreserve.warn import reading_doubt
 
 DASHES = ("-", "--", "–", "—", "−", "―", "ー")
 _EMPTY = {
@@ -159,7 +160,7 @@ class Numbers:
                 return "."
             if mark == "," and sep != ";":
                 notes.append(
-                    Doubt(
+                    reading_doubt(
                         f"The comma in amounts such as {comma} is read as marking thousands, but "
                         'nothing in the file proves that. Pass decimal="." to confirm it, or '
                         'decimal=",".'

@@ -7,8 +7,8 @@ import pandas as pd
 
 from glmreserve._text import label
 from glmreserve.errors import DataError
-from glmreserve.formula.variables import as_numbers
 from glmreserve.io.sheet import MAX_UNPACKED_BYTES, Sheet, check_cells, too_large
+from glmreserve.triangle.building.frames import as_numbers
 
 
 def is_parquet(data: bytes) -> bool:

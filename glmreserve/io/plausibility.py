@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from glmreserve._types import Array
-from glmreserve.errors import Doubt
 from glmreserve.triangle.building.valuations import closing_months
 from glmreserve.triangle.cells import ages_of
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.time.axes import parse_age, period_lengths
 from glmreserve.triangle.time.periods import parse_periods, plain
+from glmreserve.warn import reading_doubt
 
 
 def with_plain_labels(grid: Grid, fiscal: bool) -> Grid:
@@ -89,7 +89,7 @@ def title_doubts(title: str, grid: Grid) -> list[str]:
         months = {int(closing_months(x)[0]) for x in readings if x.length != 12}
         if months and grid.timeline.dated and grid.timeline.month(grid.now) not in months:
             return [
-                Doubt(
+                reading_doubt(
                     f"The title says {text}, but by its labels the latest diagonal is at "
                     f"{grid.valuation}. Give as_of= the date that the data run to."
                 )
@@ -143,7 +143,7 @@ def doubts(grid: Grid, cumulative: bool, stated: set[str]) -> list[str]:
             f"No amount stands in {grid.name_cells(gaps)}, on or before the latest diagonal. That "
             "is read as unknown, and not as zero: write 0 where zero is meant."
         )
-    return [Doubt(note) for note in notes]
+    return [reading_doubt(note) for note in notes]
 
 
 def payment_doubts(grid: Grid) -> list[str]:
@@ -151,4 +151,4 @@ def payment_doubts(grid: Grid) -> list[str]:
     if np.mean(~np.nan_to_num(grid.incremental).any(axis=1)) <= 0.5 or grid.shape[0] <= 20:
         return []
     text = f"Most origins since {grid.origins[0]} have no payment. Check the earliest dates."
-    return [Doubt(text)]
+    return [reading_doubt(text)]

@@ -10,7 +10,7 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import LabelValues, When
-from glmreserve.errors import DataError, Doubt, check_choice, check_count, issue
+from glmreserve.errors import DataError
 from glmreserve.io.columns import with_joined_periods
 from glmreserve.io.findings import Parsed, Reading
 from glmreserve.io.locate import Block, find_tables, text_of
@@ -31,9 +31,11 @@ from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.time.fiscal import is_fiscal
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.triangle.vocabulary import Grain, Kind, says_kind
+from glmreserve.validation import check_choice, check_count
+from glmreserve.warn import issue, reading_doubt
 
 _ZEROS = "Zeros below the latest diagonal are read as the future."
-_REPEATS = Doubt(
+_REPEATS = reading_doubt(
     "Below the latest diagonal every row repeats its last amount, and that is read as the future. "
     "If it is real, build it with Triangle(data)."
 )

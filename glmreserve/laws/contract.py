@@ -9,13 +9,14 @@ from numpy.typing import ArrayLike
 
 from glmreserve._types import Array
 from glmreserve.diagnostics.stability import stability
-from glmreserve.errors import ModelError, quietly
+from glmreserve.errors import ModelError
 from glmreserve.inner import inner
 from glmreserve.model.base import Model
 from glmreserve.model.method import Method
 from glmreserve.results.base import Results
 from glmreserve.storage.files import load, save
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.warn import quietly
 
 
 def _require(holds: object, fault: str) -> None:

@@ -10,24 +10,17 @@ import pandas as pd
 from glmreserve._lazy import special
 from glmreserve._text import listed
 from glmreserve._types import Array, LabelValues
-from glmreserve.errors import (
-    DataCaution,
-    DataError,
-    ExtrapolationCaution,
-    ModelError,
-    Restatement,
-    check_choice,
-    check_number,
-    issue,
-    quietly,
-)
+from glmreserve.errors import DataError, ModelError
 from glmreserve.methods.chain_ladder.model import ChainLadder
+from glmreserve.notes import Topic, changed
 from glmreserve.plots import methods
 from glmreserve.results.summary import Summarised, Summary
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.pairs import check_pair, require_same_cells
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.validation import check_choice, check_number
+from glmreserve.warn import data_warning, extrapolation_warning, issue, quietly
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -130,7 +123,7 @@ def _restated(
     diagnostic: Diagnostic,
     closed: Triangle | None = None,
 ) -> RestatedTriangle:
-    notes = [Restatement(notes[0]), *notes[1:]]
+    notes = [changed(notes[0], _topic=Topic.RESTATEMENT), *notes[1:]]
     triangle = RestatedTriangle.__new__(RestatedTriangle)
     vars(triangle).update(
         _grid=original._grid.holding(amounts).noting(*notes), _source=original._source
@@ -189,7 +182,7 @@ def adjust_case_reserves(
     notes = [f"The case reserves are restated with a trend of {trend:.1%}. {_LEFT_OUT}"]
     if (kept := np.isnan(amounts) & (np.abs(case) > 0) & ~latest).any():
         notes.append(
-            DataCaution(
+            data_warning(
                 f"The amount in {grid.name_cells(kept, 2)} can't be restated, and stays as it was: "
                 "a count is missing, or the column's latest cell has no open claim."
             )
@@ -284,7 +277,7 @@ def adjust_settlement_rate(
     ):
         if cells.any():
             notes.append(
-                ExtrapolationCaution(
+                extrapolation_warning(
                     f"The restated amount {fault} in {grid.name_cells(cells)}. Check it."
                 )
             )

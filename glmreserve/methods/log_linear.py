@@ -9,12 +9,7 @@ import numpy as np
 from glmreserve._lazy import special
 from glmreserve._text import number
 from glmreserve._types import Array
-from glmreserve.errors import (
-    AssumptionCaution,
-    ExtrapolationCaution,
-    ModelError,
-    check_choice,
-)
+from glmreserve.errors import ModelError
 from glmreserve.forecast.runs import Draws, Simulator
 from glmreserve.model.formula import FormulaModel, scale_notes
 from glmreserve.model.formula_results import FormulaResults
@@ -27,6 +22,8 @@ from glmreserve.regression.problem import Problem
 from glmreserve.regression.process import lognormal_variances, shock_factors
 from glmreserve.regression.refits.resampling import TOGETHER, SameCells
 from glmreserve.triangle.grid import Grid
+from glmreserve.validation import check_choice
+from glmreserve.warn import assumption_warning, extrapolation_warning
 
 
 def _correction(
@@ -62,7 +59,7 @@ class LogLinearResults(FormulaResults):
         if np.isnan(self._scale):
             correction = np.ones(len(own))
             notes.append(
-                AssumptionCaution("Without a variance, the forecasts are medians and not means.")
+                assumption_warning("Without a variance, the forecasts are medians and not means.")
             )
         else:
             df: Array | float = problem.df
@@ -77,7 +74,7 @@ class LogLinearResults(FormulaResults):
             )
         if mixed is not None and (leverage * self._scale > 2)[problem.future].any():
             notes.append(
-                ExtrapolationCaution(
+                extrapolation_warning(
                     "The random terms are so uncertain in the furthest cells that their means are "
                     f"up to {number(correction[problem.future].max())} times the medians, and are "
                     "unreliable. Use a GLM, whose means don't grow with that, or a shorter tail."
@@ -85,7 +82,7 @@ class LogLinearResults(FormulaResults):
             )
         elif (correction[problem.future] > 3).any():
             notes.append(
-                AssumptionCaution(
+                assumption_warning(
                     f"The variance of the logarithms is so large ({number(self._scale)}) that "
                     f"means are up to {number(correction[problem.future].max())} times the "
                     "medians, and are unreliable. Use exclude= on tiny increments, or a GLM."

@@ -10,22 +10,19 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import (
-    AssumptionCaution,
-    DataCaution,
-    DataError,
-    ModelError,
-    check_count,
-)
+from glmreserve.errors import DataError, ModelError
 from glmreserve.forecast.runs import Draws, Simulator
 from glmreserve.model.base import Model, Triangles
+from glmreserve.notes import segment_name
 from glmreserve.projection.chain import Chain, check_last_sigma, require_latest
 from glmreserve.regression.diagnosis.residuals import Residuals, of_ratios
 from glmreserve.regression.process import symmetric_power
 from glmreserve.regression.ratios import RatioFit, extrapolated, fit_ratios, shares_of
 from glmreserve.results.base import Results
 from glmreserve.results.reaction import Reaction
-from glmreserve.triangle.stack import Stack, parts_of, segment_name, stacked
+from glmreserve.triangle.stack import Stack, parts_of, stacked
+from glmreserve.validation import check_count
+from glmreserve.warn import assumption_warning, data_warning
 
 
 class Step(NamedTuple):
@@ -262,7 +259,7 @@ class MultivariateChainLadder(Model[MultivariateResults]):
             text = (
                 f"Some line lacks {first.name_cells(gaps)}, so no line's link ratios there count."
             )
-            notes.append(DataCaution(text))
+            notes.append(data_warning(text))
         return np.where(gaps, np.nan, amounts)
 
     def _fit(self) -> MultivariateResults:
@@ -285,7 +282,7 @@ class MultivariateChainLadder(Model[MultivariateResults]):
             joint[j] = found is not None
         if apart := [name for j, name in enumerate(names) if j < wanted and not joint[j]]:
             notes.append(
-                AssumptionCaution(
+                assumption_warning(
                     f"Step {listed(apart)} can't tell the lines' correlations, as it has too few "
                     "origins or ratios that hardly differ, and is fitted separately. That lowers "
                     "the total's error if the lines move together. Use fewer lines, or gr.combine."

@@ -11,7 +11,7 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import Array, Seed
-from glmreserve.errors import DataError, ModelError, ReservingError, issue
+from glmreserve.errors import DataError, ModelError, ReservingError
 from glmreserve.formula.expressions import PLACES
 from glmreserve.formula.text import right_hand_side, terms_of, updated
 from glmreserve.formula.variables import Scope, names_in
@@ -22,6 +22,7 @@ from glmreserve.results.one_year import OneYear
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.stack import Stack, book_grid
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.warn import issue
 
 R = TypeVar("R", bound=Results, covariant=True)
 #: One triangle, or those of a book by name.

@@ -4,9 +4,10 @@ import numpy as np
 
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import DataCaution, DataError
+from glmreserve.errors import DataError
 from glmreserve.model.base import Model, R
 from glmreserve.triangle.grid import Grid
+from glmreserve.warn import data_warning
 
 
 class ExposureModel(Model[R]):
@@ -46,7 +47,7 @@ class ExposureModel(Model[R]):
             self._exposure()
         if (own := lacking & claims).any():
             notes.append(
-                DataCaution(
+                data_warning(
                     f"Origin {listed(grid.origins[own])} has claims, but its exposure is missing, "
                     "zero or negative. It takes no part in the loss ratio, and is projected by the "
                     "pattern alone. To avoid that, give it a positive exposure."
@@ -57,7 +58,7 @@ class ExposureModel(Model[R]):
             doubtful = np.isnan(volumes[idle]).any() or (idle[-1] and not lacking[-2:].all())
             text = f"Origin {listed(grid.origins[idle])} has no exposure, claims or reserve."
             notes.append(
-                DataCaution(f"{text} If it had business, give its exposure.") if doubtful else text
+                data_warning(f"{text} If it had business, give its exposure.") if doubtful else text
             )
         volumes = np.where(volumes > 0, volumes, 0.0)
         notes += _out_of_line(grid, volumes)
@@ -77,4 +78,4 @@ def _out_of_line(grid: Grid, volumes: Array) -> list[str]:
         f"The exposure of origin {listed(grid.origins[odd])} is over a hundred times out of line "
         "with the others, and its claims are not. Check its unit."
     )
-    return [DataCaution(text)] if odd.any() else []
+    return [data_warning(text)] if odd.any() else []

@@ -6,13 +6,14 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from glmreserve._types import Array
-from glmreserve.errors import ModelError, check_count
+from glmreserve.errors import ModelError
 from glmreserve.inner import inner
 from glmreserve.model.base import Model
 from glmreserve.results.base import Results
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.stack import rows_within
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.validation import check_count
 
 ModelFactory: TypeAlias = Callable[[Triangle], Model[Results] | Results]
 #: A number of replicates, or the keywords of `Results.bootstrap`.

@@ -8,13 +8,7 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import Array, CellValues
-from glmreserve.errors import (
-    AssumptionCaution,
-    DataCaution,
-    DataError,
-    ModelError,
-    check_count,
-)
+from glmreserve.errors import DataError, ModelError
 from glmreserve.formula.covariates import with_covariates
 from glmreserve.formula.design import build_design, formula_doubts, require
 from glmreserve.formula.expressions import PLACES
@@ -25,12 +19,15 @@ from glmreserve.formula.variables import names_in
 from glmreserve.model.base import R, Triangles, left_out_cells
 from glmreserve.model.exposure import ExposureModel
 from glmreserve.model.weights import with_future_weights
+from glmreserve.notes import segment_name
 from glmreserve.regression.dispersion import BY_SEGMENT, ScaleDesign, fit_dispersion
 from glmreserve.regression.mixed.fit import Mixed, Response, estimate, penalised
 from glmreserve.regression.problem import EXPOSURE_METHODS, Problem
 from glmreserve.regression.reduction import NotEstimable, prepare
 from glmreserve.triangle.grid import Grid
-from glmreserve.triangle.stack import Stack, parts_of, segment_name
+from glmreserve.triangle.stack import Stack, parts_of
+from glmreserve.validation import check_count
+from glmreserve.warn import assumption_warning, data_warning
 
 SHARED_PATTERN = "C(segment):C(origin) + C(dev)"
 
@@ -102,7 +99,7 @@ class FormulaModel(ExposureModel[R]):
         except NotEstimable:
             problem = self._problem_on(grid)
             problem.notes.append(
-                AssumptionCaution(
+                assumption_warning(
                     f"The forecast of {short} ends with its own data, before development {last}. "
                     "To carry it on, let the segments share a pattern, as in C(dev)."
                 )
@@ -145,7 +142,7 @@ class FormulaModel(ExposureModel[R]):
         problem.notes.extend(notes)
         if isinstance(grid, Stack) and len(grid.parts) > 1 and not self._tells_segments(problem):
             problem.notes.append(
-                AssumptionCaution(
+                assumption_warning(
                     "The formula gives all the segments one level, however they differ in size. "
                     f'Give each its own, as in "{SHARED_PATTERN}", or an offset="np.log(exposure)".'
                 )
@@ -165,7 +162,7 @@ class FormulaModel(ExposureModel[R]):
         named = names_in(formula) & set(table)
         if len(parts_of(problem.grid)) > 1 and named and named <= set(PLACES) - {"segment"}:
             problem.notes.append(
-                AssumptionCaution(
+                assumption_warning(
                     "Under this dispersion the segments share one scale, however they differ in "
                     f'size. To keep their own, give dispersion="C(segment) + {formula}".'
                 )
@@ -208,7 +205,7 @@ class FormulaModel(ExposureModel[R]):
 def scale_notes(problem: Problem, scale: float) -> list[str]:
     """Say plainly where the data tell nothing of the error."""
     if scale == 0:
-        return [DataCaution("The model fits every cell exactly, so its standard errors are zero.")]
+        return [data_warning("The model fits every cell exactly, so its standard errors are zero.")]
     if not np.isnan(scale):
         return []
     cells = int(problem.used.sum())
@@ -220,7 +217,7 @@ def scale_notes(problem: Problem, scale: float) -> list[str]:
             f"once the zeros are set aside. Use a smaller formula, or {EXPOSURE_METHODS}."
         )
     return [
-        DataCaution(
+        data_warning(
             f"No error can be estimated: {cells} cells leave no degrees of freedom for "
             f"{len(problem.names)} parameters. A smaller formula would leave some."
         )

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from glmreserve.errors import ModelError, ReservingWarning, check_count
+from glmreserve.errors import ModelError, ReservingWarning
 from glmreserve.model.exposure import ExposureModel
 from glmreserve.model.method_results import MethodResults
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.validation import check_count
 
 
 @dataclass(frozen=True, eq=False)

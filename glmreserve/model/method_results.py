@@ -7,13 +7,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from glmreserve._types import Array
-from glmreserve.errors import AssumptionCaution, ModelError, caution_of
+from glmreserve.errors import ModelError
 from glmreserve.forecast.runs import Draws, Simulator
 from glmreserve.regression.diagnosis.residuals import Residuals, freedom
 from glmreserve.regression.identify import column_basis
 from glmreserve.regression.process import draw
 from glmreserve.results.base import Results
 from glmreserve.triangle.grid import Grid
+from glmreserve.warn import assumption_warning, note_of
 
 if TYPE_CHECKING:
     from glmreserve.model.method import Forecast, Method
@@ -32,7 +33,7 @@ def _misfit_notes(grid: Grid, mean: Array) -> list[str]:
     if count.max(initial=0) < 3 or own <= max(2 * plain, 0.5 * np.abs(actual).sum()):
         return []
     return [
-        AssumptionCaution(
+        assumption_warning(
             "The method's means miss the past increments by far more than each column's average "
             "does. Check that they are increments, and in the order of the long table."
         )
@@ -102,7 +103,7 @@ class MethodResults(Results):
     def __init__(self, model: "Method", grid: Grid, found: "Forecast") -> None:
         future, self._title = grid.future.ravel(), type(model).__name__
         rows, ahead = (len(future),), (int(future.sum()),) * 2
-        notes = [x if isinstance(x, str) else caution_of(x) for x in found.notes]
+        notes = [x if isinstance(x, str) else note_of(x) for x in found.notes]
         self._regression, self._params = (
             found.regression,
             pd.Series(found.params, dtype=float, copy=True),
@@ -125,7 +126,7 @@ class MethodResults(Results):
         self._doubt = self._loadings[future]
         if found.variance is not None and found.covariance is None:
             text = "The method gives no covariance, so its error leaves out that of estimation."
-            notes.append(AssumptionCaution(text))
+            notes.append(assumption_warning(text))
         if not np.isfinite(self._doubt).all():
             raise ModelError("The gradient must be finite in every future row.")
         df = _array("df", np.inf if found.df is None else found.df, (), rows)

@@ -7,13 +7,14 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import AssumptionCaution, DataError, ModelError
+from glmreserve.errors import DataError, ModelError
 from glmreserve.projection.interpolation import Curve
 from glmreserve.results.base import Results
 from glmreserve.triangle.averages import averages_of
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.time.axes import parse_age
 from glmreserve.triangle.time.periods import plain
+from glmreserve.warn import assumption_warning
 
 
 def curve_of(fit: Results) -> Curve:
@@ -39,7 +40,7 @@ def other_kind(theirs: Grid, ours: Grid) -> tuple[str, ...]:
         return ()
     text = f"The pattern is of {theirs.kind} amounts, and the triangle of {ours.kind} ones"
     return (
-        AssumptionCaution(
+        assumption_warning(
             f"{text}, which develop at another speed. Use a pattern of the same kind."
         ),
     )
@@ -133,7 +134,7 @@ def on_other_ages(given: object, grid: Grid, notes: list[str]) -> tuple[Array, f
         text = "The factors are taken as yearly, and are interpolated to the triangle's ages."
         cure = " To select single steps instead, give a list with one entry for each."
         notes.append(
-            AssumptionCaution(text + cure)
+            assumption_warning(text + cure)
             if fits or not isinstance(given, dict | pd.Series)
             else text
         )

@@ -13,10 +13,11 @@ from glmreserve.errors import ModelError
 from glmreserve.forecast.cell_maps import SegmentSimulator, segment_cells
 from glmreserve.forecast.runs import Simulator
 from glmreserve.model.base import Model
+from glmreserve.notes import segment_name
 from glmreserve.regression.diagnosis.residuals import Residuals
 from glmreserve.results.base import MappedResults, Results
 from glmreserve.results.reaction import Reaction
-from glmreserve.triangle.stack import parts_of, segment_name
+from glmreserve.triangle.stack import parts_of
 from glmreserve.triangle.triangle import Triangle
 
 

@@ -10,16 +10,18 @@ import pandas as pd
 from glmreserve._lazy import sparse
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import AssumptionCaution, DataError, ModelError, about
+from glmreserve.errors import DataError, ModelError
 from glmreserve.forecast.cell_maps import CellMap, within_origins
+from glmreserve.notes import about_segment
 from glmreserve.projection.decay import decaying_shares
 from glmreserve.regression.ratios import fit_ratios, shares_of
 from glmreserve.results.base import MappedResults, Results
 from glmreserve.results.core import for_each_segment
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.pairs import case_reserves, require_same_origins
-from glmreserve.triangle.stack import segment_name, stacked
+from glmreserve.triangle.stack import stacked
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.warn import assumption_warning
 
 #: A paid triangle or a fit of one, or for a book one of those for each segment.
 Paid: TypeAlias = Triangle | Results | Mapping[Any, Triangle | Results]
@@ -110,7 +112,7 @@ def earned(fit: Results) -> DerivedResults:
         and (passed := (share > 0) & (ultimate * (1 - share) < grid.latest * (1 - 1e-9))).any()
     ):
         notes.append(
-            AssumptionCaution(
+            assumption_warning(
                 f"Origin {listed(grid.origins[passed])} has already passed the earned share of its "
                 "ultimate, so its earned reserve is negative. Its claims may not be spread evenly "
                 "over the period: use a shorter grain=."
@@ -152,9 +154,7 @@ def _unpaid_book(fit: Results, paid: Any) -> DerivedResults:
     triangle = Triangle._of(stack.holding_parts([x.triangle._grid for x in views]))
     pattern = stacked([x._shares()[None] * np.nansum(x._ultimates) for x in views], 0.0).sum(axis=0)
     notes = [
-        about(segment_name(k), x)
-        for k, view in zip(paid, views, strict=True)
-        for x in view._own_notes
+        about_segment(k, x) for k, view in zip(paid, views, strict=True) for x in view._own_notes
     ]
     case = np.concatenate([np.asarray(x._case) for x in views])
     return DerivedResults(fit, cells, paid, (triangle, grid, pattern, case), notes)

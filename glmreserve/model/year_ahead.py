@@ -12,13 +12,7 @@ import numpy as np
 
 from glmreserve._text import number
 from glmreserve._types import Array, Seed
-from glmreserve.errors import (
-    AssumptionCaution,
-    ConvergenceCaution,
-    ModelError,
-    ReservingError,
-    quietly,
-)
+from glmreserve.errors import ModelError, ReservingError
 from glmreserve.forecast.estimate import Estimate, SimulatedEstimate
 from glmreserve.forecast.runs import Run, Simulator, seed_number
 from glmreserve.methods.chain_ladder.model import ChainLadder
@@ -27,6 +21,7 @@ from glmreserve.results.base import Results
 from glmreserve.results.discounting import grain_notes, outstanding, years_due
 from glmreserve.results.one_year import MEANING, OneYear
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.warn import assumption_warning, convergence_warning, quietly
 
 _CHECKS = 12  # whole replicates that are fitted, to test the putting together
 
@@ -168,7 +163,7 @@ def _ultimates(fit: Results, years: list[_Year], progress: bool, notes: list[str
     limit = 0.2 * totals.std() + 1e-9 * np.abs(totals).max()
     if gaps and (error := np.sqrt(np.mean(np.square(gaps)))) > limit:
         notes.append(
-            ConvergenceCaution(
+            convergence_warning(
                 f"The method reacts unevenly to new data: whole refits differ from the replicates "
                 f"by about {number(error)}, so the one-year figures are rough."
             )
@@ -193,7 +188,7 @@ def simulated_year(view: Results, n: int, seed: Seed, progress: bool) -> OneYear
             if source is not own:
                 text = f"The new {triangle.kind or 'other'} amounts are a chain ladder's draws."
                 mine = " The method can't be simulated, so this error is partly the chain ladder's."
-                notes.append(AssumptionCaution(text + mine) if own is fit and not k else text)
+                notes.append(assumption_warning(text + mine) if own is fit and not k else text)
             notes += simulator.notes
         years = _paired(years)
         try:
@@ -228,7 +223,7 @@ def simulated_year(view: Results, n: int, seed: Seed, progress: bool) -> OneYear
     total = replace(estimate(samples.sum(axis=0)), note=MEANING)
     if not np.any(fit._reaction().counted):
         notes.append(
-            AssumptionCaution(
+            assumption_warning(
                 "The method's ultimates don't follow the claims, so its one-year error says "
                 "nothing of the risk. Use BornhuetterFerguson, or gr.select with override=."
             )
@@ -236,7 +231,7 @@ def simulated_year(view: Results, n: int, seed: Seed, progress: bool) -> OneYear
     if total.se > (1.05 + 2 / np.sqrt(n)) * view.se:
         cause = "a tail or a curve that is fitted again reacts more than its error allows for"
         notes.append(
-            AssumptionCaution(
+            assumption_warning(
                 f"The one-year error exceeds that of the whole run-off, {number(view.se)}, which "
                 f"is therefore too low for this way of reserving, as when {cause}."
             )

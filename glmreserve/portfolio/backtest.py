@@ -11,7 +11,7 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import Array, Seed, When
-from glmreserve.errors import DataCaution, DataError, ModelError, check_choice, issue
+from glmreserve.errors import DataError, ModelError
 from glmreserve.forecast.estimate import Estimate, SimulatedEstimate, probabilities
 from glmreserve.forecast.runs import seed_for, seed_number
 from glmreserve.inner import inner
@@ -31,6 +31,8 @@ from glmreserve.portfolio.table import failure_notes
 from glmreserve.results.base import Results
 from glmreserve.results.summary import Summarised, Summary, Table
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.validation import check_choice
+from glmreserve.warn import data_warning, issue
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -307,7 +309,7 @@ def backtest(
         table["baseline_crps"] = other["crps"].to_numpy()
         if len(reasons := other["error"][other["error"] != ""]):
             text = f"The baseline failed on {len(reasons):,} segments, which aren't compared."
-            notes.append(DataCaution(f"{text} The first: {reasons.iloc[0]}"))
+            notes.append(data_warning(f"{text} The first: {reasons.iloc[0]}"))
     counts = _overall(table)
     if counts["refused"] == len(table):
         raise ModelError(f"No segment could be scored. {table['error'].iloc[0]}")

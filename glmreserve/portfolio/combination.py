@@ -9,15 +9,18 @@ import numpy as np
 
 from glmreserve._text import listed
 from glmreserve._types import Array, Seed
-from glmreserve.errors import AssumptionCaution, DataCaution, ModelError, check_count
+from glmreserve.errors import ModelError
 from glmreserve.forecast.correlation import Correlation, Given
 from glmreserve.model.base import Model
+from glmreserve.notes import segment_name
 from glmreserve.portfolio.combined import CombinedResults
 from glmreserve.results.base import Results, SimulatedResults, named_fits
 from glmreserve.results.one_year import OneYear
 from glmreserve.triangle.grid import Grid
-from glmreserve.triangle.stack import Stack, segment_name, valuation_notes
+from glmreserve.triangle.stack import Stack, valuation_notes
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.validation import check_count
+from glmreserve.warn import assumption_warning, data_warning
 
 
 def _some(fits: Mapping[Any, Results], test: Callable[[Results], object]) -> str:
@@ -83,7 +86,7 @@ class Combination(Model[Results]):
             fits, lambda x: x._noun != "IBNR"
         ):
             notes.append(
-                DataCaution(
+                data_warning(
                     f"The figure of {ibnr} is IBNR and the others' are not, so the total lacks "
                     "those case reserves. Give its unpaid(paid)."
                 )
@@ -94,9 +97,9 @@ class Combination(Model[Results]):
                 "Some segments come from one model, whose own dependence between them is set aside"
             )
             notes.append(
-                AssumptionCaution(f"{text} for the correlation given. Its own total keeps that.")
+                assumption_warning(f"{text} for the correlation given. Its own total keeps that.")
             )
-        return [*notes, *map(DataCaution, self.warnings)]
+        return [*notes, *map(data_warning, self.warnings)]
 
     def _fit(self) -> Results:
         fit = CombinedResults(self, self._doubts())

@@ -9,23 +9,20 @@ import numpy as np
 import pandas as pd
 
 from glmreserve._types import Array, Seed
-from glmreserve.errors import (
-    about,
-    issue,
-    naming,
-    quietly,
-)
+from glmreserve.errors import naming
 from glmreserve.forecast.correlation import COPULA, summed_variances, total_of
 from glmreserve.forecast.estimate import Estimate, SimulatedEstimate
 from glmreserve.forecast.runs import seed_for, seed_number
 from glmreserve.model.views import Paid
+from glmreserve.notes import about_segment, segment_name
 from glmreserve.portfolio.joined import JoinedRun
 from glmreserve.progress import job, steps
 from glmreserve.results.base import Results, SimulatedResults
 from glmreserve.results.core import for_each_segment
 from glmreserve.results.earning import without_earning
 from glmreserve.results.one_year import MEANING, OneYear
-from glmreserve.triangle.stack import Stack, segment_name, stacked
+from glmreserve.triangle.stack import Stack, stacked
+from glmreserve.warn import issue, quietly
 
 if TYPE_CHECKING:
     from glmreserve.portfolio.combination import Combination
@@ -38,7 +35,7 @@ _NOTHING = Estimate(0.0, 0.0, 0.0)
 def _recalled(parts: Mapping[Any, Any]) -> list[str]:
     """Each segment's notes under its name. Its warnings were issued when it was fitted."""
     return [
-        about(segment_name(name), x, issued=True)
+        about_segment(name, x, issued=True)
         for name, fit in parts.items()
         for x in without_earning(fit._notes)
     ]
@@ -169,7 +166,7 @@ class CombinedResults(Results):
             **{k: x for k, x in options.items() if k not in ("n_jobs", "progress")},
         }
         new = ((k, x) for k, fit in parts.items() for x in without_earning(fit._notes))
-        issue([about(segment_name(k), x) for k, x in new if x not in self._parts[k]._notes][:3])
+        issue([about_segment(k, x) for k, x in new if x not in self._parts[k]._notes][:3])
         return joined
 
     def _year_of(self, views: Mapping[Any, OneYear], seed: int) -> OneYear:
@@ -193,7 +190,7 @@ class CombinedResults(Results):
             for k in np.unique(rows):
                 origins[k][name] = _sum([view._origins[i] for i in np.flatnonzero(rows == k)])
         notes = [
-            about(segment_name(k), x)
+            about_segment(k, x)
             for k, view in views.items()
             for x in view.notes
             if x not in self._parts[k]._notes

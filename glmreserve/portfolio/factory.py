@@ -6,9 +6,10 @@ from collections.abc import Callable
 from types import FunctionType
 from typing import Any
 
-from glmreserve.errors import ModelError, caller
+from glmreserve.errors import ModelError
 from glmreserve.formula.variables import CARRIED, Surroundings, codes_within, key_of, names_in
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.warn import caller
 
 # A model class or a partial has no frame of its own, so it is called from this one.
 _CALL = compile("_gr_function(*_gr_triangles)", "<model factory>", "eval")

@@ -8,17 +8,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from glmreserve.errors import Caution, Doubt, ReservingError, gravest
+from glmreserve.errors import ReservingError
 from glmreserve.forecast.estimate import Estimate
 from glmreserve.forecast.runs import seed_for
 from glmreserve.inner import inner
 from glmreserve.model.base import Model
 from glmreserve.model.fitting import fitted
+from glmreserve.notes import is_doubt, is_warning
 from glmreserve.portfolio.combined import within_memory
 from glmreserve.portfolio.factory import Factory
 from glmreserve.portfolio.parallel import Batch, one_by_one
 from glmreserve.results.base import Results
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.warn import gravest, warning
 
 
 class Segment(NamedTuple):
@@ -40,9 +42,9 @@ class Segment(NamedTuple):
         """From the whole results."""
         ahead, grid = fit.next_period, inner(fit).grid
         earned = inner(fit).earned_total().mean if inner(fit).part_earned else None
-        said = [note for note in inner(fit).notes if isinstance(note, Caution)]
+        said = [note for note in inner(fit).notes if is_warning(note)]
         doubted, month = (
-            any(isinstance(x, Doubt) for x in said),
+            any(is_doubt(x) for x in said),
             grid.valuation[:7] * grid.timeline.dated,
         )
         figures = fit.total, inner(fit).latest, (ahead.mean, ahead.se)
@@ -53,7 +55,7 @@ class Segment(NamedTuple):
             inner(fit).noun,
             earned,
             doubted,
-            gravest(said)() if said else "",
+            warning(gravest(said)) if said else "",
             month,
         )
 

@@ -8,9 +8,10 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import ExitStack
 from typing import Any, TypeAlias
 
-from glmreserve.errors import ModelError, ReservingError, quietly
+from glmreserve.errors import ModelError, ReservingError
 from glmreserve.forecast.runs import NESTED, one_blas_thread, worker_count
 from glmreserve.progress import progress_bar
+from glmreserve.warn import quietly
 
 #: Names, each with what its task works on.
 Batch: TypeAlias = list[tuple[Any, Any]]

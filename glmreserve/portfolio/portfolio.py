@@ -12,16 +12,7 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import LabelValues, Seed, When
-from glmreserve.errors import (
-    Caution,
-    DataCaution,
-    DataError,
-    Doubt,
-    ModelError,
-    ReservingError,
-    issue,
-    quietly,
-)
+from glmreserve.errors import DataError, ModelError, ReservingError
 from glmreserve.forecast.runs import seed_number
 from glmreserve.inner import inner
 from glmreserve.inner.others import triangle_on
@@ -29,6 +20,7 @@ from glmreserve.io import read
 from glmreserve.io.plausibility import without_filling
 from glmreserve.io.source import Source
 from glmreserve.model.fitting import Bootstrap, ModelFactory, bootstrap_options
+from glmreserve.notes import is_warning
 from glmreserve.portfolio.factory import Factory
 from glmreserve.portfolio.fits import Plan
 from glmreserve.portfolio.parallel import Task, one_by_one, run_each
@@ -52,6 +44,7 @@ from glmreserve.triangle.building.transactions import Payments
 from glmreserve.triangle.stack import segment_index
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.triangle.vocabulary import says_kind
+from glmreserve.warn import data_warning, issue, quietly, reading_doubt
 
 
 class Portfolio(Mapping[Any, Triangle]):
@@ -102,7 +95,7 @@ class Portfolio(Mapping[Any, Triangle]):
             text = (
                 f"{len(errors)} of {len(segments)} segments give no triangle: {listed(errors, 3)}."
             )
-            issue([DataCaution(f"{text} The reasons are in errors, and in every table of fits.")])
+            issue([data_warning(f"{text} The reasons are in errors, and in every table of fits.")])
         return portfolio
 
     @classmethod
@@ -201,13 +194,13 @@ class Portfolio(Mapping[Any, Triangle]):
         doubts = {
             name: own
             for name, x in self.items()
-            if (own := [n for n in inner(x).notes if isinstance(n, Caution) and n not in shared])
+            if (own := [n for n in inner(x).notes if is_warning(n) and n not in shared])
         }
         for name, own in list(doubts.items())[:1]:
             text = (
                 f"{len(doubts)} of {len(self._segments)} segments may be misread, such as {name}."
             )
-            issue([Doubt(f"{text} {own[-1]}")])
+            issue([reading_doubt(f"{text} {own[-1]}")])
         return self
 
     @classmethod
@@ -236,7 +229,7 @@ class Portfolio(Mapping[Any, Triangle]):
         if totals := likely_totals(groups):
             groups = {name: rows for name, rows in groups.items() if name not in totals}
             text = f"Segment {listed(totals, 3)} is taken for a sum of others, and is left out."
-            notes.append(DataCaution(f"{text} If it is a segment, rename it."))
+            notes.append(data_warning(f"{text} If it is a segment, rename it."))
         for name, rows in groups.items():
             with suppress(ReservingError):  # met again, and recorded, below
                 drafts[name] = parsed.build(parsed.frame.take(rows))

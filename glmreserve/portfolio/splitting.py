@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from glmreserve._text import listed
-from glmreserve.errors import DataCaution, DataError, ReservingError
+from glmreserve.errors import DataError, ReservingError
 from glmreserve.triangle.building.frames import column_of
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.triangle.vocabulary import mentions, says_kind
+from glmreserve.warn import data_warning
 
 
 def levels_of(by: object) -> list[Any]:
@@ -78,7 +79,7 @@ def name_notes(names: Collection[Hashable]) -> list[str]:
     notes: list[str] = []
     if totals := likely_totals(names):
         notes.append(
-            DataCaution(
+            data_warning(
                 f"Segment {listed(totals, 3)} looks like a sum of others, and would count twice in "
                 "the total. Remove it, or rename it."
             )
@@ -86,7 +87,7 @@ def name_notes(names: Collection[Hashable]) -> list[str]:
     spellings = Counter(str(name).casefold() for name in names)
     if alike := [name for name in names if spellings[str(name).casefold()] > 1]:
         notes.append(
-            DataCaution(f"Segments {listed(alike)} differ only in case. Check the spelling.")
+            data_warning(f"Segments {listed(alike)} differ only in case. Check the spelling.")
         )
     return notes
 

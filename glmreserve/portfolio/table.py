@@ -10,29 +10,31 @@ import pandas as pd
 
 from glmreserve._text import capital, listed, number
 from glmreserve.diagnostics.compare import shared_noun
-from glmreserve.errors import Caution, DataCaution, Doubt, ModelError, gravest, issue, quietly
+from glmreserve.errors import DataWarning, ModelError, ReservingWarning
 from glmreserve.forecast.correlation import Given, total_of
 from glmreserve.forecast.estimate import Estimate, SimulatedEstimate
 from glmreserve.forecast.runs import seed_for
 from glmreserve.inner import inner
 from glmreserve.io.export import write_file
+from glmreserve.notes import segment_name
 from glmreserve.portfolio.combination import Combination
 from glmreserve.portfolio.fits import Plan, Segment
 from glmreserve.results.base import Results
 from glmreserve.results.summary import Summary, Table, workbook_of
 from glmreserve.results.tables import as_named, error_table
-from glmreserve.triangle.stack import segment_name
+from glmreserve.warn import data_warning, gravest, issue, quietly, reading_doubt, warning
 
 
-def failure_notes(table: pd.DataFrame, kind: type[Caution] = DataCaution) -> list[str]:
+def failure_notes(table: pd.DataFrame, kind: type[Warning] = DataWarning) -> list[str]:
     """One warning for the segments that failed, and one for those that warned, of that `kind`."""
     notes: list[str] = []
     for column, verb in (("error", "failed"), ("warnings", "gave warnings")):
         if len(said := np.flatnonzero(table[column].to_numpy(dtype=object) != "")):
             notes.append(
-                (DataCaution if column == "error" else kind)(
+                warning(
+                    DataWarning if column == "error" else kind,
                     f"{len(said):,} of {len(table):,} segments {verb}: see the column {column!r}. "
-                    f"For {table.index[said[:1]].tolist()[0]}: {table[column].iloc[said[0]]}"
+                    f"For {table.index[said[:1]].tolist()[0]}: {table[column].iloc[said[0]]}",
                 )
             )
     return notes
@@ -116,7 +118,7 @@ class PortfolioResults(Table):
             total = replace(total, note=f"{total.note} {text}")
         if failed := errors.index[errors != ""].tolist():
             text = f"The total leaves out the {len(failed):,} that failed: {listed(failed, 3)}."
-            issue([DataCaution(text)])
+            issue([data_warning(text)])
             total = replace(total, note=f"{total.note} {text}")
         return total
 
@@ -147,7 +149,7 @@ class PortfolioResults(Table):
         if isinstance(total, SimulatedEstimate):
             facts["Replicates"] = f"{len(total.samples):,}; seed {self.seed}"
         notes = [total.note, *inner(total).doubts(), *self._notes] + [
-            Caution(f"{name}{verb} {text}")
+            warning(ReservingWarning, f"{name}{verb} {text}")
             for column, verb in (("error", " failed."), ("warnings", ":"))
             for name, text in zip(self.index.tolist(), self[column], strict=True)
             if text
@@ -191,12 +193,12 @@ def results_table(
         text = "Some segments' figures are IBNR and others' are not, so their total is neither."
         notes = [
             *notes,
-            mixed := DataCaution(f"{text} Use unpaid(paid) for the incurred ones."),
+            mixed := data_warning(f"{text} Use unpaid(paid) for the incurred ones."),
         ]
         issue([mixed])
     if doubted := [name for name, row in zip(outcomes, rows, strict=True) if row.doubted]:
         text = f"The data of {listed(doubted, 3)} may be misread: see the warnings below."
-        notes = [*notes, Doubt(text)]
+        notes = [*notes, reading_doubt(text)]
     results._months = {name: row.valuation for name, row in zip(outcomes, rows, strict=True)}
     results._estimates = {k: x.total for k, x in outcomes.items() if not isinstance(x, str)}
     results._plan, results._notes = plan, notes

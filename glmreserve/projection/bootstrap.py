@@ -4,11 +4,13 @@ import numpy as np
 
 from glmreserve._lazy import sparse
 from glmreserve._types import Array
-from glmreserve.errors import AssumptionCaution, ModelError, check_choice
+from glmreserve.errors import ModelError
 from glmreserve.forecast.runs import Draws, Simulator
 from glmreserve.projection.chain import MackChain, step_names
 from glmreserve.regression.process import draw, resample
 from glmreserve.regression.ratios import RatioFit, shares_of
+from glmreserve.validation import check_choice
+from glmreserve.warn import assumption_warning
 
 
 class _LinkRatioBootstrap(Simulator):
@@ -75,7 +77,7 @@ class CumulativeBootstrap(_LinkRatioBootstrap):
 
     description = "back-fitted cumulatives, estimation error only"
     notes = (
-        AssumptionCaution(
+        assumption_warning(
             'method="cumulative" measures estimation error only, so its intervals are too narrow '
             'for the outcome. For a prediction interval, use method="mack".'
         ),

@@ -10,9 +10,11 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import DataCaution, DataError, check_choice, check_number
+from glmreserve.errors import DataError
 from glmreserve.regression.problem import EXPOSURE_METHODS
 from glmreserve.triangle.grid import Grid
+from glmreserve.validation import check_choice, check_number
+from glmreserve.warn import data_warning
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,7 +157,7 @@ def zero_latest_notes(grid: Grid) -> list[str]:
 
 def zero_latest(grid: Grid, empty: Array) -> str:
     """The warning for some origins."""
-    return DataCaution(
+    return data_warning(
         f"The latest amount of origin {listed(grid.origin_names[empty])} is zero, so its reserve "
         f"is zero. If claims are still expected, use {EXPOSURE_METHODS}."
     )

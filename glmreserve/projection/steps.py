@@ -6,40 +6,37 @@ import numpy as np
 
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import (
-    AssumptionCaution,
-    DataCaution,
-    ExtrapolationCaution,
-    ModelError,
-)
+from glmreserve.errors import ModelError
+from glmreserve.notes import as_note
 from glmreserve.projection.batch import Batch
 from glmreserve.projection.chain import MackChain, by_later_cell, zero_latest
 from glmreserve.projection.decay import without_trifles
 from glmreserve.regression.problem import EXPOSURE_METHODS
 from glmreserve.regression.ratios import RatioFit, extrapolated
 from glmreserve.triangle.grid import Grid
+from glmreserve.warn import assumption_warning, data_warning, extrapolation_warning, warning
 
 _SELECTED = "The factor from development {} is selected."
-_ASSUMED = AssumptionCaution(
+_ASSUMED = assumption_warning(
     "No link ratio is available from development {}, so the factor is taken as 1 with no error. "
     "Select another with {option}=."
 )
-_NOT_POSITIVE = DataCaution(
+_NOT_POSITIVE = data_warning(
     "The factor from development {} is not positive, so it wipes out or reverses the amounts. "
     "Check the data, or select one with {option}=."
 )
-_BORROWED = ExtrapolationCaution(
+_BORROWED = extrapolation_warning(
     "The sigma from development {} can't be estimated or extrapolated, so it follows the nearest "
     "column's, and the errors are rough. To supply it, give last_sigma= a number."
 )
-_UNMEASURED = AssumptionCaution(
+_UNMEASURED = assumption_warning(
     "The factor from development {} rests on no data, so the parameter error leaves it out."
 )
-_NO_ERROR = DataCaution(
+_NO_ERROR = data_warning(
     "No error can be estimated: no column has two link ratios. To supply a sigma, give "
     "last_sigma= a number."
 )
-_FLAT = DataCaution("The link ratios ahead don't vary, so the standard errors are zero.")
+_FLAT = data_warning("The link ratios ahead don't vary, so the standard errors are zero.")
 
 
 class Steps(NamedTuple):
@@ -53,7 +50,8 @@ class Steps(NamedTuple):
 
 def _note_steps(batch: Batch, steps: Array, text: str) -> None:
     def said(grid: Grid, own: Array) -> str:
-        return type(text)(text.format(listed(grid.dev_names[: len(own)][own]), option=batch.option))
+        filled = text.format(listed(grid.dev_names[: len(own)][own]), option=batch.option)
+        return warning(as_note(text).category, filled)
 
     batch.note(steps, said)
 
@@ -125,7 +123,7 @@ def note_awkward_pairs(batch: Batch, fit: RatioFit) -> None:
     fate = fate if fit.power == 1 else "is left out of the factor and of"
     batch.note(
         (fit.weights > 0) & (fit.x == 0),
-        lambda grid, zero: DataCaution(
+        lambda grid, zero: data_warning(
             f"The cumulative is zero in {grid.name_cells(zero)}. The next step has no link ratio: "
             f"it {fate} sigma."
         ),
@@ -137,7 +135,7 @@ def note_awkward_pairs(batch: Batch, fit: RatioFit) -> None:
         grid = batch.grids[k]
         cure = f", or leave those ratios out with {grid.exclusion(pairs[k])}"
         batch.notes[k].append(
-            DataCaution(
+            data_warning(
                 f"The cumulative is negative in {grid.name_cells(negative[k])}. Variances use its "
                 f"absolute value. Check the data{cure * bool(pairs[k].any())}."
             )
@@ -173,7 +171,7 @@ def note_far_selections(batch: Batch, selected: Array, estimated: Array) -> None
     far = (np.abs(estimated - 1) < 0.5) & ((selected > 4 * estimated) | (selected < estimated / 4))
     batch.note(
         far,
-        lambda grid, mask: AssumptionCaution(
+        lambda grid, mask: assumption_warning(
             f"The selected factor from development {listed(grid.devs[:-1][mask], 3)} is over four "
             "times off the data's. A growth of 5% is a factor of 1.05."
         ),

@@ -8,13 +8,7 @@ import numpy as np
 
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import (
-    AssumptionCaution,
-    ExtrapolationCaution,
-    ModelError,
-    check_choice,
-    check_number,
-)
+from glmreserve.errors import ModelError
 from glmreserve.projection.decay import (
     HORIZON_MONTHS,
     decaying,
@@ -26,6 +20,8 @@ from glmreserve.regression.ratios import log_line
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.time.axes import parse_age
+from glmreserve.validation import check_choice, check_number
+from glmreserve.warn import assumption_warning, extrapolation_warning
 
 CURVES = ("exponential", "inverse_power")
 
@@ -45,7 +41,7 @@ def _slip(tail: float, factors: Array) -> list[str]:
         return []
     meant = tail if tail < 1 else tail / 100 - (tail > 100)
     return [
-        AssumptionCaution(
+        assumption_warning(
             f"The tail multiplies every ultimate by {tail:g}. If {meant:.1%} more was meant, give "
             f"{1 + meant:g}."
         )
@@ -58,7 +54,7 @@ def tail_over_rest(tail: float, rest: float) -> list[str]:
         f"The given factors have {rest:.4f} left after this triangle's last age, and the tail of "
         f"{tail:.4f} takes the place of that. To keep their own development, leave out tail=."
     )
-    return [AssumptionCaution(text)] if abs(tail - rest) > 1e-6 and abs(rest - 1) > 1e-6 else []
+    return [assumption_warning(text)] if abs(tail - rest) > 1e-6 and abs(rest - 1) > 1e-6 else []
 
 
 @dataclass(frozen=True)
@@ -145,7 +141,7 @@ class Tail:
         notes: list[str] = []
         if (flat := np.isnan(used) & (self._from_start(np.ones(len(used)), grid) == 1)).any():
             notes.append(
-                ExtrapolationCaution(
+                extrapolation_warning(
                     f"The factor from development {listed(grid.devs[:-1][flat])} is not above 1, "
                     "or only by a trifle, and was left out of the tail curve. To avoid that, give "
                     "tail= a number."
@@ -153,7 +149,7 @@ class Tail:
             )
         if self.until is None and (factor > 2 or (self.curve == "inverse_power" and slope >= -1)):
             notes.append(
-                ExtrapolationCaution(
+                extrapolation_warning(
                     f"The fitted tail of {factor:.4g} decays slowly, and depends on being cut off "
                     "after 100 years. Check it, or give tail= a number. In Python, plot_tail() "
                     "draws it and Tail(curve, until=) ends it sooner."

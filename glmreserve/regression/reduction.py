@@ -9,7 +9,7 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import AssumptionCaution, DataCaution, ModelError, ReservingError
+from glmreserve.errors import ModelError, ReservingError
 from glmreserve.formula.design import Design, build_design, term_name
 from glmreserve.formula.matrices import Matrix, dense, known_rows, packed, sizes, without_rows
 from glmreserve.formula.memo import Memo
@@ -25,6 +25,7 @@ from glmreserve.regression.identify import (
 from glmreserve.regression.problem import EXPOSURE_METHODS, Problem
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.stack import parts_of
+from glmreserve.warn import assumption_warning, data_warning
 
 
 def _with_slopes(design: Design, fitted: Array, notes: list[str]) -> Design:
@@ -46,7 +47,7 @@ def _with_slopes(design: Design, fitted: Array, notes: list[str]) -> Design:
     names = [*design.names, *(f"{term.name}[{name}]" for term, name, _ in slopes)]
     if lost := list(compress(names, row_space(smaller, known).kept & ~kept)):
         notes.append(
-            AssumptionCaution(f"The fitted cells don't determine {listed(lost)}, taken as zero.")
+            assumption_warning(f"The fitted cells don't determine {listed(lost)}, taken as zero.")
         )
     terms = [*design.terms, *((term.code,) for term, *_ in slopes)]
     return replace(
@@ -197,7 +198,7 @@ def _alias_notes(design: Design, matrix: Matrix, space: RowSpace, grid: Grid) ->
         # Where segments have different origins, their interaction can't be written without that.
         ragged = len({x.shape for x in parts_of(grid).values()}) > 1 and "segment" in names
         notes.append(
-            (str if ragged else AssumptionCaution)(
+            (str if ragged else assumption_warning)(
                 f"The terms {names} are aliased, so {listed(left_out)} was left out. The forecast "
                 "is unaffected, but single coefficients have no meaning of their own. Remove a "
                 "term to avoid this."
@@ -231,4 +232,4 @@ def _zero_notes(grid: Grid, zero: Array, fitted: Array) -> list[str]:
     )
     if (rows & grid.future.any(axis=1)).any():
         text += f" If claims are still expected, use {EXPOSURE_METHODS}."
-    return [DataCaution(text)]
+    return [data_warning(text)]

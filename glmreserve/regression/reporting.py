@@ -17,10 +17,11 @@ from statsmodels.tools.sm_exceptions import ModelWarning
 
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import ModelError, ignoring
+from glmreserve.errors import ModelError
 from glmreserve.regression.families import in_support, unit_deviance
 from glmreserve.regression.problem import Problem
 from glmreserve.triangle.stack import Stack
+from glmreserve.warn import ignoring
 
 _LIKELIHOOD = ("llf", "llnull", "aic", "bic", "bic_llf", "bic_deviance")
 _POOLED = (*_LIKELIHOOD, "scale", "mse_resid", "fvalue", "f_pvalue")

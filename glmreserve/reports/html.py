@@ -8,18 +8,11 @@ from pathlib import Path
 from typing import Any, cast
 
 from glmreserve._types import LabelValues, Seed
-from glmreserve.errors import (
-    Caution,
-    ModelError,
-    check_choice,
-    check_count,
-    gravest,
-    issue,
-    quietly,
-)
+from glmreserve.errors import ModelError
 from glmreserve.forecast.runs import one_blas_thread, seed_number
 from glmreserve.inner import inner
 from glmreserve.io.export import write_file
+from glmreserve.notes import is_warning
 from glmreserve.portfolio.combine import as_results
 from glmreserve.progress import job
 from glmreserve.reports.methods import refusal_notes, standard_fits
@@ -43,6 +36,8 @@ from glmreserve.reports.page.sections import evidence_part, method_parts
 from glmreserve.results.base import Results, named_fits
 from glmreserve.results.discounting import Rate
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.validation import check_choice, check_count
+from glmreserve.warn import gravest, issue, quietly, warning
 
 _LIBRARIES = ("glmreserve", "numpy", "pandas", "scipy", "statsmodels", "patsy")
 
@@ -189,11 +184,12 @@ def report(
             discount=discount,
             skip=skip,
         )
-    if count := sum(isinstance(note, Caution) for note in notes):
+    if count := sum(is_warning(note) for note in notes):
         issue(
             [
-                gravest(notes)(
-                    f"Read the warnings in the report before you pass it on: it has {count}."
+                warning(
+                    gravest(notes),
+                    f"Read the warnings in the report before you pass it on: it has {count}.",
                 )
             ]
         )

@@ -1,7 +1,7 @@
 """The set of methods that a triangle allows."""
 
 from glmreserve._types import LabelValues
-from glmreserve.errors import DataCaution, ModelError, ReservingError, quietly
+from glmreserve.errors import ModelError, ReservingError
 from glmreserve.forecast.runs import replicates_array
 from glmreserve.inner import inner
 from glmreserve.methods.chain_ladder.model import ChainLadder
@@ -23,6 +23,7 @@ from glmreserve.model.fitting import fitted
 from glmreserve.progress import steps
 from glmreserve.results.base import Results
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.warn import data_warning, quietly
 
 _MOST_SAMPLED_PERIODS = 20  # past this the sampler is slow, and a report runs it several times
 _MOST_RANDOM_PERIODS = 60
@@ -92,4 +93,4 @@ def standard_fits(
 
 def refusal_notes(refused: dict[str, str]) -> list[str]:
     """A warning for each method that `standard_fits` left out."""
-    return [DataCaution(f"{name} is left out. {why}") for name, why in refused.items()]
+    return [data_warning(f"{name} is left out. {why}") for name, why in refused.items()]

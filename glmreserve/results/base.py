@@ -9,7 +9,7 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import Array, Seed
-from glmreserve.errors import DataError, ModelError, issue, quietly
+from glmreserve.errors import DataError, ModelError
 from glmreserve.forecast.cell_maps import CellMap, MappedSimulator, SegmentSimulator, segment_cells
 from glmreserve.forecast.estimate import Estimate
 from glmreserve.forecast.runs import Run, Simulator
@@ -20,6 +20,7 @@ from glmreserve.results.replicates import Replicates
 from glmreserve.results.review import Review
 from glmreserve.results.specification import Specification
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.warn import issue, quietly
 
 
 class Results(Figures, Diagnostics, Review):

@@ -11,17 +11,18 @@ import pandas as pd
 
 from glmreserve._text import listed, number
 from glmreserve._types import Array
-from glmreserve.errors import Caution, DataError, ModelError
+from glmreserve.errors import DataError, ModelError
 from glmreserve.forecast.estimate import Estimate
 from glmreserve.forecast.prediction import cell_quantiles, past_variances
 from glmreserve.forecast.runs import Simulator
+from glmreserve.notes import is_warning, segment_name
 from glmreserve.regression.diagnosis.checks import Check
 from glmreserve.regression.diagnosis.residuals import Residuals
 from glmreserve.results.earning import earning_notes, without_earning
 from glmreserve.results.reaction import Reaction
 from glmreserve.results.specification import Specification
 from glmreserve.triangle.grid import Grid
-from glmreserve.triangle.stack import Stack, segment_name
+from glmreserve.triangle.stack import Stack
 from glmreserve.triangle.triangle import Triangle
 
 _BLOCK = 2_000_000  # cells of weights handled at once
@@ -209,7 +210,7 @@ class Core:
     @property
     def warnings(self) -> tuple[str, ...]:
         """The notes that were issued as warnings. Each is text, with its class in ``category``."""
-        return tuple(note for note in self._notes if isinstance(note, Caution))
+        return tuple(note for note in self._notes if is_warning(note))
 
     @property
     def _stack(self) -> Stack:

@@ -7,14 +7,17 @@ import numpy as np
 import pandas as pd
 
 from glmreserve._text import listed
-from glmreserve.errors import ModelError, check_choice, check_number, quietly
+from glmreserve.errors import ModelError
+from glmreserve.notes import segment_name
 from glmreserve.plots import diagnostics
 from glmreserve.regression.diagnosis.checks import residual_checks
 from glmreserve.regression.diagnosis.residuals import Residuals
 from glmreserve.results.core import Core
 from glmreserve.results.summary import Table
 from glmreserve.triangle.grid import Grid
-from glmreserve.triangle.stack import Stack, segment_name
+from glmreserve.triangle.stack import Stack
+from glmreserve.validation import check_choice, check_number
+from glmreserve.warn import quietly
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

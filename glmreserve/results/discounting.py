@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from glmreserve._types import Array, LabelValues
-from glmreserve.errors import AssumptionCaution, DataCaution, ModelError, check_choice
+from glmreserve.errors import ModelError
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.stack import parts_of
+from glmreserve.validation import check_choice
+from glmreserve.warn import assumption_warning, data_warning
 
 Rate: TypeAlias = LabelValues | Callable[[float], float]
 Timing = Literal["middle", "end", "start"]
@@ -36,7 +38,7 @@ def grain_notes(grid: Grid) -> list[str]:
     """Say so where the length of a period is an assumption, and warn where it looks wrong."""
     if grid.timeline.grain_known:
         return []
-    kind = DataCaution if grid.shape[1] - grid.tail > 20 else str
+    kind = data_warning if grid.shape[1] - grid.tail > 20 else str
     return [
         kind(
             "The labels don't tell how long a period is, so an origin is taken as a year. If it "
@@ -52,7 +54,7 @@ def cash_notes(grid: Grid) -> list[str]:
         "are reported. That isn't cash, and leaves out the case reserves. Use fit.unpaid(paid).",
         "count": "The triangle holds counts, which aren't cash. Use a fit of the paid amounts.",
     }
-    return [AssumptionCaution(texts[grid.kind])] if grid.kind in texts else []
+    return [assumption_warning(texts[grid.kind])] if grid.kind in texts else []
 
 
 def _curve(rate: Rate) -> pd.Series:

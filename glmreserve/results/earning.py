@@ -6,16 +6,11 @@ import numpy as np
 
 from glmreserve._text import label, listed, number
 from glmreserve._types import Array
-from glmreserve.errors import AssumptionCaution
+from glmreserve.notes import Topic, changed, is_on
 from glmreserve.results.specification import Specification
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.stack import Stack
-
-
-class PartEarned(AssumptionCaution):
-    """The warning that a reserve covers claims which have not yet occurred."""
-
-    general: str  #: the same without the figures, for several fits
+from glmreserve.warn import assumption_warning
 
 
 def earned_reserve(grid: Grid, mean: Array) -> float:
@@ -67,24 +62,25 @@ def earning_notes(
                 " Its exposure is taken as earned to date. If it isn't, give full_exposure=True."
             )
     if earned:
-        return [EarnedNote(f"{state} Only that share of its ultimate counts here.{exposure}")]
+        return [
+            changed(
+                f"{state} Only that share of its ultimate counts here.{exposure}",
+                _topic=Topic.EARNING,
+            )
+        ]
     text = (
         f"{state} The {noun} of {number(mean.sum())} covers the whole period, claims yet to occur "
         f"included. For those that have occurred it is {number(earned_reserve(grid, mean))}: use "
         f"earned().{exposure}"
     )
-    note = PartEarned(text)
-    note.general = AssumptionCaution(
+    note = changed(assumption_warning(text), _topic=Topic.EARNING)
+    note._general = assumption_warning(
         f"{state} The {noun} covers the whole period, claims yet to occur included, and the "
         f"earned one those that have occurred.{exposure}"
     )
-    return [note if share[row] < 1 else EarnedNote(text)]
-
-
-class EarnedNote(str):
-    """The same as a plain note."""
+    return [note if share[row] < 1 else changed(text, _topic=Topic.EARNING)]
 
 
 def without_earning(notes: Iterable[str]) -> list[str]:
     """Notes, without what another fit said of its own earned share."""
-    return [note for note in notes if not isinstance(note, PartEarned | EarnedNote)]
+    return [note for note in notes if not is_on(Topic.EARNING, note)]

@@ -8,16 +8,18 @@ import pandas as pd
 
 from glmreserve._text import number
 from glmreserve._types import Array
-from glmreserve.errors import DataError, about, issue, naming, quietly
+from glmreserve.errors import DataError, naming
 from glmreserve.forecast.cell_maps import whole_means
 from glmreserve.forecast.estimate import Estimate, Law
+from glmreserve.notes import about_segment, segment_name
 from glmreserve.plots import review
 from glmreserve.projection.interpolation import reached
 from glmreserve.results.core import Core, for_each_segment
 from glmreserve.results.summary import Summarised, Summary, Table
 from glmreserve.triangle.movement import Movement
-from glmreserve.triangle.stack import segment_name, valuation_notes
+from glmreserve.triangle.stack import valuation_notes
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.warn import issue, quietly
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -128,7 +130,7 @@ def _came_in_book(fit: Core, later: object) -> tuple[Array, Array, list[str], st
             found.append(_came(fit._segment(name), triangle))
     parts, actual, own, dates = zip(*found, strict=True)
     notes = valuation_notes({name: x._grid for name, x in given.items()})
-    notes += [about(segment_name(k), x) for k, texts in zip(given, own, strict=True) for x in texts]
+    notes += [about_segment(k, x) for k, texts in zip(given, own, strict=True) for x in texts]
     return np.concatenate(parts), np.nan_to_num(np.concatenate(actual)), notes, dates[0]
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from glmreserve._text import capital, number
 from glmreserve._types import CellValues
-from glmreserve.errors import ModelError, check_number, issue, quietly
+from glmreserve.errors import ModelError
 from glmreserve.forecast.estimate import Estimate
 from glmreserve.formula.expressions import future_weights
 from glmreserve.plots import reserves
@@ -18,6 +18,8 @@ from glmreserve.results.segments import Segments
 from glmreserve.results.summary import Exported, Summary
 from glmreserve.results.tables import as_named, error_table, origin_table, total_row, with_ibnr
 from glmreserve.triangle.time.timeline import TIME_COLUMNS
+from glmreserve.validation import check_number
+from glmreserve.warn import issue, quietly
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import pandas as pd
 
 from glmreserve._text import capital, number
-from glmreserve.errors import ModelError, about
+from glmreserve.errors import ModelError
 from glmreserve.forecast.estimate import Estimate
+from glmreserve.notes import about
 from glmreserve.results.summary import Summarised, Summary
 from glmreserve.results.tables import as_named, error_table
 from glmreserve.triangle.grid import Grid

@@ -10,14 +10,15 @@ import pandas as pd
 from glmreserve._lazy import sparse
 from glmreserve._text import capital, listed, number
 from glmreserve._types import Array
-from glmreserve.errors import AssumptionCaution, ConvergenceCaution, ModelError
+from glmreserve.errors import ModelError
 from glmreserve.forecast.estimate import Estimate, SimulatedEstimate, probabilities
 from glmreserve.forecast.runs import Run, Simulator, Sums
+from glmreserve.notes import segment_name
 from glmreserve.plots import distribution
 from glmreserve.results.figures import Figures
 from glmreserve.results.reaction import Reaction
-from glmreserve.triangle.stack import segment_name
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.warn import assumption_warning, convergence_warning
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -81,14 +82,14 @@ class Replicates(Figures):
             > 0.1 * max(abs(fitted), e.se)
         ]
         text = f"The refit is biased in {listed(names, 3)}: rely on the fit's mean there."
-        return [ConvergenceCaution(text)] if names else []
+        return [convergence_warning(text)] if names else []
 
     def _distortions(self) -> list[str]:
         total, run = self.total, self._run
         notes: list[str] = []
         if self.failed:
             notes.append(
-                ConvergenceCaution(
+                convergence_warning(
                     f"{self.failed:,} of {run.n:,} replicates {run.simulator.failure} and are left "
                     "out. They tend to be the extreme ones, so the spread may be understated."
                 )
@@ -101,7 +102,7 @@ class Replicates(Figures):
             cure = ' Flooring biases upward: residuals="parametric" needs none.'
             cure = " Flooring biases upward: rely on the fit's mean." if self.segments else cure
             notes.append(
-                AssumptionCaution(text + cure) if beyond_noise > 0.02 * abs(fitted) else text
+                assumption_warning(text + cure) if beyond_noise > 0.02 * abs(fitted) else text
             )
         elif (
             run.simulator.refits
@@ -109,7 +110,7 @@ class Replicates(Figures):
             and beyond_noise > 0.1 * max(abs(fitted), total.se)
         ):
             notes.append(
-                ConvergenceCaution(
+                convergence_warning(
                     f"{against} The refit is biased on these data: rely on the fit's mean."
                 )
             )
@@ -120,7 +121,7 @@ class Replicates(Figures):
             share = np.partition(squares, -few)[-few:].sum() / squares.sum()
             if share > 0.5:
                 notes.append(
-                    ConvergenceCaution(
+                    convergence_warning(
                         f"The wildest {few:,} of the replicates make up {share:.0%} of the "
                         "variance, so the mean and the standard error are unreliable. Use the "
                         "quantiles, or a simpler model."

@@ -8,12 +8,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from glmreserve._types import Seed
-from glmreserve.errors import ModelError, check_choice, check_count, issue
+from glmreserve.errors import ModelError
 from glmreserve.projection.interpolation import Curve
 from glmreserve.results.core import Core
 from glmreserve.results.experience import ActualVsExpected, actual_vs_expected
 from glmreserve.results.one_year import NoFormula, OneYear
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.validation import check_choice, check_count
+from glmreserve.warn import issue
 
 
 class Review(Core):

@@ -8,11 +8,12 @@ import pandas as pd
 from glmreserve._lazy import special
 from glmreserve._text import number
 from glmreserve._types import Array
-from glmreserve.errors import ModelError, check_number
+from glmreserve.errors import ModelError
+from glmreserve.notes import segment_name
 from glmreserve.results.core import Core
 from glmreserve.results.summary import Table
 from glmreserve.results.tables import summed_table
-from glmreserve.triangle.stack import segment_name
+from glmreserve.validation import check_number
 
 _MOST_PAIRED = 200  # segments
 

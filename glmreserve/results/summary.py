@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from glmreserve._text import decimals_for, label
-from glmreserve.errors import Caution, Doubt
 from glmreserve.io.export import as_workbook, write_file
+from glmreserve.notes import is_doubt, is_warning
 
 # Columns in the triangle's unit share their decimals, so that they can be read across.
 _AMOUNTS = {
@@ -134,8 +134,8 @@ class Summary:
 
     def _remarks(self, doubts: bool) -> list[str]:
         """The `doubts` on the data, which come before the figures, or the other notes."""
-        notes = [note for note in self.notes if isinstance(note, Doubt) == doubts]
-        return [f"{'Warning' if isinstance(n, Caution) else 'Note'}: {n}" for n in notes]
+        notes = [note for note in self.notes if is_doubt(note) == doubts]
+        return [f"{'Warning' if is_warning(n) else 'Note'}: {n}" for n in notes]
 
     def __repr__(self) -> str:
         width = max(map(len, self.facts), default=0)

@@ -8,23 +8,18 @@ import pandas as pd
 
 from glmreserve._text import number
 from glmreserve._types import Array, Seed
-from glmreserve.errors import (
-    AssumptionCaution,
-    Caution,
-    ModelError,
-    check_choice,
-    check_number,
-    issue,
-    quietly,
-)
+from glmreserve.errors import ModelError
 from glmreserve.forecast.estimate import Law, SimulatedEstimate
 from glmreserve.forecast.runs import seed_number
 from glmreserve.inner import inner
 from glmreserve.inner.others import years_of
+from glmreserve.notes import is_warning
 from glmreserve.results.base import Results, named_fits
 from glmreserve.results.discounting import Rate, discount_factors, outstanding, present_weights
 from glmreserve.results.one_year import NoFormula
 from glmreserve.results.summary import Summarised, Summary
+from glmreserve.validation import check_choice, check_number
+from glmreserve.warn import assumption_warning, issue, quietly
 
 _LAWS: tuple[Law, Law] = ("lognormal", "normal")
 
@@ -116,7 +111,7 @@ def _capital(fit: Results, choices: _Choices, notes: list[str]) -> tuple[Array, 
         crowded = np.array([bool(inner(e).doubts()) for e in years], dtype=bool) & (skewed < normal)
         if crowded.any():
             notes.append(
-                AssumptionCaution(
+                assumption_warning(
                     "In some years the reserve is tiny beside its error. A lognormal law would "
                     "understate the capital there, so the normal one is used."
                 )
@@ -142,7 +137,7 @@ def _capital(fit: Results, choices: _Choices, notes: list[str]) -> tuple[Array, 
             'proportion to it. Use method="quantile", or one_year="simulate".'
         )
     notes.append(
-        AssumptionCaution(
+        assumption_warning(
             f"{cause} The first year's capital is therefore the {level:.1%} quantile of the whole "
             "run-off less its mean, which overstates a single year's risk, and it falls in "
             'proportion to the outstanding reserve. For one year, give one_year="simulate".'
@@ -248,24 +243,24 @@ def _margin(fit: Results, choices: _Choices) -> RiskMargin:
         notes.append(f"Capital costs {100 * cost_of_capital:g}%, at the end of each year.")
     if margin < 0:
         notes.append(
-            AssumptionCaution(
+            assumption_warning(
                 "The law is so skewed that the quantile lies below the mean. Use a higher q."
             )
         )
     if inner(value).safe_method or inner(fit.total).safe_method:
         notes.append(
-            AssumptionCaution(
+            assumption_warning(
                 "The reserve is tiny beside its error, so its law is taken as normal."
             )
         )
     if fit.total.process_se == 0 < fit.se:
         notes.append(
-            AssumptionCaution(
+            assumption_warning(
                 "The fit has no process error, so the margin is too low. Simulate a process."
             )
         )
     issue(notes)
-    notes += [note for note in inner(fit).notes if isinstance(note, Caution)]
+    notes += [note for note in inner(fit).notes if is_warning(note)]
     table = pd.DataFrame(columns, pd.RangeIndex(1, len(columns["cost"]) + 1, name="year"))
     with quietly():
         segments = _allocation(fit, ranged, margin, choices, notes) if fit.segments else None

@@ -8,23 +8,16 @@ import pandas as pd
 
 from glmreserve._text import capital, label, listed, number
 from glmreserve._types import Array
-from glmreserve.errors import (
-    AssumptionCaution,
-    DataCaution,
-    ModelError,
-    about,
-    issue,
-    naming,
-    quietly,
-)
+from glmreserve.errors import ModelError, naming
 from glmreserve.inner import inner
+from glmreserve.notes import about, segment_name
 from glmreserve.plots import review
 from glmreserve.results.base import Results, named_fits
 from glmreserve.results.experience import expected_cells, parts_reached
 from glmreserve.results.summary import Summarised, Summary, Table
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.movement import Movement
-from glmreserve.triangle.stack import segment_name
+from glmreserve.warn import assumption_warning, data_warning, issue, quietly
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -119,7 +112,7 @@ def _experience(fit: Results, later: list[Grid], notes: list[str]) -> Array:
     alike = [grid for grid in later if (grid.kind == "incurred") == (kind == "incurred")]
     if not alike:
         notes.append(
-            DataCaution(
+            data_warning(
                 f"The later results have no {kind or 'paid'} triangle, so what the earlier fit of "
                 "those amounts would now give counts under assumptions."
             )
@@ -215,7 +208,7 @@ def roll_forward(before: Results, after: Results) -> RollForward:
     table = pd.DataFrame(np.vstack([np.column_stack(columns), added]) + 0.0, index, list(STEPS))
     if inner(before).part_earned and (gained < -1e-9).any():
         notes.append(
-            AssumptionCaution(
+            assumption_warning(
                 "The opening figure covers claims yet to occur that the closing one doesn't, and "
                 "new_origins takes them out. To start from the earned one, pass before.earned()."
             )

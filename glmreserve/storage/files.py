@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from glmreserve._text import listed
-from glmreserve.errors import DataCaution, DataError, ModelError, issue, quietly
+from glmreserve.errors import DataError, ModelError
 from glmreserve.inner import inner
 from glmreserve.io.export import write_file
 from glmreserve.io.sheet import MAX_BYTES
@@ -21,6 +21,7 @@ from glmreserve.storage import records
 from glmreserve.storage.saved import SavedResults, opened, record_of
 from glmreserve.storage.values import Unsaved, decode, encode
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.warn import data_warning, issue, quietly
 
 FORMAT, VERSION = "glmreserve results", 2
 _PARTS = ("triangles", "results", "saved")
@@ -113,7 +114,7 @@ def save(results: Results | Mapping[Any, Results], path: str | os.PathLike[str])
     write_file(path, content)
     if names := list(dict.fromkeys(writer.unsaved)):
         text = f"A file can't hold {listed(names)}, which a formula uses. The figures are saved"
-        issue([DataCaution(f"{text}, and refit(variables=) will need it.")])
+        issue([data_warning(f"{text}, and refit(variables=) will need it.")])
 
 
 def is_saved(path: str | os.PathLike[str]) -> bool:
@@ -191,7 +192,7 @@ def load(path: str | os.PathLike[str]) -> Any:
         text = (
             f"{Path(path).name} has been edited or damaged since it was saved. Check its figures."
         )
-        notes: list[str] = [DataCaution(text)] * edited
+        notes: list[str] = [data_warning(text)] * edited
         with quietly(), np.errstate(all="ignore"):
             results = _opened(document, notes)
     except Exception as error:  # a damaged file can trip anything

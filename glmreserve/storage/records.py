@@ -1,56 +1,28 @@
 """What is stored of a triangle and of a result, as plain values."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import asdict, fields
 from typing import Any
 
 import numpy as np
 
-from glmreserve import errors
 from glmreserve._types import Array
-from glmreserve.errors import Caution, ReservingError, quietly
+from glmreserve.errors import ReservingError
 from glmreserve.forecast.estimate import Estimate, SimulatedEstimate
 from glmreserve.inner import inner
 from glmreserve.inner.methods import given_correlation
 from glmreserve.inner.others import effective_samples, stored_name, triangle_on, years_of
 from glmreserve.results.base import Results, SimulatedResults
-from glmreserve.results.earning import EarnedNote, PartEarned
+from glmreserve.storage.notes import notes_of, notes_record
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.stack import Stack
 from glmreserve.triangle.time.axes import MAX_PERIODS
 from glmreserve.triangle.time.timeline import Timeline
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.warn import quietly
 
-_NOTES: dict[str, type[str]] = {
-    "note": str,
-    "recalled": Caution,  # in version 1 only
-    "warning": Caution,
-    "data": errors.DataCaution,
-    "assumption": errors.AssumptionCaution,
-    "extrapolation": errors.ExtrapolationCaution,
-    "convergence": errors.ConvergenceCaution,
-    "doubt": errors.Doubt,
-    "part earned": PartEarned,
-    "earned": EarnedNote,
-    "restated": errors.Restatement,
-}
 MOST_SUMS = 260  # whose covariances are stored
 _LIVE = {"fit", "fits", "incurred", "param_samples", "samples"}
-
-
-def notes_record(notes: Iterable[str]) -> list[list[str]]:
-    """Each note's kind and text."""
-    kinds = {kind: name for name, kind in _NOTES.items()}
-    return [[kinds[type(x)], x, *([x.general] if isinstance(x, PartEarned) else [])] for x in notes]
-
-
-def notes_of(record: list[list[str]]) -> tuple[str, ...]:
-    """The notes of a record."""
-    notes = [_NOTES[kind](text) for kind, text, *_ in record]
-    for note, (*_, last) in zip(notes, record, strict=True):
-        if isinstance(note, PartEarned):
-            note.general = errors.AssumptionCaution(last)
-    return tuple(notes)
 
 
 def triangle_record(triangle: Triangle) -> dict[str, Any]:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from glmreserve._text import listed, number
 from glmreserve._types import Array
-from glmreserve.errors import DataCaution, ModelError, issue, quietly
+from glmreserve.errors import ModelError
 from glmreserve.forecast.correlation import Correlation, summed_variances
 from glmreserve.forecast.estimate import Estimate, SimulatedEstimate
 from glmreserve.inner import inner
@@ -22,9 +22,11 @@ from glmreserve.results.base import Results
 from glmreserve.results.one_year import MEANING, OneYear
 from glmreserve.results.reaction import Reaction
 from glmreserve.results.summary import Table
-from glmreserve.storage.records import MOST_SUMS, notes_of, stored_sums
+from glmreserve.storage.notes import notes_of
+from glmreserve.storage.records import MOST_SUMS, stored_sums
 from glmreserve.triangle.stack import Stack
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.warn import data_warning, issue, quietly
 
 _STEPS = ("fit", "bootstrap", "earned", "unpaid", "segment")
 
@@ -323,7 +325,7 @@ class SavedResults(Results):
         if np.shape(then) != np.shape(now) or not np.allclose(
             now, then, 1e-6, tiny, equal_nan=True
         ):
-            note = DataCaution(
+            note = data_warning(
                 f"The figures have changed since they were saved: the {self._noun} from "
                 f"{number(self.reserve)} to {number(fit.reserve)}, and its standard error from "
                 f"{number(self.se)} to {number(fit.se)}. Compare their by_origin(). A corrected "

@@ -8,9 +8,10 @@ import pandas as pd
 
 from glmreserve._text import label, listed
 from glmreserve._types import Array, LabelValues
-from glmreserve.errors import DataCaution, DataError
+from glmreserve.errors import DataError
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.labels import by_label
+from glmreserve.warn import data_warning
 
 _OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
@@ -90,5 +91,5 @@ def combined(grid: Grid, sign: str, other: Grid | LabelValues, swapped: bool) ->
     either = grid.observed | (isinstance(other, Grid) and np.isfinite(amounts))
     if (lost := either & ~new.observed).any():
         text = "is unknown, as an operand is missing there, or a divisor is zero."
-        notes.append(DataCaution(f"The result in {grid.name_cells(lost)} {text}"))
+        notes.append(data_warning(f"The result in {grid.name_cells(lost)} {text}"))
     return new.noting(*(x for x in notes if x not in remarks))

@@ -11,13 +11,16 @@ import pandas as pd
 
 from glmreserve._text import label, listed
 from glmreserve._types import Array, When
-from glmreserve.errors import DataCaution, DataError, Doubt
+from glmreserve.errors import DataError
+from glmreserve.notes import Note, say
 from glmreserve.triangle.cells import Cells
 from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.sharing import shared
 from glmreserve.triangle.time.axes import MAX_PERIODS, parse_age
 from glmreserve.triangle.time.periods import GRAINS
+from glmreserve.warn import data_warning, reading_doubt
 
+_MOST_WRITTEN_OUT = 4  # cells in an exclusion that still reads well within a message
 #: The columns of the long table that hold the data. The others follow from the timeline.
 DATA_COLUMNS = ["origin", "dev", "calendar", "incremental", "cumulative", "exposure"]
 DATA_COLUMNS += ["observed", "future", "origin_label", "dev_label"]
@@ -133,25 +136,30 @@ class Grid(Cells):
         found = by_label({origin: 1.0}, self.origins, "origin=", "origin", partial=True)
         return int(np.nanargmax(found))
 
-    def name_cells(self, mask: Array, most: int = 4) -> str:
-        """The cells of a mask, in the user's labels."""
+    def name_cells(self, mask: Array, most: int = 4) -> Note:
+        """Name the first cells of a mask in the user's labels, as a note that records them all."""
         rows, cols = mask.reshape(self.shape[0], -1).nonzero()
-        names = [
-            f"origin {i}, development {j}"
-            for i, j in zip(
-                self.origin_names[rows[:most]], self.dev_names[cols[:most]], strict=True
-            )
-        ]
-        return "; ".join(names) + (f"; and {len(rows) - most:,} more" if len(rows) > most else "")
+        if len(rows) == 0:
+            return Note()
+        origins = self.origin_names[rows[:most]]
+        devs = self.dev_names[cols[:most]]
+        names = [f"origin {i}, development {j}" for i, j in zip(origins, devs, strict=True)]
+        if len(rows) > most:
+            names.append(f"and {len(rows) - most:,} more")
+        note = Note("; ".join(names))
+        note.cells = tuple(zip(self.origins[rows].tolist(), self.devs[cols].tolist(), strict=True))
+        return note
 
-    def exclusion(self, mask: Array) -> str:
-        """The option that leaves out the cells of a mask, written out where they are few."""
+    def exclusion(self, mask: Array) -> Note:
+        """Advise the option that leaves out the cells of a mask, in full where they are few."""
         rows, cols = (x.tolist() for x in np.nonzero(mask.reshape(self.shape[0], -1)))
+        if len(rows) > _MOST_WRITTEN_OUT:
+            return say("{exclude}")
         first = self.timeline.first_origin
         cells = [
             f"(origin == {first + i} & dev == {j + 1})" for i, j in zip(rows, cols, strict=True)
         ]
-        return f'exclude="{" | ".join(cells)}"' if len(cells) <= 4 else "exclude="
+        return say("{exclude}", exclude=" | ".join(cells))
 
     def extended(self, periods: int, *, lump: bool = False) -> "Grid":
         """With more development periods, all future. A `lump` is one column for the whole tail."""
@@ -229,7 +237,7 @@ class Grid(Cells):
         usual = min((k for k in GRAINS if k >= min(int(gaps.max()), 12)), default=12)
         grain = GRAINS[usual]
         if usual > self.origin_months:
-            return Doubt(
+            return reading_doubt(
                 f"The origins are {self.origin_months} months long and are valued up to {usual} "
                 "months apart, so their ages don't line up. Add them into longer origins with "
                 f'grain="{grain}". In Python, to_grain("{grain}") does the same.'
@@ -237,13 +245,13 @@ class Grid(Cells):
         cure, later = f'dev_grain="{grain}",', "In Python, to_grain() takes dev_grain= too."
         if gaps[-1] < usual and (gaps[:-1] >= usual).all():
             before = label(self.timeline.date(self.valued[-2]) or name(self.valued[-2]))
-            return Doubt(
+            return reading_doubt(
                 f"The latest diagonal, at {self.valuation}, is short: it covers {gaps[-1]} months "
                 f"and not {usual}, so no older origin was valued at its ages. To project from it, "
                 f"use {cure} which interpolates the earlier diagonals to the same month. To leave "
                 f'it out, use as_of="{before}". {later}'
             )
-        return Doubt(
+        return reading_doubt(
             f"The valuations are up to {gaps.max()} months apart, so columns of {self.dev_months} "
             f"months have gaps. Use {cure} which keeps one diagonal in {usual} months. {later}"
         )
@@ -272,7 +280,7 @@ class Grid(Cells):
         notes: list[str] = []
         if self.absent.any():
             notes.append(
-                DataCaution(
+                data_warning(
                     f"Origin {listed(self.origins[self.absent])} has no data and gets no reserve. "
                     "Add its amounts, as zeros if it had no claims."
                 )

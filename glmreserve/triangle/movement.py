@@ -6,9 +6,10 @@ import numpy as np
 
 from glmreserve._text import label, listed, number
 from glmreserve._types import Array
-from glmreserve.errors import DataCaution, DataError
+from glmreserve.errors import DataError
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.stack import Stack
+from glmreserve.warn import data_warning
 
 
 def _places(before: Grid, after: Grid) -> tuple[Array, Array]:
@@ -69,7 +70,7 @@ class Movement:
         actual, notes = summed(after.latest) - before.latest, []
         if (lost := np.isnan(actual) & ~before.absent).any():
             notes.append(
-                DataCaution(
+                data_warning(
                     f"Origin {listed(before.origins[lost])} has no latest amount in one of the "
                     "triangles, so nothing is counted as having come, or as expected."
                 )
@@ -81,7 +82,7 @@ class Movement:
             gaps = np.nan_to_num(summed(np.where(column < 0, 0.0, then)) - before.latest) * current
             if (restated := np.abs(gaps) > 1e-6 * np.abs(before.latest) + 1e-9).any():
                 notes.append(
-                    DataCaution(
+                    data_warning(
                         f"The later triangle restates origin {listed(before.origins[restated])} at "
                         f"{before.valuation}, by {number(gaps.sum())} in all. That counts as "
                         "having come since. Check that both are of one book, in one unit."
@@ -91,7 +92,7 @@ class Movement:
             growth = 1 + np.nansum(actual) / held
             if growth < 0.5 or (growth > 20 and before.shape[0] > 2):
                 notes.append(
-                    DataCaution(
+                    data_warning(
                         f"The earlier origins go from {number(held)} to {number(held * growth)} in "
                         "all. Check that both triangles are of one book, in one unit."
                     )

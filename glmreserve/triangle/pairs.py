@@ -4,9 +4,10 @@ import numpy as np
 
 from glmreserve._text import listed, number
 from glmreserve._types import Array
-from glmreserve.errors import DataCaution, DataError
+from glmreserve.errors import DataError
 from glmreserve.triangle.arithmetic import matching_rows
 from glmreserve.triangle.grid import Grid
+from glmreserve.warn import data_warning
 
 
 def require_same_origins(paid: Grid, incurred: Grid, names: str) -> None:
@@ -47,14 +48,14 @@ def case_reserves(paid: Grid, incurred: Grid, notes: list[str]) -> Array:
     case = incurred.latest - paid.latest
     if np.nansum(case) < -1e-9 * np.nansum(np.abs(paid.latest)):
         notes.append(
-            DataCaution(
+            data_warning(
                 f"The paid amounts exceed the incurred ones by {number(-np.nansum(case))}, so the "
                 "case reserves are negative. Check that the two aren't swapped, or in other units."
             )
         )
     elif paid.shape[1] > 2 and 0 < 100 * np.nansum(paid.latest) < np.nansum(incurred.latest):
         notes.append(
-            DataCaution(
+            data_warning(
                 "The paid amounts are under a hundredth of the incurred ones. Check that the two "
                 "are in one unit."
             )

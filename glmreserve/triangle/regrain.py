@@ -6,14 +6,15 @@ import numpy as np
 
 from glmreserve._text import label, listed, number
 from glmreserve._types import Array
-from glmreserve.errors import DataError, Doubt
+from glmreserve.errors import DataError
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.time.periods import GRAINS, month_name
+from glmreserve.warn import reading_doubt
 
 
 def part_origin_note(origin: object, missing: int) -> str:
     """Warn that the oldest origin lacks the claims of its first months."""
-    return Doubt(
+    return reading_doubt(
         f"Origin {label(origin)} has no claims from its first {missing} months, so its claims are "
         "younger than the others' at each age, and its link ratios overstate development. Use a "
         'shorter grain=, remove it, or leave it out of a chain ladder with exclude="origin == '
@@ -70,7 +71,7 @@ def _bridged(grid: Grid, wanted: Array, step: int, notes: list[str]) -> Array:
         gap = grid.now - grid.valued[-2] if len(grid.valued) > 1 else step
         short = f"The latest diagonal, at {grid.valuation}, is short: it covers {gap} months. "
         notes.append(
-            Doubt(
+            reading_doubt(
                 f"{short if gap < step else ''}Diagonals count back from {grid.valuation}, and "
                 f"nothing was valued at {listed(names, 3)}, so those amounts are interpolated in "
                 "a straight line. That is roughest for the newest origin, and makes standard "
@@ -110,7 +111,9 @@ def coarsened(grid: Grid, months: int, step: int, year_end: int | None = None) -
     amounts, sums = np.where(cols < 0, np.nan, amounts), np.where(gaps | (cols < 0), np.nan, sums)
     shared = np.bincount(group, ~grid.absent)[group] > 0
     if (idle := grid.absent & shared).any():
-        notes.append(Doubt(f"Origin {listed(grid.origins[idle])} has no data, and counts as zero."))
+        notes.append(
+            reading_doubt(f"Origin {listed(grid.origins[idle])} has no data, and counts as zero.")
+        )
     starts, parts = np.flatnonzero(np.diff(group, prepend=-1)), []
     for values in (amounts, sums):
         values = np.where(unborn | idle[:, None], 0.0, values)
@@ -147,7 +150,7 @@ def coarsened(grid: Grid, months: int, step: int, year_end: int | None = None) -
     known = np.isfinite(latest)
     if not np.isclose(kept := np.nansum(new.latest[known]), all_ := latest[known].sum(), 1e-9, 0):
         notes.append(
-            Doubt(
+            reading_doubt(
                 f"Some origins stop between the diagonals that are kept, so the latest amounts "
                 f"sum to {number(kept)} and not {number(all_)}. Fill in their latest cells."
             )

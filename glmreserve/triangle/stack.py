@@ -8,17 +8,14 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from glmreserve._text import label, listed
+from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import DataCaution, DataError, Doubt, about
+from glmreserve.errors import DataError
+from glmreserve.notes import about_segment, segment_name
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.sharing import Likeness
 from glmreserve.triangle.time.periods import period_label
-
-
-def segment_name(name: Hashable) -> str:
-    """As text, with its levels joined."""
-    return ", ".join(map(label, name)) if isinstance(name, tuple) else label(name)
+from glmreserve.warn import data_warning, reading_doubt
 
 
 def segment_index(names: Sequence[Hashable], levels: Sequence[Hashable] = ()) -> pd.Index:
@@ -50,7 +47,7 @@ def valuation_notes(grids: Mapping[Any, Grid]) -> list[str]:
     if not undated or (not dated and len(set(undated.values())) == 1):
         return []
     return [
-        DataCaution(
+        data_warning(
             f"The labels of {listed(map(segment_name, undated), 3)} give no dates, so all the "
             "segments are taken as valued on one day. To have that checked, build them with as_of=."
         )
@@ -133,7 +130,7 @@ class Stack(Grid):
         return np.concatenate([getattr(x, name) for x in self.parts.values()])
 
     def _notes_of(self, notes: Callable[[Grid], Iterable[str]]) -> list[str]:
-        return [about(segment_name(k), x) for k, grid in self.parts.items() for x in notes(grid)]
+        return [about_segment(k, x) for k, grid in self.parts.items() for x in notes(grid)]
 
     def _slices(self, size: Callable[[Grid], int]) -> dict[Any, slice]:
         ends = np.cumsum([0, *map(size, self.parts.values())]).tolist()
@@ -354,7 +351,7 @@ def book_grid(book: Mapping[Any, Any], user: str) -> Stack:
         )
     if lost := getattr(book, "errors", {}):
         names = listed(map(segment_name, lost), 3)
-        notes.append(Doubt(f"The total leaves out {names}, whose data give no triangle."))
+        notes.append(reading_doubt(f"The total leaves out {names}, whose data give no triangle."))
     stack = Stack.of(known, getattr(book, "_levels", ()), notes)
     if not stack.has_one_grain:
         raise DataError(

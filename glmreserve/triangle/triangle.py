@@ -10,7 +10,7 @@ import pandas as pd
 
 from glmreserve._text import decimals_for, label
 from glmreserve._types import LabelValues, When
-from glmreserve.errors import DataError, check_count, issue
+from glmreserve.errors import DataError
 from glmreserve.plots import development
 from glmreserve.triangle import arithmetic
 from glmreserve.triangle.averages import averages_of
@@ -22,6 +22,8 @@ from glmreserve.triangle.grid import DATA_COLUMNS, Grid
 from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.regrain import coarsened
 from glmreserve.triangle.vocabulary import Grain, Kind
+from glmreserve.validation import check_count
+from glmreserve.warn import issue
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from tests.review.test_roll_forward import YEARLY, known
 
 import glmreserve as gr
 from tests.helpers import (
@@ -15,6 +14,7 @@ from tests.helpers import (
     quiet,
     said,
 )
+from tests.review.test_roll_forward import YEARLY, known
 
 MONTHLY = [10.0] * 24
 

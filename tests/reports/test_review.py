@@ -8,11 +8,11 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from tests.methods.test_random_effects import INCURRED, PAID
 
 import glmreserve as gr
 from glmreserve.cli.main import main
 from tests.helpers import quarterly, quiet
+from tests.methods.test_random_effects import INCURRED, PAID
 
 CHAIN = gr.ChainLadder(PAID, factors={2: 1.5}, exclude="origin == 2 & dev == 2", tail=1.02).fit()
 FITS = {

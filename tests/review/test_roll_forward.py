@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from tests.methods.test_random_effects import INCURRED, PAID
 
 import glmreserve as gr
 from tests.helpers import RIEGEL, TA, edited, quiet, said
+from tests.methods.test_random_effects import INCURRED, PAID
 
 # Each month's claims of 100 are paid along one known curve.
 SHARES = np.diff(stats.gamma(1.5, scale=9).cdf(np.arange(100) - 0.5))

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from tests.methods.test_random_effects import INCURRED, PAID
 
 import glmreserve as gr
 from tests.helpers import HOERL, RAA, RIEGEL, TA, quarterly, quiet, said
+from tests.methods.test_random_effects import INCURRED, PAID
 
 MACK, BF = gr.ChainLadder(PAID, tail=1.02).fit(), gr.BornhuetterFerguson(PAID, 0.72).fit()
 FITS = {"paid": MACK, "incurred": gr.ChainLadder(INCURRED).fit(), "bf": BF}

@@ -10,7 +10,8 @@ from typing import Any
 from glmreserve.cli.advice import in_flags
 from glmreserve.cli.commands.inputs import book_and_factories, paid_and_incurred
 from glmreserve.cli.method_names import check_options, model_of
-from glmreserve.errors import Caution, Doubt, ModelError
+from glmreserve.errors import ModelError
+from glmreserve.notes import is_doubt, is_warning
 from glmreserve.portfolio.combine import combine
 from glmreserve.reports.html import write_report
 from glmreserve.storage.files import is_saved, load
@@ -53,6 +54,6 @@ def run(args: Namespace, argv: list[str]) -> None:
     else:
         data, incurred = (load(args.file), None) if saved else paid_and_incurred(args)
     notes = write_report(data, args.output, **options, command=command, incurred=incurred)
-    for doubt in (note for note in notes if isinstance(note, Doubt)):
+    for doubt in (note for note in notes if is_doubt(note)):
         print("Warning:", in_flags(doubt), file=sys.stderr)
-    print(f"Wrote {args.output}. Warnings in it: {sum(isinstance(x, Caution) for x in notes)}.")
+    print(f"Wrote {args.output}. Warnings in it: {sum(is_warning(x) for x in notes)}.")

@@ -7,18 +7,12 @@ from typing import Literal, Self, cast
 import numpy as np
 
 from glmreserve._types import Array, CellValues, LabelValues
-from glmreserve.errors import (
-    AssumptionCaution,
-    ModelError,
-    ReservingError,
-    about,
-    check_count,
-    check_number,
-)
+from glmreserve.errors import ModelError, ReservingError
 from glmreserve.methods.chain_ladder.results import ChainLadderResults, with_main_figures
 from glmreserve.model.base import Model
 from glmreserve.model.other_ages import on_other_ages, refuse_longer, refuse_other_ages
 from glmreserve.model.weights import typical_weight, with_future_weights
+from glmreserve.notes import about
 from glmreserve.projection.batch import Batch
 from glmreserve.projection.chain import (
     MackChain,
@@ -39,6 +33,8 @@ from glmreserve.regression.ratios import RatioFit, fit_ratios
 from glmreserve.results.base import Results
 from glmreserve.triangle.averages import extremes, latest_pairs
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.validation import check_count, check_number
+from glmreserve.warn import assumption_warning
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -176,7 +172,7 @@ class ChainLadder(Model[ChainLadderResults]):
             notes.append(
                 f"The {drop} highest and lowest link ratios of each column are left out."
                 if marks.any()
-                else AssumptionCaution(
+                else assumption_warning(
                     f"drop_high_low leaves out nothing, as no column has over {2 * drop} link "
                     "ratios. Give a smaller number."
                 )

@@ -9,7 +9,7 @@ import pandas as pd
 
 from glmreserve._text import number
 from glmreserve._types import Array
-from glmreserve.errors import ModelError, ReservingError, check_choice
+from glmreserve.errors import ModelError, ReservingError
 from glmreserve.forecast.estimate import Estimate
 from glmreserve.forecast.prediction import column_freedom
 from glmreserve.forecast.runs import Simulator
@@ -25,6 +25,7 @@ from glmreserve.regression.ratios import RatioFit, shares_of
 from glmreserve.results.base import Results
 from glmreserve.results.one_year import OneYear
 from glmreserve.results.reaction import Reaction
+from glmreserve.validation import check_choice
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

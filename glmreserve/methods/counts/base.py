@@ -9,11 +9,12 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import Array, LabelValues
-from glmreserve.errors import DataError, ModelError, about, naming
+from glmreserve.errors import DataError, ModelError, naming
 from glmreserve.forecast.runs import Simulator
 from glmreserve.methods.chain_ladder.model import ChainLadder
 from glmreserve.methods.counts.walk import JointBootstrap, Ratios, Walk
 from glmreserve.model.base import Model
+from glmreserve.notes import about
 from glmreserve.projection.chain import require_latest, step_names
 from glmreserve.regression.diagnosis.residuals import Residuals, of_ratios
 from glmreserve.regression.ratios import extrapolated, fit_ratios

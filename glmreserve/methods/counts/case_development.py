@@ -7,12 +7,14 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import Array, LabelValues
-from glmreserve.errors import DataCaution, ExtrapolationCaution, ModelError, check_number
+from glmreserve.errors import ModelError
 from glmreserve.methods.counts.base import RatioModel, RatioResults
 from glmreserve.methods.counts.walk import Walk
 from glmreserve.projection.chain import Chain, require_latest
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.validation import check_number
+from glmreserve.warn import data_warning, extrapolation_warning
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,7 +108,7 @@ class CaseDevelopment(RatioModel):
         thin = np.logical_or(*((ahead > 20 * bases[name]) & free[name] for name in ratios))
         if thin.any():
             notes.append(
-                ExtrapolationCaution(
+                extrapolation_warning(
                     f"The amount outstanding in {grid.name_cells(thin, 2)} is over twenty times "
                     "all that the older origins had at that age, so its ratios rest on very "
                     "little. Select them with payment_ratios= and carry_over_ratios=."
@@ -114,14 +116,14 @@ class CaseDevelopment(RatioModel):
             )
         if (negative := case.cumulative < 0).any():
             notes.append(
-                DataCaution(
+                data_warning(
                     f"The amount outstanding is negative in {grid.name_cells(negative)}, and is "
                     "used as it is. Check the data."
                 )
             )
         if (settled := (case.latest == 0) & grid.future.any(axis=1)).any():
             notes.append(
-                DataCaution(
+                data_warning(
                     f"Origin {listed(grid.origins[settled])} has nothing outstanding, so its "
                     "reserve is zero. If claims may still be reported or reopened, use ChainLadder."
                 )

@@ -7,11 +7,12 @@ import pandas as pd
 
 from glmreserve._text import listed, number
 from glmreserve._types import Array, LabelValues
-from glmreserve.errors import AssumptionCaution, DataCaution, ModelError
+from glmreserve.errors import ModelError
 from glmreserve.methods.counts.base import AverageCostModel, RatioResults, checked_counts
 from glmreserve.methods.counts.walk import Walk
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.warn import assumption_warning, data_warning
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -129,7 +130,7 @@ class PPCF(AverageCostModel):
                 )
         if (negative := grid.future & (closures < 0)).any():
             notes.append(
-                DataCaution(
+                data_warning(
                     f"Closures are negative in {grid.name_cells(negative)}: more have closed "
                     "already than the disposal rates expect. Select others with disposal_rates=."
                 )
@@ -137,7 +138,7 @@ class PPCF(AverageCostModel):
         still_open = np.where(grid.future.any(axis=1), 0.0, counts - closed.latest)
         if (still_open > 1e-9).any():
             notes.append(
-                AssumptionCaution(
+                assumption_warning(
                     f"Origin {listed(grid.origins[still_open > 1e-9])} has no future cell, so its "
                     f"{number(still_open[still_open > 0].sum())} open claims get no reserve. "
                     "Reserve for them separately."

@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from glmreserve._types import Array
-from glmreserve.errors import AssumptionCaution, ModelError, check_choice
+from glmreserve.errors import ModelError
 from glmreserve.forecast.runs import Draws, Simulator
 from glmreserve.regression.glm import GLMFit
 from glmreserve.regression.process import draw, own_law, resample, shock_factors
 from glmreserve.regression.refits.batched import refitter
 from glmreserve.regression.refits.resampling import TOGETHER, SameCells
+from glmreserve.validation import check_choice
+from glmreserve.warn import assumption_warning
 
 
 def _column(values: Array) -> Array | float:
@@ -116,7 +118,7 @@ class BookBootstrap(PearsonBootstrap):
         self._together = process == "family" and self._pool is not None and fit.scale > 0
         if process is not None and not self._together and problem.segment[-1]:
             self.notes = [
-                AssumptionCaution(
+                assumption_warning(
                     "With these options the segments' noise is drawn independently, so the total's "
                     "error is too low if they move together. The default options keep that."
                 )

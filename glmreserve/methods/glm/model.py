@@ -10,14 +10,7 @@ import numpy as np
 
 from glmreserve._text import number
 from glmreserve._types import Array
-from glmreserve.errors import (
-    AssumptionCaution,
-    ConvergenceCaution,
-    ModelError,
-    ReservingError,
-    check_choice,
-    check_number,
-)
+from glmreserve.errors import ModelError, ReservingError
 from glmreserve.forecast.runs import Simulator
 from glmreserve.formula.text import formula_of, right_hand_side, terms_of
 from glmreserve.formula.variables import names_in
@@ -41,6 +34,8 @@ from glmreserve.regression.glm import (
 from glmreserve.regression.mixed.fit import Mixed, Response
 from glmreserve.regression.problem import Problem
 from glmreserve.regression.process import own_law
+from glmreserve.validation import check_choice, check_number
+from glmreserve.warn import assumption_warning, convergence_warning
 
 _NAMES = {"odp": "over-dispersed Poisson", "poisson": "Poisson", "tweedie": "Tweedie"}
 
@@ -261,7 +256,7 @@ class GLM(FormulaModel[GLMResults]):
             even = problem.weights / typical
             problem = replace(problem, weights=even, given_weights=even)
             notes.append(
-                AssumptionCaution(
+                assumption_warning(
                     'family="poisson" gives a cell of the latest diagonal the variance of a count, '
                     f"so the weights are divided by {number(typical)}. To have the scale "
                     'estimated, use family="odp".'
@@ -275,14 +270,14 @@ class GLM(FormulaModel[GLMResults]):
         problem, power = fit.problem, fit.power
         if self.power == "estimate" and min(abs(power - end) for end in POWER_RANGE) < 1e-3:
             notes.append(
-                ConvergenceCaution(
+                convergence_warning(
                     f"The Tweedie power ended on its bound, {power:.2f}. The data point to "
                     f'family="{"odp" if power < 1.5 else "gamma"}".'
                 )
             )
         if self.family == "poisson" and (fit.pearson**2).sum() > 3 * problem.df + 10:
             notes.append(
-                AssumptionCaution(
+                assumption_warning(
                     'The data vary far more than family="poisson" allows, so its errors are too '
                     'small. Use family="odp", unless these are counts of independent claims.'
                 )

@@ -7,14 +7,7 @@ import numpy as np
 
 from glmreserve._text import listed
 from glmreserve._types import Array, CellValues
-from glmreserve.errors import (
-    AssumptionCaution,
-    ConvergenceCaution,
-    DataCaution,
-    ModelError,
-    check_choice,
-    check_number,
-)
+from glmreserve.errors import ModelError
 from glmreserve.methods.growth.curve import HIGHEST, LOWEST, Profile, Shape
 from glmreserve.methods.growth.results import GrowthResults
 from glmreserve.model.base import left_out_cells
@@ -22,6 +15,8 @@ from glmreserve.model.exposure import ExposureModel
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.time.axes import MAX_PERIODS
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.validation import check_choice, check_number
+from glmreserve.warn import assumption_warning, convergence_warning, data_warning
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,7 +90,7 @@ class GrowthCurve(ExposureModel[GrowthResults]):
             )
         if self.form == "ldf" and (idle := own & (sums == 0)).any():
             text = f"Origin {listed(grid.origins[idle])} has no amount, so its reserve is zero."
-            notes.append(DataCaution(f'{text} If claims are still expected, use form="cape_cod".'))
+            notes.append(data_warning(f'{text} If claims are still expected, use form="cape_cod".'))
         members = np.eye(len(own))[:, own & (sums > 0)]
         return members if self.form == "ldf" else np.column_stack([volumes, members])
 
@@ -120,14 +115,14 @@ class GrowthCurve(ExposureModel[GrowthResults]):
         grid, texts = self._grid, list[str]()
         if shapes[1, 0] >= HIGHEST[1, 0]:
             texts.append(
-                ConvergenceCaution(
+                convergence_warning(
                     "Theta ended on its bound of 100 years: the amounts don't slow, so the reserve "
                     "and its error rest on that bound. Give until=, or use ChainLadder."
                 )
             )
         elif ((shapes <= LOWEST) | (shapes >= HIGHEST)).any():
             texts.append(
-                ConvergenceCaution(
+                convergence_warning(
                     "The curve ended on a bound, as when all comes at once, so its errors are "
                     "rough."
                 )
@@ -138,10 +133,10 @@ class GrowthCurve(ExposureModel[GrowthResults]):
             -net[net < 0].sum() > 0.03 * net[net > 0].sum()
         ):
             text = "The amounts fall, which a rising curve can't follow. Use ChainLadder."
-            texts.append(AssumptionCaution(text))
+            texts.append(assumption_warning(text))
         if np.isnan(fit.scale):
             texts.append(
-                DataCaution("No error can be estimated: the cells leave no degrees of freedom.")
+                data_warning("No error can be estimated: the cells leave no degrees of freedom.")
             )
         return texts
 

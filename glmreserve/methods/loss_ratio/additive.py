@@ -11,7 +11,7 @@ import pandas as pd
 from glmreserve._lazy import linalg, linear_model
 from glmreserve._text import listed, number
 from glmreserve._types import Array, CellValues, LabelValues
-from glmreserve.errors import DataCaution, ModelError
+from glmreserve.errors import ModelError
 from glmreserve.forecast.prediction import column_freedom
 from glmreserve.forecast.runs import Draws, Simulator
 from glmreserve.methods.loss_ratio.generalized import GeneralizedLossRatio, check_epsilon
@@ -25,6 +25,7 @@ from glmreserve.regression.ratios import RatioFit, extrapolated, fit_ratios
 from glmreserve.results.base import Results
 from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.warn import data_warning
 
 
 class _Simulator(ExtendedSimulator):
@@ -248,7 +249,7 @@ class Additive(ExposureModel[AdditiveResults]):
                     "incomplete. Give them an exposure, or use CapeCod, whose pattern counts them."
                 )
             notes.append(
-                DataCaution(
+                data_warning(
                     f"No origin with an exposure has reached development {grid.devs[beyond][0]}, "
                     f"so nothing more is expected from there on. {cure}"
                 )
@@ -258,10 +259,10 @@ class Additive(ExposureModel[AdditiveResults]):
         notes += left_out_cells(grid, left_out)
         variances = np.where(beyond, 0.0, extrapolated(by_volume.variance, ~beyond))
         if np.isnan(variances).any():
-            notes.append(DataCaution("No error can be estimated: no column has two increments."))
+            notes.append(data_warning("No error can be estimated: no column has two increments."))
         elif not variances.any():
             notes.append(
-                DataCaution("The loss ratios don't vary, so the standard errors are zero.")
+                data_warning("The loss ratios don't vary, so the standard errors are zero.")
             )
         epsilon = "estimate" if self.epsilon is None and self._scheme == "optimal" else self.epsilon
         lognormal = ~(known & (grid.incremental <= 0)).any(axis=0) & (

@@ -8,21 +8,15 @@ import numpy as np
 
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import (
-    AssumptionCaution,
-    ConvergenceCaution,
-    DataError,
-    ModelError,
-    check_bounds,
-    check_count,
-    check_number,
-)
+from glmreserve.errors import DataError, ModelError
 from glmreserve.methods.loss_ratio.generalized_results import GeneralizedLossRatioResults
 from glmreserve.methods.loss_ratio.moments import Moments
 from glmreserve.methods.loss_ratio.recursion import Recursion
 from glmreserve.model.exposure import ExposureModel
 from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.validation import check_bounds, check_count, check_number
+from glmreserve.warn import assumption_warning, convergence_warning
 
 MAX_SIZE = 60
 
@@ -110,7 +104,7 @@ class GeneralizedLossRatio(ExposureModel[GeneralizedLossRatioResults]):
                 raise ModelError(f"lognormal_devs must hold the first period, {given[0]}.")
         lognormal = wanted & ~(grid.incremental <= 0).any(axis=0)
         if (left := wanted & ~lognormal).any():
-            kind = str if self.lognormal_devs is None else AssumptionCaution
+            kind = str if self.lognormal_devs is None else assumption_warning
             notes.append(
                 kind(
                     f"Development {listed(grid.devs[left], MAX_SIZE)} has zero or negative "
@@ -144,7 +138,7 @@ class GeneralizedLossRatio(ExposureModel[GeneralizedLossRatioResults]):
         if low < high and limit.epsilon[0] in (low, high):
             sign = "no sign of volume errors" if limit.epsilon[0] == low else "larger volume errors"
             notes.append(
-                ConvergenceCaution(
+                convergence_warning(
                     f"Epsilon ended on its bound, {limit.epsilon[0]:.2%}: the claims show {sign}. "
                     "Widen epsilon_bounds, or fix epsilon."
                 )

@@ -11,7 +11,7 @@ import pandas as pd
 from glmreserve._lazy import linear_model, sparse
 from glmreserve._text import label, listed
 from glmreserve._types import Array
-from glmreserve.errors import ModelError, check_choice, check_number
+from glmreserve.errors import ModelError
 from glmreserve.forecast.runs import Run, Simulator
 from glmreserve.methods.loss_ratio.moments import Moments
 from glmreserve.methods.loss_ratio.recursion import Recursion
@@ -20,6 +20,7 @@ from glmreserve.methods.loss_ratio.simulation import ExtendedSimulator, Truth
 from glmreserve.plots import methods
 from glmreserve.regression.diagnosis.residuals import Residuals
 from glmreserve.results.base import Results
+from glmreserve.validation import check_choice, check_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

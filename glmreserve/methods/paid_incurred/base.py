@@ -7,12 +7,13 @@ import numpy as np
 
 from glmreserve._text import label
 from glmreserve._types import Array
-from glmreserve.errors import AssumptionCaution, DataError, ModelError
+from glmreserve.errors import DataError, ModelError
 from glmreserve.model.base import Model, R
 from glmreserve.projection.chain import check_last_sigma, require_latest
 from glmreserve.regression.ratios import RatioFit, extrapolated
 from glmreserve.triangle.pairs import check_pair
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.warn import assumption_warning
 
 KINDS = ("paid", "incurred")
 
@@ -56,7 +57,7 @@ class PairModel(Model[R]):
         grid = self.paid._grid
         gaps = np.where(grid.open, 0.0, self.incurred._grid.latest / grid.latest - 1)
         return [
-            AssumptionCaution(
+            assumption_warning(
                 f"In the last development, incurred and paid differ by {gaps[k]:.1%} in origin "
                 f"{label(grid.origins[k])}, {result}. For a tail, use RandomEffects(paid, "
                 "incurred, tail_periods=)."

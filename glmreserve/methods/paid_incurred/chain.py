@@ -9,7 +9,6 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import AssumptionCaution
 from glmreserve.forecast.runs import Draws, Simulator
 from glmreserve.methods.paid_incurred.base import KINDS, PairModel
 from glmreserve.methods.paid_incurred.joint import LEAST, Joint
@@ -19,6 +18,7 @@ from glmreserve.regression.process import lognormal_variances
 from glmreserve.regression.ratios import RatioFit, fit_ratios
 from glmreserve.results.base import Results
 from glmreserve.triangle.pairs import case_reserves
+from glmreserve.warn import assumption_warning
 
 
 class _Paths(Simulator):
@@ -197,7 +197,7 @@ class PaidIncurredChain(PairModel[PaidIncurredResults]):
         )
         if not isinstance(self.last_sigma, str) and self.last_sigma > 1:
             notes.append(
-                AssumptionCaution(
+                assumption_warning(
                     f"last_sigma is {self.last_sigma:g}, but here it is the standard deviation of "
                     "a link ratio's logarithm, such as 0.01, and not Mack's sigma."
                 )

@@ -9,7 +9,7 @@ import pandas as pd
 
 from glmreserve._text import listed, number
 from glmreserve._types import Array
-from glmreserve.errors import AssumptionCaution, ExtrapolationCaution, ModelError
+from glmreserve.errors import ModelError
 from glmreserve.forecast.runs import Draws, Simulator
 from glmreserve.methods.paid_incurred.base import KINDS, PairModel
 from glmreserve.plots import methods
@@ -22,6 +22,7 @@ from glmreserve.results.reaction import Reaction
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.pairs import case_reserves
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.warn import assumption_warning, extrapolation_warning
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -269,7 +270,7 @@ class MunichChainLadder(PairModel[MunichResults]):
         for kind, side in zip(KINDS, sides, strict=True):
             if side.slope < 0:
                 notes.append(
-                    AssumptionCaution(
+                    assumption_warning(
                         f"Lambda is {side.slope:.2f} for {kind}. A negative one drives the two "
                         "projections apart: use PaidIncurredChain, or ChainLadder on each."
                     )
@@ -277,7 +278,7 @@ class MunichChainLadder(PairModel[MunichResults]):
         gains = np.abs(sum(x.slope * x.lever * x.others.ratio for x in sides))
         if gains.max() > 3:
             notes.append(
-                ExtrapolationCaution(
+                extrapolation_warning(
                     f"In step {sides[0].links.names[int(gains.argmax())]} the correction is "
                     f"{gains.max():.1f} times the gap that it should close, as the few older "
                     "origins are nearly proportional there. It overshoots, and the reserve may be "

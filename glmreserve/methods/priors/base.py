@@ -7,7 +7,7 @@ import numpy as np
 
 from glmreserve._text import listed, number
 from glmreserve._types import Array, LabelValues
-from glmreserve.errors import AssumptionCaution, DataError, ModelError, check_number
+from glmreserve.errors import DataError, ModelError
 from glmreserve.methods.priors.pattern import pattern_for
 from glmreserve.methods.priors.results import PriorResults
 from glmreserve.model.exposure import ExposureModel
@@ -15,6 +15,8 @@ from glmreserve.projection.chain import require_latest
 from glmreserve.results.base import Results
 from glmreserve.results.reaction import Reaction
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.validation import check_number
+from glmreserve.warn import assumption_warning
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -101,7 +103,7 @@ def _far_prior(level: float, developed: Array, prior: Array) -> list[str]:
     if not (level > 0 and expected > 0.1 * np.nansum(prior) > 0) or 0.1 < level / expected < 10:
         return []
     return [
-        AssumptionCaution(
+        assumption_warning(
             f"The claims to date are {number(level)}, where the prior expects {number(expected)}. "
             "Check that the claims and the exposure or the prior are in one unit."
         )
@@ -156,7 +158,7 @@ class GivenPriorModel(PatternModel):
         if self.loss_ratio is None:
             small = np.nansum(prior) < level / 50
             text = "The priors are tiny beside the claims. Ratios go in loss_ratio=, not prior=."
-            return [AssumptionCaution(text)] if small else _far_prior(level, developed, prior)
+            return [assumption_warning(text)] if small else _far_prior(level, developed, prior)
         ratio = self._by_origin("loss_ratio", self.loss_ratio)
         # With a count of policies as exposure, a large ratio is right, and the claims show it.
         seen = level / np.nansum(developed * self._priced_exposure([]))
@@ -164,7 +166,7 @@ class GivenPriorModel(PatternModel):
             return _far_prior(level, developed, prior)
         value = ratio[high].max()
         return [
-            AssumptionCaution(
+            assumption_warning(
                 f"The loss ratio of origin {listed(grid.origins[high], 3)} is as high as "
                 f"{number(value)}, which is {value:.0%}. If {number(value)}% was meant, give "
                 f"{number(value / 100)}."

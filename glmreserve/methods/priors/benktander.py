@@ -6,9 +6,10 @@ import numpy as np
 
 from glmreserve._text import listed
 from glmreserve._types import Array, LabelValues
-from glmreserve.errors import ModelError, check_count
+from glmreserve.errors import ModelError
 from glmreserve.methods.priors.base import GivenPriorModel
 from glmreserve.results.reaction import Reaction
+from glmreserve.validation import check_count
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,8 +7,10 @@ import numpy as np
 
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import AssumptionCaution, ModelError, check_number
+from glmreserve.errors import ModelError
 from glmreserve.methods.priors.base import PatternModel
+from glmreserve.validation import check_number
+from glmreserve.warn import assumption_warning
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,7 +71,7 @@ class CapeCod(PatternModel):
 
     def _remarks(self, developed: Array, prior: Array) -> list[str]:
         text = "The claims sum to zero, and so does the loss ratio. Use BornhuetterFerguson."
-        return [] if np.nansum(prior) else [AssumptionCaution(text)]
+        return [] if np.nansum(prior) else [assumption_warning(text)]
 
     def _regression(self, expected: Array, developed: Array) -> Any:
         """The log loss ratio: of the newest origin, or of each origin where there is a decay."""

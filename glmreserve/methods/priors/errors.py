@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from glmreserve._types import Array
-from glmreserve.errors import ReservingError, quietly
+from glmreserve.errors import ReservingError
 from glmreserve.methods.glm.model import GLM
 from glmreserve.regression.glm import GLMFit, fit_glm
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.warn import quietly
 
 
 def odp_behind(triangle: Triangle, shares: Array) -> GLMFit | None:

@@ -6,9 +6,9 @@ import numpy as np
 
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import AssumptionCaution
 from glmreserve.methods.priors.base import GivenPriorModel
 from glmreserve.results.reaction import Reaction
+from glmreserve.warn import assumption_warning
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,7 +45,7 @@ class ExpectedLoss(GivenPriorModel):
     def _remarks(self, developed: Array, prior: Array) -> list[str]:
         notes = super()._remarks(developed, prior)
         if (passed := self._grid.latest > prior).any():
-            kind = AssumptionCaution if np.nansum(prior - self._grid.latest) < 0 else str
+            kind = assumption_warning if np.nansum(prior - self._grid.latest) < 0 else str
             notes.append(
                 kind(
                     f"Origin {listed(self._grid.origins[passed])} has already passed its prior, so "

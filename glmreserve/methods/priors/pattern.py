@@ -8,7 +8,7 @@ import pandas as pd
 
 from glmreserve._text import number
 from glmreserve._types import Array
-from glmreserve.errors import AssumptionCaution, ModelError
+from glmreserve.errors import ModelError
 from glmreserve.methods.chain_ladder.model import ChainLadder
 from glmreserve.model.other_ages import (
     curve_of,
@@ -27,6 +27,7 @@ from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.time.axes import parse_age
 from glmreserve.triangle.time.periods import plain
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.warn import assumption_warning
 
 _BY_LABEL = (
     "The pattern is matched to the triangle's periods by its labels, but it looks like a yearly "
@@ -104,7 +105,7 @@ def _unlike(theirs: Grid, ours: Grid) -> tuple[str, ...]:
         f"The pattern's periods start at {first[0]} and the triangle's at {first[1]}, and they are "
         "matched in order. Give both the same labels if they are the same ages."
     )
-    return AssumptionCaution(text), *notes
+    return assumption_warning(text), *notes
 
 
 def _interpolated(curve: Curve, grid: Grid, fit: Results | None, notes: tuple[str, ...]) -> Pattern:
@@ -122,7 +123,9 @@ def _interpolated(curve: Curve, grid: Grid, fit: Results | None, notes: tuple[st
     notes = (*notes, "The pattern is interpolated to the triangle's ages.")
     if curve.ages[-1] + (grid.origin_months - curve.origin_months) / 2 <= ages[width - 1] - 12:
         text = f"The pattern ends at {curve.ages[-1]:g} months, before the triangle does"
-        notes += (AssumptionCaution(f"{text}, so nothing is expected after that. Give it a tail."),)
+        notes += (
+            assumption_warning(f"{text}, so nothing is expected after that. Give it a tail."),
+        )
     return Pattern(np.add.reduceat(shares, np.arange(width + tail)), fit, tail, notes, timing, ends)
 
 
@@ -147,12 +150,12 @@ def _yearly(given: object, grid: Grid) -> Pattern | None:
             return None
         if {plain(x) for x in grid.devs} <= {plain(x) for x in pd.Series(given).index}:
             own = _from_shares(given, grid)
-            return replace(own, notes=(*own.notes, AssumptionCaution(_BY_LABEL)))
+            return replace(own, notes=(*own.notes, assumption_warning(_BY_LABEL)))
     text = f"The pattern's {len(found[1])} values are taken as yearly."
     guessed = found[2] or not isinstance(given, dict | pd.Series)
     cure = f" If they aren't, give one for each of the {grid.shape[1]} development periods."
     return _interpolated(
-        curve, grid, None, (*read.notes, AssumptionCaution(text + cure) if guessed else text)
+        curve, grid, None, (*read.notes, assumption_warning(text + cure) if guessed else text)
     )
 
 

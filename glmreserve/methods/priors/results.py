@@ -8,7 +8,7 @@ import pandas as pd
 
 from glmreserve._text import label, number
 from glmreserve._types import Array
-from glmreserve.errors import AssumptionCaution, ModelError, check_number
+from glmreserve.errors import ModelError
 from glmreserve.forecast.runs import Draws, Simulator
 from glmreserve.methods.priors.errors import PriorErrors, odp_behind
 from glmreserve.methods.priors.pattern import Pattern
@@ -17,6 +17,8 @@ from glmreserve.regression.process import draw
 from glmreserve.results.base import Results
 from glmreserve.results.reaction import Reaction
 from glmreserve.triangle.grid import Grid
+from glmreserve.validation import check_number
+from glmreserve.warn import assumption_warning
 
 if TYPE_CHECKING:
     from glmreserve.methods.priors.base import PatternModel
@@ -223,7 +225,7 @@ class _Simulator(Simulator):
                 "The pattern is a loaded fit's, so it counts as exact and the range is too narrow. "
                 "Give pattern= that fit's refit()."
             )
-        self.notes = [AssumptionCaution(text) for text in texts]
+        self.notes = [assumption_warning(text) for text in texts]
 
     def _patterns(self, rng: np.random.Generator, count: int) -> Array:
         source = self._fit._pattern.fit

@@ -6,9 +6,10 @@ import numpy as np
 
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import DataCaution, ExtrapolationCaution, ModelError
+from glmreserve.errors import ModelError
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.warn import data_warning, extrapolation_warning
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +39,7 @@ class Data:
         lacking, exposed = ~(exposure > 0), bool((exposure > 0).any())
         if exposed and (lacking & claims).any():
             notes.append(
-                DataCaution(
+                data_warning(
                     f"Origin {listed(grid.origins[lacking & claims])} has claims and no positive "
                     "exposure, so no exposure is used. Correct it to use them all."
                 )
@@ -56,7 +57,7 @@ class Data:
             )
         if (claims & ~dormant).sum() < 3 or grid.ages[claims].max() < grid.shape[1] - grid.tail:
             notes.append(
-                ExtrapolationCaution(
+                extrapolation_warning(
                     "Few origins have claims, or none of them has reached the last development, so "
                     "the priors set much of the forecast. Check it against an expected loss ratio."
                 )

@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from glmreserve._types import CellValues, Seed
-from glmreserve.errors import DataCaution, ModelError, check_count
+from glmreserve.errors import ModelError
 from glmreserve.forecast.runs import Run, one_blas_thread, seed_number
 from glmreserve.methods.random_effects.blend import Blend
 from glmreserve.methods.random_effects.data import Data
@@ -17,6 +17,8 @@ from glmreserve.model.base import left_out_cells
 from glmreserve.model.exposure import ExposureModel
 from glmreserve.triangle.pairs import case_reserves, check_pair
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.validation import check_count
+from glmreserve.warn import data_warning
 
 _FALLS = (
     "Many increments are negative, but the model of payments expects none to be. If the amounts "
@@ -91,7 +93,7 @@ class RandomEffects(ExposureModel[RandomEffectsResults]):
             )
         later = np.nan_to_num(grid.incremental[:, 1:])
         falls = (later < 0).sum() > 2 and -later[later < 0].sum() > 0.25 * later[later > 0].sum()
-        notes += [DataCaution(_FALLS)] * bool(falls)
+        notes += [data_warning(_FALLS)] * bool(falls)
         try:
             paid, blend = PaidFit(data, formulas), None
         except ModelError:

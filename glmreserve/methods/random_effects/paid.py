@@ -8,7 +8,6 @@ import pandas as pd
 
 from glmreserve._lazy import special
 from glmreserve._types import Array
-from glmreserve.errors import DataCaution, ExtrapolationCaution
 from glmreserve.formula.variables import Scope
 from glmreserve.methods.glm.model import GLM, GLMResults
 from glmreserve.methods.random_effects.data import Data
@@ -20,6 +19,7 @@ from glmreserve.regression.mixed.posterior import Posterior
 from glmreserve.regression.problem import Problem
 from glmreserve.regression.process import sometimes_zero
 from glmreserve.regression.reduction import prepare
+from glmreserve.warn import data_warning, extrapolation_warning
 
 POWER = 1.5
 STATES = 32
@@ -97,7 +97,7 @@ def _guarded(
         mixed, notes = estimate(problem, response, scales, prior)
     if (odd := problem.given_weights < 0.25).any():
         notes.append(
-            DataCaution(
+            data_warning(
                 f"The amount in {problem.grid.name_cells(odd, 2)} is far from what the other cells "
                 "suggest. It is taken as a one-off, and counts for less in the forecast. If it "
                 "marks a lasting change, set ChainLadder beside this."
@@ -132,7 +132,7 @@ class PaidFit(GLMResults):
         super().__init__(model, fit, notes, mixed)
         ends = np.nansum(self._fitted[:, -2:], axis=0)
         rising = bool(grid.tail > 1 and ends[1] >= ends[0] > 0)
-        self._own_notes = notes + [ExtrapolationCaution(_RISING)] * rising
+        self._own_notes = notes + [extrapolation_warning(_RISING)] * rising
 
     @cached_property
     def source(self) -> MixedSimulator:

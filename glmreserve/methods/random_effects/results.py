@@ -7,7 +7,7 @@ import pandas as pd
 
 from glmreserve._text import number
 from glmreserve._types import Array
-from glmreserve.errors import AssumptionCaution, ExtrapolationCaution, ModelError
+from glmreserve.errors import ModelError
 from glmreserve.forecast.runs import Simulator
 from glmreserve.methods.random_effects.blend import Blend
 from glmreserve.methods.random_effects.incurred import IncurredFit
@@ -15,6 +15,7 @@ from glmreserve.methods.random_effects.paid import PaidFit
 from glmreserve.methods.random_effects.priors import Formulas
 from glmreserve.regression.diagnosis.residuals import Residuals
 from glmreserve.results.base import Results, SimulatedResults
+from glmreserve.warn import assumption_warning, extrapolation_warning
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,7 +30,7 @@ def _blend_notes(blend: Blend) -> list[str]:
     notes: list[str] = []
     if abs(sums["gap"]) > 2.5 * blend.gap_se:
         notes.append(
-            AssumptionCaution(
+            assumption_warning(
                 f"The paid amounts point to {number(sums['from_paid'])} and the incurred ones to "
                 f"{number(sums['from_incurred'])}, further apart than their errors allow. The "
                 "interval doesn't cover that. Look for a change in case reserving or in the speed "
@@ -37,7 +38,7 @@ def _blend_notes(blend: Blend) -> list[str]:
             )
         )
     if sums["case_left"] > 0.01 * abs(sums["from_incurred"]):
-        kind = AssumptionCaution if sums["case_left"] > 0.25 * abs(sums["from_incurred"]) else str
+        kind = assumption_warning if sums["case_left"] > 0.25 * abs(sums["from_incurred"]) else str
         notes.append(
             kind(
                 f"The reserve is of the payments up to the last development. Case reserves of "
@@ -70,7 +71,7 @@ class ModeResults(Results):
         grid, expected = first._grid, (blend or first).expected
         if abs(expected[grid.future].sum()) > 5 * np.nansum(np.abs(grid.incremental)):
             notes.append(
-                ExtrapolationCaution(
+                extrapolation_warning(
                     "The forecast is over five times all the amounts so far, so it rests on few "
                     "cells and on the priors. Check it against an expected loss ratio."
                 )

@@ -9,13 +9,7 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import Array, CellValues
-from glmreserve.errors import (
-    AssumptionCaution,
-    DataCaution,
-    ModelError,
-    check_choice,
-    check_count,
-)
+from glmreserve.errors import ModelError
 from glmreserve.methods.random_walk.curves import FORMS
 from glmreserve.methods.random_walk.results import RandomWalkResults, Walk
 from glmreserve.methods.random_walk.walk import Estimator
@@ -29,6 +23,8 @@ from glmreserve.projection.chain import (
 )
 from glmreserve.regression.ratios import RatioFit, fit_ratios
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.validation import check_choice, check_count
+from glmreserve.warn import assumption_warning, data_warning
 
 Form = Literal["auto", "exponential", "power", "inverse", "free"]
 _COLUMNS = ["curve", "form", "sum_of_squares", "a", "b", "c", "on_bound", "chosen"]
@@ -135,7 +131,7 @@ class RandomWalk(Model[RandomWalkResults]):
         level, shape, _ = fits[chosen]
         if name == "drift" and y[y < 0].sum() < -0.1 * np.abs(y).sum():
             notes.append(
-                AssumptionCaution(
+                assumption_warning(
                     "The amounts fall in some periods, and a drift curve can only rise, so the "
                     'reserve is too high. Use drift="free" without tail_periods, or ChainLadder.'
                 )
@@ -165,14 +161,14 @@ class RandomWalk(Model[RandomWalkResults]):
             volatility, variance = "free", estimator.free_variances(fit.variance)
             if (estimator.free(fit.variance) < 0).any():
                 notes.append(
-                    AssumptionCaution(
+                    assumption_warning(
                         "The variance of the cumulative logarithms falls in some steps, whose own "
                         'variance is taken as zero. Use a volatility curve, or fit_to="ratios".'
                     )
                 )
             if np.isnan(variance).any():
                 notes.append(
-                    DataCaution("No error can be estimated: no column has two link ratios.")
+                    data_warning("No error can be estimated: no column has two link ratios.")
                 )
         else:
             spread = fit.variance[estimator.counts > 1]

@@ -7,14 +7,7 @@ import numpy as np
 
 from glmreserve._text import listed, number
 from glmreserve._types import Array, Seed
-from glmreserve.errors import (
-    AssumptionCaution,
-    DataCaution,
-    ModelError,
-    check_bounds,
-    check_count,
-    check_number,
-)
+from glmreserve.errors import ModelError
 from glmreserve.forecast.runs import Run, one_blas_thread, replicates_array, seed_number
 from glmreserve.methods.settlement.posterior import Posterior
 from glmreserve.methods.settlement.results import PosteriorFit, Predictive, SettlementResults
@@ -23,6 +16,8 @@ from glmreserve.model.exposure import ExposureModel
 from glmreserve.projection.chain import require_latest
 from glmreserve.regression.problem import EXPOSURE_METHODS
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.validation import check_bounds, check_count, check_number
+from glmreserve.warn import assumption_warning, data_warning
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,21 +92,21 @@ class ChangingSettlementRate(ExposureModel[SettlementResults]):
             )
         if beyond.any():
             notes.append(
-                DataCaution(
+                data_warning(
                     f"No cumulative is positive in development {listed(grid.devs[beyond])}, so "
                     "nothing more is expected there. For a tail, use ChainLadder."
                 )
             )
         if (left_out := grid.cumulative <= 0).any():
             notes.append(
-                DataCaution(
+                data_warning(
                     f"The cumulative is not positive in {grid.name_cells(left_out)}. Those cells "
                     "have no logarithm and are left out."
                 )
             )
         if (idle := ~used.any(axis=1) & grid.future.any(axis=1)).any():
             notes.append(
-                DataCaution(
+                data_warning(
                     f"Origin {listed(grid.origins[idle])} has no positive amount, so its reserve "
                     f"is zero. If claims are still expected, use {EXPOSURE_METHODS}."
                 )
@@ -120,7 +115,7 @@ class ChangingSettlementRate(ExposureModel[SettlementResults]):
         df = used.sum() - used.any(axis=0).sum() - used.any(axis=1).sum() + 1
         if df <= 2 * grid.shape[1] + 2:
             notes.append(
-                AssumptionCaution(
+                assumption_warning(
                     f"With only {used.sum()} cells, the priors set the variances more than the "
                     "data do, and the mean is unreliable. Narrow variance_bounds=."
                 )
@@ -137,7 +132,7 @@ class ChangingSettlementRate(ExposureModel[SettlementResults]):
         offset = np.where(live, np.log(self._exposure(live)), 0.0) + self.level_mean
         if abs(gap := size - offset[live].max()) > 2 * self.level_sd:
             notes.append(
-                AssumptionCaution(
+                assumption_warning(
                     f"The claims are {number(np.exp(gap))} times what the prior expects. If the "
                     f"exposure isn't premium, give level_mean={self.level_mean + gap:.1f}."
                 )

@@ -10,13 +10,13 @@ import pandas as pd
 from glmreserve._lazy import linear_model, model_warnings
 from glmreserve._text import label
 from glmreserve._types import Array
-from glmreserve.errors import ConvergenceCaution, ignoring
 from glmreserve.forecast.runs import Draws, Simulator
 from glmreserve.methods.settlement.posterior import Conditional, Posterior
 from glmreserve.methods.settlement.sampler import CHAINS, convergence
 from glmreserve.regression.diagnosis.residuals import Residuals
 from glmreserve.results.base import Results, SimulatedResults
 from glmreserve.triangle.grid import Grid
+from glmreserve.warn import convergence_warning, ignoring
 
 if TYPE_CHECKING:
     from glmreserve.methods.settlement.model import ChangingSettlementRate
@@ -119,7 +119,7 @@ class PosteriorFit(Results):
         worst, notes = self._convergence["r_hat"].idxmax(), list(notes)
         if self._convergence["r_hat"][worst] > 1.1 or source.chain_ess < 400:
             notes.append(
-                ConvergenceCaution(
+                convergence_warning(
                     f"The chains mix poorly: R-hat is {self._convergence['r_hat'][worst]:.2f} for "
                     f"{worst}, and the reserve rests on {source.chain_ess:.0f} effective draws. "
                     "Raise draws=."

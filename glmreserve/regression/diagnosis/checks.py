@@ -7,12 +7,13 @@ import numpy as np
 from glmreserve._lazy import linalg, special
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import AssumptionCaution
+from glmreserve.notes import segment_name
 from glmreserve.regression.diagnosis.residuals import Residuals, freedom
 from glmreserve.regression.identify import column_basis
 from glmreserve.regression.problem import Problem
 from glmreserve.triangle.grid import Grid
-from glmreserve.triangle.stack import Stack, segment_name
+from glmreserve.triangle.stack import Stack
+from glmreserve.warn import assumption_warning
 
 
 @dataclass(frozen=True)
@@ -162,4 +163,4 @@ def misfit_notes(problem: Problem, mean: Array, stack: Stack) -> list[str]:
         "Give each segment its own origins and development, as in C(segment):C(origin) + C(dev) + "
         "re(dev, by=C(segment))."
     )
-    return [AssumptionCaution(text)] if names else []
+    return [assumption_warning(text)] if names else []

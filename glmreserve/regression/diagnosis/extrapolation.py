@@ -6,10 +6,11 @@ import numpy as np
 
 from glmreserve._text import label, listed, number
 from glmreserve._types import Array
-from glmreserve.errors import ExtrapolationCaution, about
+from glmreserve.notes import about_segment
 from glmreserve.regression.problem import Problem
 from glmreserve.triangle.grid import Grid
-from glmreserve.triangle.stack import Stack, segment_name
+from glmreserve.triangle.stack import Stack
+from glmreserve.warn import extrapolation_warning
 
 _FAR, _MATERIAL = 3.0, 0.1
 
@@ -61,7 +62,7 @@ def _departures(problem: Problem, mean: Array, shape: Array) -> list[str]:
     if not isinstance(grid, Stack):
         return _departure(grid, *arrays)
     return [
-        about(segment_name(name), text)
+        about_segment(name, text)
         for name, own in grid.parts.items()
         for text in _departure(own, *(grid.part_of(name, x) for x in arrays))
     ]
@@ -124,6 +125,6 @@ def extrapolation_notes(problem: Problem, predictor: Array) -> list[str]:
     mean = shape * np.exp(problem.offset).reshape(shape.shape)
     found = _upturn(problem, shape) + (_splines(problem) or _departures(problem, mean, shape))
     return [
-        ExtrapolationCaution(x)
+        extrapolation_warning(x)
         for x in (*found, *_second_trend(problem), *_scale_departure(problem))
     ]

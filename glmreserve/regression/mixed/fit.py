@@ -9,18 +9,14 @@ import pandas as pd
 
 from glmreserve._text import listed, number
 from glmreserve._types import Array
-from glmreserve.errors import (
-    AssumptionCaution,
-    ConvergenceCaution,
-    DataCaution,
-    ModelError,
-)
+from glmreserve.errors import ModelError
 from glmreserve.formula.random_terms import RandomTerm
 from glmreserve.regression.dispersion import ScaleDesign, reweighted
 from glmreserve.regression.identify import in_span
 from glmreserve.regression.mixed.pql import Quasi
 from glmreserve.regression.mixed.reml import Layout, State, Working, maximised, other_maxima
 from glmreserve.regression.problem import Problem
+from glmreserve.warn import assumption_warning, convergence_warning, data_warning
 
 _CLOSE = 2.0  # in the logarithm of the restricted likelihood
 _WIDEST = 1e4  # of a term's unit: a wider one is as good as fixed, and would lose precision
@@ -193,7 +189,7 @@ def _rival_notes(problem: Problem, fit: Mixed, rivals: list[State]) -> list[str]
         if abs(ratio := reserve(rival) / (reserve(fit) or np.nan) - 1) > 0.05:
             sds = listed(f"{number(sd)} for {name}" for name, sd in rival.table["sd"].items())
             return [
-                ConvergenceCaution(
+                convergence_warning(
                     f"Other standard deviations fit nearly as well, {sds}, and move the reserve by "
                     f"about {ratio:+.0%}. The data can't tell the terms apart: give them prior= "
                     "or sd=, or remove one."
@@ -238,7 +234,7 @@ def estimate(
     notes = _rival_notes(problem, fit, rivals)
     if idle := [x.name for x, none in zip(problem.random, structure.idle, strict=True) if none]:
         notes.append(
-            AssumptionCaution(
+            assumption_warning(
                 f"The fixed terms leave nothing for {listed(idle)} to explain, so it is taken as "
                 "zero. Remove the fixed term that it should replace, or give it sd=."
             )
@@ -271,7 +267,7 @@ def penalised(
         sunk[used] = (mean < _least(problem)) & (response.noise is None)
         if sunk.any():
             whole.notes.append(
-                DataCaution(
+                data_warning(
                     f"The increment is negative in {problem.grid.name_cells(sunk, 2)}, where the "
                     "mean is near zero and can't follow it. Its variance is held at that of a mean "
                     "a tenth of its size. If recoveries are usual there, use ChainLadder."

@@ -8,12 +8,10 @@ from typing import Any
 import pandas as pd
 
 from glmreserve._text import capital, number
-from glmreserve.errors import (
-    ignoring,
-)
 from glmreserve.plots import style
 from glmreserve.results.summary import as_text
 from glmreserve.review.roll_forward import STEPS
+from glmreserve.warn import ignoring
 
 _DPI = 100
 _WORDS = {

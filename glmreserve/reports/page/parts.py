@@ -11,26 +11,19 @@ import numpy as np
 
 from glmreserve._text import listed, number
 from glmreserve.diagnostics.compare import Comparison, compare, unlike_notes
-from glmreserve.errors import (
-    AssumptionCaution,
-    Caution,
-    Doubt,
-    ModelError,
-    ReservingError,
-    about,
-)
+from glmreserve.errors import ModelError, ReservingError
 from glmreserve.inner import inner
+from glmreserve.notes import about, as_note, is_doubt, is_warning, segment_name
 from glmreserve.reports.page.markup import picture
 from glmreserve.results.base import Results, named_fits
 from glmreserve.results.discounting import Rate, cash_notes
-from glmreserve.results.earning import PartEarned
 from glmreserve.results.tables import as_named
 from glmreserve.review.risk_margin import risk_margin
 from glmreserve.review.roll_forward import roll_forward
 from glmreserve.storage.files import load
 from glmreserve.triangle.grid import DATA_COLUMNS
-from glmreserve.triangle.stack import segment_name
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.warn import assumption_warning
 
 _LEADING = (
     "By segment",
@@ -49,9 +42,7 @@ def remarks(fits: Mapping[Any, Results]) -> list[str]:
     givers: dict[str, list[Any]] = {}
     for name, fit in fits.items():
         for note in (*inner(fit).notes, *inner(fit.total).doubts()):
-            givers.setdefault(note.general if isinstance(note, PartEarned) else note, []).append(
-                name
-            )
+            givers.setdefault(as_note(note)._general or note, []).append(name)
     return [
         note if len(names) == len(fits) > 1 else about(listed(names, 20), note)
         for note, names in givers.items()
@@ -137,17 +128,17 @@ def valued_part(
     except ModelError as error:
         notes += [
             *cash_notes(inner(fit).grid),
-            AssumptionCaution(f"There is no risk margin. {error}"),
+            assumption_warning(f"There is no risk margin. {error}"),
         ]
         return {"facts": facts, "tables": {}, "notes": [value.note]}
     facts["Risk margin"] = f"{number(margin.margin)} (confidence level {margin.confidence:.1%})"
     facts["Their sum"] = number(value.mean + margin.margin)
     own = [x for x in margin.notes if x not in inner(fit).notes]
-    notes += [x for x in own if isinstance(x, Caution)]
+    notes += [x for x in own if is_warning(x)]
     return {
         "facts": facts,
         "tables": margin.summary().tables,
-        "notes": [x for x in own if not isinstance(x, Caution)][:12],
+        "notes": [x for x in own if not is_warning(x)][:12],
     }
 
 
@@ -221,7 +212,7 @@ def data_part(triangle: Triangle) -> dict[str, Any]:
 def notes_part(notes: list[str]) -> dict[str, list[str]]:
     """The doubts on the data, which come first, the other warnings, and the plain notes."""
     return {
-        "doubts": [note for note in notes if isinstance(note, Doubt)],
-        "warnings": [x for x in notes if isinstance(x, Caution) and not isinstance(x, Doubt)],
-        "notes": [note for note in notes if not isinstance(note, Caution)],
+        "doubts": [note for note in notes if is_doubt(note)],
+        "warnings": [x for x in notes if is_warning(x) and not is_doubt(x)],
+        "notes": [note for note in notes if not is_warning(note)],
     }

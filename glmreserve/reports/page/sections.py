@@ -8,13 +8,15 @@ from typing import Any
 import pandas as pd
 
 from glmreserve.diagnostics.stability import stability
-from glmreserve.errors import DataCaution, ModelError, ReservingError, about
+from glmreserve.errors import ModelError, ReservingError
 from glmreserve.inner import inner
+from glmreserve.notes import about
 from glmreserve.plots import comparison
 from glmreserve.progress import steps
 from glmreserve.reports.page.markup import picture
 from glmreserve.reports.page.parts import is_selection
 from glmreserve.results.base import Results, SimulatedResults
+from glmreserve.warn import data_warning
 
 _MOST_REFITTED = 1000  # cells, past which the slow methods aren't fitted again
 
@@ -48,7 +50,7 @@ def _method_part(
         )
         notes += [about(f"{name}, stability test", n) for n in result.notes[1:]]
     except ReservingError as error:
-        notes.append(DataCaution(f"{name} has no stability test. {error}"))
+        notes.append(data_warning(f"{name} has no stability test. {error}"))
     return section
 
 

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from glmreserve._text import capital, decimals_for, label
-from glmreserve.errors import AssumptionCaution, Caution, issue, quietly
 from glmreserve.inner import inner
 from glmreserve.inner.methods import ChainParts, PriorParts
 from glmreserve.io.export import write_file
 from glmreserve.methods.chain_ladder.results import ChainLadderResults
 from glmreserve.methods.priors.results import PriorResults
 from glmreserve.model.views import DerivedResults
+from glmreserve.notes import is_warning, segment_name
 from glmreserve.portfolio.combine import as_results
 from glmreserve.reports.workbook import methods
 from glmreserve.reports.workbook.data import DataPlaces, write_factors, write_triangle
@@ -25,8 +25,8 @@ from glmreserve.reports.workbook.selection import write_selection
 from glmreserve.reports.workbook.sheet import Cell, Place, Sheet
 from glmreserve.results.base import Results, named_fits
 from glmreserve.storage.saved import SavedResults
-from glmreserve.triangle.stack import segment_name
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.warn import assumption_warning, issue, quietly
 
 
 def _looks(book: Any, size: float) -> dict[str, Any]:
@@ -125,7 +125,7 @@ class _Book:
             found = methods.write_values(sheet, fit, data, source)
             if isinstance(fit, SavedResults):
                 self.notes.append(
-                    AssumptionCaution(
+                    assumption_warning(
                         "Loaded methods are written as values. For formulas, refit() them first."
                     )
                 )
@@ -136,7 +136,7 @@ class _Book:
             sheet.row(line)
         for note in summary.notes:
             for k, text in enumerate(textwrap.wrap(note, 130)):
-                sheet.row([None if k else "Warning" if isinstance(note, Caution) else "Note", text])
+                sheet.row([None if k else "Warning" if is_warning(note) else "Note", text])
         self._methods[id(fit)] = found
         return found
 

@@ -9,11 +9,12 @@ import numpy as np
 from glmreserve._lazy import sparse
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import DataCaution, ModelError
+from glmreserve.errors import ModelError
 from glmreserve.forecast.cell_maps import CellMap
 from glmreserve.results.base import Results
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.pairs import require_same_origins
+from glmreserve.warn import data_warning
 
 
 def _same_latest(a: Results, b: Results) -> bool:
@@ -45,7 +46,7 @@ def on_the_basis(fits: Mapping[Any, Results], notes: list[str]) -> list[Any]:
         )
     if guessed := [k for k in fits if k not in basis and kinds[k] is None]:
         notes.append(
-            DataCaution(
+            data_warning(
                 f"The amounts of {listed(map(repr, guessed))} are taken as incurred, and the lower "
                 f"ones of {lead!r} as paid. To confirm that, give each triangle its kind=."
             )

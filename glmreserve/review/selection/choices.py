@@ -8,8 +8,9 @@ import pandas as pd
 
 from glmreserve._text import label, listed, number
 from glmreserve._types import Array
-from glmreserve.errors import AssumptionCaution, ModelError
+from glmreserve.errors import ModelError
 from glmreserve.triangle.labels import by_label
+from glmreserve.warn import assumption_warning
 
 
 def weights_by_origin(given: object, names: list[Any], origins: pd.Index) -> Array:
@@ -48,7 +49,7 @@ def normalised(weights: Array, needed: Array, origins: pd.Index, notes: list[str
         )
     if (odd := needed & ~np.isclose(sums, 1, atol=0.002) & ~np.isclose(sums, 100)).any():
         notes.append(
-            AssumptionCaution(
+            assumption_warning(
                 f"The weights of origin {listed(origins[odd], 3)} sum to {number(sums[odd][0])}, "
                 "and were scaled to sum to 1. Check that none is missing."
             )

@@ -10,18 +10,10 @@ import pandas as pd
 
 from glmreserve._text import listed, number
 from glmreserve._types import Array, LabelValues
-from glmreserve.errors import (
-    AssumptionCaution,
-    Caution,
-    DataCaution,
-    DataError,
-    ModelError,
-    about,
-    check_count,
-    quietly,
-)
+from glmreserve.errors import DataError, ModelError
 from glmreserve.forecast.cell_maps import within_origins
 from glmreserve.model.base import Model
+from glmreserve.notes import about, is_warning
 from glmreserve.results.base import Results, SimulatedResults, named_fits
 from glmreserve.results.earning import without_earning
 from glmreserve.review.selection import choices
@@ -30,6 +22,8 @@ from glmreserve.review.selection.results import Choice, SelectionResults
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.validation import check_count
+from glmreserve.warn import assumption_warning, data_warning, quietly
 
 #: By name and then perhaps by origin, or the other way round.
 Weights: TypeAlias = Mapping[Any, LabelValues] | pd.Series | pd.DataFrame | None
@@ -205,7 +199,7 @@ class Selection(Model[Results]):
         found += [x._grid.latest - self._grid.latest for x in incurred]
         if any(not np.allclose(x, found[0], equal_nan=True) for x in found):
             notes.append(
-                DataCaution(
+                data_warning(
                     "The fits have different incurred amounts. The case reserves are the first's."
                 )
             )
@@ -233,7 +227,7 @@ class Selection(Model[Results]):
                 f"{choice.spread!r} has no errors, so the selection has no range. Give spread= "
                 f"another fit{cure}."
             )
-        return [AssumptionCaution(text) for text in texts]
+        return [assumption_warning(text) for text in texts]
 
     def _fit(self) -> Results:
         notes: list[str] = []
@@ -268,7 +262,7 @@ class Selection(Model[Results]):
             own = [
                 x
                 for x in without_earning(fit._notes)
-                if isinstance(x, Caution) and x not in self._triangle._notes
+                if is_warning(x) and x not in self._triangle._notes
             ]
             said = self.fits[key]._notes
             if key == name or weights[:, k].any():

@@ -9,7 +9,6 @@ import pandas as pd
 
 from glmreserve._text import label
 from glmreserve._types import Array
-from glmreserve.errors import issue, quietly
 from glmreserve.forecast.cell_maps import CellMap, MappedSimulator
 from glmreserve.forecast.runs import Simulator
 from glmreserve.results.base import Results, SimulatedResults
@@ -17,6 +16,7 @@ from glmreserve.results.earning import without_earning
 from glmreserve.results.reaction import Reaction
 from glmreserve.results.tables import COLUMNS
 from glmreserve.triangle.grid import Grid
+from glmreserve.warn import issue, quietly
 
 if TYPE_CHECKING:
     from glmreserve.review.selection.model import Selection

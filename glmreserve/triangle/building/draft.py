@@ -7,7 +7,7 @@ import pandas as pd
 
 from glmreserve._text import label, listed
 from glmreserve._types import Array
-from glmreserve.errors import DataError, Doubt
+from glmreserve.errors import DataError
 from glmreserve.triangle.building.frames import not_a_number
 from glmreserve.triangle.building.options import Options, Valuation
 from glmreserve.triangle.cells import ages_of
@@ -17,6 +17,7 @@ from glmreserve.triangle.time.axes import Axis, period_lengths
 from glmreserve.triangle.time.fiscal import guessed_year_end, is_fiscal, placed
 from glmreserve.triangle.time.periods import Naming, date_in, spacing
 from glmreserve.triangle.time.timeline import Timeline
+from glmreserve.warn import reading_doubt
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +61,7 @@ class Draft:
         if not lost or (len(lost) > 1 and not self.by_age):  # by valuation, those end a trapezoid
             return []
         return [
-            Doubt(
+            reading_doubt(
                 f"No amount stands in {listed(lost, 3)}, on or before the latest diagonal, so the "
                 f"triangle ends at development {grid.devs[-1]} and the reserve lacks what comes "
                 "later. Fill that in, or add a tail."
@@ -122,10 +123,10 @@ def _with_year_end(grid: Grid, naming: Naming, ages_told: bool, options: Options
                     "as_of doesn't settle it. Give year_end= too."
                 )
             text = guessed_year_end(year_end, "as_of")
-            grid = grid.noting(text if ages_told and timeline.lag != 11 else Doubt(text))
+            grid = grid.noting(text if ages_told and timeline.lag != 11 else reading_doubt(text))
         elif year_end is None and is_fiscal(grid.origins[0]) and grid.origin_months == 12:
             year_end = (earliest - timeline.lag - 1) % 12 + 1
-            grid = grid.noting(Doubt(guessed_year_end(year_end, "as_of")))
+            grid = grid.noting(reading_doubt(guessed_year_end(year_end, "as_of")))
     if naming == "dated" and grid.origin_months < 12:
         year_end = year_end or timeline.year_end
     place = placed(naming, timeline.start, grid.origin_months, year_end, grid.origins[0], earliest)
@@ -152,7 +153,7 @@ def _at_valuation(grid: Grid, valuation: Valuation, ages_told: bool, options: Op
         )
     if later <= -step or timeline.first_age + later <= 0:
         text = f"{labelled}, so the diagonals after as_of, {date}, are left out."
-        return grid.until(grid.now + later).noting(Doubt(text))
+        return grid.until(grid.now + later).noting(reading_doubt(text))
     if later < 0 and ages_told:
         return coarsened(_shortened(grid, -later), grid.origin_months, step)
     first_age = timeline.first_age + later - valuation.short
@@ -168,7 +169,7 @@ def _at_valuation(grid: Grid, valuation: Valuation, ages_told: bool, options: Op
         "latest diagonal is short, head the columns with their valuation dates. If the years are "
         "fiscal, give year_end=."
     )
-    return replace(grid, timeline=timeline).noting(Doubt(text))
+    return replace(grid, timeline=timeline).noting(reading_doubt(text))
 
 
 def _cut(grid: Grid, valuation: Valuation, options: Options) -> Grid:
@@ -182,7 +183,7 @@ def _cut(grid: Grid, valuation: Valuation, options: Options) -> Grid:
         text = (
             f"The last valuation is {grid.valuation}, so the triangle stands there, not at {date}."
         )
-        return grid.noting(Doubt(text))
+        return grid.noting(reading_doubt(text))
     if valuation.month >= grid.timeline.month(grid.now) and not valuation.short:
         return grid
     if (cut := grid.until(time)).now == grid.now:
@@ -190,7 +191,7 @@ def _cut(grid: Grid, valuation: Valuation, options: Options) -> Grid:
     if options.dev_grain is None:  # what was left out may have been all that needed finer periods
         step = min(spacing(np.array(cut.valued)) or 12, cut.origin_months)
         cut = coarsened(cut, cut.origin_months, max(step, cut.dev_months))
-    return cut.noting(Doubt(f"The valuations after as_of, {date}, are left out."))
+    return cut.noting(reading_doubt(f"The valuations after as_of, {date}, are left out."))
 
 
 def _shortened(grid: Grid, months: int) -> Grid:

@@ -1,7 +1,9 @@
 """The user's tables as pandas DataFrames, and their columns as labels and numbers."""
 
 from collections.abc import Hashable, Mapping
+from decimal import Decimal
 from itertools import zip_longest
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,29 @@ from glmreserve.triangle.time.periods import is_period, part_endings, plain
 from glmreserve.triangle.vocabulary import role, says_months
 
 EMPTY = "The table is empty. A triangle needs at least one amount."
+
+
+def as_numbers(values: Any) -> Any:
+    """Decimals, and numbers that are held as objects, as plain numbers. All else stays as it is."""
+    if isinstance(values, Decimal):
+        return float(values)
+    boxed = isinstance(values, np.ndarray | pd.Series) and values.ndim == 1
+    if not boxed or not (values.dtype == object or "decimal" in str(values.dtype)):
+        return values
+    known = [x for x in values if not (x is None or x is pd.NA)]
+    if not known or not all(
+        isinstance(x, Real | Decimal) and not isinstance(x, bool) for x in known
+    ):
+        return values
+    whole = len(known) == len(values) and all(isinstance(x, int | np.integer) for x in known)
+    numbers = np.array(
+        [np.nan if x is None or x is pd.NA else x for x in values], int if whole else float
+    )
+    return (
+        pd.Series(numbers, values.index, name=values.name)
+        if isinstance(values, pd.Series)
+        else numbers
+    )
 
 
 def converted(data: Any) -> pd.DataFrame | None:

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from glmreserve._types import When
-from glmreserve.errors import DataError, check_choice
+from glmreserve.errors import DataError
 from glmreserve.triangle.time.periods import days_in, month_name, months_of, parse_periods, plain
 from glmreserve.triangle.vocabulary import Grain, Kind
+from glmreserve.validation import check_choice
 
 #: Books that close within so many days of a month's end count as closing on it.
 CLOSE_DAYS = 7

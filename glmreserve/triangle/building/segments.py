@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from glmreserve._text import listed
-from glmreserve.errors import DataError, Doubt
+from glmreserve.errors import DataError
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.vocabulary import mentions, role, says_kind
+from glmreserve.warn import reading_doubt
 
 _TRIED = 5  # segments that must each give a triangle
 
@@ -71,5 +72,7 @@ def one_segment(
     for name in named:
         if len(frame) <= np.sum(grid.observed) and _parts(frame, others[[name]], build):
             text = f"Column {name!r} names several segments, and their origins are read as one"
-            return grid.noting(Doubt(f"{text} triangle. To part them, use {way} and by={name!r}."))
+            return grid.noting(
+                reading_doubt(f"{text} triangle. To part them, use {way} and by={name!r}.")
+            )
     return grid

@@ -4,7 +4,8 @@ import numpy as np
 
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import DataError, Doubt
+from glmreserve.errors import DataError
+from glmreserve.warn import reading_doubt
 
 
 def carried(
@@ -34,7 +35,7 @@ def carried(
     notes: list[str] = []
     if len(absent):
         notes.append(
-            Doubt(
+            reading_doubt(
                 f"Claim {listed([names[k] for k in absent], 3)} is absent from some later "
                 "valuations, and is carried forward at its last amount. If that amount changed or "
                 "was withdrawn, give it a row."
@@ -42,7 +43,7 @@ def carried(
         )
     if len(moved := np.intersect1d(absent, claim[first][1:][np.diff(claim[first]) == 0])):
         notes.append(
-            Doubt(
+            reading_doubt(
                 f"Claim {listed([names[k] for k in moved], 3)} stands under more than one origin, "
                 "and counts in each. If its date of loss was corrected, use that in all its rows."
             )

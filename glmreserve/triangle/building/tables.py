@@ -9,7 +9,7 @@ import pandas as pd
 
 from glmreserve._text import label, listed, number
 from glmreserve._types import Array
-from glmreserve.errors import DataError, Doubt
+from glmreserve.errors import DataError
 from glmreserve.triangle.building import frames
 from glmreserve.triangle.building.draft import Draft, grid_of, timeline_of
 from glmreserve.triangle.building.options import Options
@@ -26,6 +26,7 @@ from glmreserve.triangle.time.periods import (
     whole_numbers,
 )
 from glmreserve.triangle.vocabulary import mentions, names_claims, role, says_kind, says_months
+from glmreserve.warn import reading_doubt
 
 
 def _by_age(origins: Axis, devs: Axis, cols: Array) -> Valued:
@@ -225,7 +226,9 @@ def _drafted(
         if not known.all():
             blank = listed([claims[1][k] for k in np.unique(claims[0][~known])], 3)
             notes.append(
-                Doubt(f"Claim {blank} has a row with no amount, and counts as absent there.")
+                reading_doubt(
+                    f"Claim {blank} has a row with no amount, and counts as absent there."
+                )
             )
         given, devs = np.where(snapshots, given, np.nan), replace(devs, labels=grid.devs)
         grid = grid_of(origins, devs, given, exposure, timeline, options)
@@ -240,7 +243,7 @@ def _drafted(
         and (fewer := (np.diff(counts, axis=1) < 0) & (counts[:, 1:] > 0)).any()
     ):
         notes.append(
-            Doubt(
+            reading_doubt(
                 f"Fewer rows are added up after {grid.name_cells(fewer, 2)}, so amounts to date "
                 "drop out of the sum. If those are closed claims, name their column with claim=, "
                 "which carries them forward."

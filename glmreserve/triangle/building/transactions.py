@@ -9,7 +9,7 @@ import pandas as pd
 
 from glmreserve._text import label, listed, number
 from glmreserve._types import Array
-from glmreserve.errors import DataError, Doubt
+from glmreserve.errors import DataError
 from glmreserve.triangle.building import frames
 from glmreserve.triangle.building.draft import Draft, grid_of
 from glmreserve.triangle.building.options import Options, Valuation
@@ -28,6 +28,7 @@ from glmreserve.triangle.time.periods import (
 )
 from glmreserve.triangle.time.timeline import Timeline
 from glmreserve.triangle.vocabulary import says_kind, says_months
+from glmreserve.warn import reading_doubt
 
 _RECENT = 36  # gaps between months with payments that tell what is ordinary
 _ORDINARY_SHARE = 0.05
@@ -101,7 +102,7 @@ class Payments:
         if (began.naming == "split" or late) and year_end is None and real:
             last = options.valuation.closing.month if options.valuation else int(ends.max())
             year_end = _year_end_of(ends - starts, last)
-            notes.append(Doubt(guessed_year_end(year_end, "the dates of the payments")))
+            notes.append(reading_doubt(guessed_year_end(year_end, "the dates of the payments")))
         earliest = int((ends - starts).min()) if real else None
         first = names[int(began.month.argmin())]
         place = placed(
@@ -152,15 +153,15 @@ class Payments:
         text = f"The last payment is in {when}, and the valuation is taken as {date}"
         cure = "If the data run to another date, give as_of=."
         if not ordinary:
-            note: str = Doubt(f"{text}, from which the diagonals count back. {cure}")
+            note: str = reading_doubt(f"{text}, from which the diagonals count back. {cure}")
         elif gap:
-            kind = Doubt if strict and gap >= self._step / 4 else str
+            kind = reading_doubt if strict and gap >= self._step / 4 else str
             note = kind(
                 f"{text}, as such a gap is ordinary in these data. If the latest diagonal is only "
                 "part of a period, that understates the reserve: give as_of=."
             )
         elif self._ends_early():
-            note = Doubt(f"{text}, though they stop early in that month. {cure}")
+            note = reading_doubt(f"{text}, though they stop early in that month. {cure}")
         else:
             note = f"{text}."
         return replace(self, options=replace(self.options, as_of=date), notes=(*self.notes, note))
@@ -233,7 +234,7 @@ class Payments:
             years = ends["max"].groupby((start - self._year_end + months * np.arange(n)) // 12)
             if years.count().max() > 1 and years.nunique().max() == 1:
                 yearly = [
-                    Doubt(
+                    reading_doubt(
                         f"Column {repeated.name!r} has one figure for all the origins of a year, "
                         "and each of them is given the whole of it. If it is the year's premium, "
                         f"divide it by {12 // months}, or use yearly origins."
@@ -295,7 +296,7 @@ class Payments:
         idle = seen - months[-1] - self.lengths[0][1] + 1
         if len(months) > 12 and idle > 1 and not _is_ordinary(months, idle // 2):
             notes.append(
-                Doubt(
+                reading_doubt(
                     f"Origin {label(labels[row])} has no claims after "
                     f"{period_label(months[-1], 1)}. If the business stopped then, its claims are "
                     "older than the others' at each age, and its reserve is overstated. Use a "
@@ -308,7 +309,7 @@ class Payments:
         notes: list[str] = []
         if not kept.all():
             notes.append(
-                Doubt(
+                reading_doubt(
                     f"{(~kept).sum():,} payments after as_of, {label(date_in(*end))}, are left "
                     f"out. They sum to {number(self.values[~kept].sum())}."
                 )
@@ -316,14 +317,14 @@ class Payments:
         paid = np.unique(self.paid[kept])
         if len(paid) > 12 and not _is_ordinary(paid[:-1], (paid[-1] - paid[-2]) // 3):
             notes.append(
-                Doubt(
+                reading_doubt(
                     f"No payment stands between {period_label(paid[-2], 1)} and the last, in "
                     f"{period_label(paid[-1], 1)}. Check that date, or give an earlier as_of=."
                 )
             )
         elif len(paid) > 12 and not _is_ordinary(paid, (end.month - paid[-1]) // 2):
             notes.append(
-                Doubt(
+                reading_doubt(
                     f"The last payment is in {period_label(paid[-1], 1)}, long before the "
                     "valuation, and the months since count as zero. Check that none is missing."
                 )

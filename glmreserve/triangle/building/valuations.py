@@ -8,7 +8,7 @@ import pandas as pd
 
 from glmreserve._text import label, listed
 from glmreserve._types import Array
-from glmreserve.errors import DataError, Doubt
+from glmreserve.errors import DataError
 from glmreserve.triangle.building.options import CLOSE_DAYS, Options
 from glmreserve.triangle.time.axes import Axis, check_span
 from glmreserve.triangle.time.fiscal import guessed_year_end, is_fiscal, placed
@@ -21,6 +21,7 @@ from glmreserve.triangle.time.periods import (
     spacing,
     whole_numbers,
 )
+from glmreserve.warn import reading_doubt
 
 
 def closing_months(dates: Periods) -> Array:
@@ -87,7 +88,7 @@ def _in_calendar(
     elif real and year_end is None and origins.naming == "split":
         text = "don't say when a year ends, and the valuations don't settle it, so each origin is"
         cure = "taken as over when it is first valued. Give year_end=."
-        notes = (Doubt(f"Origins such as {label(origins.labels[0])} {text} {cure}"),)
+        notes = (reading_doubt(f"Origins such as {label(origins.labels[0])} {text} {cure}"),)
     elif real and year_end is None and origins.naming == "year" and earliest < 11 and gap == 12:
         notes = ("The origins are taken as calendar years. If they are fiscal, give year_end=.",)
     place = placed(

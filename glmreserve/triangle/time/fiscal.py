@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 from glmreserve._text import label
-from glmreserve.errors import DataError, Doubt
+from glmreserve.errors import DataError
 from glmreserve.triangle.time.periods import Naming, month_name, period_label, plain
+from glmreserve.warn import reading_doubt
 
 
 class Placement(NamedTuple):
@@ -45,7 +46,9 @@ def placed(
             f"Origin {label(first)} is taken as a calendar year, since nothing says when it ends. "
             "If it is a fiscal one, give year_end=."
         )
-        kind = str if earliest is None else Doubt  # dates have met the labels, and may be misplaced
+        kind = (
+            str if earliest is None else reading_doubt
+        )  # dates have met the labels, and may be misplaced
         return (
             Placement(0, 12, (kind(text),) * is_fiscal(first))
             if naming == "year"

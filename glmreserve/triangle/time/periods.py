@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 
 from glmreserve._types import Array
-from glmreserve.errors import DataError, check_choice
+from glmreserve.errors import DataError
+from glmreserve.validation import check_choice
 
 MONTHS = {"Y": 12, "H": 6, "Q": 3, "M": 1}
 GRAINS = {months: grain for grain, months in MONTHS.items()}
