@@ -1,0 +1,97 @@
+"""Results, and every view of them, show what they showed in release 0.2.0."""
+
+import re
+
+import pytest
+
+from tests.pins import frozen
+from tests.pins.cases import CASES
+from tests.pins.record import record
+
+FROZEN = frozen.read()
+
+# A share of the largest figure in a column.
+TOLERANCE = 1e-6
+# These fits end a search at a tolerance, so their last digits depend on the processor and on
+# where exactly the search stops.
+SEARCHED = ("random terms", "random effects", "settlement", "growth curve")
+SEARCH_TOLERANCE = 2e-3
+# What is zero in theory comes out as rounding error, which is well below this in these units.
+ZERO = 1e-7
+
+NUMBER = re.compile(r"(-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]\d+)?%?)")
+
+
+def same_figure(found, expected, tolerance):
+    """Say whether two numbers in a text differ by no more than the tolerance and their rounding."""
+    if found == expected:
+        return True
+    is_count_or_year = expected.isdigit() and len(expected) != 3
+    if is_count_or_year or found.endswith("%") != expected.endswith("%"):
+        return False
+    found, expected = (text.replace(",", "").rstrip("%") for text in (found, expected))
+    digits, _, exponent = expected.partition("e")
+    last_place = 10.0 ** (int(exponent or 0) - len(digits.partition(".")[2]))
+    allowed = 1.5 * last_place + tolerance * abs(float(expected)) + ZERO
+    return abs(float(found) - float(expected)) <= allowed
+
+
+def same_text(found, expected, tolerance):
+    found, expected = NUMBER.split(found), NUMBER.split(expected)
+    if found[::2] != expected[::2]:
+        return False
+    return all(
+        same_figure(*pair, tolerance) for pair in zip(found[1::2], expected[1::2], strict=True)
+    )
+
+
+def differences(found, expected, tolerance, key="", size=0.0):
+    """Yield a line for each answer that isn't the frozen one. `size` is that of its column."""
+    if isinstance(found, dict) and isinstance(expected, dict):
+        for name in expected | found:
+            pair = found.get(name, "<absent>"), expected.get(name, "<absent>")
+            yield from differences(*pair, tolerance, f"{key}[{name!r}]")
+        return
+    if isinstance(found, list) and isinstance(expected, list) and len(found) == len(expected):
+        size = max((abs(item) for item in expected if isinstance(item, float)), default=0.0)
+        for place, pair in enumerate(zip(found, expected, strict=True)):
+            yield from differences(*pair, tolerance, f"{key}[{place}]", size)
+        return
+    if isinstance(found, float) and isinstance(expected, float):
+        same = abs(found - expected) <= tolerance * max(size, abs(expected)) + ZERO
+    elif isinstance(found, str) and isinstance(expected, str):
+        same = same_text(found, expected, tolerance)
+    else:
+        same = found == expected
+    if not same:
+        yield f"{key}\n    is  {found!r}\n    was {expected!r}"
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_results_are_as_they_were(case):
+    tolerance = SEARCH_TOLERANCE if case.startswith(SEARCHED) else TOLERANCE
+    changed = list(differences(record(case), FROZEN[case], tolerance))
+    if changed:
+        pytest.fail("\n".join([f"{len(changed)} changed in {case!r}:", *changed[:20]]), False)
+
+
+def test_every_frozen_case_is_run():
+    assert list(FROZEN) == CASES
+
+
+@pytest.mark.parametrize(
+    ("found", "expected", "same"),
+    [
+        ([1000.0, 1.0001], [1000.0, 1.0], True),
+        ([1000.0, 1.01], [1000.0, 1.0], False),
+        ([1.0], [1.0, 2.0], False),
+        (["nan"], [1.0], False),
+        ({"se": 1.0}, {"se": 1.0, "cv": 1.0}, False),
+        ("Reserve: 12,346 (4.1%)", "Reserve: 12,345 (4.2%)", True),
+        ("Reserve: 12,348", "Reserve: 12,345", False),
+        ("Unpaid: 12,345", "Reserve: 12,345", False),
+        ("Origin 2023", "Origin 2024", False),
+    ],
+)
+def test_only_rounding_is_overlooked(found, expected, same):
+    assert same == (not list(differences(found, expected, TOLERANCE)))
