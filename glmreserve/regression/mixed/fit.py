@@ -19,6 +19,7 @@ from glmreserve.regression.problem import Problem
 from glmreserve.warn import assumption_warning, convergence_warning, data_warning
 
 _CLOSE = 2.0  # in the logarithm of the restricted likelihood
+_UNSETTLED = 1e-3  # a search that stops this far from the maximum is warned of
 _WIDEST = 1e4  # of a term's unit: a wider one is as good as fixed, and would lose precision
 
 
@@ -232,6 +233,13 @@ def estimate(
             rivals = other_maxima(best)
     fit = Mixed(structure, best)
     notes = _rival_notes(problem, fit, rivals)
+    if response.power is None and best.promised_fall > _UNSETTLED:
+        notes.append(
+            convergence_warning(
+                "The search for the standard deviations stopped short of the best fit. Give the "
+                "random terms prior= or sd=, or use fewer of them."
+            )
+        )
     if idle := [x.name for x, none in zip(problem.random, structure.idle, strict=True) if none]:
         notes.append(
             assumption_warning(

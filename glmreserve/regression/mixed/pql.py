@@ -38,13 +38,14 @@ class Quasi:
         """Move the means and the variance parameters in turn. None if they never come to rest."""
         pace, last, free = 1.0, 0.0 * predictor, not self.layout.held.all()
         for k in range(_MOST_ROUNDS):
-            before = state = State(self.working(predictor), theta)
+            state = State(self.working(predictor), theta)
             if not np.isfinite(state.loss):
                 return None
+            excess = 0.0
             if free:
-                state = state.improved()
+                state, excess = state.stepped()
             theta, gap = state.theta, self.layout.design @ state.coef - predictor
-            still = before.loss - state.loss < tolerance * (1 if k < 100 else 1000)
+            still = excess < tolerance * (1 if k < 100 else 1000)
             # A mean that is all but zero may wander without moving any figure.
             matters = np.abs(gap * np.minimum(np.sqrt(state.precision), 1.0)).max()
             if still and matters < tolerance * (1 if k < 100 else 1000):

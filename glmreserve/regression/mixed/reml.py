@@ -14,14 +14,16 @@ from glmreserve._types import Array
 from glmreserve.formula.matrices import (
     Matrix,
     dense,
-    gram,
     is_sparse,
     packed,
     scaled_columns,
     scaled_rows,
 )
+from glmreserve.regression.mixed.ridge import ridge_fit
 
 _LEAST = 1e-5  # of a term's unit: a smaller standard deviation counts as zero
+_LOSS_ROUNDING = 1e-10  # a step may raise the loss by this much, which is only rounding
+_MOST_TRIALS = 12  # of a step, each a third as long as the one before
 _MOST_ENTRIES = 10_000_000
 _NOISE = 1e-5  # in every response, so that an exact fit still has a scale
 
@@ -96,11 +98,8 @@ class State:
         self.precision = data.weights * np.exp(-log_scale)
         root = np.sqrt(self.precision)
         self.rows = scaled_columns(scaled_rows(layout.rows, root), self.spreads)
-        hessian = gram(self.rows)
-        hessian.flat[:: len(hessian) + 1] += random
-        self.upper, failed = lapack.dpotrf(hessian, overwrite_a=True)
         y = root * data.response
-        self.standardised = lapack.dpotrs(self.upper, y @ self.rows)[0]
+        self.upper, self.standardised = ridge_fit(self.rows, y, random)
         self.residuals, effects = y - self.rows @ self.standardised, self.standardised * random
         squares = self.residuals @ self.residuals + effects @ effects + log_scale.sum()
         self._rest = data.rest * np.exp(-log_scale) + _NOISE**2 * self.precision
@@ -110,7 +109,7 @@ class State:
         prior -= theta.sum(where=layout.rate > 0)
         loss = squares / 2 + np.log(self.upper.diagonal()).sum() + prior
         #: Less the logarithm of the restricted likelihood, times any priors.
-        self.loss = float(loss) if np.isfinite(loss) and not failed else np.inf
+        self.loss = float(loss) if np.isfinite(loss) else np.inf
 
     @property
     def _exponential(self) -> Array:
@@ -175,6 +174,7 @@ class State:
         gradient += layout.precision * np.where(layout.held, 0.0, self.theta - layout.centre)
         return gradient + self._exponential - (layout.rate > 0), expected + prior, observed + prior
 
+    @cached_property
     def _direction(self) -> Array:
         layout, (gradient, expected, observed) = self.data.layout, self.slopes
         at_zero = (self.theta <= layout.floor + 1e-9) & (gradient >= 0)
@@ -198,23 +198,44 @@ class State:
         moved = np.append(step[~layout.bare], layout.scales @ step[layout.count :])
         return step / max(1.0, np.abs(moved).max(initial=0.0) / 2)
 
+    @property
+    def promised_fall(self) -> float:
+        """How much Newton's step would lower the loss, if the loss were quadratic."""
+        return float(-self._direction @ self.slopes[0] / 2)
+
     def improved(self) -> "State":
-        """After one step of Newton's method, or itself where none lowers the loss."""
-        layout, step = self.data.layout, self._direction()
-        for _ in range(12):
-            move = np.where(layout.bare, np.log1p(np.maximum(2 * step, -0.99)) / 2, step)
-            trial = State(self.data, np.maximum(self.theta + move, layout.floor))
-            if trial.loss <= self.loss + 1e-10:
-                return trial
+        """Take one step of Newton's method, or stay where no step lowers the loss."""
+        return self.stepped()[0]
+
+    def stepped(self) -> "tuple[State, float]":
+        """Take one step of Newton's method, and tell how far the loss stood above its minimum.
+
+        The fall of the loss measures that. But a step that fails to lower the loss doesn't show
+        that the minimum is near, so it reports the fall that the gradient promised.
+        """
+        step = self._direction
+        for _ in range(_MOST_TRIALS):
+            trial = self._moved(step)
+            fall = self.loss - trial.loss
+            if fall > _LOSS_ROUNDING:
+                return trial, fall
+            if fall >= -_LOSS_ROUNDING:
+                return trial, self.promised_fall
             step = step / 3
-        return self
+        return self, self.promised_fall
+
+    def _moved(self, step: Array) -> "State":
+        layout = self.data.layout
+        move = np.where(layout.bare, np.log1p(np.maximum(2 * step, -0.99)) / 2, step)
+        return State(self.data, np.maximum(self.theta + move, layout.floor))
 
 
 def maximised(state: State, tolerance: float = 1e-10) -> State:
     """The nearest maximum of the restricted likelihood, times any priors."""
     for _ in range(200):
-        before, state = state, state.improved()
-        if not before.loss - state.loss > tolerance:
+        before = state
+        state, excess = state.stepped()
+        if not excess > tolerance or state is before:
             break
     return state
 
