@@ -15,6 +15,7 @@ from glmreserve.forecast.runs import Draws, Simulator
 from glmreserve.model.base import Model, Triangles
 from glmreserve.notes import segment_name
 from glmreserve.projection.chain import Chain, check_last_sigma, require_latest
+from glmreserve.projection.forward import project, replicated
 from glmreserve.regression.diagnosis.residuals import Residuals, of_ratios
 from glmreserve.regression.process import symmetric_power
 from glmreserve.regression.ratios import RatioFit, extrapolated, fit_ratios, shares_of
@@ -60,21 +61,21 @@ class _Paths(Simulator):
         self._roots = [_root(x) for x in (fit._steps_in_use.spread, fit._steps_in_use.sigma)]
 
     def draw(self, rng: np.random.Generator, count: int) -> Draws:
-        fit, cells = self._fit, self._fit._chain.grid
-        factor, (rows, cols) = fit._steps_in_use.factor, cells.future_cells
-        factors = factor[..., None] + self._roots[0] @ rng.standard_normal((*factor.shape, count))
-        latest = fit._grid.latest.reshape(factor.shape[1], -1, 1)
-        amounts, found = (
-            np.tile(latest, (2, 1, 1, count)),
-            np.zeros((2, len(latest), len(rows), count)),
-        )
-        for j, root in enumerate(self._roots[1]):
-            before = amounts[:, :, rows[own := np.flatnonzero(cols == j + 1)]]
-            after = before * factors[j, :, None]
-            noise = np.tensordot(root, rng.standard_normal(before.shape[1:]), 1)
+        fit = self._fit
+        factor = fit._steps_in_use.factor
+        factor_roots, process_roots = self._roots
+        factors = factor[..., None] + factor_roots @ rng.standard_normal((*factor.shape, count))
+
+        def advance(step: int, before: Array) -> Array:
+            after = before * factors[step, :, None]
+            noise = np.tensordot(process_roots[step], rng.standard_normal(before.shape[1:]), 1)
             after[1] += np.sqrt(np.abs(before[1])) * noise
-            amounts[:, :, rows[own]], found[:, :, own] = after, after - before
-        means, outcomes = found.reshape(2, -1, count)
+            return after
+
+        # The first axis holds two projections of every line: without noise, and with it.
+        by_line = fit._grid.latest.reshape(factor.shape[1], -1)
+        latest = replicated(np.array([by_line, by_line]), count)
+        means, outcomes = project(fit._chain.grid, latest, advance).reshape(2, -1, count)
         return Draws(means, outcomes, factors.swapaxes(0, 1).reshape(-1, count))
 
 

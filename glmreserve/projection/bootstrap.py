@@ -4,11 +4,16 @@ import numpy as np
 
 from glmreserve._lazy import sparse
 from glmreserve._types import Array
-from glmreserve.errors import ModelError
+from glmreserve.errors import DataError, ModelError, ReservingError
 from glmreserve.forecast.runs import Draws, Simulator
-from glmreserve.projection.chain import MackChain, step_names
+from glmreserve.notes import say
+from glmreserve.projection.batch import Batch
+from glmreserve.projection.chain import MackChain, require_latest, step_names
+from glmreserve.projection.steps import chain_of, note_errors, steps_of
 from glmreserve.regression.process import draw, resample
-from glmreserve.regression.ratios import RatioFit, shares_of
+from glmreserve.regression.ratios import RatioFit, fit_ratios, shares_of
+from glmreserve.triangle.grid import Grid
+from glmreserve.triangle.stack import Stack
 from glmreserve.validation import check_choice
 from glmreserve.warn import assumption_warning
 
@@ -110,3 +115,59 @@ class CumulativeBootstrap(_LinkRatioBootstrap):
         ratio = np.append(fit.ratio, [np.nan] * self._chain.grid.tail)[:, None]
         refitted = (self._by_step @ (pull * y)) / (self._by_step @ (pull * x))
         return np.where(np.isnan(ratio), 0.0, refitted - ratio)
+
+
+def require_error(error: float) -> None:
+    """Refuse to resample a chain ladder whose prediction error is unknown."""
+    if np.isnan(error):
+        raise ModelError(
+            "No column has two link ratios, so there is nothing to resample.",
+            say("Give {last_sigma} a number."),
+        )
+
+
+def plain_bootstrap(grid: Grid) -> tuple[MackChain, Simulator]:
+    """Fit the default chain ladder to a grid, and give its chain and its default bootstrap.
+
+    It refuses what `ChainLadder` and its bootstrap refuse, in the same words, and issues no
+    warning. The expected future cells are ``chain.fitted[grid.future]``.
+    """
+    if isinstance(grid, Stack):
+        raise DataError(
+            "ChainLadder takes one triangle. For a whole book, use book.fit(gr.ChainLadder) and "
+            "gr.combine, or a model of all the segments: GLM, LogLinear or MultivariateChainLadder."
+        )
+    with np.errstate(all="ignore"):
+        try:
+            chain, fit = _plain_chain(grid)
+        except ReservingError:
+            if grid.uneven:  # which is then the real cause, whatever the fit tripped over
+                raise DataError(grid.uneven) from None
+            raise
+        variances = np.array(chain.variances(grid.everything))
+        if np.isposinf(variances).any():
+            raise ModelError("The prediction error overflows. Use a simpler model.")
+        require_error(variances.sum())
+        return chain, MackBootstrap(chain, fit, "gamma")
+
+
+def _plain_chain(grid: Grid) -> tuple[MackChain, RatioFit]:
+    """Fit volume-weighted factors to every link ratio, with Mack's rule for the last sigma."""
+    require_latest(grid)
+    batch = Batch([grid])
+    before = batch.amounts[..., :-1]
+    weights = np.ones(before.shape)
+    fit = fit_ratios(before, batch.amounts[..., 1:], weights, 1.0, grid.step_names)
+    steps = steps_of(batch, fit, selected=None, rule="mack", lenient=False)
+    chains = chain_of(batch, steps, weights)
+    note_errors(batch, chains, steps, by_rule=True)
+    if batch.errors[0] is not None:
+        raise batch.errors[0]
+    chain = chains.part(0, grid)
+    unbounded = grid.future & ~np.isfinite(chain.fitted)
+    if unbounded.any():
+        raise ModelError(
+            say("The forecast is not finite in {}.", grid.name_cells(unbounded)),
+            "Use a simpler model, or a shorter tail.",
+        )
+    return chain, fit.part(0)

@@ -11,6 +11,7 @@ import pandas as pd
 from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import DataError
+from glmreserve.projection.forward import project, replicated
 from glmreserve.regression.problem import EXPOSURE_METHODS
 from glmreserve.triangle.grid import Grid
 from glmreserve.validation import check_choice, check_number
@@ -56,17 +57,8 @@ class Chain:
         return fitted
 
     def increments(self, advance: Callable[[int, Array], Array], count: int) -> Array:
-        """Future increments of `count` replicates, moved on by ``advance(step, amounts)``."""
-        grid = self.grid
-        rows, cols = grid.future_cells
-        amounts = np.repeat(grid.latest[:, None], count, axis=1)
-        increments = np.zeros((len(rows), count))
-        for step in range(grid.shape[1] - 1):
-            cells = np.flatnonzero(cols == step + 1)
-            before = amounts[rows[cells]]
-            amounts[rows[cells]] = after = advance(step, before)
-            increments[cells] = after - before
-        return increments
+        """Project `count` replicates by ``advance(step, amounts)``, and give their increments."""
+        return project(self.grid, replicated(self.grid.latest, count), advance)
 
     def sensitivities(self, weights: Array) -> Array:
         """How each weighted sum moves with each cumulative: step by sum by origin."""

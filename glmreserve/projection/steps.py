@@ -115,7 +115,22 @@ def steps_of(
     return Steps(fit, factor, variance, assumed)
 
 
-def note_awkward_pairs(batch: Batch, fit: RatioFit) -> None:
+def chain_of(batch: Batch, steps: Steps, weights: Array) -> MackChain:
+    """Make the batch's chain from its steps, and warn of zero or negative cumulatives."""
+    fit = steps.fit
+    _note_awkward_pairs(batch, fit)
+    return MackChain(
+        batch.cells,
+        steps.factor,
+        fit.power,
+        steps.variance,
+        fit.ratio_variance(steps.variance),
+        weights,
+        amounts=batch.amounts,
+    )
+
+
+def _note_awkward_pairs(batch: Batch, fit: RatioFit) -> None:
     """Warn of cumulatives that are zero or negative."""
     if batch.positive:
         return
@@ -143,7 +158,11 @@ def note_awkward_pairs(batch: Batch, fit: RatioFit) -> None:
 
 
 def note_errors(batch: Batch, chain: MackChain, steps: Steps, by_rule: bool) -> None:
-    """Warn of sigmas that the data can't give."""
+    """Warn of sigmas that the data can't give, and refuse a triangle that has too few ratios."""
+    if chain.grid.shape[1] == 1:
+        text = "The triangle has one development period, so it has no link ratios."
+        batch.errors[:] = [error or ModelError(text) for error in batch.errors]
+        return
     fit, count = steps.fit, steps.assumed.shape[1]
     varied = batch.positive and count > 2 and fit.variance[:, :-1].min() > 0
     if varied and chain.variance.min() > 0 and fit.information.min() > 0:

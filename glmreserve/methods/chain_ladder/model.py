@@ -23,7 +23,7 @@ from glmreserve.projection.chain import (
 )
 from glmreserve.projection.steps import (
     Steps,
-    note_awkward_pairs,
+    chain_of,
     note_errors,
     note_far_selections,
     steps_of,
@@ -263,14 +263,9 @@ class ChainLadder(Model[ChainLadderResults]):
     def _fit_batch(self, models: Sequence[Self]) -> list[Results | ReservingError]:
         batch, steps, weights = self._stepped(models, lenient=False)
         fit, tail = steps.fit, self._tail
-        note_awkward_pairs(batch, fit)
-        spreads = steps.variance, fit.ratio_variance(steps.variance), weights
-        chain = MackChain(batch.cells, steps.factor, fit.power, *spreads, amounts=batch.amounts)
+        chain = chain_of(batch, steps, weights)
         if tail and (tail.curve != 1 or self.tail_se or self.tail_sigma) and not batch.errors[0]:
             chain = self._with_tail(tail, chain, batch.notes[0])
-        if chain.grid.shape[1] == 1:
-            text = "The triangle has one development period, so it has no link ratios."
-            return [error or ModelError(text) for error in batch.errors]
         note_errors(batch, chain, steps, isinstance(self.last_sigma, str))
         grids = [chain.grid] if chain.grid.tail else batch.grids
         found = [

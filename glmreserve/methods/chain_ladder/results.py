@@ -9,14 +9,14 @@ import pandas as pd
 
 from glmreserve._text import number
 from glmreserve._types import Array
-from glmreserve.errors import ModelError, ReservingError
+from glmreserve.errors import ReservingError
 from glmreserve.forecast.estimate import Estimate
 from glmreserve.forecast.prediction import column_freedom
 from glmreserve.forecast.runs import Simulator
 from glmreserve.methods.chain_ladder import checks
 from glmreserve.methods.chain_ladder.one_year import by_formula, refuse_options
 from glmreserve.plots import methods
-from glmreserve.projection.bootstrap import CumulativeBootstrap, MackBootstrap
+from glmreserve.projection.bootstrap import CumulativeBootstrap, MackBootstrap, require_error
 from glmreserve.projection.chain import MackChain, step_names
 from glmreserve.projection.tail import CURVES, Tail
 from glmreserve.regression.diagnosis.checks import Check
@@ -146,11 +146,7 @@ class ChainLadderResults(Results):
         check_choice("method", method, ("mack", "cumulative"))
         if method == "cumulative":
             return CumulativeBootstrap(self._chain, self._fit)
-        if np.isnan(self.se):
-            raise ModelError(
-                "No column has two link ratios, so there is nothing to resample. Give last_sigma= "
-                "a number."
-            )
+        require_error(self.se)
         return MackBootstrap(self._chain, self._fit, process)
 
     def _facts(self) -> dict[str, str]:

@@ -9,6 +9,7 @@ import numpy as np
 from glmreserve._types import Array
 from glmreserve.errors import ModelError
 from glmreserve.forecast.runs import Draws, Simulator
+from glmreserve.projection.forward import origins_in_step, project, replicated
 from glmreserve.regression.process import JointResiduals
 from glmreserve.regression.ratios import RatioFit, extrapolated
 from glmreserve.triangle.grid import Grid
@@ -48,20 +49,29 @@ class Walk:
         """The forecast under some ratios."""
         return cls({name: x[:, None] for name, x in values.items()})
 
-    def times(self, name: str, x: Array, column: int | slice = slice(None)) -> Array:
-        """The amounts that follow `x` under a set of ratios."""
+    def times(
+        self,
+        name: str,
+        x: Array,
+        column: int | slice = slice(None),
+        origins: Array | slice = slice(None),
+    ) -> Array:
+        """Multiply `x` by a set of ratios, and add the noise of those `origins` if there is any."""
         mean = x * self.values[name][column]
-        return (
-            mean if self.noise is None else mean + self.noise[name][:, column] * np.sqrt(np.abs(x))
-        )
+        if self.noise is None:
+            return mean
+        return mean + self.noise[name][origins, column] * np.sqrt(np.abs(x))
 
     def chain(self, name: str, grid: Grid) -> Array:
-        """The completed square under a set of factors."""
-        square = np.repeat(grid.cumulative[..., None], self.values[name].shape[1], axis=2)
-        square[grid.future[:, 0], 0] = 0.0
-        for j in range(grid.shape[1] - 1):
-            ahead = grid.future[:, j + 1]
-            square[ahead, j + 1] = self.times(name, square[:, j], j)[ahead]
+        """Complete the square of a grid's cumulatives under a set of factors."""
+        count = self.values[name].shape[1]
+
+        def advance(step: int, amounts: Array) -> Array:
+            return self.times(name, amounts, step, origins_in_step(grid, step))
+
+        latest = replicated(grid.latest, count)
+        square = replicated(grid.cumulative, count)
+        square[grid.future] = project(grid, latest, advance, cumulative=True)
         return square
 
 

@@ -14,6 +14,7 @@ from glmreserve.forecast.runs import Draws, Simulator
 from glmreserve.methods.paid_incurred.base import KINDS, PairModel
 from glmreserve.plots import methods
 from glmreserve.projection.chain import step_names
+from glmreserve.projection.forward import project, replicated
 from glmreserve.regression.diagnosis.residuals import Residuals, of_ratios
 from glmreserve.regression.process import JointResiduals
 from glmreserve.regression.ratios import RatioFit, extrapolated, fit_ratios
@@ -66,16 +67,17 @@ class Side:
 
 
 def _advanced(grid: Grid, latest: Array, steps: Array, shock: Any = None) -> Array:
-    """Kind by future cell by replicate. `steps` has each side's factors, ratios and pulls."""
-    (rows, cols), amounts = grid.future_cells, np.repeat(latest[..., None], steps.shape[-1], axis=2)
-    increments = np.zeros((2, len(rows), steps.shape[-1]))
-    for j in range(grid.shape[1] - 1):
-        cells, (factor, ratio, pull) = np.flatnonzero(cols == j + 1), steps[:, :, j, None]
-        before = amounts[:, rows[cells]]
-        after = factor * before + pull * (before[::-1] - ratio * before)
-        amounts[:, rows[cells]] = after = after if shock is None else after + shock(j, before)
-        increments[:, cells] = after - before
-    return increments
+    """Project both triangles together, and give the increments: kind by future cell by replicate.
+
+    `steps` holds each side's factors, ratios and pulls. ``shock(step, amounts)`` gives the noise.
+    """
+
+    def advance(step: int, before: Array) -> Array:
+        factor, ratio, pull = steps[:, :, step, None]
+        expected = factor * before + pull * (before[::-1] - ratio * before)
+        return expected if shock is None else expected + shock(step, before)
+
+    return project(grid, replicated(latest, steps.shape[-1]), advance)
 
 
 class _Bootstrap(Simulator):
