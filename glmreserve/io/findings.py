@@ -12,8 +12,8 @@ from glmreserve._text import listed
 from glmreserve._types import Array, LabelValues
 from glmreserve.io.locate import Block, text_of
 from glmreserve.io.numbers import Numbers
-from glmreserve.triangle.building.draft import Draft
 from glmreserve.triangle.building.options import Options
+from glmreserve.triangle.building.provisional import ProvisionalGrid
 from glmreserve.triangle.vocabulary import Kind, says_cumulative, says_kind
 from glmreserve.warn import reading_doubt
 
@@ -108,7 +108,7 @@ class Parsed:
     frame: pd.DataFrame
     keys: pd.DataFrame  #: the columns of `by`
     others: pd.DataFrame  #: the columns that aren't read, which may name segments
-    build: Callable[[pd.DataFrame], Draft]
+    build: Callable[[pd.DataFrame], ProvisionalGrid]
     transactions: bool = False
 
 

@@ -15,7 +15,7 @@ from glmreserve.io.findings import Parsed, Reading, coded_labels, keys_of, label
 from glmreserve.io.locate import Block, is_origin, text_of
 from glmreserve.io.numbers import Numbers
 from glmreserve.triangle.building import tables as build
-from glmreserve.triangle.building.draft import Draft
+from glmreserve.triangle.building.provisional import ProvisionalGrid
 from glmreserve.triangle.time.periods import is_period
 from glmreserve.triangle.time.timeline import TIME_COLUMNS
 from glmreserve.triangle.vocabulary import names_claims, role, says_cumulative, says_kind
@@ -195,7 +195,7 @@ def _frame(
 
 def _cell_builder(
     block: Block, reading: Reading, found: _Columns, rows: Array, frame: pd.DataFrame
-) -> Callable[[pd.DataFrame], Draft]:
+) -> Callable[[pd.DataFrame], ProvisionalGrid]:
     """For rows that are cells, or claims' amounts to date. The claims join the `frame`."""
     names, claim = list(frame), block.names[found.claim[0]] if found.claim else None
     _doubt_payments(reading, names, block.title)

@@ -12,7 +12,7 @@ from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import DataError
 from glmreserve.io.findings import Reading
-from glmreserve.triangle.building.draft import Draft
+from glmreserve.triangle.building.provisional import ProvisionalGrid
 from glmreserve.triangle.building.transactions import Payments
 from glmreserve.triangle.building.valuations import closing_months
 from glmreserve.triangle.time.periods import Periods, parse_periods
@@ -119,7 +119,7 @@ def _whole_file(reading: Reading, frame: pd.DataFrame, keys: pd.DataFrame) -> Pa
 
 def builder(
     reading: Reading, frame: pd.DataFrame, keys: pd.DataFrame, others: pd.DataFrame
-) -> Callable[[pd.DataFrame], Draft]:
+) -> Callable[[pd.DataFrame], ProvisionalGrid]:
     """What turns some of the rows into a grid, at the valuation of the whole file."""
     origin, time, value = frame.columns[:3]
     if reading.options["cumulative"] or (reading.cumulative and says_cumulative(value)):
@@ -142,7 +142,7 @@ def builder(
     reading.notes += whole.notes
     column = frame.columns[3] if isinstance(reading.options["exposure"], str) else None
 
-    def drafted(payments: Payments, rows: pd.DataFrame) -> Draft:
+    def drafted(payments: Payments, rows: pd.DataFrame) -> ProvisionalGrid:
         return payments.draft(reading.given_exposure, None if column is None else rows[column])
 
     if keys.empty:
@@ -151,7 +151,7 @@ def builder(
     orders = began & paid
     options = replace(whole.options, dayfirst=orders.pop()) if len(orders) == 1 else whole.options
 
-    def draft_of(rows: pd.DataFrame) -> Draft:
+    def draft_of(rows: pd.DataFrame) -> ProvisionalGrid:
         return drafted(Payments.of(rows, options, origin=origin, valuation=time, value=value), rows)
 
     return draft_of

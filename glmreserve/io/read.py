@@ -24,7 +24,7 @@ from glmreserve.io.plausibility import (
 )
 from glmreserve.io.source import Source, read_sheets
 from glmreserve.io.wide import parse_wide
-from glmreserve.triangle.building.draft import Draft
+from glmreserve.triangle.building.provisional import ProvisionalGrid
 from glmreserve.triangle.building.segments import one_segment
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.labels import by_label
@@ -198,7 +198,9 @@ def parse(
     return reading, parsed
 
 
-def finish(reading: Reading, parsed: Parsed, draft: Draft, *, filled: bool = True) -> Grid:
+def finish(
+    reading: Reading, parsed: Parsed, draft: ProvisionalGrid, *, filled: bool = True
+) -> Grid:
     """The grid of a draft, with every doubt on its reading."""
     options, grid = reading.options, draft.grid
     if parsed.transactions:

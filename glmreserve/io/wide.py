@@ -14,7 +14,7 @@ from glmreserve.io.locate import Block, is_origin, text_of
 from glmreserve.io.numbers import Numbers
 from glmreserve.io.sheet import Sheet
 from glmreserve.triangle.building import tables as build
-from glmreserve.triangle.building.draft import Draft
+from glmreserve.triangle.building.provisional import ProvisionalGrid
 from glmreserve.triangle.time.axes import parse_age
 from glmreserve.triangle.time.periods import is_period
 from glmreserve.triangle.vocabulary import mentions, period_header, role
@@ -205,7 +205,9 @@ def _labelled_rows(
     return rows, values
 
 
-def _draft(reading: Reading, heads: list[str], priced: bool, frame: pd.DataFrame) -> Draft:
+def _draft(
+    reading: Reading, heads: list[str], priced: bool, frame: pd.DataFrame
+) -> ProvisionalGrid:
     if frame.index.has_duplicates:
         raise DataError(
             f"Origin {listed(frame.index[frame.index.duplicated()].unique())} stands more than "

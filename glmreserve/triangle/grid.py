@@ -45,7 +45,7 @@ class Grid(Cells):
             steps = np.where(np.isnan(steps), incremental, steps)
         return replace(self, cumulative=cumulative, incremental=steps)
 
-    def alike(self, cumulative: Array, incremental: Array, exposure: Array | None) -> "Grid":
+    def with_amounts(self, cumulative: Array, incremental: Array, exposure: Array | None) -> "Grid":
         """Quickly, with other read-only amounts in the same cells, and the same new origins."""
         grid = object.__new__(Grid)
         vars(grid).update(self._inherited)

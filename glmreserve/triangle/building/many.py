@@ -25,7 +25,7 @@ def _copies(model: Grid, cumulative: Array, steps: Array, exposure: Array | None
         if array is not None:
             array.flags.writeable = False
     volumes = [model.exposure] * len(steps) if exposure is None else exposure
-    return list(map(model.alike, cumulative, steps, volumes))
+    return list(map(model.with_amounts, cumulative, steps, volumes))
 
 
 def _sets(keys: Iterable[tuple[Any, Hashable]]) -> Iterator[list[Any]]:

@@ -11,8 +11,8 @@ from glmreserve._text import label, listed, number
 from glmreserve._types import Array
 from glmreserve.errors import DataError
 from glmreserve.triangle.building import frames
-from glmreserve.triangle.building.draft import Draft, grid_of, timeline_of
 from glmreserve.triangle.building.options import Options
+from glmreserve.triangle.building.provisional import ProvisionalGrid, grid_of, timeline_of
 from glmreserve.triangle.building.snapshots import carried
 from glmreserve.triangle.building.valuations import Valued, valued
 from glmreserve.triangle.grid import Grid
@@ -33,7 +33,7 @@ def _by_age(origins: Axis, devs: Axis, cols: Array) -> Valued:
     return Valued(origins, replace(devs, positions=devs.positions[cols]), np.ones(len(cols), bool))
 
 
-def from_wide(data: Any, exposure: Any, options: Options) -> Draft:
+def from_wide(data: Any, exposure: Any, options: Options) -> ProvisionalGrid:
     """From one row per origin, with columns headed by ages or valuations."""
     frame, own_exposure = frames.wide_frame(data)
     if frame.size == 0:
@@ -123,7 +123,7 @@ def from_long(
     valuation: object,
     exposure: Any,
     claim: Hashable = None,
-) -> Draft:
+) -> ProvisionalGrid:
     """From one row per cell, or per claim and valuation."""
     if (dev is None) == (valuation is None):
         raise DataError("Give one of dev= (a column of ages) and valuation= (dates or years).")
@@ -202,7 +202,7 @@ def _drafted(
     by_age: bool,
     claims: tuple[Array, list[Any]] | None = None,
     carry: bool = True,
-) -> Draft:
+) -> ProvisionalGrid:
     """Put each value in its cell."""
     origins, devs, known = cells.origins, cells.devs, ~np.isnan(values)
     if not known.any():
@@ -255,7 +255,9 @@ def _drafted(
     blanks = tuple((i, j, devs.labels[j]) for i, j in zip(rows[lost], cols[lost], strict=True))
     told = devs.first_age is not None and devs.months == timeline.dev_months
     grid, of_claims = grid.noting(*notes), claims is not None
-    return Draft(grid, options, origins.naming, by_age, told, cells.restate, blanks, of_claims)
+    return ProvisionalGrid(
+        grid, options, origins.naming, by_age, told, cells.restate, blanks, of_claims
+    )
 
 
 def _accumulated(grid: Grid) -> Grid:

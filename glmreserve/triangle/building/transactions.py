@@ -11,8 +11,8 @@ from glmreserve._text import label, listed, number
 from glmreserve._types import Array
 from glmreserve.errors import DataError
 from glmreserve.triangle.building import frames
-from glmreserve.triangle.building.draft import Draft, grid_of
 from glmreserve.triangle.building.options import Options, Valuation
+from glmreserve.triangle.building.provisional import ProvisionalGrid, grid_of
 from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.regrain import part_origin_note
 from glmreserve.triangle.time.axes import Axis, check_span
@@ -185,7 +185,7 @@ class Payments:
         # A date just after a month's end closes that month, unless payments have come since.
         return given if (self.paid == given.month).any() else given.closing
 
-    def draft(self, exposure: Any = None, repeated: pd.Series | None = None) -> Draft:
+    def draft(self, exposure: Any = None, repeated: pd.Series | None = None) -> ProvisionalGrid:
         """The payments up to the valuation, summed by period. `repeated` is exposure by row."""
         options, step, end = self.options, self._step, self._valuation()
         months = options.origin_months or 12
@@ -243,7 +243,7 @@ class Payments:
         options = replace(options, cumulative=False, as_of=None)
         grid = grid_of(origins, devs, sums, volumes, timeline, options)
         notes = [*self.notes, *yearly, *self._part_origins(kept, start, labels, end)]
-        return Draft(grid.noting(*notes, *self._remarks(kept, end)), options)
+        return ProvisionalGrid(grid.noting(*notes, *self._remarks(kept, end)), options)
 
     def _refuse_coarse(self, end: Valuation) -> None:
         """Refuse periods in the two columns that the triangle's own would cut through."""

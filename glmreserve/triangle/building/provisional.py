@@ -21,7 +21,7 @@ from glmreserve.warn import reading_doubt
 
 
 @dataclass(frozen=True, eq=False)
-class Draft:
+class ProvisionalGrid:
     """A grid as its labels give it. The reader may take zeros for the future before it settles."""
 
     grid: Grid
