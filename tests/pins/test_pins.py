@@ -12,10 +12,9 @@ FROZEN = frozen.read()
 
 # A share of the largest figure in a column.
 TOLERANCE = 1e-6
-# These fits end a search at a tolerance, so their last digits depend on the processor and on
-# where exactly the search stops.
-SEARCHED = ("random terms", "random effects", "settlement", "growth curve")
-SEARCH_TOLERANCE = 2e-3
+# The REML likelihood is flat at its top, so these fits move with where exactly the search stops.
+SEARCHED = ("random terms", "random effects")
+SEARCH_TOLERANCE = 1e-3
 # What is zero in theory comes out as rounding error, which is well below this in these units.
 ZERO = 1e-7
 
