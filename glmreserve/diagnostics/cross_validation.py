@@ -18,6 +18,7 @@ from glmreserve.model.fitting import fitted
 from glmreserve.notes import is_warning
 from glmreserve.plots import comparison
 from glmreserve.progress import job, steps
+from glmreserve.regression.solver_choice import own_solver
 from glmreserve.results.base import Results
 from glmreserve.results.summary import Summarised, Summary, Table
 from glmreserve.triangle.grid import Grid
@@ -197,7 +198,7 @@ def cross_validate(
             cut, own = grid.now - k * grid.dev_months, seed_for(seed, k)
             cells = (grid.time > cut) & (grid.time <= cut + grid.dev_months)
             try:
-                with quietly(), np.errstate(all="ignore"):
+                with quietly(), own_solver(), np.errstate(all="ignore"):
                     fit = inner(
                         fitted(inner(model).earlier(grid.now - cut), options, own)
                     ).with_errors(own)

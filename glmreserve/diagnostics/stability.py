@@ -16,6 +16,7 @@ from glmreserve.model.fitting import Bootstrap, bootstrap_options, fitted, later
 from glmreserve.notes import Topic, about, is_on, is_warning
 from glmreserve.plots import comparison
 from glmreserve.progress import job, steps
+from glmreserve.regression.solver_choice import own_solver
 from glmreserve.results.base import Results, SimulatedResults
 from glmreserve.results.earning import without_earning
 from glmreserve.results.summary import Summarised, Summary, Table
@@ -217,7 +218,7 @@ def stability(
     ):
         name, own = grid.timeline.period_name(grid.now - k * grid.dev_months), seed_for(seed, k)
         try:
-            with quietly(), np.errstate(all="ignore"):
+            with quietly(), own_solver(), np.errstate(all="ignore"):
                 fit = fitted(inner(now).model.earlier(k * grid.dev_months), None, own)
                 spread = (
                     inner(fit).with_errors(own) if options is None else fitted(fit, options, own)

@@ -16,7 +16,7 @@ from glmreserve.model.formula_results import FormulaResults
 from glmreserve.regression.diagnosis.effects import Predictor
 from glmreserve.regression.diagnosis.residuals import Residuals, freedom, prior_rows
 from glmreserve.regression.dispersion import BY_SEGMENT
-from glmreserve.regression.least_squares import LogFit
+from glmreserve.regression.least_squares import LogFit, fit_final_logarithms
 from glmreserve.regression.mixed.fit import Mixed, Response
 from glmreserve.regression.problem import Problem
 from glmreserve.regression.process import lognormal_variances, shock_factors
@@ -42,7 +42,7 @@ class LogLinearResults(FormulaResults):
     _title = "Log-linear model"
 
     def __init__(self, model: "LogLinear", problem: Problem, mixed: Mixed | None = None) -> None:
-        self._fit = fit = LogFit(problem, None if mixed is None else mixed.scale)
+        self._fit = fit = fit_final_logarithms(problem, None if mixed is None else mixed.scale)
         self._whitened, self._predictor, self._scale = (
             fit.whitened,
             problem.design @ fit.coef,
@@ -98,7 +98,7 @@ class LogLinearResults(FormulaResults):
 
         if self._mixed is not None:
             return self._penalised_regression(self._mixed)
-        return reporting.of_logarithms(self._problem)
+        return reporting.of_logarithms(self._fit)
 
     @property
     def scale(self) -> float:

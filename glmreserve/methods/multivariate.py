@@ -144,9 +144,7 @@ class MultivariateResults(Results):
             pd.DataFrame(np.vstack(rows), columns=self.params.index),
             np.concatenate(responses),
         )
-        return reporting.without_formula(
-            reporting.with_added_rows(design, y, y * 0 + 1, np.zeros(0))
-        )
+        return reporting.of_known_variances(design, y, np.ones(len(y)))
 
     def _residuals_of(self, name: Hashable) -> dict[str, Residuals]:
         """The line's own, with the other lines held in the influence."""

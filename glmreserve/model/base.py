@@ -17,6 +17,7 @@ from glmreserve.formula.text import right_hand_side, terms_of, updated
 from glmreserve.formula.variables import Scope, names_in
 from glmreserve.model import views
 from glmreserve.model.options import OptionReader
+from glmreserve.regression.solver_choice import own_solver
 from glmreserve.results.base import Results
 from glmreserve.results.one_year import OneYear
 from glmreserve.triangle.grid import Grid
@@ -214,7 +215,8 @@ class Model(OptionReader, Generic[R]):
 
     def _quick_fit(self) -> Results:
         """A fit for its means alone."""
-        return self._fit_with(0)
+        with own_solver():
+            return self._fit_with(0)
 
     def _triangles(self) -> list[Triangle]:
         """The book's own data, from the one whose cells are forecast."""

@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 from glmreserve.errors import ModelError, ReservingError
 from glmreserve.forecast.runs import NESTED, one_blas_thread, worker_count
 from glmreserve.progress import progress_bar
+from glmreserve.regression.solver_choice import own_solver
 from glmreserve.warn import quietly
 
 #: Names, each with what its task works on.
@@ -38,7 +39,7 @@ def one_by_one(work: Callable[[Any, Any], Any], batch: Batch) -> list[Any]:
 def _run_batch(task: Task, batch: Batch) -> list[Any]:
     token = NESTED.set(True)
     try:
-        with quietly(), one_blas_thread(), progress_bar("", 0, "", wanted=False):
+        with quietly(), own_solver(), one_blas_thread(), progress_bar("", 0, "", wanted=False):
             return task(batch)
     finally:
         NESTED.reset(token)

@@ -19,6 +19,7 @@ from glmreserve.io.export import write_file
 from glmreserve.notes import segment_name
 from glmreserve.portfolio.combination import Combination
 from glmreserve.portfolio.fits import Plan, Segment
+from glmreserve.regression.solver_choice import own_solver
 from glmreserve.results.base import Results
 from glmreserve.results.summary import Summary, Table, workbook_of
 from glmreserve.results.tables import as_named, error_table
@@ -73,7 +74,7 @@ class PortfolioResults(Table):
             raise ModelError(
                 f"No segment could be fitted. {''.join(self['error'].iloc[:1])}".strip()
             )
-        with quietly():
+        with quietly(), own_solver():
             fits = dict(zip(names, self._plan.fits(names), strict=True)) if self._plan.items else {}
         for name in names:
             fit, then = fits.get(name), self._estimates[name]

@@ -1,6 +1,6 @@
 """The log-link GLM: its solution, or the reason why it has none, and its errors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,11 +10,13 @@ from glmreserve._text import number
 from glmreserve._types import Array
 from glmreserve.errors import ModelError
 from glmreserve.formula.matrices import Matrix, least_squares, row_squares
+from glmreserve.regression.basis_fit import Basis, BasisFit, fit_log_link
 from glmreserve.regression.families import in_support, profile_loglike
 from glmreserve.regression.identify import fits_exactly, row_space
 from glmreserve.regression.mixed.fit import solve_penalised
 from glmreserve.regression.newton import Newton
 from glmreserve.regression.problem import Problem
+from glmreserve.regression.solver_choice import is_for_statsmodels
 
 POWER_RANGE = (1.01, 1.99)
 
@@ -40,12 +42,36 @@ class GLMFit:
     coef: Array  #: on the problem's basis
     mean: Array  #: of every cell
     scale: float
+    scale_is_known: bool = False
+    solved: BasisFit | None = None  #: the fit by statsmodels, where the figures come from one
+
+    @property
+    def working_weights(self) -> Array:
+        """The inverse variance of each fitted cell on the scale of the predictor, at scale 1."""
+        used = self.problem.used
+        return self.problem.weights[used] * self.mean[used] ** (2 - self.power)
 
     @cached_property
     def root(self) -> Array:
-        """Times its transpose and the scale, the covariance of `coef`."""
-        used = self.problem.used
-        return self.problem.root(self.problem.weights[used] * self.mean[used] ** (2 - self.power))
+        """A matrix whose product with its transpose is the covariance of `coef`, over the scale."""
+        if self.solved is not None:
+            return self.solved.root
+        return self.problem.root(self.working_weights)
+
+    @cached_property
+    def basis(self) -> Basis:
+        """The columns that statsmodels is given."""
+        return Basis.orthonormal(self.problem, self.root, self.working_weights)
+
+    @property
+    def has_pearson_scale(self) -> bool:
+        """Whether the scale is an estimate, which an exact or a saturated fit can't give."""
+        return self.scale > 0 and not self.scale_is_known
+
+    def solve_by_statsmodels(self) -> BasisFit:
+        """Have statsmodels fit the same GLM, starting from these coefficients."""
+        scale = "X2" if self.has_pearson_scale else 1.0
+        return fit_log_link(self.problem, self.power, self.basis, self.coef, scale)
 
     @cached_property
     def whitened(self) -> Array:
@@ -173,11 +199,29 @@ def fit_glm(problem: Problem, power: float, scale: float | None = None) -> GLMFi
     coef = solve(problem, power)
     mean = problem.means(coef)
     mu, weights = mean[used], problem.weights[used]
+    scale_is_known = scale is not None
     if scale is None:
         exact = np.allclose(y, mu, rtol=1e-9, atol=0)
         chi2 = 0.0 if exact else float(np.sum(weights * (y - mu) ** 2 / mu**power))
         scale = chi2 / problem.df if problem.df else np.nan
-    return GLMFit(problem, power, coef, mean, scale)
+    return GLMFit(problem, power, coef, mean, scale, scale_is_known)
+
+
+def fit_final_glm(problem: Problem, power: float, scale: float | None = None) -> GLMFit:
+    """Make the fit that a forecast uses, which is that of statsmodels on an ordinary problem.
+
+    Our solver goes first. It refuses what has no solution, which statsmodels would let pass, and
+    gives the starting values. Its own answer stands where statsmodels can't keep the precision.
+    """
+    start = fit_glm(problem, power, scale)
+    if not (is_for_statsmodels(problem) and start.basis.is_precise):
+        return start
+    solved = start.solve_by_statsmodels()
+    if not solved.results.converged:
+        return start
+    coef = solved.coef
+    scale = float(solved.results.scale) if start.has_pearson_scale else start.scale
+    return replace(start, coef=coef, mean=problem.means(coef), scale=scale, solved=solved)
 
 
 def estimate_power(problem: Problem, mean: Array | None = None) -> float:

@@ -74,19 +74,6 @@ class RatioFit:
         """The variance of each estimated ratio, and 0 where there is no estimate."""
         return np.where(self.information > 0, variance / self.information, 0.0)
 
-    def regression(self, variance: Array, ratio_variance: Array | None = None) -> Any:
-        """The statsmodels results, with each column's own `variance`. None without any pair."""
-        from glmreserve.regression import reporting
-
-        if not self.regular.any():
-            return None
-        names = [str(name) for name in self.names]
-        with np.errstate(all="ignore"):
-            spread = self.ratio_variance(variance) if ratio_variance is None else ratio_variance
-            results = reporting.of_ratios(self.x, self.response, 1 / self.unit_variance, names)
-        fitted = self.regular.any(axis=0)
-        return reporting.by_column(results, variance[fitted], spread[fitted], self.power)
-
 
 def fit_ratios(
     x: Array, y: Array, weights: Array, power: float, names: Sequence[Hashable]

@@ -66,7 +66,7 @@ def test_the_regression_carries_macks_errors():
     fit = gr.ChainLadder(TA).fit()
     design = fit.regression.model.wexog
     volume = TA.cumulative.where(TA.link_ratios.notna()).sum().iloc[:-1]
-    assert_allclose(np.diag(design.T @ design), volume)
+    assert_allclose(np.diag(design.T @ design), volume / fit.sigma**2)
     assert_allclose(fit.regression.params, fit.factors)
     assert_allclose(fit.regression.bse, fit.sigma / np.sqrt(volume))
     assert "1-2" in str(fit.regression.summary())
@@ -78,7 +78,7 @@ def test_a_zero_cumulative_counts_in_the_factor_only():
         fit = gr.ChainLadder(gr.Triangle(rows)).fit()
     assert "zero in origin 2, development 1" in str(caught[0].message)
     assert caught[0].filename == __file__
-    assert fit.factors[1] == fit.regression.params.iloc[0] == pytest.approx(2.3)
+    assert_allclose([fit.factors[1], fit.regression.params.iloc[0]], 2.3, rtol=1e-13)
     assert quiet(gr.ChainLadder(gr.Triangle(rows), alpha=0).fit).factors[1] == pytest.approx(1.5)
     more = quiet(gr.ChainLadder(gr.Triangle([[100, 170], *rows])).fit)
     assert more.sigma[1] ** 2 == pytest.approx(100 * (1.7 - 2) ** 2 + 100 * (1.5 - 2) ** 2)

@@ -51,7 +51,9 @@ def test_cape_cod_trend_and_decay():
 def test_the_regressions():
     assert np.exp(gr.CapeCod(RIEGEL).fit().regression.params.item()) == pytest.approx(0.739314)
     fit = BF(RIEGEL, 0.75).fit()
-    assert_allclose(fit.regression.fittedvalues, fit.cells.query("observed").fitted)
+    past = fit.cells.query("observed")
+    level = past.incremental.sum() / past.fitted.sum()
+    assert_allclose(fit.regression.fittedvalues, level * past.fitted)
 
 
 def test_patterns_from_shares_and_from_any_fit():

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 import glmreserve as gr
 from glmreserve.regression.refits.batched import ClosedFormRefit, NewtonRefit, refitter
-from glmreserve.regression.reporting import statsmodels_family
+from glmreserve.regression.statsmodels_families import statsmodels_family
 from tests.helpers import HOERL, RAA, RIEGEL, TA, edited, odp_triangle, quarterly, quiet
 
 ALL = slice(None)

@@ -48,7 +48,11 @@ class ChainLadderResults(Results):
     @cached_property
     def regression(self) -> Any:
         """The statsmodels results: one slope per step, with Mack's standard errors."""
-        return self._fit.regression(self._chain.variance[: len(self._fit.ratio)])
+        from glmreserve.regression import reporting
+
+        variance = self._chain.variance[: len(self._fit.ratio)]
+        width = self._grid.shape[1]
+        return reporting.of_ratios(self._fit, variance, response="cumulative", width=width, first=1)
 
     @property
     def params(self) -> pd.Series:

@@ -41,10 +41,13 @@ class RatioResults(Results):
     @property
     def regression(self) -> dict[str, Any]:
         """The statsmodels results of each set of ratios, by the option that overrides it."""
-        fits = {name: ratios.fit for name, ratios in self._ratios.items()}
-        return {
-            k: x.regression(extrapolated(x.variance, np.isfinite(x.ratio))) for k, x in fits.items()
-        }
+        from glmreserve.regression import reporting
+
+        regressions = {}
+        for name, ratios in self._ratios.items():
+            variance = extrapolated(ratios.fit.variance, np.isfinite(ratios.fit.ratio))
+            regressions[name] = reporting.of_ratios(ratios.fit, variance)
+        return regressions
 
     @property
     def params(self) -> pd.Series:

@@ -27,6 +27,7 @@ from glmreserve.regression.glm import (
     GLMFit,
     NegativeSum,
     estimate_power,
+    fit_final_glm,
     fit_glm,
     refuse_negative_sums,
     solve,
@@ -63,8 +64,7 @@ class GLMResults(FormulaResults):
 
         if self._mixed is not None:
             return self._penalised_regression(self._mixed)
-        fit, quasi = self._fit, self.power == 1 and self._model.family != "poisson"
-        return reporting.of_glm(fit.problem, fit.coef, fit.power, fit.scale, quasi)
+        return reporting.of_glm(self._fit)
 
     @property
     def scale(self) -> float:
@@ -266,7 +266,7 @@ class GLM(FormulaModel[GLMResults]):
             fit, mixed = self._with_random_terms(problem)
         else:
             scale = 1.0 if self.family == "poisson" else None
-            fit, mixed = fit_glm(*self._with_power(problem), scale), None
+            fit, mixed = fit_final_glm(*self._with_power(problem), scale), None
         problem, power = fit.problem, fit.power
         if self.power == "estimate" and min(abs(power - end) for end in POWER_RANGE) < 1e-3:
             notes.append(

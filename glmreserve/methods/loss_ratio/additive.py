@@ -8,7 +8,6 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from glmreserve._lazy import linalg, linear_model
 from glmreserve._text import listed, number
 from glmreserve._types import Array, CellValues, LabelValues
 from glmreserve.errors import ModelError
@@ -94,19 +93,16 @@ class AdditiveResults(Results):
         """The statsmodels results for the increments over the exposure, by development."""
         from glmreserve.regression import reporting
 
-        if self._model._scheme != "optimal":
-            return self._fit.regression(self._truth.variances, self._ratio_variances())
-        cols, rows = np.nonzero(self._fit.regular.T)
-        blocks = [
-            block[np.ix_(used, used)] if block.any() else np.eye(used.sum())
-            for block, used in zip(_ratio_errors(self._truth), self._fit.regular.T, strict=True)
-        ]
-        design = pd.DataFrame(np.eye(len(blocks))[cols], columns=list(map(str, self._fit.names)))
-        results = linear_model.GLS(self._fit.y[rows, cols], design, linalg.block_diag(*blocks)).fit(
-            method="qr"
+        truth = self._truth
+        return reporting.of_ratios(
+            self._fit,
+            truth.variances,
+            response="loss ratio",
+            width=self._grid.shape[1],
+            ratio_variance=self._ratio_variances(),
+            cell_variance=truth.variances / truth.volumes[:, None],
+            covariance=_ratio_errors(truth) if self._model._scheme == "optimal" else None,
         )
-        results.model.weights = self._truth.volumes[rows]
-        return reporting.by_column(results, self._truth.variances, self._ratio_variances(), 0.0)
 
     @property
     def params(self) -> pd.Series:

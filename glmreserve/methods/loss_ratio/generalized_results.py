@@ -62,10 +62,13 @@ class _Rerun(ExtendedSimulator):
 
 def mean_regression(y: Array, covariance: Array, name: str) -> Any:
     """The generalized least squares mean of `y`, whose covariance is known."""
+    from glmreserve.regression import reporting
+
     known = covariance if (np.diag(covariance) > 0).all() else np.eye(len(y))
     with np.errstate(all="ignore"):
         model = linear_model.GLS(y, pd.DataFrame({name: np.ones(len(y))}), known)
-        return model.fit(cov_type="fixed scale", cov_kwds={"scale": float(known is covariance)})
+        fitted = model.fit(cov_type="fixed scale", cov_kwds={"scale": float(known is covariance)})
+        return reporting.without_formula(fitted)
 
 
 class GeneralizedLossRatioResults(Results):

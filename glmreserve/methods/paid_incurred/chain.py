@@ -112,9 +112,7 @@ class PaidIncurredResults(Results):
         precision = 1 / np.append(
             self._joint.variance.ravel()[cols], self._joint.gap_variance[live]
         )
-        return reporting.without_formula(
-            reporting.with_added_rows(design, y, precision, np.zeros(0))
-        )
+        return reporting.of_known_variances(design, y, precision)
 
     def _residuals(self) -> dict[str, Residuals]:
         """Each column's own, with the other rows held in the influence."""

@@ -164,11 +164,10 @@ class MunichResults(Results):
 
         found = {}
         for kind, side in zip(KINDS, self._sides, strict=True):
-            found[kind] = side.links.regression(side.sigma**2)
-            found[f"{kind} ratio"] = side.others.regression(side.rho**2)
+            found[kind] = reporting.of_ratios(side.links, side.sigma**2)
+            found[f"{kind} ratio"] = reporting.of_ratios(side.others, side.rho**2)
             if np.isfinite(side.x).any():
-                x, y = (np.nan_to_num(values).reshape(-1, 1) for values in (side.x, side.y))
-                found[f"{kind} lambda"] = reporting.of_ratios(x, y, np.ones(x.shape), ["lambda"])
+                found[f"{kind} lambda"] = reporting.of_slope(side.x, side.y, "lambda")
         return found
 
     @property

@@ -4,6 +4,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 
 from glmreserve._text import listed, number
 from glmreserve._types import Array, LabelValues
@@ -73,11 +74,23 @@ class PatternModel(ExposureModel[PriorResults]):
         return Reaction()
 
     def _regression(self, expected: Array, developed: Array) -> Any:
-        """The increments against what the prior expects of them, with nothing left to estimate."""
+        """Fit the increments to those that the prior expects, with a free level.
+
+        `expected` has a column for each development of the results, a tail included.
+        """
         from glmreserve.regression import reporting
 
-        cells = ~np.isnan(self._grid.incremental) & (expected > 0)
-        return reporting.of_offsets(self._grid.incremental[cells], expected[cells], intercept=False)
+        increments = np.full(expected.shape, np.nan)
+        increments[:, : self._grid.shape[1]] = self._grid.incremental
+        cells = ~np.isnan(increments) & (expected > 0)
+        if self._uses_exposure:  # an origin without one has no prior to be held against
+            cells &= (self._priced_exposure([]) > 0)[:, None]
+        actual = pd.Series(increments[cells], np.flatnonzero(cells), name="incremental")
+        if cells.any() and actual.sum() <= 0:
+            raise ModelError(
+                "The claims to date don't have a positive sum, so there is no regression to show."
+            )
+        return reporting.of_level(actual, expected[cells])
 
     def _remarks(self, developed: Array, prior: Array) -> list[str]:
         return []

@@ -4,6 +4,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import Array
@@ -86,7 +87,8 @@ class CapeCod(PatternModel):
             for column in (claims, volume):  # rows without a log offset join the largest one
                 column[volume.argmax()] += column[~usable].sum()
             rows = weights[usable]
-            return reporting.of_offsets(claims[usable] / rows, volume[usable] / rows, rows)
+            actual = pd.Series(claims[usable] / rows, name="claims")
+            return reporting.of_level(actual, volume[usable] / rows, rows)
 
         weights, levels = self._neighbours()
         if self.decay == 1:

@@ -68,11 +68,9 @@ class PriorResults(Results):
 
     @cached_property
     def regression(self) -> Any:
-        """The quasi-Poisson regression that the method amounts to, from statsmodels."""
+        """The quasi-Poisson fit of the claims to the prior, with a free level, from statsmodels."""
         with np.errstate(all="ignore"):
-            return self._model._regression(
-                self._fitted[:, : self.triangle.shape[1]], self._developed
-            )
+            return self._model._regression(self._fitted, self._developed)
 
     @property
     def params(self) -> pd.Series:

@@ -181,8 +181,7 @@ class IncurredFit(Results):
         rows = np.flatnonzero(self._used)
         exog = pd.DataFrame(structure.design[rows], rows, structure.names)
         spreads = structure.layout.spreads(state.theta, structure.term)
-        results = reporting.with_added_rows(exog, self._y, state.precision, spreads)
-        return reporting.without_formula(results)
+        return reporting.of_known_variances(exog, self._y, state.precision, spreads)
 
     @property
     def params(self) -> pd.Series:

@@ -87,9 +87,12 @@ class RandomWalkResults(Results):
     @cached_property
     def regression(self) -> Any:
         """The statsmodels results for the mean logarithm of each column, with its own variance."""
+        from glmreserve.regression import reporting
+
         fitted = self._walk.estimator.to_columns @ self._walk.variance
-        return self._fit.regression(
-            np.where(np.isnan(self._fit.variance), fitted, self._fit.variance)
+        variance = np.where(np.isnan(self._fit.variance), fitted, self._fit.variance)
+        return reporting.of_ratios(
+            self._fit, variance, response="log link ratio", width=self._grid.shape[1], first=1
         )
 
     @property
