@@ -11,16 +11,34 @@ from glmreserve._text import listed, number
 from glmreserve._types import Array
 from glmreserve.errors import ModelError
 from glmreserve.formula.random_terms import RandomTerm
+from glmreserve.notes import say
 from glmreserve.regression.dispersion import ScaleDesign, reweighted
 from glmreserve.regression.identify import in_span
-from glmreserve.regression.mixed.pql import Quasi
-from glmreserve.regression.mixed.reml import Layout, State, Working, maximised, other_maxima
+from glmreserve.regression.mixed.pql import TOLERANCE, Quasi
+from glmreserve.regression.mixed.reml import Layout, State, Working
+from glmreserve.regression.mixed.search import maximised, other_maxima
+from glmreserve.regression.mixed.starts import (
+    FIRST_SQUARED_CV,
+    first_log_scale,
+    first_predictor,
+    least_means_in_variance,
+    lowest_means,
+)
 from glmreserve.regression.problem import Problem
 from glmreserve.warn import assumption_warning, convergence_warning, data_warning
 
-_CLOSE = 2.0  # in the logarithm of the restricted likelihood
-_UNSETTLED = 1e-3  # a search that stops this far from the maximum is warned of
-_WIDEST = 1e4  # of a term's unit: a wider one is as good as fixed, and would lose precision
+# Standard deviations in units of their term. See `Layout.unit`.
+_FIRST_SD = 0.3  # where the search starts without a prior
+_WIDEST_SD = 1e4  # a wider one is as good as fixed, and would lose precision
+_SHOWN_AS_ZERO = 1e-3  # a narrower one moves no figure
+
+# Differences in the logarithm of the restricted likelihood.
+_NEARLY_AS_GOOD = 2.0  # the data hardly choose between maxima this close
+_CLEARLY_BETTER = 1e-3  # a smaller gain isn't worth another fit, nor a warning
+
+_NARROWEST_SD = 1e-100  # stands for zero, which has no logarithm
+_MATERIAL_MOVE = 0.05  # of the reserve, beyond which a rival maximum is warned of
+_UNDERFLOW_SHARE = 1e-12  # of a cell's lowest mean, which keeps its weight above zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +55,7 @@ class Structure:
 
     @cached_property
     def design(self) -> Array:
-        """Cell by column."""
+        """The fixed columns and then the random ones, with a row for every cell."""
         return np.hstack([self.fixed, *(term.columns * self.size for term in self.terms)])
 
     @cached_property
@@ -48,45 +66,59 @@ class Structure:
 
     @cached_property
     def seen(self) -> Array:
-        """The columns that some fitted cell touches."""
+        """Which columns some fitted cell touches."""
         return np.any(self.design[self.used], axis=0)
 
     @property
     def names(self) -> list[str]:
-        """Of the random columns."""
-        return [f"{term.name}[{x}]" for term in self.terms for x in term.labels]
+        """The names of the random columns."""
+        return [f"{term.name}[{level}]" for term in self.terms for level in term.labels]
 
     @cached_property
     def idle(self) -> list[bool]:
-        """The terms without ``sd=`` or ``prior=`` of which the data tell nothing."""
+        """Which terms have neither ``sd=`` nor ``prior=``, and only repeat the fixed columns."""
         fixed = self.fixed[self.used]
         return [
-            x.sd is None and x.prior is None and bool(in_span(fixed, x.columns[self.used]).all())
-            for x in self.terms
+            term.sd is None
+            and term.prior is None
+            and bool(in_span(fixed, term.columns[self.used]).all())
+            for term in self.terms
         ]
 
     @cached_property
     def layout(self) -> Layout:
-        """What REML works on. Its `centre` is where the search starts."""
-        count, rest = len(self.terms), self.scales.shape[1]
-        held = [x.sd is not None or idle for x, idle in zip(self.terms, self.idle, strict=True)]
-        centre, precision = np.zeros((2, count + rest))
-        parts = self.design[self.used][:, self.seen], self.term[self.seen], self.scales[self.used]
-        layout = Layout(*parts, np.array(held + [False] * rest), centre, precision, 0 * centre)
+        """The fitted cells and the priors, for REML. Its `centre` is where the search starts."""
+        count = len(self.terms)
+        parameters = count + self.scales.shape[1]
+        layout = Layout(
+            design=self.design[self.used][:, self.seen],
+            term=self.term[self.seen],
+            scales=self.scales[self.used],
+            held=np.zeros(parameters, dtype=bool),
+            centre=np.zeros(parameters),
+            precision=np.zeros(parameters),
+            rate=np.zeros(parameters),
+        )
+        # These are filled in afterwards, since they depend on the layout's units.
         for k, (term, unit) in enumerate(zip(self.terms, layout.unit, strict=True)):
-            median, spread = term.prior or (0.3 * unit, np.inf)
-            given = np.clip(term.sd or 0.0, 1e-100, _WIDEST * unit)
-            centre[k], precision[k] = np.log(given if held[k] else median), spread**-2
+            sd, log_spread = term.prior or (_FIRST_SD * unit, np.inf)
+            if term.sd is not None or self.idle[k]:
+                layout.held[k] = True
+                sd = np.clip(term.sd or 0.0, _NARROWEST_SD, _WIDEST_SD * unit)
+            layout.centre[k] = np.log(sd)
+            layout.precision[k] = log_spread**-2
         if self.scale_prior is not None:
-            centre[count:], precision[count:] = self.scale_prior[0], self.scale_prior[1] ** -2
+            layout.centre[count:] = self.scale_prior[0]
+            layout.precision[count:] = self.scale_prior[1] ** -2
         return layout
 
     def start(self, log_scale: Array | float) -> Array:
-        """The variance parameters, with the scale near `log_scale` unless it has a prior."""
-        theta, rows = self.layout.centre.copy(), self.layout.scales
-        if self.scale_prior is None and rows.size:
-            level = np.broadcast_to(log_scale, len(rows))
-            theta[len(self.terms) :] = np.linalg.lstsq(rows, level, rcond=None)[0]
+        """Give the first variance parameters. Without a prior, the scale is near `log_scale`."""
+        theta = self.layout.centre.copy()
+        scales = self.layout.scales
+        if self.scale_prior is None and scales.size:
+            level = np.broadcast_to(log_scale, len(scales))
+            theta[len(self.terms) :] = np.linalg.lstsq(scales, level, rcond=None)[0]
         return theta
 
 
@@ -99,19 +131,19 @@ class Mixed:
 
     @property
     def coef(self) -> Array:
-        """On the structure's design, with zeros where no fitted cell tells."""
+        """The coefficients on the structure's design, with zeros where no fitted cell tells."""
         coef = np.zeros(len(self.structure.seen))
         coef[self.structure.seen] = self.state.coef
         return coef
 
     @property
     def log_scale(self) -> Array:
-        """Of every cell."""
+        """The logarithm of every cell's scale."""
         return self.structure.scales @ self.state.theta[len(self.structure.terms) :]
 
     @property
     def scale(self) -> float:
-        """The geometric mean over the fitted cells."""
+        """The geometric mean of the scale over the fitted cells."""
         return float(np.exp(self.log_scale[self.structure.used].mean()))
 
     @property
@@ -122,20 +154,26 @@ class Mixed:
     @property
     def table(self) -> pd.DataFrame:
         """Each term's standard deviation, its effective parameters, and how it was found."""
-        state, terms, layout = self.state, self.structure.terms, self.state.data.layout
-        theta = state.theta[: len(terms)]
-        found = np.where(np.exp(theta) < 1e-3 * layout.unit, 0.0, np.exp(theta))
-        rows = [
-            (x.sd, "given")
-            if x.sd is not None
-            else (np.exp(t), f"prior {x.prior[0]:.3g}")
-            if x.prior
-            else (sd, "REML")
-            for x, sd, t in zip(terms, found, theta, strict=True)
-        ]
-        table = pd.DataFrame(rows, pd.Index([x.name for x in terms], name="term"), ["sd", "source"])
-        edf = (1 - (state.root**2).sum(axis=1)) @ layout.members
-        return table.assign(edf=np.maximum(edf, 0.0).round(9))[["sd", "edf", "source"]]
+        terms = self.structure.terms
+        layout = self.state.data.layout
+        estimates = np.exp(self.state.theta[: len(terms)])
+        rows = list(map(_sd_and_source, terms, estimates, layout.unit))
+        names = pd.Index([term.name for term in terms], name="term")
+        table = pd.DataFrame(rows, names, ["sd", "source"])
+        edf = (1 - (self.state.root**2).sum(axis=1)) @ layout.members
+        table["edf"] = np.maximum(edf, 0.0).round(9)
+        return table[["sd", "edf", "source"]]
+
+
+def _sd_and_source(term: RandomTerm, estimated: float, unit: float) -> tuple[float, str]:
+    """Give the standard deviation to show for a term, and say where it came from."""
+    if term.sd is not None:
+        return term.sd, "given"
+    if term.prior:
+        return estimated, f"prior {term.prior[0]:.3g}"
+    if estimated < _SHOWN_AS_ZERO * unit:
+        return 0.0, "REML"
+    return estimated, "REML"
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,163 +183,193 @@ class Response:
     power: float | None
     #: Is added to each mean in the variance, so that late cells keep some noise.
     noise: Array | None = None
-    tolerance: float = 1e-7
+    tolerance: float = TOLERANCE
 
     def variance(self, problem: Problem) -> Callable[[Array], Array]:
-        """The variance of the fitted cells over the scale, given their means."""
-        power, weights = self.power or 0.0, problem.given_weights[problem.used]
+        """Make the function that gives the fitted cells' variance over the scale, from means."""
+        power = self.power or 0.0
+        weights = problem.given_weights[problem.used]
         if self.noise is not None:
             noise = self.noise[problem.used]
             return lambda mean: (mean + noise) ** power / weights
-        least = _least(problem)
+        least = least_means_in_variance(problem)
         return lambda mean: np.maximum(mean, least) ** power / weights
-
-
-def _lowest(problem: Problem) -> Array:
-    """The bound on the means of cells that aren't positive."""
-    return np.where(problem.y > 0, 1e-100, 1e-4 * problem.segment_means(np.abs(problem.y)))
-
-
-def _least(problem: Problem) -> Array:
-    """A negative amount would drive its mean, and with it its variance, to zero."""
-    return np.maximum(-0.1 * problem.y, 0.0)
-
-
-def _first_predictor(problem: Problem) -> Array:
-    y, cols = problem.y, problem.grid.groups[1, problem.used]
-    typical = np.bincount(cols, np.abs(y))[cols] / np.bincount(cols)[cols]
-    start = np.maximum(y, np.maximum(0.2 * typical, 1e-3 * problem.segment_means(np.abs(y))))
-    return np.log(start) - problem.offset[problem.used]
-
-
-def _first_scale(problem: Problem, weights: Array) -> Array:
-    """Its logarithm. Each segment starts from its own, so that its unit doesn't matter."""
-    own = problem.segment[problem.used]
-    medians = {k: np.median(weights[own == k]) for k in np.unique(own).tolist()}
-    return np.log(0.1 * np.array([medians[k] for k in own.tolist()]))
-
-
-def _rival_notes(problem: Problem, fit: Mixed, rivals: list[State]) -> list[str]:
-    def reserve(mixed: Mixed) -> float:
-        cells = problem.future & ~problem.zero
-        return float(np.exp(fit.structure.design[cells] @ mixed.coef + problem.offset[cells]).sum())
-
-    for rival in (Mixed(fit.structure, x) for x in rivals if x.loss < fit.state.loss + _CLOSE):
-        if abs(ratio := reserve(rival) / (reserve(fit) or np.nan) - 1) > 0.05:
-            sds = listed(f"{number(sd)} for {name}" for name, sd in rival.table["sd"].items())
-            return [
-                convergence_warning(
-                    f"Other standard deviations fit nearly as well, {sds}, and move the reserve by "
-                    f"about {ratio:+.0%}. The data can't tell the terms apart: give them prior= "
-                    "or sd=, or remove one."
-                )
-            ]
-    return []
 
 
 def estimate(
     problem: Problem, response: Response, scales: Array, scale_prior: Array | None = None
 ) -> tuple[Mixed, list[str]]:
-    """The variance parameters by REML, from several starts, and any doubt about them."""
+    """Estimate the variance parameters by REML from several starts, and note any doubt of them."""
     structure = Structure(problem.basis, problem.random, problem.used, scales, scale_prior)
-    layout, used = structure.layout, problem.used
-    if problem.df < 1 and not layout.held.all() and scale_prior is None:
+    if problem.df < 1 and not structure.layout.held.all() and scale_prior is None:
         raise ModelError(
-            f"The fixed terms use up all {used.sum()} cells, so nothing tells the random terms "
-            "from noise. Make more of the formula random, as in re(origin) + s(dev)."
+            f"The fixed terms use up all {problem.used.sum()} cells, so nothing tells the random "
+            "terms from noise. Make more of the formula random, as in re(origin) + s(dev)."
         )
     if response.power is None:
-        data = Working(
-            layout, np.log(problem.y) - problem.offset[used], problem.given_weights[used]
-        )
-        first = State(data, structure.start(np.log(0.1 * np.median(data.weights))))
-        best, *rivals = sorted([x := maximised(first), *other_maxima(x)], key=lambda x: x.loss)
+        best, *rivals = _log_linear_maxima(problem, structure)
+        search_notes = _unsettled_notes(best)
     else:
-        quasi = Quasi(
-            layout, problem.y, problem.offset[used], response.variance(problem), _lowest(problem)
-        )
-        start = _first_predictor(problem)
-        theta = structure.start(_first_scale(problem, quasi.working(start).weights))
-        if (settled := quasi.settled(start, theta, response.tolerance)) is None:
-            raise ModelError(
-                "The fit with random terms did not converge, so there is no figure. Give them "
-                'prior= or sd=, or use fewer of them or family="odp".'
-            )
-        best, rivals = settled, other_maxima(settled)
-        if rivals and rivals[0].loss < best.loss - 1e-3:
-            best = quasi.settled(layout.design @ rivals[0].coef, rivals[0].theta) or best
-            rivals = other_maxima(best)
+        best, *rivals = _quasi_maxima(problem, structure, response)
+        search_notes = []
     fit = Mixed(structure, best)
-    notes = _rival_notes(problem, fit, rivals)
-    if response.power is None and best.promised_fall > _UNSETTLED:
-        notes.append(
-            convergence_warning(
-                "The search for the standard deviations stopped short of the best fit. Give the "
-                "random terms prior= or sd=, or use fewer of them."
-            )
+    return fit, [*_rival_notes(problem, fit, rivals), *search_notes, *_idle_notes(structure)]
+
+
+def _log_linear_maxima(problem: Problem, structure: Structure) -> list[State]:
+    """Find the maxima for normal logarithms of the amounts. The best comes first."""
+    logs = np.log(problem.y) - problem.offset[problem.used]
+    weights = problem.given_weights[problem.used]
+    theta = structure.start(np.log(FIRST_SQUARED_CV * np.median(weights)))
+    nearest = maximised(State(Working(structure.layout, logs, weights), theta))
+    return sorted([nearest, *other_maxima(nearest)], key=lambda state: state.loss)
+
+
+def _quasi_maxima(problem: Problem, structure: Structure, response: Response) -> list[State]:
+    """Find the settled fit of a GLM, followed by the other maxima of its last linear model."""
+    layout = structure.layout
+    offset = problem.offset[problem.used]
+    quasi = Quasi(layout, problem.y, offset, response.variance(problem), lowest_means(problem))
+    predictor = first_predictor(problem)
+    theta = structure.start(first_log_scale(problem, quasi.working(predictor).weights))
+    best = quasi.settled(predictor, theta, response.tolerance)
+    if best is None:
+        raise ModelError(
+            "The fit with random terms did not converge, so there is no figure.",
+            say("Give them {prior} or {sd}, or use fewer of them or {family}.", family="odp"),
         )
-    if idle := [x.name for x, none in zip(problem.random, structure.idle, strict=True) if none]:
-        notes.append(
-            assumption_warning(
-                f"The fixed terms leave nothing for {listed(idle)} to explain, so it is taken as "
-                "zero. Remove the fixed term that it should replace, or give it sd=."
-            )
+    rivals = other_maxima(best)
+    if rivals and rivals[0].loss < best.loss - _CLEARLY_BETTER:
+        best = quasi.settled(layout.design @ rivals[0].coef, rivals[0].theta) or best
+        rivals = other_maxima(best)
+    return [best, *rivals]
+
+
+def _unsettled_notes(state: State) -> list[str]:
+    """Warn if a search ended where the gradient still promises a better fit."""
+    if not state.promised_fall > _CLEARLY_BETTER:
+        return []
+    return [
+        convergence_warning(
+            "The search for the standard deviations stopped short of the best fit.",
+            say("Give the random terms {prior} or {sd}, or use fewer of them."),
         )
-    return fit, notes
+    ]
+
+
+def _rival_notes(problem: Problem, fit: Mixed, rivals: list[State]) -> list[str]:
+    """Warn of the first other maximum that fits nearly as well and gives another reserve."""
+    for state in rivals:
+        if not state.loss < fit.state.loss + _NEARLY_AS_GOOD:
+            continue
+        rival = Mixed(fit.structure, state)
+        move = _reserve(problem, rival) / (_reserve(problem, fit) or np.nan) - 1
+        if abs(move) > _MATERIAL_MOVE:
+            sds = listed(f"{number(sd)} for {name}" for name, sd in rival.table["sd"].items())
+            return [
+                convergence_warning(
+                    f"Other standard deviations fit nearly as well, {sds}, and move the reserve by "
+                    f"about {move:+.0%}. The data can't tell the terms apart:",
+                    say("give them {prior} or {sd}, or remove one."),
+                )
+            ]
+    return []
+
+
+def _reserve(problem: Problem, fit: Mixed) -> float:
+    """Sum the exponential of the predictor over the future cells."""
+    cells = problem.future & ~problem.zero
+    return float(np.exp(fit.structure.design[cells] @ fit.coef + problem.offset[cells]).sum())
+
+
+def _idle_notes(structure: Structure) -> list[str]:
+    """Warn of the random terms that only repeat the fixed ones."""
+    names = [term.name for term, idle in zip(structure.terms, structure.idle, strict=True) if idle]
+    if not names:
+        return []
+    return [
+        assumption_warning(
+            f"The fixed terms leave nothing for {listed(names)} to explain, so it is taken as "
+            "zero.",
+            say("Remove the fixed term that it should replace, or give it {sd}."),
+        )
+    ]
 
 
 def penalised(
     problem: Problem, fit: Mixed, response: Response, design: ScaleDesign | None = None
 ) -> tuple[Problem, Array, Array]:
-    """The problem with its random columns and final weights, its coefficients, and its means."""
-    structure, used, count = fit.structure, problem.used, problem.basis.shape[1]
-    spread = structure.layout.spreads(fit.state.theta, structure.term)[count:] / np.sqrt(fit.scale)
-    matrix = np.hstack([problem.matrix, structure.design[:, count:]])
+    """Give the problem with its random columns and final weights, its coefficients and means."""
+    structure = fit.structure
+    used = problem.used
+    fixed_count = problem.basis.shape[1]
+    sds = structure.layout.spreads(fit.state.theta, structure.term)[fixed_count:]
+    spread = sds / np.sqrt(fit.scale)
+    matrix = np.hstack([problem.matrix, structure.design[:, fixed_count:]])
     matrix[np.isnan(matrix[:, 0])] = np.nan
     whole = replace(
         reweighted(problem, fit.log_scale),
         names=[*problem.names, *structure.names],
-        terms=[*problem.terms, *((x.code,) for x in problem.random for _ in x.labels)],
+        terms=[*problem.terms, *((term.code,) for term in problem.random for _ in term.labels)],
         notes=list(problem.notes),
         edf=fit.edf,
-    ).with_columns(matrix, np.append(np.full(count, np.inf), spread))
-    coef = fit.coef / np.append(np.ones(count), spread)
+    )
+    whole = whole.with_columns(matrix, np.append(np.full(fixed_count, np.inf), spread))
+    coef = fit.coef / np.append(np.ones(fixed_count), spread)
     means = whole.means(coef)
+
     if response.power is not None:
-        means[used] = mean = np.maximum(means[used], 1e-12 * _lowest(problem))
-        variance = response.variance(problem)(np.maximum(mean, _lowest(problem)))
-        whole.weights[used] *= mean**response.power / variance / problem.given_weights[used]
-        sunk = used.copy()
-        sunk[used] = (mean < _least(problem)) & (response.noise is None)
-        if sunk.any():
-            whole.notes.append(
-                data_warning(
-                    f"The increment is negative in {problem.grid.name_cells(sunk, 2)}, where the "
-                    "mean is near zero and can't follow it. Its variance is held at that of a mean "
-                    "a tenth of its size. If recoveries are usual there, use ChainLadder."
-                )
-            )
+        # The weights take up the difference between the family's variance and the one fitted.
+        lowest = lowest_means(problem)
+        fitted = np.maximum(means[used], _UNDERFLOW_SHARE * lowest)
+        means[used] = fitted
+        variance = response.variance(problem)(np.maximum(fitted, lowest))
+        whole.weights[used] *= fitted**response.power / variance / problem.given_weights[used]
+        if response.noise is None:
+            whole.notes.extend(_held_variance_notes(problem, fitted))
     if design is not None:
-        own = slice(len(structure.terms), None)
-        table = design.table(fit.state.theta[own], fit.state.slopes[1][own, own])
-        whole = replace(whole, dispersion=table)
+        scale = slice(len(structure.terms), None)
+        information = fit.state.slopes[1][scale, scale]
+        whole = replace(whole, dispersion=design.table(fit.state.theta[scale], information))
     return whole, coef, means
 
 
+def _held_variance_notes(problem: Problem, fitted: Array) -> list[str]:
+    """Warn of the negative amounts whose variance was held above that of their fitted means."""
+    held = problem.used.copy()
+    held[problem.used] = fitted < least_means_in_variance(problem)
+    if not held.any():
+        return []
+    return [
+        data_warning(
+            say("The increment is negative in {},", problem.grid.name_cells(held, 2)),
+            "where the mean is near zero and can't follow it. Its variance is held at that of a "
+            "mean a tenth of its size. If recoveries are usual there, use ChainLadder.",
+        )
+    ]
+
+
 def solve_penalised(problem: Problem, power: float) -> Array | None:
-    """The coefficients of a GLM whose random terms keep their spreads."""
-    seen, used, none = ~problem.unseen, problem.used, np.zeros(1)
-    term, rows = problem.penalised[seen] - 1, problem.basis[used][:, seen]
-    layout = Layout(rows, term, np.empty((len(rows), 0)), np.ones(1, dtype=bool), none, none, none)
-    weights = problem.weights[used]
-    quasi = Quasi(
-        layout,
-        problem.y,
-        problem.offset[used],
-        lambda mean: mean**power / weights,
-        _lowest(problem),
+    """Find the coefficients of a GLM whose random terms keep their spreads, or None on failure."""
+    seen = ~problem.unseen
+    rows = problem.basis[problem.used][:, seen]
+    weights = problem.weights[problem.used]
+    # On the basis, all random columns make one term with a standard deviation of 1.
+    theta = np.zeros(1)
+    layout = Layout(
+        design=rows,
+        term=np.where(problem.penalised[seen], 0, -1),
+        scales=np.empty((len(rows), 0)),
+        held=np.ones(1, dtype=bool),
+        centre=theta,
+        precision=np.zeros(1),
+        rate=np.zeros(1),
     )
-    if (state := quasi.settled(_first_predictor(problem), none)) is None:
+    offset = problem.offset[problem.used]
+    lowest = lowest_means(problem)
+    quasi = Quasi(layout, problem.y, offset, lambda mean: mean**power / weights, lowest)
+    state = quasi.settled(first_predictor(problem), theta)
+    if state is None:
         return None
     coef = np.zeros(len(seen))
     coef[seen] = state.coef

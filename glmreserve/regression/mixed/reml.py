@@ -1,10 +1,10 @@
-"""The restricted likelihood of a linear model with random terms, and its maximum.
+"""The restricted likelihood of a linear model with random terms, and Newton's step on it.
 
-The variance parameters are the logarithm of each term's standard deviation, and then the
+The variance parameters, `theta`, are the logarithm of each term's standard deviation, and then the
 coefficients of the logarithm of the scale.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -21,11 +21,17 @@ from glmreserve.formula.matrices import (
 )
 from glmreserve.regression.mixed.ridge import ridge_fit
 
-_LEAST = 1e-5  # of a term's unit: a smaller standard deviation counts as zero
-_LOSS_ROUNDING = 1e-10  # a step may raise the loss by this much, which is only rounding
-_MOST_TRIALS = 12  # of a step, each a third as long as the one before
-_MOST_ENTRIES = 10_000_000
+_LEAST_SD = 1e-5  # of a term's unit: a smaller standard deviation counts as zero
+_AT_FLOOR = 1e-9  # a parameter this near its least value has reached it
 _NOISE = 1e-5  # in every response, so that an exact fit still has a scale
+_MOST_ENTRIES = 10_000_000  # of the array that gives the scale's exact information, to bound memory
+
+_LOSS_ROUNDING = 1e-10  # a change of the loss that is no larger than this is only rounding
+_MOST_TRIALS = 12  # of a step, each a third as long as the one before
+_LONGEST_MOVE = 2.0  # of a logarithm in one step, since the quadratic model holds only nearby
+_DEEPEST_STEP = -0.495  # along a variance, which is multiplied by 1 + 2 * step: 1% of it is left
+_EXPECTED_SHARE = 0.02  # of the expected curvature, which steadies the observed one
+_RIDGE = 1e-9  # on a curvature with a unit diagonal, so that two alike terms still get a step
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,12 +53,12 @@ class Layout:
 
     @cached_property
     def rows(self) -> Matrix:
-        """The design, sparse where it is large."""
+        """The design, which is sparse where it is large."""
         return packed(self.design)
 
     @cached_property
     def members(self) -> Array:
-        """Column by term: 1 where it belongs."""
+        """A table of column by term, with 1 where the column belongs to the term."""
         return (self.term[:, None] == np.arange(self.count)) * 1.0
 
     @cached_property
@@ -63,19 +69,21 @@ class Layout:
 
     @cached_property
     def bare(self) -> Array:
-        """The parameters that are standard deviations without a prior, and may reach zero."""
+        """Which parameters are estimated standard deviations with no prior. They may reach zero."""
         is_sd = np.arange(len(self.held)) < self.count
         return is_sd & ~self.held & (self.precision == 0) & (self.rate == 0)
 
     @cached_property
     def floor(self) -> Array:
         """The least value of each parameter."""
-        least = np.append(np.log(_LEAST * self.unit), np.zeros(self.scales.shape[1]))
+        least = np.append(np.log(_LEAST_SD * self.unit), np.zeros(self.scales.shape[1]))
         return np.where(self.bare, least, -np.inf)
 
     def spreads(self, theta: Array, term: Array | None = None) -> Array:
-        """The standard deviation of each column's coefficient, and 1 for a fixed one."""
-        return np.append(np.exp(theta[: self.count]), 1.0)[self.term if term is None else term]
+        """Give the standard deviation of each column's coefficient, and 1 for a fixed column."""
+        if term is None:
+            term = self.term
+        return np.append(np.exp(theta[: self.count]), 1.0)[term]
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,53 +97,74 @@ class Working:
 
 
 class State:
-    """The least squares fit at some variance parameters. Random coefficients are standardised."""
+    """The penalised least squares fit at some variance parameters.
+
+    Each row is divided by its cell's standard deviation, and each random column is multiplied by
+    its term's. So the residuals and the `standardised` random coefficients have a variance of 1.
+    """
 
     def __init__(self, data: Working, theta: Array) -> None:
         layout = data.layout
-        self.data, self.theta, self.spreads = data, theta, layout.spreads(theta)
-        log_scale, random = layout.scales @ theta[layout.count :], layout.term >= 0
-        self.precision = data.weights * np.exp(-log_scale)
-        root = np.sqrt(self.precision)
-        self.rows = scaled_columns(scaled_rows(layout.rows, root), self.spreads)
-        y = root * data.response
+        random = layout.term >= 0
+        log_scale = layout.scales @ theta[layout.count :]
+        inverse_scale = np.exp(-log_scale)
+
+        self.data = data
+        self.theta = theta
+        self.spreads = layout.spreads(theta)
+        self.precision = data.weights * inverse_scale
+        root_precision = np.sqrt(self.precision)
+        self.rows = scaled_columns(scaled_rows(layout.rows, root_precision), self.spreads)
+        y = root_precision * data.response
         self.upper, self.standardised = ridge_fit(self.rows, y, random)
-        self.residuals, effects = y - self.rows @ self.standardised, self.standardised * random
-        squares = self.residuals @ self.residuals + effects @ effects + log_scale.sum()
-        self._rest = data.rest * np.exp(-log_scale) + _NOISE**2 * self.precision
-        squares += self._rest.sum()
-        gaps = np.where(layout.held, 0.0, theta - layout.centre)
-        prior = layout.precision @ gaps**2 / 2 + self._exponential.sum()
-        prior -= theta.sum(where=layout.rate > 0)
-        loss = squares / 2 + np.log(self.upper.diagonal()).sum() + prior
-        #: Less the logarithm of the restricted likelihood, times any priors.
+        self.residuals = y - self.rows @ self.standardised
+        self._rest = data.rest * inverse_scale + _NOISE**2 * self.precision
+
+        effects = self.standardised * random
+        deviance = self.residuals @ self.residuals + effects @ effects + log_scale.sum()
+        deviance += self._rest.sum()
+        loss = deviance / 2 + np.log(self.upper.diagonal()).sum() + self._prior_loss()
+        #: Minus the logarithm of the restricted likelihood times any priors.
         self.loss = float(loss) if np.isfinite(loss) else np.inf
 
-    @property
-    def _exponential(self) -> Array:
+    def _prior_loss(self) -> float:
+        """Find minus the logarithm of the priors' density, but for a constant."""
+        layout = self.data.layout
+        loss = layout.precision @ self._prior_gaps() ** 2 / 2 + self._exponential_loss().sum()
+        # An exponential prior is on the standard deviation, so its logarithm needs a Jacobian.
+        return loss - self.theta.sum(where=layout.rate > 0)
+
+    def _prior_gaps(self) -> Array:
+        """Find how far each estimated parameter lies from the centre of its normal prior."""
+        layout = self.data.layout
+        return np.where(layout.held, 0.0, self.theta - layout.centre)
+
+    def _exponential_loss(self) -> Array:
+        """Find what each exponential prior adds to the loss, and so to each of its derivatives."""
         rate = self.data.layout.rate
         return rate * np.exp(np.where(rate > 0, self.theta, 0.0))
 
     @property
     def coef(self) -> Array:
-        """On the layout's design."""
+        """The coefficients on the layout's design."""
         return self.standardised * self.spreads
 
     @cached_property
     def root(self) -> Array:
-        """Times its transpose, the covariance of the standardised coefficients."""
+        """A matrix that, times its transpose, is the standardised coefficients' covariance."""
         return lapack.dtrtri(self.upper)[0]
 
     @cached_property
     def _gain(self) -> Array:
+        """How far a unit in each cell's response moves each standardised coefficient."""
         if not is_sparse(self.rows):
             return self.rows @ self.root @ self.root.T
-        half = lapack.dpotri(self.upper)[0]
-        return self.rows @ np.ascontiguousarray(half + np.triu(half, 1).T)
+        upper_half = lapack.dpotri(self.upper)[0]
+        return self.rows @ np.ascontiguousarray(upper_half + np.triu(upper_half, 1).T)
 
     @cached_property
     def leverage(self) -> Array:
-        """Of each cell."""
+        """The weight of each cell in its own fitted value."""
         if is_sparse(self.rows):
             return np.asarray(self.rows.multiply(self._gain).sum(axis=1)).ravel()
         return np.einsum("ij,ij->i", self._gain, self.rows)
@@ -146,62 +175,103 @@ class State:
 
         The last is for steps along the variance of a bare term, so that one can leave zero.
         """
-        layout, gain, rows, r = self.data.layout, self._gain, self.rows, self.residuals
-        members, scales, k = layout.members, layout.scales, layout.count
-        learnt, left = (
-            (rows.T @ gain).T if is_sparse(rows) else gain.T @ rows,
-            (1 - self.leverage - r**2 - self._rest) / 2,
-        )
-        gradient = np.append((learnt.diagonal() - self.standardised**2) @ members, left @ scales)
-        expected = np.empty((len(gradient), len(gradient)))
-        expected[:k, :k] = 2 * members.T @ learnt**2 @ members
-        shrunk = gain**2 @ members
-        expected[k:, :k] = scales.T @ shrunk
-        expected[:k, k:] = expected[k:, :k].T
-        expected[k:, k:] = scales.T * (0.5 - self.leverage) @ scales
-        if scales.shape[1] * gain.size <= _MOST_ENTRIES:
-            parts = (gain.T * scales.T[:, None]) @ dense(rows)
-            expected[k:, k:] += np.einsum("aij,bji->ab", parts, parts) / 2
-        else:  # as if each cell's leverage came from cells of its own scale: it only steers a step
-            expected[k:, k:] += scales.T * (self.leverage - shrunk.sum(axis=1)) @ scales / 2
-        moves = np.hstack(
-            [2 * (rows @ (self.standardised[:, None] * members)), scales * r[:, None]]
-        )
-        observed = moves.T @ moves - (moves.T @ gain) @ (rows.T @ moves) - expected
-        observed[k:, k:] += scales.T * left @ scales
-        observed[range(k), range(k)] += 2 * gradient[:k] * ~layout.bare[:k]
-        prior = np.diag(layout.precision + self._exponential)
-        gradient += layout.precision * np.where(layout.held, 0.0, self.theta - layout.centre)
-        return gradient + self._exponential - (layout.rate > 0), expected + prior, observed + prior
+        layout = self.data.layout
+        # Its diagonal is the share of each coefficient that the data determine.
+        if is_sparse(self.rows):
+            resolution = (self.rows.T @ self._gain).T
+        else:
+            resolution = self._gain.T @ self.rows
+        by_term = (resolution.diagonal() - self.standardised**2) @ layout.members
+        by_cell = (1 - self.leverage - self.residuals**2 - self._rest) / 2
+        gradient = np.append(by_term, by_cell @ layout.scales)
+        expected = self._expected_curvature(resolution)
+        observed = self._observed_curvature(expected, by_term, by_cell)
+
+        exponential = self._exponential_loss()
+        prior_curvature = np.diag(layout.precision + exponential)
+        gradient += layout.precision * self._prior_gaps()
+        gradient = gradient + exponential - (layout.rate > 0)
+        return gradient, expected + prior_curvature, observed + prior_curvature
+
+    def _expected_curvature(self, resolution: Array) -> Array:
+        """Find Fisher's information on the variance parameters, without the priors."""
+        layout = self.data.layout
+        scales = layout.scales
+        terms = slice(layout.count)
+        scale = slice(layout.count, None)
+        shrinkage = self._gain**2 @ layout.members
+
+        expected = np.empty((len(self.theta), len(self.theta)))
+        expected[terms, terms] = 2 * layout.members.T @ resolution**2 @ layout.members
+        expected[scale, terms] = scales.T @ shrinkage
+        expected[terms, scale] = expected[scale, terms].T
+        expected[scale, scale] = scales.T * (0.5 - self.leverage) @ scales
+        if scales.shape[1] * self._gain.size <= _MOST_ENTRIES:
+            parts = (self._gain.T * scales.T[:, None]) @ dense(self.rows)
+            expected[scale, scale] += np.einsum("aij,bji->ab", parts, parts) / 2
+        else:
+            # As if each cell's leverage came from cells of its own scale: it only steers a step.
+            squared_leverage = self.leverage - shrinkage.sum(axis=1)
+            expected[scale, scale] += scales.T * squared_leverage @ scales / 2
+        return expected
+
+    def _observed_curvature(self, expected: Array, by_term: Array, by_cell: Array) -> Array:
+        """Find the second derivatives without the priors, given the first by term and by cell."""
+        layout = self.data.layout
+        count = layout.count
+        fitted_by_term = self.rows @ (self.standardised[:, None] * layout.members)
+        moves = np.hstack([2 * fitted_by_term, layout.scales * self.residuals[:, None]])
+        observed = moves.T @ moves - (moves.T @ self._gain) @ (self.rows.T @ moves) - expected
+        observed[count:, count:] += layout.scales.T * by_cell @ layout.scales
+        observed[range(count), range(count)] += 2 * by_term * ~layout.bare[:count]
+        return observed
 
     @cached_property
-    def _direction(self) -> Array:
-        layout, (gradient, expected, observed) = self.data.layout, self.slopes
-        at_zero = (self.theta <= layout.floor + 1e-9) & (gradient >= 0)
-        free, step = ~layout.held & ~at_zero & (expected.diagonal() > 0), 0.0 * gradient
+    def _step(self) -> Array:
+        """Newton's step, which leaves every variance positive and isn't too long to trust."""
+        layout = self.data.layout
+        gradient, expected, _ = self.slopes
+        at_zero = (self.theta <= layout.floor + _AT_FLOOR) & (gradient >= 0)
+        movable = ~layout.held & ~at_zero
+
+        free = movable & (expected.diagonal() > 0)
+        step = 0.0 * gradient
         while free.any():
-            size, block = expected.diagonal()[free] ** -0.5, np.ix_(free, free)
-            for curvature in (observed + 0.02 * expected, expected):
-                scaled = curvature[block] * size * size[:, None] + 1e-9 * np.eye(len(size))
-                pull = gradient[free] + curvature[free] @ np.where(free, 0.0, step)
-                _, solved, failed = lapack.dposv(scaled, pull * size)
-                if not failed:
-                    break
-            step[free] = -solved * size
-            if not (under := free & layout.bare & (step < -0.495)).any():
+            step[free] = self._newton_step(free, step)
+            too_deep = free & layout.bare & (step < _DEEPEST_STEP)
+            if not too_deep.any():
                 break
-            worst = np.where(under, step, 0.0).argmin()  # its variance would fall below zero
-            step[worst], free[worst] = -0.495, False
-        if step @ gradient > 0:
-            step = np.where(layout.held | at_zero, 0.0, -gradient / (expected.diagonal() + 1e-300))
-            step = np.where(layout.bare, np.maximum(step, -0.495), step)
-        moved = np.append(step[~layout.bare], layout.scales @ step[layout.count :])
-        return step / max(1.0, np.abs(moved).max(initial=0.0) / 2)
+            # Hold the variance that would fall furthest below zero, and solve for the others.
+            deepest = np.where(too_deep, step, 0.0).argmin()
+            step[deepest] = _DEEPEST_STEP
+            free[deepest] = False
+
+        if step @ gradient > 0:  # it leads uphill, so move each parameter down its own slope
+            step = np.where(movable, -gradient / (expected.diagonal() + 1e-300), 0.0)
+            step = np.where(layout.bare, np.maximum(step, _DEEPEST_STEP), step)
+        log_moves = np.append(step[~layout.bare], layout.scales @ step[layout.count :])
+        return step / max(1.0, np.abs(log_moves).max(initial=0.0) / _LONGEST_MOVE)
+
+    def _newton_step(self, free: Array, step: Array) -> Array:
+        """Solve for the `free` parameters' step, while the others move as `step` says.
+
+        The expected curvature stands in where the observed one isn't positive definite.
+        """
+        gradient, expected, observed = self.slopes
+        size = expected.diagonal()[free] ** -0.5
+        block = np.ix_(free, free)
+        for curvature in (observed + _EXPECTED_SHARE * expected, expected):
+            scaled = curvature[block] * size * size[:, None] + _RIDGE * np.eye(len(size))
+            slope = gradient[free] + curvature[free] @ np.where(free, 0.0, step)
+            _, solution, failed = lapack.dposv(scaled, slope * size)
+            if not failed:
+                break
+        return -solution * size
 
     @property
     def promised_fall(self) -> float:
         """How much Newton's step would lower the loss, if the loss were quadratic."""
-        return float(-self._direction @ self.slopes[0] / 2)
+        return float(-self._step @ self.slopes[0] / 2)
 
     def improved(self) -> "State":
         """Take one step of Newton's method, or stay where no step lowers the loss."""
@@ -213,55 +283,20 @@ class State:
         The fall of the loss measures that. But a step that fails to lower the loss doesn't show
         that the minimum is near, so it reports the fall that the gradient promised.
         """
-        step = self._direction
+        step = self._step
         for _ in range(_MOST_TRIALS):
             trial = self._moved(step)
             fall = self.loss - trial.loss
             if fall > _LOSS_ROUNDING:
                 return trial, fall
-            if fall >= -_LOSS_ROUNDING:
+            if trial.loss <= self.loss + _LOSS_ROUNDING:
                 return trial, self.promised_fall
             step = step / 3
         return self, self.promised_fall
 
     def _moved(self, step: Array) -> "State":
+        """Refit after a step, which is along the variance of each bare term."""
         layout = self.data.layout
-        move = np.where(layout.bare, np.log1p(np.maximum(2 * step, -0.99)) / 2, step)
+        along_variance = np.log1p(2 * np.maximum(step, _DEEPEST_STEP)) / 2
+        move = np.where(layout.bare, along_variance, step)
         return State(self.data, np.maximum(self.theta + move, layout.floor))
-
-
-def maximised(state: State, tolerance: float = 1e-10) -> State:
-    """The nearest maximum of the restricted likelihood, times any priors."""
-    for _ in range(200):
-        before = state
-        state, excess = state.stepped()
-        if not excess > tolerance or state is before:
-            break
-    return state
-
-
-def other_maxima(state: State) -> list[State]:
-    """Those reached by letting each term in turn do all the work, or none. The best come first."""
-    layout, found = state.data.layout, [state]
-    loose = np.flatnonzero(layout.bare)
-    for k in (*loose, -1) if len(loose) else ():
-        theta = state.theta.copy()
-        theta[loose] = np.log(layout.unit[loose] * np.where(loose == k, 1.0, 1e-3))
-        other = maximised(State(state.data, theta), 1e-4)
-        sds = np.exp([x.theta[loose] for x in (*found, other)]) / layout.unit[loose]
-        apart = np.abs(sds[:-1] - sds[-1]) > 0.01 + 0.2 * np.maximum(sds[:-1], sds[-1])
-        if np.isfinite(other.loss) and apart.any(axis=1).all():
-            found.append(other)
-    return sorted(found[1:], key=lambda x: x.loss)
-
-
-def with_weak_priors(state: State) -> State:
-    """The mode under exponential priors on the bare terms, which give them a posterior."""
-    layout, theta = state.data.layout, state.theta.copy()
-    if not (bare := layout.bare).any():
-        return state
-    unit, rate = layout.unit[bare[: layout.count]], layout.rate.copy()
-    rate[bare] = 1 / np.maximum(unit, 3 * np.exp(theta[bare]))
-    theta[bare] = np.maximum(theta[bare], np.log(0.05 * unit))
-    data = replace(state.data, layout=replace(layout, rate=rate))
-    return maximised(State(data, theta), 1e-6)
