@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -11,15 +12,25 @@ from glmreserve._types import Array
 from glmreserve.errors import ModelError
 from glmreserve.formula.design import Design
 from glmreserve.formula.matrices import dense
+from glmreserve.notes import say
 from glmreserve.regression.identify import conditioning, row_space, tamed
 from glmreserve.regression.newton import Newton
 from glmreserve.regression.problem import Problem
 from glmreserve.triangle.stack import Stack
 
 BY_SEGMENT = "0 + C(segment)"
+_SHARE_A_SCALE = say(
+    "Leave it out, or let the segments share a scale, as {dispersion} does.", dispersion="1"
+)
+
 _MOST_ROUNDS = 300
-_SHARED = 'Leave it out, or let the segments share a scale, as dispersion="1" does.'
-_WIDEST = np.log(1e10)  # between the scales of two cells. Segments may differ in their unit too
+_TOLERANCE = 1e-9  # of the logarithms of the relative scales, within which they have settled
+_WIDEST = np.log(1e10)  # between the scales of two cells: past it, one is falling to zero
+_GAMMA_POWER = 2.0  # the variance of a squared residual goes with the square of its mean
+
+# Values of one less the leverage.
+_HAS_RESIDUAL = 1e-6  # with less, a cell can't be relied on to tell its scale
+_ROUNDING = 1e-9  # with less, it is left out of the scale's fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,45 +44,58 @@ class ScaleDesign:
 
     @classmethod
     def of(cls, formula: str, design: Design, problem: Problem, free: Array) -> "ScaleDesign":
-        """`free` is one less the leverage of each cell in the regression."""
-        telling = problem.used.copy()
-        telling[telling] = free > 1e-6
+        """Reduce a design to full rank, or refuse one that can't tell the scale of some cell.
+
+        `free` is one less the leverage of each cell in the regression.
+        """
+        has_residual = problem.used.copy()
+        has_residual[problem.used] = free > _HAS_RESIDUAL
         needed = problem.used | (problem.future & ~problem.zero)
+        if not has_residual.any():
+            raise _no_scale(formula, problem, needed)
         matrix = dense(design.columns)
-        if telling.any():
-            space = row_space(tamed(matrix, telling)[0], telling)
-        if not telling.any() or (lost := needed & ~space.estimable).any():
-            where = problem.grid.name_cells(lost if telling.any() else needed, 2)
-            if formula == BY_SEGMENT:
-                name = listed(
-                    problem.table["segment"][lost if telling.any() else needed].unique(), 3
-                )
-                raise ModelError(
-                    f"Segment {name} has no residual, so it has no scale of its own. {_SHARED}"
-                )
-            raise ModelError(
-                f'dispersion="{formula}" can\'t tell the scale in {where}, as no cell like it has '
-                'a residual. Group the periods, as in "C(dev > 3)", or use a slope, as in "dev".'
-            )
-        smaller, first = tamed(matrix[:, space.kept], telling)
-        second = conditioning(smaller[telling])
-        names = [name for name, kept in zip(design.names, space.kept, strict=True) if kept]
+        space = row_space(tamed(matrix, has_residual)[0], has_residual)
+        lost = needed & ~space.estimable
+        if lost.any():
+            raise _no_scale(formula, problem, lost)
         if design.futures or design.random:
-            raise ModelError("dispersion= takes no future= and no random term. Leave that out.")
-        return cls(formula, smaller @ second, first @ second, names)
+            raise ModelError(
+                say("{dispersion} takes no {future} and no random term. Leave that out.")
+            )
+        smaller, taming = tamed(matrix[:, space.kept], has_residual)
+        scaling = conditioning(smaller[has_residual])
+        names = list(compress(design.names, space.kept))
+        return cls(formula, smaller @ scaling, taming @ scaling, names)
 
     def table(self, coef: Array, information: Array) -> pd.DataFrame:
-        """The coefficients of the formula, from those on the basis and their information."""
+        """Tabulate the formula's coefficients, from those on the basis and their information."""
         covariance = self.change @ np.linalg.pinv(information) @ self.change.T
         values = self.change @ coef
-        columns = {"coefficient": values, "standard_error": np.sqrt(np.diag(covariance))}
-        return pd.DataFrame(
-            {**columns, "exp_coefficient": np.exp(values)}, pd.Index(self.names, name="term")
+        columns = {
+            "coefficient": values,
+            "standard_error": np.sqrt(np.diag(covariance)),
+            "exp_coefficient": np.exp(values),
+        }
+        return pd.DataFrame(columns, pd.Index(self.names, name="term"))
+
+
+def _no_scale(formula: str, problem: Problem, cells: Array) -> ModelError:
+    """Refuse a formula under which no residual tells the scale of some cells."""
+    if formula == BY_SEGMENT:
+        names = listed(problem.table["segment"][cells].unique(), 3)
+        return ModelError(
+            f"Segment {names} has no residual, so it has no scale of its own.", _SHARE_A_SCALE
         )
+    where = problem.grid.name_cells(cells, 2)
+    return ModelError(
+        say("{dispersion} can't tell the scale in {},", where, dispersion=formula),
+        'as no cell like it has a residual. Group the periods, as in "C(dev > 3)", or use a slope, '
+        'as in "dev".',
+    )
 
 
 def reweighted(problem: Problem, log_scale: Array) -> Problem:
-    """The problem with each weight divided by its cell's scale, relative to the typical one."""
+    """Divide each of the user's weights by its cell's scale, relative to the typical one."""
     relative = np.nan_to_num(log_scale - log_scale[problem.used].mean())
     return replace(problem, weights=problem.given_weights * np.exp(-relative))
 
@@ -87,33 +111,51 @@ def fit_dispersion(
     Each squared residual counts for one less its leverage, so one scale for all is Pearson's.
     `start` is a first logarithm of the scale.
     """
-    used, log_scale = problem.used, np.zeros(len(problem.used))
+    used = problem.used
     rows = design.basis[used]
+    widest = _WIDEST
+    if isinstance(problem.grid, Stack):
+        widest = 2 * _WIDEST  # segments may differ in their unit too
+    log_scale = np.zeros(len(used))
     if start is not None:
-        problem = reweighted(problem, log_scale := start)
+        log_scale = start
+        problem = reweighted(problem, start)
+
     for _ in range(_MOST_ROUNDS):
         pearson, leverage = residuals(problem)
         free = 1 - leverage
         squares = pearson**2 * (problem.given_weights / problem.weights)[used]
-        cells = free > 1e-9
-        y = (squares[cells] / free[cells])[:, None]
-        if not y.any():
-            raise ModelError("The model fits exactly, so it has no scale. Leave out dispersion=.")
-        level = np.linalg.lstsq(rows[cells], np.full(y.shape, np.log(y.mean())), rcond=None)[0]
-        coef = Newton(rows[cells], np.zeros(len(y)), free[cells], 2.0).solve(y, level)[:, 0]
-        before, log_scale = log_scale, design.basis @ coef
-        if not np.ptp(log_scale[used]) < _WIDEST * (2 if isinstance(problem.grid, Stack) else 1):
+        coef = _fit_scale(rows, squares, free)
+        before = log_scale
+        log_scale = design.basis @ coef
+        if not np.ptp(log_scale[used]) < widest:
             break
         problem = reweighted(problem, log_scale)
-        if np.ptp((log_scale - before)[used]) < 1e-9:
-            return replace(problem, dispersion=design.table(coef, rows.T * free @ rows / 2))
-    if design.formula == BY_SEGMENT:
-        least = np.flatnonzero(used)[np.nan_to_num(log_scale[used], nan=-np.inf).argmin()]
-        name = problem.table["segment"].iloc[least]
-        raise ModelError(
-            f"The formula fits segment {name} exactly, so its scale is zero. {_SHARED}"
+        if np.ptp((log_scale - before)[used]) < _TOLERANCE:
+            information = rows.T * free @ rows / 2
+            return replace(problem, dispersion=design.table(coef, information))
+    raise _unsettled(design.formula, problem, log_scale)
+
+
+def _fit_scale(rows: Array, squares: Array, free: Array) -> Array:
+    """Find the coefficients of a gamma GLM of the squared residuals, starting from one scale."""
+    cells = free > _ROUNDING
+    y = (squares[cells] / free[cells])[:, None]
+    if not y.any():
+        raise ModelError(say("The model fits exactly, so it has no scale. Leave out {dispersion}."))
+    start = np.linalg.lstsq(rows[cells], np.full(y.shape, np.log(y.mean())), rcond=None)[0]
+    return Newton(rows[cells], np.zeros(len(y)), free[cells], _GAMMA_POWER).solve(y, start)[:, 0]
+
+
+def _unsettled(formula: str, problem: Problem, log_scale: Array) -> ModelError:
+    """Refuse a formula under which some scale falls to zero, or goes on moving."""
+    if formula == BY_SEGMENT:
+        lowest = np.nan_to_num(log_scale[problem.used], nan=-np.inf).argmin()
+        name = problem.table["segment"].iloc[np.flatnonzero(problem.used)[lowest]]
+        return ModelError(
+            f"The formula fits segment {name} exactly, so its scale is zero.", _SHARE_A_SCALE
         )
-    raise ModelError(
-        f'Under dispersion="{design.formula}" the scale of some cells falls to zero, or doesn\'t '
-        'settle. Use fewer groups, as in "C(dev > 3)", or a slope, as in "dev".'
+    return ModelError(
+        say("Under {dispersion} the scale of some cells falls to zero,", dispersion=formula),
+        'or doesn\'t settle. Use fewer groups, as in "C(dev > 3)", or a slope, as in "dev".',
     )

@@ -23,10 +23,7 @@ from glmreserve.formula.matrices import (
 from glmreserve.formula.random_terms import RandomTerm
 from glmreserve.formula.terms import FutureTrend
 from glmreserve.formula.text import Term
-from glmreserve.regression.identify import (
-    conditioning,
-    tamed,
-)
+from glmreserve.regression.identify import conditioning, tamed
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.stack import Stack
 
@@ -35,7 +32,7 @@ EXPOSURE_METHODS = "an exposure method (BornhuetterFerguson, CapeCod or Additive
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Arrays with one entry per cell of the long table."""
+    """A regression that is ready to fit. Its arrays have one entry per cell of the long table."""
 
     grid: Grid
     columns: Matrix  #: the independent ones; NaN in rows that can't be estimated
@@ -45,7 +42,7 @@ class Problem:
     used: Array  #: cells in the regression
     zero: Array  #: cells whose mean is exactly zero
     set_aside: int  #: observed zeros that left the regression, with their parameters
-    set_aside_parameters: int
+    set_aside_parameters: int  #: the number of those parameters
     offset: Array
     weights: Array
     notes: list[str]
@@ -62,12 +59,12 @@ class Problem:
 
     @cached_property
     def matrix(self) -> Array:
-        """`columns` as a plain array, which is costly for the largest triangles."""
+        """The `columns` as a plain array, which is costly for the largest triangles."""
         return dense(self.columns)
 
     @cached_property
     def basis(self) -> Array:
-        """`design` as a plain array, likewise."""
+        """The `design` as a plain array, which is costly for the largest triangles."""
         return dense(self.design)
 
     @property
@@ -82,47 +79,51 @@ class Problem:
 
     @property
     def df(self) -> float:
-        """Residual degrees of freedom."""
-        return int(self.used.sum()) - (len(self.names) if self.edf is None else self.edf)
+        """The residual degrees of freedom."""
+        parameters = len(self.names) if self.edf is None else self.edf
+        return int(self.used.sum()) - parameters
 
     @cached_property
     def segment(self) -> Array:
         """The place of each cell's segment, and 0 in a single triangle."""
-        rows = (
-            self.grid.owner if isinstance(self.grid, Stack) else np.zeros(self.grid.shape[0], int)
-        )
-        return np.repeat(rows, self.grid.shape[1])
+        if isinstance(self.grid, Stack):
+            return np.repeat(self.grid.owner, self.grid.shape[1])
+        return np.zeros(self.grid.shape, dtype=int).ravel()
 
     def segment_means(self, values: Array) -> Array:
-        """In each cell of the regression, the mean of its segment's `values`."""
+        """Give each cell of the regression the mean of `values` over its segment."""
         if not isinstance(self.grid, Stack):
             return np.full(len(values), values.mean())
-        own = self.segment[self.used]
-        return np.bincount(own, values)[own] / np.bincount(own)[own]
+        segments = self.segment[self.used]
+        return np.bincount(segments, values)[segments] / np.bincount(segments)[segments]
 
     @property
     def penalised(self) -> Array:
-        """The columns of random terms."""
-        return np.zeros(self.design.shape[1], bool) if self.spread is None else self.spread < np.inf
+        """Which columns belong to random terms."""
+        if self.spread is None:
+            return np.zeros(self.design.shape[1], dtype=bool)
+        return self.spread < np.inf
 
     @cached_property
     def unseen(self) -> Array:
-        """Those that no fitted cell touches, such as the steps of a walk into the future."""
-        return self.penalised & (self.spread is not None and counts(self.columns[self.used]) == 0)
+        """Which random columns no fitted cell touches, such as a walk's steps into the future."""
+        if self.spread is None:
+            return self.penalised
+        return self.penalised & (counts(self.columns[self.used]) == 0)
 
     @property
     def shocks(self) -> Array:
-        """Cell by trend: the standard deviation that each future trend adds to the predictor."""
-        return np.array([x.spread for x in self.futures]).reshape(-1, len(self.used)).T
+        """The standard deviation that each future trend adds to the predictor, cell by trend."""
+        return np.array([trend.spread for trend in self.futures]).reshape(-1, len(self.used)).T
 
     @property
     def future(self) -> Array:
-        """Future cells."""
+        """Which cells lie in the future."""
         return self.grid.future.ravel()
 
     @cached_property
     def whole_origins(self) -> Array:
-        """Origin by development: the cells of origins that have a fitted mean in every period."""
+        """The cells, origin by development, of the origins with a fitted mean in every period."""
         known = known_rows(self.design) & np.isfinite(np.where(self.zero, 0.0, self.offset))
         rows = np.all(known.reshape(self.grid.shape), axis=1, keepdims=True)
         return np.broadcast_to(rows, self.grid.shape)
@@ -133,38 +134,43 @@ class Problem:
         return bool(self.zero[self.future].all())
 
     def by_development(self, means: Callable[[Array, Array], Array], solution: Array) -> Array:
-        """Each replicate's ``means(solution, cells)``, summed by development over whole origins."""
+        """Sum each replicate's ``means(solution, cells)`` by development, over whole origins."""
         values = means(solution, self.whole_origins.ravel())
         return values.reshape(-1, self.grid.shape[1], solution.shape[1]).sum(axis=0)
 
     def with_columns(self, matrix: Matrix, spread: Array | None = None) -> "Problem":
-        """The same data with another design, whose fixed columns have full rank and come first."""
-        count = matrix.shape[1] if spread is None else int(np.isinf(spread).sum())
-        smaller, first = tamed(packed(matrix[:, :count]), self.used)
-        second = conditioning(smaller[self.used])
-        design, change = times(smaller, second), first @ second
+        """Give the same data another design, whose fixed columns have full rank and come first."""
+        fixed_count = matrix.shape[1] if spread is None else int(np.isinf(spread).sum())
+        smaller, taming = tamed(packed(matrix[:, :fixed_count]), self.used)
+        scaling = conditioning(smaller[self.used])
+        design = times(smaller, scaling)
+        change = taming @ scaling
         if spread is not None:
-            design = packed(np.hstack([dense(design), matrix[:, count:] * spread[count:]]))
-            change = linalg.block_diag(change, np.diag(spread[count:]))
+            random_columns = matrix[:, fixed_count:] * spread[fixed_count:]
+            design = packed(np.hstack([dense(design), random_columns]))
+            change = linalg.block_diag(change, np.diag(spread[fixed_count:]))
         design = without_rows(design, self.zero, 0.0)
         return replace(self, columns=packed(matrix), design=design, change=change, spread=spread)
 
     def exog(self) -> pd.DataFrame:
-        """The design for statsmodels, indexed by row of the long table."""
+        """Make the design for statsmodels, indexed by row of the long table."""
         return pd.DataFrame(dense(self.columns[self.used]), np.flatnonzero(self.used), self.names)
 
     def means(self, coef: Array, cells: Array | slice = slice(None)) -> Array:
-        """The exponential of the predictor in `cells`, with a column for each one of `coef`."""
+        """Find the exponential of the predictor in `cells`, with a column for each of `coef`."""
         offset = np.where(self.zero, -np.inf, self.offset)[cells]
         predictor = self.design[cells] @ coef
         predictor += offset if coef.ndim == 1 else offset[:, None]
         return np.exp(predictor, out=predictor)
 
     def root(self, working_weights: Array) -> Array:
-        """A matrix whose product with its transpose is ``(X'WX + penalty)^-1`` on the basis."""
-        seen, root = ~self.unseen, np.eye(len(self.unseen))
-        rows = self.design[self.used] if seen.all() else self.design[self.used][:, seen]
+        """Find a matrix that, times its transpose, is ``(X'WX + penalty)^-1`` on the basis."""
+        seen = ~self.unseen
+        rows = self.design[self.used]
+        if not seen.all():
+            rows = rows[:, seen]
         upper = upper_factor(scaled_rows(rows, np.sqrt(working_weights)), self.penalised[seen])
         inverse, singular = lapack.dtrtri(upper)
+        root = np.eye(len(seen))
         root[np.ix_(seen, seen)] = np.inf if singular else inverse
         return root

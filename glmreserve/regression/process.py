@@ -8,41 +8,55 @@ import numpy as np
 from glmreserve._lazy import special
 from glmreserve._types import Array
 
-_TABLE = 2**14
+_TABLE_SIZE = 2**14  # of quantiles, which reach four standard deviations of the normal
+_HUGE_RATE = 1e15  # numpy refuses far larger Poisson rates, whose noise is lost in rounding anyway
+_FEWEST_CLAIMS = 1e-5  # expected in a cell, so that a mean of zero doesn't give 0 / 0
+_MOST_CLAIMS = 1e12  # likewise for a variance of zero
+_ZERO_EIGENVALUE = 1e-12  # a smaller one is rounding, in a matrix with entries near 1
+_RESIDUALS_PER_SET = 3  # fewer joint residuals are too few to take a shape from
+_BLOCK = 500  # columns of a covariance that are held at once, to bound memory
 _INVERTING = threading.Lock()
 
 
 def own_law(power: float) -> str:
-    """The law that belongs to a variance power."""
+    """Name the distribution that belongs to a variance power."""
+    if power == 0:
+        return "normal"
+    if power == 1:
+        return "poisson"
     if 1 < power < 2:
         return "tweedie"
-    return {0.0: "normal", 1.0: "poisson"}.get(power, "gamma")
+    return "gamma"
 
 
 def _poisson(rng: np.random.Generator, rate: Array) -> Array:
-    # numpy refuses NaN and huge rates. Past 1e15 the noise is lost in rounding anyway.
-    usual = rate < 1e15
-    return (
-        rng.poisson(rate)
-        if usual.all()
-        else np.where(usual, rng.poisson(np.where(usual, rate, 0)), rate)
-    )
+    """Draw Poisson counts. A rate that is NaN or huge is returned as it is."""
+    usual = rate < _HUGE_RATE
+    if usual.all():
+        return rng.poisson(rate)
+    return np.where(usual, rng.poisson(np.where(usual, rate, 0)), rate)
 
 
 def draw(
     rng: np.random.Generator, law: str | None, mean: Array, dispersion: Array | float, power: float
 ) -> Array:
-    """One amount per mean. A negative mean is drawn on its size, and keeps its sign."""
+    """Draw one amount per mean. A negative mean is drawn on its size, and keeps its sign."""
     if law is None or not np.any(dispersion):
         return mean
     size = np.abs(mean)
     if law == "normal":
-        spread = np.where(size == 0, 0.0, np.sqrt(dispersion * size**power))
-        return mean + spread * rng.standard_normal(mean.shape)
-    # Variance over mean: the gamma law's scale, and the Poisson law's step.
-    step = dispersion if power == 1 else np.where(size == 0, 1.0, dispersion * size ** (power - 1))
+        sd = np.where(size == 0, 0.0, np.sqrt(dispersion * size**power))
+        return mean + sd * rng.standard_normal(mean.shape)
+
+    # The variance over the mean is the gamma distribution's scale, and the Poisson's step.
+    step = dispersion
+    if power != 1:
+        step = np.where(size == 0, 1.0, dispersion * size ** (power - 1))
     if not np.all(step):
-        return np.where(step == 0, mean, draw(rng, law, mean, np.where(step == 0, 1.0, step), 1.0))
+        is_certain = step == 0
+        amounts = draw(rng, law, mean, np.where(is_certain, 1.0, step), 1.0)
+        return np.where(is_certain, mean, amounts)
+
     size /= step
     if law == "gamma":
         amounts = rng.standard_gamma(size, out=size)
@@ -62,44 +76,49 @@ def resample(rng: np.random.Generator, pool: Array, shape: tuple[int, ...]) -> A
 
 
 def shock_factors(rng: np.random.Generator, loadings: Array, count: int) -> Array:
-    """Cell by replicate: lognormal factors of mean 1, from independent normal shocks."""
+    """Draw lognormal factors of mean 1, cell by replicate, from independent normal shocks."""
     shifts = loadings @ rng.standard_normal((loadings.shape[1], count))
     return np.exp(shifts - (loadings**2).sum(axis=1, keepdims=True) / 2)
 
 
 def student_quantiles(df: Array | float, q: Array) -> Array:
-    """Of Student's t law, from any thread."""
+    """Find quantiles of Student's t distribution. It is safe to call from any thread."""
     with _INVERTING:  # old scipy keeps its search in static memory, and two at once never end
         return special.stdtrit(df, q)
 
 
 @cache
-def _quantiles(df: float) -> Array:
-    q = (np.arange(_TABLE) + 0.5) / _TABLE
-    return student_quantiles(df, q) if df < np.inf else special.ndtri(q)
+def _quantile_table(df: float) -> Array:
+    """Tabulate evenly spaced quantiles of Student's t, or of the normal for an infinite `df`."""
+    q = (np.arange(_TABLE_SIZE) + 0.5) / _TABLE_SIZE
+    if df < np.inf:
+        return student_quantiles(df, q)
+    return special.ndtri(q)
 
 
 def tabled(rng: np.random.Generator, shape: tuple[int, ...], df: float = np.inf) -> Array:
-    """Normal or Student's t draws from a table of quantiles, which is several times as fast."""
-    return resample(rng, _quantiles(df), shape)
+    """Draw normal or Student's t values from a table, which is several times as fast."""
+    return resample(rng, _quantile_table(df), shape)
 
 
 def sometimes_zero(rng: np.random.Generator, mean: Array, variance: Array) -> Array:
-    """Gamma amounts that are zero as often as Tweedie's of power 1.5, and quicker to draw."""
-    claims = np.clip(2 * mean**2 / variance, 1e-5, 1e12)
-    chance = -np.expm1(-claims)
+    """Draw gamma amounts that are zero as often as Tweedie's of power 1.5, which are slower."""
+    claims = np.clip(2 * mean**2 / variance, _FEWEST_CLAIMS, _MOST_CLAIMS)
+    chance = -np.expm1(-claims)  # that the amount isn't zero
     # Wilson and Hilferty's cube of a normal, which is close since the shape is at least 1.
-    ninth = (chance * (1 + 2 / claims) - 1) / 9
-    roots = np.maximum(1 - ninth + np.sqrt(ninth) * tabled(rng, mean.shape), 0.0)
+    root_variance = (chance * (1 + 2 / claims) - 1) / 9
+    roots = np.maximum(1 - root_variance + np.sqrt(root_variance) * tabled(rng, mean.shape), 0.0)
     roots *= rng.random(mean.shape, dtype=np.float32) < chance
-    return roots * roots * roots * mean / (chance * (1 - ninth * ninth * ninth))
+    mean_cube = chance * (1 - root_variance * root_variance * root_variance)
+    return roots * roots * roots * mean / mean_cube
 
 
 def symmetric_power(matrix: Array, power: float) -> Array:
-    """Of symmetric matrices, leaving out the directions in which they are zero."""
+    """Raise symmetric matrices to a power, leaving out the directions in which they are zero."""
     values, vectors = np.linalg.eigh(matrix)
-    sizes = np.where(values > 1e-12, values, 1.0) ** power * (values > 1e-12)
-    return vectors * sizes[..., None, :] @ vectors.swapaxes(-1, -2)
+    positive = values > _ZERO_EIGENVALUE
+    powers = np.where(positive, values, 1.0) ** power * positive
+    return vectors * powers[..., None, :] @ vectors.swapaxes(-1, -2)
 
 
 class JointResiduals:
@@ -110,38 +129,60 @@ class JointResiduals:
     """
 
     def __init__(self, residuals: Array) -> None:
-        """`residuals` are standardised, set by origin by column, and NaN where there is none."""
-        count, known = len(residuals), np.isfinite(residuals)
-        varied = known.any(axis=(1, 2))
-        pool = np.nan_to_num(residuals[:, known[varied].all(axis=0) & varied.any()])
-        if pool.shape[1] < 3 * count:  # too few to take a shape from
-            pool = 2.0 * np.indices([2] * count).reshape(count, -1) - 1
-        pool = pool - pool.mean(axis=1, keepdims=True)
-        self._pool = symmetric_power(pool @ pool.T / pool.shape[1], -0.5) @ pool
-        self.correlations = np.tile(np.eye(count), (residuals.shape[2], 1, 1))
-        for j, own in enumerate(np.moveaxis(residuals, 2, 0)):
-            if j:  # a column without residuals is like the one before
-                self.correlations[j] = self.correlations[j - 1]
-            live = np.isfinite(own).any(axis=1)
-            both = own[live][:, np.isfinite(own[live]).all(axis=0)]
-            if both.shape[1] > 1:
-                units = both / np.maximum(np.linalg.norm(both, axis=1, keepdims=True), 1e-300)
-                self.correlations[j] = np.eye(count)
-                self.correlations[j][np.ix_(live, live)] = units @ units.T
+        """Take standardised residuals, set by origin by column, with NaN where there is none."""
+        self._pool = _uncorrelated_pool(residuals)
+        self.correlations = _correlations_by_column(residuals)
         self._roots = symmetric_power(self.correlations, 0.5)
 
     def draw(self, rng: np.random.Generator, rows: int, count: int) -> Array:
-        """Set by origin by column by replicate."""
-        picks = rng.integers(self._pool.shape[1], size=(rows, len(self._roots), count))
-        coloured = np.moveaxis(self._roots @ self._pool, 0, 1).reshape(len(self._pool), -1)
-        starts = self._pool.shape[1] * np.arange(len(self._roots))[:, None]
-        return coloured.take(picks + starts, axis=1)
+        """Draw residuals, set by origin by column by replicate."""
+        sets, pool_size = self._pool.shape
+        columns = len(self._roots)
+        picks = rng.integers(pool_size, size=(rows, columns, count))
+        # Each column has a copy of the pool with its own correlations, after that of the last.
+        pools = np.moveaxis(self._roots @ self._pool, 0, 1).reshape(sets, -1)
+        starts = pool_size * np.arange(columns)[:, None]
+        return pools.take(picks + starts, axis=1)
+
+
+def _uncorrelated_pool(residuals: Array) -> Array:
+    """Pool the cells that have all their residuals, with mean 0, variance 1 and no correlation."""
+    sets = len(residuals)
+    known = np.isfinite(residuals)
+    has_residuals = known.any(axis=(1, 2))
+    complete = known[has_residuals].all(axis=0) & has_residuals.any()
+    pool = np.nan_to_num(residuals[:, complete])
+    if pool.shape[1] < _RESIDUALS_PER_SET * sets:
+        pool = 2.0 * np.indices([2] * sets).reshape(sets, -1) - 1  # every combination of signs
+    pool = pool - pool.mean(axis=1, keepdims=True)
+    return symmetric_power(pool @ pool.T / pool.shape[1], -0.5) @ pool
+
+
+def _correlations_by_column(residuals: Array) -> Array:
+    """Correlate the sets in each column. A column with too few residuals is like the one before."""
+    sets, _, columns = residuals.shape
+    correlations = np.empty((columns, sets, sets))
+    latest = np.eye(sets)
+    for j in range(columns):
+        column = residuals[:, :, j]
+        present = np.isfinite(column).any(axis=1)
+        complete = column[present][:, np.isfinite(column[present]).all(axis=0)]
+        if complete.shape[1] > 1:
+            units = complete / np.maximum(np.linalg.norm(complete, axis=1, keepdims=True), 1e-300)
+            latest = np.eye(sets)
+            latest[np.ix_(present, present)] = units @ units.T
+        correlations[j] = latest
+    return correlations
 
 
 def lognormal_variances(amounts: Array, loadings: Array) -> Array:
-    """Of each row's sum of lognormal `amounts`, whose logarithms load on shared normal errors."""
-    cells, variances = np.flatnonzero(amounts.any(axis=0)), np.zeros(len(amounts))
-    for block in np.array_split(cells, 1 + len(cells) // 500):  # never the whole covariance
+    """Find the variance of each row's sum of lognormal amounts.
+
+    `amounts` are their means, and `loadings` are those of their logarithms on shared normal errors.
+    """
+    cells = np.flatnonzero(amounts.any(axis=0))
+    variances = np.zeros(len(amounts))
+    for block in np.array_split(cells, 1 + len(cells) // _BLOCK):
         covariance = np.expm1(loadings[cells] @ loadings[block].T)
         variances += ((amounts[:, cells] @ covariance) * amounts[:, block]).sum(axis=1)
     return variances

@@ -7,13 +7,30 @@ import numpy as np
 from glmreserve._lazy import linalg, special
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.notes import segment_name
+from glmreserve.notes import say, segment_name
 from glmreserve.regression.diagnosis.residuals import Residuals, freedom
 from glmreserve.regression.identify import column_basis
 from glmreserve.regression.problem import Problem
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.stack import Stack
 from glmreserve.warn import assumption_warning
+
+# With less data than this, a test isn't made.
+_FEWEST_CELLS = 4  # for an F test
+_FEWEST_DF = 6  # for the test of dispersion, which estimates a kurtosis too
+
+# What is smaller than these is rounding.
+_LEAST_LENGTH = 1e-7  # that an added column of length 1 keeps beside the design
+_EXACT_FIT = 1e-20  # the residual sum of squares, over that of the response
+_LEAST_SHARE = 1e-15  # of a sum of squares, which is left to keep a statistic finite
+_LEAST_INFORMATION = 1e-9  # on a regressor of length 1
+_TINY = 1e-300  # added to a length, so that a column of zeros stays zero
+
+# A segment's pattern is warned of only where its misfit is both large and beyond chance.
+_MISFIT_RATIO = 3  # of the formula's Pearson statistic to that of the segment's own pattern
+_MISFIT_F = 10
+_MISFIT_FEWEST_DF = 3
+_SCALING_ROUNDS = 30  # of proportional fitting, which need only be rough
 
 
 @dataclass(frozen=True)
@@ -29,138 +46,168 @@ class Check:
 
 
 def f_test(y: Array, design: Array, extra: Array) -> tuple[float, float]:
-    """The F statistic for adding `extra` to a least-squares fit, and its p-value."""
-    if len(y) < 4:
+    """Find the F statistic for adding `extra` to a least-squares fit, and its p-value."""
+    if len(y) < _FEWEST_CELLS:
         return np.nan, np.nan
-    rest, basis = (
-        np.column_stack([y, extra / (np.linalg.norm(extra, axis=0) + 1e-300)]),
-        column_basis(design),
-    )
-    rest -= basis @ (basis.T @ rest)
-    directions, sizes, _ = np.linalg.svd(rest[:, 1:], full_matrices=False)
-    added = int((sizes > 1e-7).sum())
+    basis = column_basis(design)
+    unexplained = np.column_stack([y, extra / (np.linalg.norm(extra, axis=0) + _TINY)])
+    unexplained -= basis @ (basis.T @ unexplained)
+    residuals = unexplained[:, 0]
+    directions, lengths, _ = np.linalg.svd(unexplained[:, 1:], full_matrices=False)
+    added = int((lengths > _LEAST_LENGTH).sum())
     df = len(y) - basis.shape[1] - added
-    total, explained = rest[:, 0] @ rest[:, 0], ((rest[:, 0] @ directions[:, :added]) ** 2).sum()
-    if added == 0 or df < 1 or not total > 1e-20 * (y @ y):
+    total = residuals @ residuals
+    if added == 0 or df < 1 or not total > _EXACT_FIT * (y @ y):
         return np.nan, np.nan
-    statistic = explained / added / (max(total - explained, 1e-15 * total) / df)
+    explained = ((residuals @ directions[:, :added]) ** 2).sum()
+    left = max(total - explained, _LEAST_SHARE * total)
+    statistic = explained / added / (left / df)
     return float(statistic), float(special.fdtrc(added, df, statistic))
 
 
 def calendar_trend(residuals: Residuals, grid: Grid) -> Check:
-    """The score test for a straight and a bending trend, whichever the design doesn't hold."""
-    scaled = residuals.pearson / np.sqrt(residuals.scale)
-    kept = np.isfinite(scaled)
-    time = grid.time[residuals.rows, residuals.cols] / max(grid.now, 1)
-    pull, design = residuals.pull, residuals.design
+    """Make the score test for a straight and a bending trend, whichever the design lacks."""
+    design = residuals.design
+    pull = residuals.pull
     if pull is None:  # a trend in each column's own slope, so that no intercept passes for one
         pull = design @ np.sqrt((design != 0).sum(axis=0) / (design**2).sum(axis=0))
-    extra = np.column_stack([time * pull, time**2 * pull])
-    y, design, extra = scaled[kept], design[kept], extra[kept]
+    time = grid.time[residuals.rows, residuals.cols] / max(grid.now, 1)
+    trends = np.column_stack([time * pull, time**2 * pull])
+
+    scaled = residuals.pearson / np.sqrt(residuals.scale)
+    kept = np.isfinite(scaled)
+    y = scaled[kept]
+    design = design[kept]
+    trends = trends[kept]
     if residuals.prior is not None:
-        y = np.append(y, residuals.prior[0] / np.sqrt(residuals.scale))
-        design = np.vstack([design, residuals.prior[1]])
-        extra = np.pad(extra, ((0, len(y) - len(extra)), (0, 0)))
+        prior_residuals, prior_design = residuals.prior
+        y = np.append(y, prior_residuals / np.sqrt(residuals.scale))
+        design = np.vstack([design, prior_design])
+        trends = np.pad(trends, ((0, len(prior_residuals)), (0, 0)))
+    statistic, p_value = f_test(y, design, trends)
     return Check(
         "a calendar trend beyond the model's own",
-        *f_test(y, design, extra),
+        statistic,
+        p_value,
         "The residuals drift with the calendar period, as when inflation or the speed of "
         "settlement changes. Model that with a calendar term or an index in a GLM, or leave out "
         "the early diagonals.",
     )
 
 
-def _symmetric(residuals: Residuals) -> Array:
-    """Deviance residuals, which are nearer the normal law, where every cell has one."""
+def _nearest_normal(residuals: Residuals) -> Array:
+    """Choose deviance residuals, which are nearer normal, or Pearson's if some cell has none."""
     deviance = residuals.deviance
     return deviance if np.isfinite(deviance).all() else residuals.pearson
 
 
 def dispersion(residuals: Residuals) -> Check:
-    """Verbyla's score test: squared residuals against the fitted value and the development.
+    """Make Verbyla's score test of squared residuals against the fitted value and the development.
 
     It allows for the residuals' correlation, which is strong in the corners of a triangle, and
     takes their kurtosis from the data, as Koenker's test does.
     """
     basis = column_basis(residuals.design) if residuals.prior is None else residuals.design
-    squares, free = _symmetric(residuals) ** 2, np.nan_to_num(freedom((basis**2).sum(axis=1)))
-    if free.sum() < 6 or not residuals.scale > 0 or not squares.sum() > 0:
+    leverage = (basis**2).sum(axis=1)
+    free = np.nan_to_num(freedom(leverage))
+    squares = _nearest_normal(residuals) ** 2
+    if free.sum() < _FEWEST_DF or not residuals.scale > 0 or not squares.sum() > 0:
         return Check("uneven dispersion")
     squares *= free.sum() / squares.sum()
+
     level = np.log(np.abs(residuals.fitted)) if residuals.power else residuals.fitted
-    extra = np.array([level, residuals.cols], dtype=float)
-    extra -= (extra @ free / free.sum())[:, None]
-    extra /= np.linalg.norm(extra, axis=1, keepdims=True) + 1e-300
-    projected = np.array([(basis.T * z @ basis).ravel() for z in extra])
-    information = extra * (1 - 2 * (basis**2).sum(axis=1)) @ extra.T + projected @ projected.T
+    regressors = np.array([level, residuals.cols], dtype=float)
+    regressors -= (regressors @ free / free.sum())[:, None]
+    regressors /= np.linalg.norm(regressors, axis=1, keepdims=True) + _TINY
+    projected = np.array([(basis.T * regressor @ basis).ravel() for regressor in regressors])
+    information = regressors * (1 - 2 * leverage) @ regressors.T + projected @ projected.T
     information *= np.mean((squares / free - 1) ** 2, where=free > 0)
-    score, rank = extra @ squares, np.linalg.matrix_rank(information, tol=1e-9)
-    statistic = float(score @ linalg.pinvh(information, atol=1e-9) @ score)
-    p_value, grows = float(special.chdtrc(rank, statistic)) if rank else np.nan, score[0] > 0
+
+    score = regressors @ squares
+    statistic = float(score @ linalg.pinvh(information, atol=_LEAST_INFORMATION) @ score)
+    rank = np.linalg.matrix_rank(information, tol=_LEAST_INFORMATION)
+    p_value = float(special.chdtrc(rank, statistic)) if rank else np.nan
+    size, direction = ("large", "higher") if score[0] > 0 else ("small", "lower")
     return Check(
         "uneven dispersion",
         statistic,
         p_value,
-        f"The residuals spread more in the {'large' if grows else 'small'} cells, so one scale "
-        f"doesn't suit all and the errors are unreliable. Try a GLM with a "
-        f"{'higher' if grows else 'lower'} variance power, or weights.",
+        f"The residuals spread more in the {size} cells, so one scale doesn't suit all and the "
+        f"errors are unreliable. Try a GLM with a {direction} variance power, or weights.",
     )
 
 
 def outliers(residuals: Residuals, grid: Grid) -> Check:
-    """The largest deleted residual, with Sidak's allowance for the number of cells."""
-    values, free = _symmetric(residuals), residuals.free
+    """Test the largest deleted residual, with Sidak's allowance for the number of cells."""
+    values = _nearest_normal(residuals)
+    squares = values**2
+    free = residuals.free
+    # Each residual is set against the others that share its scale.
     group = np.zeros(len(values), dtype=int) if residuals.pooled else residuals.cols
     df = np.bincount(group, np.nan_to_num(free))[group] - 1
-    others = np.bincount(group, np.where(np.isnan(free), 0.0, values**2))[group] - values**2 / free
-    t = values / np.sqrt(free * np.maximum(others, 1e-15 * values**2) / df)
-    p = np.where((df > 0.5) & (residuals.scale > 0), 2 * special.stdtr(df, -np.abs(t)), np.nan)
-    if np.isnan(p).all():
+    group_squares = np.bincount(group, np.where(np.isnan(free), 0.0, squares))[group]
+    other_squares = np.maximum(group_squares - squares / free, _LEAST_SHARE * squares)
+    t = values / np.sqrt(free * other_squares / df)
+    testable = (df > 0.5) & (residuals.scale > 0)  # 1 or more, but for rounding
+    p_values = np.where(testable, 2 * special.stdtr(df, -np.abs(t)), np.nan)
+    if np.isnan(p_values).all():
         return Check("an outlier")
-    worst, cell = int(np.nanargmin(p)), np.zeros(grid.shape, dtype=bool)
+
+    worst = int(np.nanargmin(p_values))
+    p_value = -np.expm1(np.isfinite(p_values).sum() * np.log1p(-p_values[worst]))
+    cell = np.zeros(grid.shape, dtype=bool)
     cell[residuals.rows[worst], residuals.cols[worst]] = True
-    return Check(
-        "an outlier",
-        float(t[worst]),
-        float(-np.expm1(np.isfinite(p).sum() * np.log1p(-p[worst]))),
-        f"The {residuals.response} in {grid.name_cells(cell)} is far "
-        f"{'above' if t[worst] > 0 else 'below'} its fitted value. Check it, and see its influence "
-        "in residuals() before you leave it out.",
+    advice = say(
+        "The {} in {} is far {} its fitted value. Check it, and see its influence in residuals() "
+        "before you leave it out.",
+        residuals.response,
+        grid.name_cells(cell),
+        "above" if t[worst] > 0 else "below",
     )
+    return Check("an outlier", float(t[worst]), float(p_value), advice)
 
 
 def residual_checks(residuals: Residuals, grid: Grid) -> dict[str, Check]:
-    """The tests that suit any regression."""
-    spread = {"dispersion": dispersion(residuals)} if residuals.pooled else {}
-    return {
-        "calendar_trend": calendar_trend(residuals, grid),
-        **spread,
-        "outliers": outliers(residuals, grid),
-    }
+    """Make the tests that suit any regression."""
+    checks = {"calendar_trend": calendar_trend(residuals, grid)}
+    if residuals.pooled:
+        checks["dispersion"] = dispersion(residuals)
+    checks["outliers"] = outliers(residuals, grid)
+    return checks
 
 
 def _misses_pattern(y: Array, mean: Array, rows: Array, cols: Array) -> bool:
-    """Whether a level for each origin and period of its own would remove most of the misfit."""
-    own = mean
-    for groups in (cols, rows) * 30:
-        ratios = np.bincount(groups, y) / np.bincount(groups, own)
-        own = own * np.where(ratios > 0, ratios, 1.0)[groups]
-    before, after = (((y - x) ** 2 / x).sum() for x in (mean, own))
+    """Tell whether a level of its own for each origin and period would remove most misfit."""
+    rescaled = mean
+    for _ in range(_SCALING_ROUNDS):
+        for groups in (cols, rows):
+            ratios = np.bincount(groups, y) / np.bincount(groups, rescaled)
+            rescaled = rescaled * np.where(ratios > 0, ratios, 1.0)[groups]
+    before = ((y - mean) ** 2 / mean).sum()
+    after = ((y - rescaled) ** 2 / rescaled).sum()
     added = len(np.unique(cols)) - 1
     df = len(y) - len(np.unique(rows)) - added
-    return bool(df > 2 and before > 3 * after and (before - after) * df > 10 * after * added)
+    is_large = before > _MISFIT_RATIO * after
+    is_beyond_chance = (before - after) * df > _MISFIT_F * after * added
+    return bool(df >= _MISFIT_FEWEST_DF and is_large and is_beyond_chance)
 
 
 def misfit_notes(problem: Problem, mean: Array, stack: Stack) -> list[str]:
     """Warn of segments whose development the formula misses by far more than their noise."""
     names = []
     for name in stack.parts:
-        cells = (places := stack.places(name))[problem.used[places]]
-        y, place = stack.incremental.ravel()[cells], np.divmod(cells, stack.shape[1])
-        names += [segment_name(name)] * (len(y) > 0 and _misses_pattern(y, mean[cells], *place))
-    text = (
-        f"The formula's pattern doesn't suit {listed(names, 3)}, whose reserve may be far off. "
-        "Give each segment its own origins and development, as in C(segment):C(origin) + C(dev) + "
-        "re(dev, by=C(segment))."
-    )
-    return [assumption_warning(text)] if names else []
+        places = stack.places(name)
+        cells = places[problem.used[places]]
+        y = stack.incremental.ravel()[cells]
+        rows, cols = np.divmod(cells, stack.shape[1])
+        if len(y) > 0 and _misses_pattern(y, mean[cells], rows, cols):
+            names.append(segment_name(name))
+    if not names:
+        return []
+    return [
+        assumption_warning(
+            f"The formula's pattern doesn't suit {listed(names, 3)}, whose reserve may be far off. "
+            "Give each segment its own origins and development, as in C(segment):C(origin) + "
+            "C(dev) + re(dev, by=C(segment))."
+        )
+    ]

@@ -6,18 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from glmreserve._types import Array
+from glmreserve.regression.diagnosis.influence import glm_influence
 from glmreserve.regression.families import in_support, unit_deviance
 from glmreserve.regression.glm import GLMFit
 from glmreserve.regression.problem import Problem
 from glmreserve.regression.ratios import RatioFit
-from glmreserve.regression.refits.batched import refitter
 
-_EXACT_CELLS = 300  # the most influential cells of a GLM are refitted, and the rest linearised
+_LEAST_FREEDOM = 1e-8  # a leverage this near 1 is 1, but for rounding
+_LEAST_SHARE = 1e-9  # a smaller eigenvalue of the hat matrix is 0, but for rounding
 
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
-    """Arrays with one entry per cell of a regression."""
+    """What a regression leaves unexplained. The arrays have one entry per fitted cell."""
 
     rows: Array
     cols: Array
@@ -46,12 +47,12 @@ class Residuals:
 
     @property
     def pearson(self) -> Array:
-        """Without the scale, as in statsmodels and R."""
+        """Pearson residuals without the scale, as in statsmodels and R."""
         return (self.actual - self.fitted) / np.sqrt(self.unit_variance)
 
     @property
     def deviance(self) -> Array:
-        """Without the scale, and NaN for an amount that the family's law can't produce."""
+        """Deviance residuals without the scale, and NaN for an amount outside the family."""
         weights = np.abs(self.fitted) ** self.power / self.unit_variance
         squares = np.maximum(weights * unit_deviance(self.actual, self.fitted, self.power), 0.0)
         signed = np.sign(self.actual - self.fitted) * np.sqrt(squares)
@@ -60,83 +61,109 @@ class Residuals:
     @property
     def studentised(self) -> Array:
         """Pearson residuals over their own standard deviations."""
-        return self.pearson / np.sqrt(np.where(self.scale > 0, self.scale, np.nan) * self.free)
+        scale = np.where(self.scale > 0, self.scale, np.nan)
+        return self.pearson / np.sqrt(scale * self.free)
 
     @property
     def cooks_distance(self) -> Array:
-        """With each column taken as its own regression where it has its own scale."""
-        parameters = max(self.design.shape[1], 1) if self.pooled else 1
-        parameters = parameters if self.prior is None else self.leverage.sum()
+        """Cook's distances. A column that has its own scale is taken as its own regression."""
+        if self.prior is not None:
+            parameters = self.leverage.sum()
+        elif self.pooled:
+            parameters = max(self.design.shape[1], 1)
+        else:
+            parameters = 1
         return self.studentised**2 * self.leverage / self.free / parameters
 
 
 def of_rows(whole: Residuals, rows: slice, influence: Callable[[], Array]) -> Residuals:
-    """Those of some origins. What the others tell of shared terms stays, as added rows."""
-    own = (whole.rows >= rows.start) & (whole.rows < rows.stop)
-    names = ("cols", "actual", "fitted", "unit_variance", "leverage")
+    """Take the residuals of some origins. What the others tell of shared terms stays as a prior."""
+    kept = (whole.rows >= rows.start) & (whole.rows < rows.stop)
+    # These cells' block of the hat matrix gives them a design of their own.
+    shares, directions = np.linalg.eigh(whole.design[kept] @ whole.design[kept].T)
+    fitted_here = shares > _LEAST_SHARE
+    shares = shares[fitted_here]
+    design = directions[:, fitted_here] * np.sqrt(shares)
     part = replace(
-        whole, rows=whole.rows[own] - rows.start, **{x: getattr(whole, x)[own] for x in names}
+        whole,
+        rows=whole.rows[kept] - rows.start,
+        cols=whole.cols[kept],
+        actual=whole.actual[kept],
+        fitted=whole.fitted[kept],
+        unit_variance=whole.unit_variance[kept],
+        leverage=whole.leverage[kept],
+        design=design,
+        influence=lambda: influence()[kept],
+        pull=None if whole.pull is None else whole.pull[kept],
+        prior=None,
     )
-    squares, directions = np.linalg.eigh(whole.design[own] @ whole.design[own].T)
-    directions, squares = directions[:, squares > 1e-9], squares[squares > 1e-9]
-    design = directions * np.sqrt(squares)
-    rest, prior = np.sqrt(np.maximum(1 - squares, 0.0)), None
-    if (shared := rest > 1e-4).any():
-        prior = -(part.pearson @ design)[shared] / rest[shared], np.diag(rest)[shared]
-    pull = None if whole.pull is None else whole.pull[own]
-    return replace(part, design=design, influence=lambda: influence()[own], pull=pull, prior=prior)
+
+    # An added row holds the rest of each direction, with the residual that balances the cells'.
+    rest = np.sqrt(np.maximum(1 - shares, 0.0))
+    shared = rest > np.sqrt(_LEAST_FREEDOM)
+    if not shared.any():
+        return part
+    added_residuals = -(part.pearson @ design)[shared] / rest[shared]
+    return replace(part, prior=(added_residuals, np.diag(rest)[shared]))
 
 
 def freedom(leverage: Array) -> Array:
-    """One less the leverage, and NaN where nothing is left."""
-    return np.where(leverage < 1 - 1e-8, 1 - leverage, np.nan)
+    """Give one less the leverage, and NaN where nothing is left."""
+    return np.where(leverage < 1 - _LEAST_FREEDOM, 1 - leverage, np.nan)
 
 
 def by_column(cols: Array, values: Array) -> Array:
-    """A design with one regressor for each development period."""
+    """Make a design with one regressor for each development period."""
     return (cols[:, None] == np.unique(cols)) * values[:, None]
 
 
 def of_ratios(
     fit: RatioFit, effect: Callable[[Array, Array], Array], response: str, first: int = 1
 ) -> Residuals:
-    """Residuals of ratios whose first column ends in development `first`, counted from 0.
+    """Find the residuals of ratios whose first column ends in development `first`, counted from 0.
 
     ``effect(columns, shifts)`` is the change in the reserve as each ratio moves by its shift.
     """
     used = fit.regular & np.isfinite(fit.ratio)
     rows, cols = np.nonzero(used)
-    actual, fitted, leverage = fit.y[used], (fit.ratio * fit.x)[used], fit.leverage[used]
+    actual = fit.y[used]
+    fitted = (fit.ratio * fit.x)[used]
+    leverage = fit.leverage[used]
     shifts = -fit.pull[used] * (actual - fitted) / freedom(leverage)
+
+    def influence() -> Array:
+        return np.where(np.isfinite(shifts), effect(cols, np.nan_to_num(shifts)), np.nan)
+
     return Residuals(
-        rows,
-        cols + first,
-        actual,
-        fitted,
-        fit.unit_variance[used],
-        fit.variance[cols],
-        leverage,
-        by_column(cols, (fit.x / np.sqrt(fit.unit_variance))[used]),
-        lambda: effect(cols, np.nan_to_num(shifts)) + 0 * shifts,
-        response,
+        rows=rows,
+        cols=cols + first,
+        actual=actual,
+        fitted=fitted,
+        unit_variance=fit.unit_variance[used],
+        scale=fit.variance[cols],
+        leverage=leverage,
+        design=by_column(cols, (fit.x / np.sqrt(fit.unit_variance))[used]),
+        influence=influence,
+        response=response,
     )
 
 
 def of_glm(fit: GLMFit) -> Residuals:
-    """Residuals of a GLM."""
-    problem, used = fit.problem, fit.problem.used
+    """Find the residuals of a GLM."""
+    problem = fit.problem
+    used = problem.used
     rows, cols = np.divmod(np.flatnonzero(used), problem.grid.shape[1])
     pull = fit.mean[used] / np.sqrt(fit.unit_variance[used])
     return Residuals(
-        rows,
-        cols,
-        problem.y,
-        fit.mean[used],
-        fit.unit_variance[used],
-        fit.scale,
-        fit.leverage,
-        fit.whitened[used] * pull[:, None],
-        lambda: _glm_influence(fit),
+        rows=rows,
+        cols=cols,
+        actual=problem.y,
+        fitted=fit.mean[used],
+        unit_variance=fit.unit_variance[used],
+        scale=fit.scale,
+        leverage=fit.leverage,
+        design=fit.whitened[used] * pull[:, None],
+        influence=lambda: glm_influence(fit, freedom(fit.leverage)),
         power=fit.power,
         pull=pull,
         prior=prior_rows(problem, fit.coef, fit.root),
@@ -144,39 +171,8 @@ def of_glm(fit: GLMFit) -> Residuals:
 
 
 def prior_rows(problem: Problem, coef: Array, root: Array) -> tuple[Array, Array] | None:
-    """The rows that random terms add to a regression. See `Residuals.prior`."""
+    """Give the rows that random terms add to a regression. See `Residuals.prior`."""
     random = problem.penalised
-    return (-coef[random], root[random]) if random.any() else None
-
-
-def _glm_influence(fit: GLMFit) -> Array:
-    problem, used, future = fit.problem, fit.problem.used, fit.problem.future
-    y, mean, free = problem.y, fit.mean[used], freedom(fit.leverage)
-    step = -(y - mean) * mean / fit.unit_variance[used] / free
-    influence = fit.whitened[used] @ (fit.mean[future] @ fit.whitened[future]) * step
-    cells = np.argsort(-np.abs(influence))[: min(_EXACT_CELLS, np.isfinite(free).sum())]
-    large_book = problem.segment[-1] > 0 and len(y) > _EXACT_CELLS
-    if len(cells) == 0 or problem.penalised.any() or large_book:
-        return influence
-
-    # A cell that holds its own fitted value pulls on nothing, so the batched refit can leave it
-    # out: solve for that value by secants, on the log scale.
-    refit, each = refitter(fit), np.arange(len(cells))
-    data = np.repeat(y[:, None], len(cells), axis=1)
-    slope = -free[cells]
-    move = np.clip((1 - free[cells]) * (y / mean - 1)[cells] / slope, -2, 2)
-    value, gap = np.log(mean[cells]) + move, None
-    for _ in range(25):
-        data[cells, each] = np.exp(value)
-        solution = refit.solve(data)
-        before, gap = gap, np.log(refit.means(solution, used)[cells, each]) - value
-        settled = np.abs(gap) * np.exp(value) < 1e-7 * mean[cells] * free[cells]
-        if (settled | np.isnan(gap)).all():
-            break
-        if before is not None:
-            slope = np.where(np.abs(move) > 1e-6, np.minimum((gap - before) / move, -1e-3), slope)
-        move = np.nan_to_num(np.clip(-gap / slope, -2, 2))
-        value += move
-    reserves = refit.means(solution, future).sum(axis=0)
-    influence[cells] = np.where(settled, reserves - fit.mean[future].sum(), np.nan)
-    return influence
+    if not random.any():
+        return None
+    return -coef[random], root[random]
