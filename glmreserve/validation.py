@@ -7,19 +7,26 @@ from typing import Any
 
 from glmreserve._text import listed
 from glmreserve.errors import ModelError, ReservingError
+from glmreserve.notes import Option, say
+
+# A refusal lists this many choices, so that a long list doesn't bury its cause.
+_MOST_CHOICES_LISTED = 20
 
 
 def check_choice(
     name: str, value: object, choices: Collection[object], error: type[ReservingError] = ModelError
 ) -> None:
-    """Refuse a value that isn't one of `choices`."""
-    if not (value is None or isinstance(value, str)) or value not in choices:
-        options = listed(map(repr, choices), 20, last="or")
-        raise error(f"{name}={value!r} is not known. Use {options}.")
+    """Refuse a value that isn't one of `choices`, which are texts or None."""
+    # The type is tested first, since a list or an array can't be looked up among the choices.
+    if (value is None or isinstance(value, str)) and value in choices:
+        return
+    allowed = listed(map(repr, choices), _MOST_CHOICES_LISTED, last="or")
+    raise error(say("{} is not known. Use {}.", Option(name, value, repr(value)), allowed))
 
 
 def check_count(name: str, value: Any, least: int = 0) -> None:
     """Refuse a value that isn't a whole number of at least `least`."""
+    # A plain int is tested first, since the test for an abstract class is slow.
     whole = type(value) is int or (isinstance(value, Integral) and not isinstance(value, bool))
     if not whole or int(value) < least:
         raise ModelError(f"{name} must be a whole number of at least {least}, not {value!r}.")
@@ -34,20 +41,24 @@ def check_number(
     strict: bool = False,
 ) -> None:
     """Refuse a value that isn't a finite number from `low` to `high` (between, if `strict`)."""
-    x = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
-    if math.isfinite(x) and (low < x < high if strict else low <= x <= high):
-        return
-    limits = [
-        f"{word} {limit:g}"
-        for word, limit in (
-            ("above" if strict else "of at least", low),
-            ("below" if strict else "at most", high),
-        )
-        if math.isfinite(limit)
-    ]
-    raise ModelError(
-        f"{name} must be a number {' and '.join(limits)}".strip() + f", not {value!r}."
-    )
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        within = low < number < high if strict else low <= number <= high
+        if within and math.isfinite(number):
+            return
+    raise ModelError(f"{name} must be {_describe_range(low, high, strict)}, not {value!r}.")
+
+
+def _describe_range(low: float, high: float, strict: bool) -> str:
+    """Describe the numbers within some limits, in words such as "a number above 0"."""
+    limits = []
+    if math.isfinite(low):
+        limits.append(f"above {low:g}" if strict else f"of at least {low:g}")
+    if math.isfinite(high):
+        limits.append(f"below {high:g}" if strict else f"at most {high:g}")
+    if not limits:
+        return "a number"
+    return f"a number {' and '.join(limits)}"
 
 
 def check_bounds(name: str, value: object, least: float, most: float) -> None:

@@ -1,5 +1,6 @@
 """The bundled files, and where each was published."""
 
+from dataclasses import dataclass
 from importlib import resources
 
 import pandas as pd
@@ -8,32 +9,39 @@ from glmreserve.errors import DataError
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.validation import check_choice
 
+
+@dataclass(frozen=True)
+class _Dataset:
+    """What is known of a bundled file, besides its figures."""
+
+    source: str
+    description: str
+    measures: tuple[str, ...] = ("amount",)  #: the first is the default
+    cumulative: bool = True
+
+
 _BERQUIST = "Berquist and Sherman (1977)"
-# Name: source, description, and the measures with the default first.
 _DATASETS = {
-    "taylor_ashe": (
-        "Taylor and Ashe (1983), as used by Mack (1993)",
-        "The usual test triangle",
-        ("amount",),
+    "taylor_ashe": _Dataset(
+        "Taylor and Ashe (1983), as used by Mack (1993)", "The usual test triangle"
     ),
-    "raa": (
+    "raa": _Dataset(
         "Reinsurance Association of America, as used by Mack (1994)",
         "Volatile, with a negative increment",
-        ("amount",),
     ),
-    "mortgage": (
-        "Sanders (1990), as used by Mack (1993, 1999)",
-        "Mortgage guarantee, with a tail",
-        ("amount",),
+    "mortgage": _Dataset(
+        "Sanders (1990), as used by Mack (1993, 1999)", "Mortgage guarantee, with a tail"
     ),
-    "merz_wuthrich": ("Merz and Wüthrich (2008)", "For the one-year view", ("amount",)),
-    "hirotsu": ("Hirotsu, Kondo and Saito (2009)", "For comparing intervals", ("amount",)),
-    "riegel": ("Riegel (2018), as printed", "With indexed premium as exposure", ("amount",)),
-    "berquist_auto": (_BERQUIST, "Motor, with counts", ("paid", "reported_count", "closed_count")),
-    "berquist_medmal": (
-        _BERQUIST,
-        "Medical malpractice, with case reserves",
-        ("paid", "incurred", "outstanding"),
+    "merz_wuthrich": _Dataset("Merz and Wüthrich (2008)", "For the one-year view"),
+    "hirotsu": _Dataset("Hirotsu, Kondo and Saito (2009)", "For comparing intervals"),
+    "riegel": _Dataset(
+        "Riegel (2018), as printed", "With indexed premium as exposure", cumulative=False
+    ),
+    "berquist_auto": _Dataset(
+        _BERQUIST, "Motor, with counts", ("paid", "reported_count", "closed_count")
+    ),
+    "berquist_medmal": _Dataset(
+        _BERQUIST, "Medical malpractice, with case reserves", ("paid", "incurred", "outstanding")
     ),
 }
 
@@ -46,7 +54,10 @@ def available() -> pd.DataFrame:
     DataFrame
         The ``source``, ``description`` and ``measures`` of each, indexed by name.
     """
-    rows = [(source, text, ", ".join(measures)) for source, text, measures in _DATASETS.values()]
+    rows = [
+        (dataset.source, dataset.description, ", ".join(dataset.measures))
+        for dataset in _DATASETS.values()
+    ]
     index = pd.Index(list(_DATASETS), name="name")
     return pd.DataFrame(rows, index, ["source", "description", "measures"])
 
@@ -71,17 +82,24 @@ def load(name: str, value: str | None = None) -> Triangle:
     (8, 8)
     """
     check_choice("name", name, _DATASETS, DataError)
-    source, _, measures = _DATASETS[name]
-    value = value or measures[0]
-    check_choice("value", value, measures, DataError)
+    dataset = _DATASETS[name]
+    measure = value or dataset.measures[0]
+    check_choice("value", measure, dataset.measures, DataError)
     with (resources.files("glmreserve.datasets") / "data" / f"{name}.csv").open("rb") as file:
         table = pd.read_csv(file)
-    if "dev" in table:
-        if value == "outstanding":
-            table[value] = table["incurred"] - table["paid"]
-        triangle = Triangle.from_long(table, origin="origin", dev="dev", value=value)
-    else:
-        table = table.set_index("origin")
-        exposure = table.pop("exposure") if "exposure" in table else None
-        triangle = Triangle(table, cumulative=name != "riegel", exposure=exposure)
-    return Triangle._of(triangle._grid, {"dataset": name, "published in": source})
+    triangle = _from_long(table, measure) if "dev" in table else _from_wide(table, dataset)
+    return Triangle._of(triangle._grid, {"dataset": name, "published in": dataset.source})
+
+
+def _from_long(table: pd.DataFrame, measure: str) -> Triangle:
+    """Build the triangle of one measure, from a table that has a column for each."""
+    if measure == "outstanding":
+        table[measure] = table["incurred"] - table["paid"]
+    return Triangle.from_long(table, origin="origin", dev="dev", value=measure)
+
+
+def _from_wide(table: pd.DataFrame, dataset: _Dataset) -> Triangle:
+    """Build the triangle of a table that has a row for each origin, and perhaps its exposure."""
+    table = table.set_index("origin")
+    exposure = table.pop("exposure") if "exposure" in table else None
+    return Triangle(table, cumulative=dataset.cumulative, exposure=exposure)

@@ -1,7 +1,7 @@
-"""Tables with one row per cell, or one per payment."""
+"""Reading a table that has one row per cell, or one per payment."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,244 +10,213 @@ import pandas as pd
 from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import DataError
-from glmreserve.io import payments
-from glmreserve.io.findings import Parsed, Reading, coded_labels, keys_of, labels_of, unread
-from glmreserve.io.locate import Block, is_origin, text_of
+from glmreserve.io.block import SAMPLE_ROWS, Block
+from glmreserve.io.doubts import ASK_IF_CUMULATIVE
+from glmreserve.io.labels import coded_labels, is_origin, text_of
+from glmreserve.io.long_columns import KeyColumns, LongColumns, key_columns, long_columns
 from glmreserve.io.numbers import Numbers
+from glmreserve.io.payments import payment_builder
+from glmreserve.io.reading import Parsed, Reading
+from glmreserve.io.segment_keys import segment_keys
+from glmreserve.io.snapshots import are_transactions
+from glmreserve.notes import say
 from glmreserve.triangle.building import tables as build
 from glmreserve.triangle.building.provisional import ProvisionalGrid
-from glmreserve.triangle.time.periods import is_period
-from glmreserve.triangle.time.timeline import TIME_COLUMNS
-from glmreserve.triangle.vocabulary import names_claims, role, says_cumulative, says_kind
+from glmreserve.triangle.vocabulary import role, says_cumulative
 
-_SAMPLE = 2000
-
-
-def _holds_periods(block: Block, column: int) -> bool:
-    labels = labels_of(block.body.cells[:50, column])
-    return sum(map(is_period, labels)) > len(labels) / 2
+# Footnotes are looked for in fewer than this many last rows, since each row is judged alone.
+_FOOTNOTE_ROWS = 100
+# R numbers its rows from 1.
+_FIRST_ROW_NAMES = ["1", "2", "3"]
 
 
-def _derived(block: Block, column: int) -> bool:
-    """Whether the table is our own long one, and the column follows from its others."""
-    return "dev_label" in block.names and block.names[column] in TIME_COLUMNS
+def parse_long(block: Block, reading: Reading) -> Parsed:
+    """Read a long table, whose rows may be cells or transactions."""
+    if reading.options["transpose"]:
+        raise DataError(say("The table is long, so it can't be transposed. Leave out {transpose}."))
+    if len(block.body.cells) == 0:
+        raise block.no_amounts()
+    block = _with_names_in_place(block)
+    keys = key_columns(block, reading)
+    origins = coded_labels(block.body.cells[:, keys.origin])
+    times = coded_labels(block.body.cells[:, keys.time])
+    rows = _data_rows(block, reading, keys, origins, times)
+    columns = long_columns(block, reading, keys, rows)
+    frame = _frame(block, reading, columns, rows, [origins, times])
+    reading.settle_kind(frame.columns[2], block.title)
 
+    segments = segment_keys(block, rows, keys.segments, reading)
+    skipped = columns.others(block)
+    unread = block.raw_columns(rows, skipped)
+    claims = None
+    if columns.claim is not None:
+        claims = block.raw_columns(rows, [columns.claim]).iloc[:, 0]
+    exposure = columns.exposure
+    transactions = are_transactions(reading, frame, keys.time_kind, claims)
+    if transactions:
+        if exposure is not None and reading.options["exposure"] is None:
+            _warn_of_unused_exposure(reading, frame.columns[3])
+            skipped.append(exposure)
+            exposure = None
+        builder = payment_builder(reading, frame, segments, unread)
+        unread = unread.iloc[:, :0]  # payments are added up, whatever else their rows hold
+    else:
+        _doubt_cumulative_payments(reading, frame, block.title)
+        builder = _cell_builder(block, reading, columns, rows, frame)
 
-def _key_columns(block: Block, reading: Reading, taken: list[int]) -> tuple[int, int, str]:
-    """The origin column, the column of ages or valuations, and which of those it holds."""
-    options = reading.options
-    given = {
-        k: block.column(options[k], k)
-        for k in ("origin", "dev", "valuation")
-        if options[k] is not None
+    reading.facts["layout"] = "transactions" if transactions else "long"
+    used = {
+        "origin": keys.origin,
+        keys.time_kind: keys.time,
+        "value": columns.value,
+        "exposure": exposure,
     }
-    if "dev" in given and "valuation" in given:
-        raise DataError("Give one of dev= (a column of ages) and valuation= (dates or years).")
-
-    def free(*roles: str) -> list[int]:
-        found = [k for k in block.with_role(*roles) if k not in (*taken, *given.values())]
-        return [k for k in found if not _derived(block, k)]
-
-    if "origin" not in given:
-        found = block.one_of(free("origin") or free("period"), "the origin", "origin")
-        if found is None:
-            raise DataError(
-                f"No header names the origin. Choose from {listed(block.names, 20)} with origin=."
-            )
-        given["origin"] = found
-    for kind in given.keys() - {"origin"}:
-        return given["origin"], given[kind], kind
-    ages = [k for k in free("dev") if not _holds_periods(block, k)]
-    if (found := block.one_of(ages, "the age", "dev")) is not None:
-        return given["origin"], found, "dev"
-    dates = free("valuation", "payment", "dev") or free("period")
-    if (found := block.one_of(dates, "the valuation", "valuation")) is None:
-        raise DataError(
-            f"No header names the development. Choose from {listed(block.names, 20)} with dev= "
-            "or valuation=."
-        )
-    vague = role(block.names[found]) == "period" and not _holds_periods(block, found)
-    return given["origin"], found, "dev" if vague else "valuation"
+    reading.record_columns(block, used, skipped)
+    return Parsed(frame, segments, unread, builder, transactions)
 
 
-def _value_column(block: Block, reading: Reading, taken: list[int], rows: Array) -> int:
-    if reading.options["value"] is not None:
-        return block.column(reading.options["value"], "value")
-    found = []
-    for k, name in enumerate(block.names):
-        if k not in taken and name and role(name) in (None, "summary") and not _derived(block, k):
-            numbers = Numbers(block.body.cells[rows[:_SAMPLE], k])
-            if numbers.numeric.sum() > (~numbers.empty).sum() / 2:
-                found.append(k)
-    called = [k for k in found if says_kind(block.names[k]) == reading.options["kind"]]
-    if reading.options["kind"] and len(called) == 1:
-        return called[0]
-    column = block.one_of(found, "the amounts", "value")
-    if column is None:
-        raise DataError(
-            f"No column holds amounts. Choose from {listed(block.names, 20)} with value=."
-        )
-    return column
-
-
-def _claim_column(block: Block, reading: Reading, taken: list[int]) -> list[int]:
-    if reading.options["claim"] is not None:
-        return [block.column(reading.options["claim"], "claim")]
-    return [k for k, name in enumerate(block.names) if names_claims(name) and k not in taken][:1]
-
-
-def _matching(labels: pd.Categorical, test: Callable[[str], bool]) -> Array:
-    return labels.isin([x for x in labels.categories if test(x)])
-
-
-def _is_total(text: str) -> bool:
-    return not text[-1:].isdigit() and role(text) == "summary"
-
-
-def _data_rows(
-    block: Block, reading: Reading, columns: tuple[int, int], labels: list[pd.Categorical]
-) -> Array:
-    """All but totals, notes and repeated headers. Anything else that is odd is refused later."""
-    cells, (origins, times) = block.body.cells, labels
-    skip = _matching(origins, _is_total) | _matching(times, _is_total)
-    skip |= (origins == block.names[columns[0]]) & (times == block.names[columns[1]])
-    for k in np.flatnonzero(~skip & ((origins == "") | (times == "")))[:_SAMPLE]:
-        texts = [x for x in map(text_of, cells[k]) if x]
-        skip[k] = not texts or _is_total(texts[0]) or (len(texts) == 1 and not is_origin(texts[0]))
-    for k in range(len(cells) - 1, max(len(cells) - 100, -1), -1):  # notes that hold separators
-        if not skip[k] and (is_origin(origins[k]) or Numbers(cells[k, 1:]).numeric.sum() > 1):
-            break
-        skip[k] = skip[k] or not Numbers(cells[k, 1:]).numeric.any()
-    reading.skipped += block.body.lines[skip].tolist()
-    return np.flatnonzero(~skip)
-
-
-def _without_row_names(block: Block) -> Block:
-    """R writes its row names under no header, which shifts every name one column left."""
-    cells = block.body.cells
-    counted = [text_of(x) for x in cells[:3, 0]] == ["1", "2", "3"]
-    if counted and block.names[0] and not block.names[-1] and (cells[:3, -1] != "").all():
+def _with_names_in_place(block: Block) -> Block:
+    """Move the names one column right if R has written its row names under no header."""
+    top = block.body.cells[: len(_FIRST_ROW_NAMES)]
+    numbered = [text_of(cell) for cell in top[:, 0]] == _FIRST_ROW_NAMES
+    one_name_short = block.names[0] and not block.names[-1] and (top[:, -1] != "").all()
+    if numbered and one_name_short:
         return replace(block, names=["", *block.names[:-1]])
     return block
 
 
-def _refuse_strays(block: Block, rows: Array, columns: list[int]) -> None:
+def _data_rows(
+    block: Block, reading: Reading, keys: KeyColumns, origins: pd.Categorical, times: pd.Categorical
+) -> Array:
+    """Find the rows that aren't totals, notes or repeated headers. Odd ones are refused later."""
+    cells = block.body.cells
+    skip = _totals(origins) | _totals(times)
+    skip |= (origins == block.names[keys.origin]) & (times == block.names[keys.time])
+    lacks_label = ~skip & ((origins == "") | (times == ""))
+    for k in np.flatnonzero(lacks_label)[:SAMPLE_ROWS]:
+        skip[k] = _is_note_or_total(cells[k])
+    skip[_footnotes(cells, origins, skip)] = True
+    reading.skipped += block.body.lines[skip].tolist()
+    if skip.all():
+        raise block.no_amounts()
+    return np.flatnonzero(~skip)
+
+
+def _is_total(text: str) -> bool:
+    """Tell whether a label names a total."""
+    return not text[-1:].isdigit() and role(text) == "summary"
+
+
+def _totals(labels: pd.Categorical) -> Array:
+    """Mark the rows whose label names a total."""
+    return labels.isin([text for text in labels.categories if _is_total(text)])
+
+
+def _is_note_or_total(row: Array) -> bool:
+    """Tell whether a row is empty, starts by naming a total, or holds a single remark."""
+    texts = [text for text in map(text_of, row) if text]
+    if not texts or _is_total(texts[0]):
+        return True
+    return len(texts) == 1 and not is_origin(texts[0])
+
+
+def _footnotes(cells: Array, origins: pd.Categorical, skipped: Array) -> list[int]:
+    """List the rows of notes below the data, which fill several cells if they hold separators."""
+    footnotes = []
+    for k in range(len(cells) - 1, max(len(cells) - _FOOTNOTE_ROWS, -1), -1):
+        if skipped[k]:
+            continue
+        if is_origin(origins[k]):
+            break
+        figures = Numbers(cells[k, 1:]).numeric.sum()
+        if figures > 1:
+            break
+        if figures == 0:
+            footnotes.append(k)
+    return footnotes
+
+
+def _frame(
+    block: Block, reading: Reading, columns: LongColumns, rows: Array, labels: list[pd.Categorical]
+) -> pd.DataFrame:
+    """Make a frame of the origin, the time, the value and any exposure, in that order.
+
+    `labels` holds the origins and the times of all rows. The index is the row in the file.
+    """
+    others = columns.others(block)
+    _refuse_figures_without_header(block, rows, [k for k in others if k > columns.value])
+    other_amounts = [k for k in others if not role(block.names[k])]
+    amounts = reading.amounts(block, rows, columns.amounts, other_amounts)
+    names = [block.name_of(k) for k in (columns.keys.origin, columns.keys.time, *columns.amounts)]
+    if len(set(names)) < len(names):
+        raise DataError(f"The columns {listed(names)} must all differ. Check their names.")
+    keys = [_blank_as_missing(column[rows]) for column in labels]
+    frame = pd.DataFrame(dict(zip(names, [*keys, *amounts.T], strict=True)))
+    return frame.set_axis(pd.Index(block.body.lines[rows]))
+
+
+def _blank_as_missing(labels: pd.Categorical) -> pd.Categorical:
+    """Turn blank labels into missing values."""
+    return labels.set_categories(labels.categories.drop("", errors="ignore"))
+
+
+def _refuse_figures_without_header(block: Block, rows: Array, columns: list[int]) -> None:
+    """Refuse a figure under no header, which may be part of an amount that a separator split."""
     for k in columns:
-        if not block.names[k] and (stray := Numbers(block.body.cells[rows, k]).numeric).any():
+        if block.names[k]:
+            continue
+        numeric = Numbers(block.body.cells[rows, k]).numeric
+        if numeric.any():
             raise DataError(
-                f"Row {block.body.lines[rows[np.argmax(stray)]]} has a figure under no header. "
+                f"Row {block.body.lines[rows[np.argmax(numeric)]]} has a figure under no header. "
                 "Head that column, or remove it. Amounts that hold the separator need quotes."
             )
 
 
-@dataclass(frozen=True)
-class _Columns:
-    """The place of each column that is read."""
-
-    keys: list[int]
-    origin: int
-    time: int
-    kind: str  #: of `time`: "dev" or "valuation"
-    value: int
-    exposure: int | None
-    claim: list[int]
-
-    @property
-    def amounts(self) -> list[int]:
-        return [self.value, *([] if self.exposure is None else [self.exposure])]
-
-    def others(self, block: Block) -> list[int]:
-        taken = (self.origin, self.time, *self.keys, *self.amounts)
-        return [k for k in range(len(block.names)) if k not in taken]
-
-
-def _find_cells(block: Block, reading: Reading) -> tuple[_Columns, Array, list[pd.Categorical]]:
-    """The columns, the rows that hold data, and the labels of every row's origin and time."""
-    options, keys = reading.options, [block.column(name, "by") for name in reading.by]
-    origin, time, kind = _key_columns(block, reading, keys)
-    labels = [coded_labels(block.body.cells[:, k]) for k in (origin, time)]
-    if len(rows := _data_rows(block, reading, (origin, time), labels)) == 0:
-        raise DataError(f"No amounts stand below the header in row {block.line}.")
-    named = block.column(options["value"], "value") if options["value"] is not None else None
-    exposure = reading.exposure_column(block)
-    exposure = None if exposure == named else exposure
-    claim = _claim_column(block, reading, [*keys, origin, time])
-    taken = [*keys, origin, time, *([] if exposure is None else [exposure]), *claim]
-    value = _value_column(block, reading, taken, rows)
-    return _Columns(keys, origin, time, kind, value, exposure, claim), rows, labels
-
-
-def _frame(
-    block: Block, reading: Reading, found: _Columns, rows: Array, labels: list[pd.Categorical]
-) -> pd.DataFrame:
-    """The origin, the time and the amounts, by row of the file."""
-    others = found.others(block)
-    _refuse_strays(block, rows, [k for k in others if k > found.value])
-    hints = [k for k in others if not role(block.names[k])]
-    numbers = reading.amounts(block, rows, found.amounts, hints)
-    names = [block.names[k] or f"no. {k + 1}" for k in (found.origin, found.time, *found.amounts)]
-    if len(set(names)) < len(names):
-        raise DataError(f"The columns {listed(names)} must all differ. Check their names.")
-    data = [x[rows].set_categories(x.categories.drop("", errors="ignore")) for x in labels]
-    frame = pd.DataFrame(dict(zip(names, [*data, *numbers.T], strict=True)))
-    return frame.set_axis(pd.Index(block.body.lines[rows]))
-
-
 def _cell_builder(
-    block: Block, reading: Reading, found: _Columns, rows: Array, frame: pd.DataFrame
+    block: Block, reading: Reading, columns: LongColumns, rows: Array, frame: pd.DataFrame
 ) -> Callable[[pd.DataFrame], ProvisionalGrid]:
-    """For rows that are cells, or claims' amounts to date. The claims join the `frame`."""
-    names, claim = list(frame), block.names[found.claim[0]] if found.claim else None
-    _doubt_payments(reading, names, block.title)
-    if claim is not None and claim not in frame:
-        ids = block.body.cells[rows, found.claim[0]]
-        frame[claim] = np.where(ids == "", None, ids)
+    """Make the function that builds a grid from cells, or from single claims' amounts to date.
+
+    The column of the claims, if there is one, is added to the `frame`.
+    """
+    origin, time, value = frame.columns[:3]
+    exposure = None if columns.exposure is None else frame.columns[3]
+    claim = None
+    if columns.claim is not None:
+        claim = block.names[columns.claim]
+        if claim not in frame:
+            claim_ids = block.body.cells[rows, columns.claim]
+            frame[claim] = np.where(claim_ids == "", None, claim_ids)
+    by_age = columns.keys.time_kind == "dev"
     return partial(
         build.from_long,
-        options=reading.settled,
-        origin=names[0],
-        value=names[2],
-        dev=names[1] if found.kind == "dev" else None,
-        valuation=None if found.kind == "dev" else names[1],
-        exposure=None if found.exposure is None else names[3],
+        options=reading.build_options,
+        origin=origin,
+        value=value,
+        dev=time if by_age else None,
+        valuation=None if by_age else time,
+        exposure=exposure,
         claim=None if reading.options["claim"] is None else claim,
     )
 
 
-def parse_long(block: Block, reading: Reading) -> Parsed:
-    """Read a long table, or transactions."""
-    if reading.options["transpose"]:
-        raise DataError("The table is long, so it can't be transposed. Leave out transpose=.")
-    if len(block.body.cells) == 0:
-        raise DataError(f"No amounts stand below the header in row {block.line}.")
-    block = _without_row_names(block)
-    found, rows, labels = _find_cells(block, reading)
-    frame, others = _frame(block, reading, found, rows, labels), found.others(block)
-    reading.settle_kind(frame.columns[2], block.title)
-    segments, rest = keys_of(block, rows, found.keys, reading), unread(block, rows, others)
-    exposure, claims = found.exposure, unread(block, rows, found.claim)
-    if transactions := payments.are_transactions(reading, frame, found.kind, claims):
-        if exposure is not None and reading.options["exposure"] is None:
-            reading.warn(
-                f"Column {frame.columns[3]!r} is not used. If it repeats each origin's whole "
-                f"exposure, pass exposure={frame.columns[3]!r}, and otherwise exposure=False."
-            )
-            others, exposure = [*others, exposure], None
-        draft_of, rest = payments.builder(reading, frame, segments, rest), rest.iloc[:, :0]
-    else:
-        draft_of = _cell_builder(block, reading, found, rows, frame)
-    reading.facts["layout"] = "transactions" if transactions else "long"
-    roles = {"origin": found.origin, found.kind: found.time, "value": found.value}
-    reading.record_columns(block, {**roles, "exposure": exposure}, others)
-    return Parsed(frame, segments, rest, draft_of, transactions)
-
-
-def _doubt_payments(reading: Reading, names: list[str], title: str) -> None:
-    unsaid = (
-        reading.options["cumulative"] is None and says_cumulative(f"{names[2]} {title}") is None
+def _warn_of_unused_exposure(reading: Reading, name: str) -> None:
+    """Warn that a premium beside payments isn't used, as it may be a policy's or an origin's."""
+    reading.warn(
+        f"Column {name!r} is not used.",
+        say("If it repeats each origin's whole exposure, pass {exposure!r},", exposure=name),
+        say("and otherwise {exposure}.", exposure=False),
     )
-    if role(names[1]) == "payment" and unsaid:
+
+
+def _doubt_cumulative_payments(reading: Reading, frame: pd.DataFrame, title: str) -> None:
+    """Warn where amounts by period of payment are taken as cumulative only by default."""
+    time, value = frame.columns[1:3]
+    if role(time) != "payment" or reading.options["cumulative"] is not None:
+        return
+    if says_cumulative(f"{value} {title}") is None:
         reading.warn(
-            f"The amounts are read as cumulative, though {names[1]!r} suggests each period's "
-            "payments. Pass cumulative=False, or cumulative=True to confirm."
+            f"The amounts are read as cumulative, though {time!r} suggests each period's payments.",
+            ASK_IF_CUMULATIVE,
         )

@@ -1,23 +1,75 @@
-"""Parquet files to cells, through pyarrow."""
-
-from typing import Any
+"""Reading the cells of a Parquet file, through pyarrow."""
 
 import numpy as np
 import pandas as pd
 
 from glmreserve._text import label
+from glmreserve._types import Array
 from glmreserve.errors import DataError
-from glmreserve.io.sheet import MAX_UNPACKED_BYTES, Sheet, check_cells, too_large
+from glmreserve.io.sheet import MAX_UNPACKED_BYTES, Sheet, check_bytes, check_cells
 from glmreserve.triangle.building.frames import as_numbers
+
+_SIGNATURE = b"PAR1"  # a Parquet file starts and ends with this
+# A file that is cut short lacks its last signature. A zero byte near its start tells it from text.
+_START_LENGTH = 200
+# A refusal quotes this many characters of pyarrow's message, which may hold a whole schema.
+_CAUSE_LENGTH_SHOWN = 100
 
 
 def is_parquet(data: bytes) -> bool:
-    """By content, since file names mislead."""
-    return data.startswith(b"PAR1") and (data.endswith(b"PAR1") or b"\0" in data[:200])
+    """Tell whether a file is Parquet by its content, since file names mislead."""
+    if not data.startswith(_SIGNATURE):
+        return False
+    return data.endswith(_SIGNATURE) or b"\0" in data[:_START_LENGTH]
 
 
-def _cells(column: pd.Series) -> Any:
-    """Numbers stay numbers, and all else becomes text."""
+def parquet_sheet(data: bytes) -> Sheet:
+    """Read a Parquet file as a sheet whose first row holds the column names."""
+    try:
+        import pyarrow
+        import pyarrow.parquet
+    except ImportError:
+        raise DataError(
+            "A Parquet file needs pyarrow. Install it with pip install pyarrow."
+        ) from None
+    try:
+        file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(data))
+        metadata = file.metadata
+        check_cells(metadata.num_rows, metadata.num_columns)
+        size = sum(metadata.row_group(k).total_byte_size for k in range(metadata.num_row_groups))
+        check_bytes("The file unpacks to", size, MAX_UNPACKED_BYTES)
+        cells = _frame_cells(file.read().to_pandas())
+    except DataError:  # it is a ValueError too, and mustn't be caught below
+        raise
+    except (pyarrow.ArrowException, OSError, TypeError, ValueError) as error:
+        cause = str(error)[:_CAUSE_LENGTH_SHOWN]
+        raise DataError(
+            f"The Parquet file is damaged, or isn't a flat table ({cause}). Write it again."
+        ) from None
+    return Sheet.of(cells, {"format": "Parquet"})
+
+
+def _frame_cells(frame: pd.DataFrame) -> Array:
+    """Lay out a frame as cells under its column names, with its index first if that holds data."""
+    if _index_holds_labels(frame):
+        frame = frame.rename_axis([name or "origin" for name in frame.index.names]).reset_index()
+    by_column = np.empty((frame.shape[1], len(frame) + 1), dtype=object)
+    for cells, (name, column) in zip(by_column, frame.items(), strict=True):
+        cells[0] = label(name)
+        cells[1:] = _column_cells(column)
+    return by_column.T
+
+
+def _index_holds_labels(frame: pd.DataFrame) -> bool:
+    """Tell whether a frame's index does more than number its rows."""
+    if any(frame.index.names) or frame.index.dtype.kind != "i":
+        return True
+    # If every column is headed by an age, only the index can hold the origins.
+    return all(str(name).isdigit() for name in frame.columns)
+
+
+def _column_cells(column: pd.Series) -> Array:
+    """Turn a column into cells, in which numbers stay numbers and all else becomes text."""
     column = as_numbers(column)
     if pd.api.types.is_numeric_dtype(column) and column.dtype.kind != "b":
         if column.dtype == np.float32:  # by its own digits, or 0.1 would be 0.10000000149
@@ -27,40 +79,5 @@ def _cells(column: pd.Series) -> Any:
         codes, values = pd.factorize(column)
     except TypeError:  # lists or records, which can only be passed over
         return np.full(len(column), "nested", dtype=object)
+    # A missing value has the code -1, and so takes the blank at the end.
     return np.array([*map(label, values), ""], dtype=object)[codes]
-
-
-def parquet_sheet(data: bytes) -> Sheet:
-    """The table, under a row of its column names."""
-    try:
-        import pyarrow
-        import pyarrow.parquet
-    except ImportError:
-        raise DataError(
-            "A Parquet file needs pyarrow. Install it with pip install pyarrow."
-        ) from None
-    try:
-        about = (file := pyarrow.parquet.ParquetFile(pyarrow.BufferReader(data))).metadata
-        check_cells(about.num_rows, about.num_columns)
-        size = sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups))
-        if size > MAX_UNPACKED_BYTES:
-            raise too_large("The file unpacks to", size / 1e6, MAX_UNPACKED_BYTES / 1e6, "MB")
-        frame = file.read().to_pandas()
-        if any(frame.index.names) or frame.index.dtype.kind != "i" or _by_age(frame):
-            frame = frame.rename_axis([x or "origin" for x in frame.index.names]).reset_index()
-        cells = np.empty((frame.shape[1], len(frame) + 1), dtype=object)
-        for row, (name, column) in zip(cells, frame.items(), strict=True):
-            row[0], row[1:] = label(name), _cells(column)
-    except DataError:
-        raise
-    except (pyarrow.ArrowException, OSError, TypeError, ValueError) as error:
-        raise DataError(
-            f"The Parquet file is damaged, or isn't a flat table ({str(error)[:100]}). Write it "
-            "again."
-        ) from None
-    return Sheet.of(cells.T, {"format": "Parquet"})
-
-
-def _by_age(frame: pd.DataFrame) -> bool:
-    """Whether every column is headed by a number, so that the index must hold the origins."""
-    return all(str(name).isdigit() for name in frame.columns)

@@ -1,6 +1,7 @@
-"""Files to triangles."""
+"""Reading a triangle from a file, step by step."""
 
 import inspect
+import re
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any, Literal, get_args
@@ -8,32 +9,29 @@ from typing import Any, Literal, get_args
 import numpy as np
 import pandas as pd
 
-from glmreserve._text import listed
 from glmreserve._types import LabelValues, When
 from glmreserve.errors import DataError
-from glmreserve.io.columns import with_joined_periods
-from glmreserve.io.findings import Parsed, Reading
-from glmreserve.io.locate import Block, find_tables, text_of
+from glmreserve.io.choose import choose_table
+from glmreserve.io.doubts import doubts, payment_doubts, title_doubts
 from glmreserve.io.long import parse_long
-from glmreserve.io.plausibility import (
-    doubts,
-    payment_doubts,
-    title_doubts,
-    with_plain_labels,
-    without_filling,
-)
-from glmreserve.io.source import Source, read_sheets
+from glmreserve.io.plausibility import without_filling
+from glmreserve.io.reading import Parsed, Reading
+from glmreserve.io.source import Source
+from glmreserve.io.split_periods import with_joined_periods
 from glmreserve.io.wide import parse_wide
 from glmreserve.triangle.building.provisional import ProvisionalGrid
 from glmreserve.triangle.building.segments import one_segment
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.labels import by_label
+from glmreserve.triangle.time.axes import parse_age
 from glmreserve.triangle.time.fiscal import is_fiscal
+from glmreserve.triangle.time.periods import plain
 from glmreserve.triangle.triangle import Triangle
-from glmreserve.triangle.vocabulary import Grain, Kind, says_kind
+from glmreserve.triangle.vocabulary import Grain, Kind
 from glmreserve.validation import check_choice, check_count
 from glmreserve.warn import issue, reading_doubt
 
+# Zeros for the future are so usual that they are recorded in the source, and not among the notes.
 _ZEROS = "Zeros below the latest diagonal are read as the future."
 _REPEATS = reading_doubt(
     "Below the latest diagonal every row repeats its last amount, and that is read as the future. "
@@ -128,106 +126,110 @@ def read_triangle(
 
 
 def default_options() -> dict[str, Any]:
-    """The keywords of `read_triangle`, with their defaults."""
+    """Return the keywords of `read_triangle`, with their defaults."""
     parameters = inspect.signature(read_triangle).parameters
-    return {name: p.default for name, p in parameters.items() if name != "path"}
-
-
-def _table(path: Source, options: dict[str, Any], reading: Reading) -> Block:
-    name, sheets = read_sheets(path, options["sheet"], options["encoding"], options["sep"])
-    named = [options[k] for k in ("origin", "dev", "valuation", "value") if options[k] is not None]
-    found = [
-        (sheet, find_tables(sheet, named, options["layout"]))
-        for sheet in sheets
-        if sheet.cells.size
-    ]
-    if not any(blocks for _, blocks in found):
-        start = (
-            listed((repr(text_of(x)[:20]) for x in found[0][0].cells[0] if x != ""), 6)
-            if found
-            else "nothing"
-        )
-        raise DataError(
-            f"No table was found in {name}, which starts with {start}. A wide table needs a row "
-            "of evenly spaced ages or of valuations, as stored values. For a long one, name the "
-            "columns with origin=, dev= or valuation=, and value=."
-        )
-    found = [(sheet, blocks) for sheet, blocks in found if blocks]
-    if options["kind"] and options["table"] is None:
-        called = [
-            (sheet, [block])
-            for sheet, blocks in found
-            for block in blocks
-            if says_kind(block.title, sheet.facts.get("sheet", "")) == options["kind"]
-        ]
-        found = called if len(called) == 1 else found
-    if len(found) > 1:
-        names = listed((repr(sheet.facts["sheet"]) for sheet, _ in found), 30)
-        raise DataError(f"Several sheets hold a table: {names}. Choose one with sheet=.")
-    (sheet, blocks), number = found[0], options["table"]
-    if (number is None and len(blocks) > 1) or (number or 1) > len(blocks):
-        lines = [block.line for block in blocks]
-        where = f"start in row {listed(lines, 20)}"
-        if len({block.body.places[-1] for block in blocks}) > 1 or len(set(lines)) < len(lines):
-            titles = listed(
-                repr(x[:40]) for block in blocks if (x := " ".join(block.title.split()))
-            )
-            where = "stand side by side" + (f" ({titles})" if titles else "")
-        raise DataError(f"The tables {where}. Choose one with table=, from 1 to {len(blocks)}.")
-    block = blocks[(number or 1) - 1]
-    reading.title = block.title
-    reading.facts.update(file=name, **sheet.facts)
-    outside = np.isin(sheet.lines, block.body.lines, invert=True) & (sheet.lines != block.line)
-    reading.skipped += sheet.lines[outside].tolist()
-    return block
+    return {name: parameter.default for name, parameter in parameters.items() if name != "path"}
 
 
 def parse(
     path: Source, options: dict[str, Any], by: Sequence[Hashable] = ()
 ) -> tuple[Reading, Parsed]:
-    """Find the table in a file, and read its rows."""
+    """Find the table in a file, and read its rows. `by` names the columns of the segments."""
     check_choice("layout", options["layout"], (None, "wide", "long", "transactions"), DataError)
     check_choice("decimal", options["decimal"], (None, ".", ","), DataError)
     if options["table"] is not None:
         check_count("table", options["table"], 1)
-    reading = Reading(options, by)
     check_choice("kind", options["kind"], (None, *get_args(Kind)), DataError)
-    block = with_joined_periods(_table(path, options, reading), reading)
-    parsed = (parse_wide if block.periods else parse_long)(block, reading)
+    reading = Reading(options, by)
+    block = with_joined_periods(choose_table(path, reading), reading)
+    parsed = parse_wide(block, reading) if block.periods else parse_long(block, reading)
     reading.record_rows()
     return reading, parsed
 
 
 def finish(
-    reading: Reading, parsed: Parsed, draft: ProvisionalGrid, *, filled: bool = True
+    reading: Reading, parsed: Parsed, provisional: ProvisionalGrid, *, filled: bool = True
 ) -> Grid:
-    """The grid of a draft, with every doubt on its reading."""
-    options, grid = reading.options, draft.grid
+    """Turn a provisional grid into the final one, with every doubt about how it was read.
+
+    With `filled`, a lower triangle of zeros or of repeats is taken for the future.
+    """
     if parsed.transactions:
-        return draft.settled().noting(*payment_doubts(grid))
-    cut = without_filling(grid, reading.cumulative) if filled and not draft.of_claims else grid
-    if cut is not grid:
-        repeats = reading.cumulative and np.nansum(grid.cumulative) != np.nansum(cut.cumulative)
-        cut = cut.noting(_REPEATS if repeats else _ZEROS)
-    fiscal = draft.naming == "split" or (draft.naming == "year" and grid.origin_months < 12)
-    fiscal |= is_fiscal(grid.origins[0]) and (options["as_of"] or options["year_end"]) is not None
-    grid = with_plain_labels(cut, fiscal)
-    stated = {name for name, given in options.items() if given is not None}
+        return provisional.settled().noting(*payment_doubts(provisional.grid))
+    grid = provisional.grid
+    if filled and not provisional.of_claims:
+        grid = _with_future_cleared(grid, reading.cumulative)
+    origins_in_file = grid.origins
+    grid = _with_plain_ages(grid)
+    if not _has_fiscal_origins(provisional, reading.options):
+        grid = _with_plain_origins(grid)
+    stated = {name for name, given in reading.options.items() if given is not None}
     grid = grid.noting(*doubts(grid, reading.cumulative, stated))
     if reading.given_exposure is not None:
-        given = reading.given_exposure
-        as_in_file = isinstance(given, dict | pd.Series) and cut.origins[0] in dict(given)
-        volumes = by_label(given, (cut if as_in_file else grid).origins, "exposure", "origin")
-        grid = replace(grid, exposure=volumes)
-    grid = replace(draft, grid=grid).settled()
-    return grid if "as_of" in stated else grid.noting(*title_doubts(reading.title, grid))
+        grid = _with_exposure(grid, reading.given_exposure, origins_in_file)
+    grid = replace(provisional, grid=grid).settled()
+    if "as_of" not in stated:
+        grid = grid.noting(*title_doubts(reading.title, grid))
+    return grid
+
+
+def _with_future_cleared(grid: Grid, cumulative: bool) -> Grid:
+    """Cut off any zeros or repeats that fill the future, and note which of the two they were."""
+    cut = without_filling(grid, cumulative)
+    if cut is grid:
+        return grid
+    were_repeats = cumulative and np.nansum(grid.cumulative) != np.nansum(cut.cumulative)
+    return cut.noting(_REPEATS if were_repeats else _ZEROS)
+
+
+def _with_plain_ages(grid: Grid) -> Grid:
+    """Turn development labels such as "Dev 1" or "12m" into numbers, if all of them are ages."""
+    ages = [parse_age(label) for label in grid.devs]
+    if not all(ages):
+        return grid
+    numbers = np.array([age[0] for age in ages if age])
+    if not (numbers % 1).any():
+        numbers = numbers.astype(int)
+    return replace(grid, devs=pd.Index(numbers))
+
+
+def _has_fiscal_origins(provisional: ProvisionalGrid, options: dict[str, Any]) -> bool:
+    """Tell whether the origins may be named by fiscal years, so that their labels must stay."""
+    grid = provisional.grid
+    if provisional.naming == "split":
+        return True
+    if provisional.naming == "year" and grid.origin_months < 12:
+        return True
+    is_placed = (options["as_of"] or options["year_end"]) is not None
+    return is_fiscal(grid.origins[0]) and is_placed
+
+
+def _with_plain_origins(grid: Grid) -> Grid:
+    """Relabel origins that are calendar periods, so that AY2019 and 2019-01-01 are 2019."""
+    start = grid.timeline.start
+    if start is None or start % grid.origin_months:
+        return grid
+    ends = [plain(label) for label in grid.origins[[0, -1]]]
+    if grid.origin_months == 12 and all(re.fullmatch(r"\D+\d\d", text) for text in ends):
+        return grid  # AY18 may be a count, and stays as it is
+    timeline, labels = grid.timeline.with_origin_labels(grid.shape[0])
+    return replace(grid, origins=labels, timeline=timeline)
+
+
+def _with_exposure(grid: Grid, exposure: LabelValues, origins_in_file: pd.Index) -> Grid:
+    """Give a grid the user's exposures, which may go by the file's labels or by the plain ones."""
+    origins = grid.origins
+    if isinstance(exposure, dict | pd.Series) and origins_in_file[0] in dict(exposure):
+        origins = origins_in_file
+    return replace(grid, exposure=by_label(exposure, origins, "exposure", "origin"))
 
 
 def triangle_of(reading: Reading, grid: Grid) -> Triangle:
-    """The triangle of a finished grid, with the record of its reading."""
+    """Make the triangle of a finished grid, with the record of how it was read."""
     facts = dict(reading.facts)
-    for remark, what in ((_ZEROS, "zeros"), (_REPEATS, "repeats")):
+    for remark, filling in ((_ZEROS, "zeros"), (_REPEATS, "repeats")):
         if remark in grid.remarks:
-            facts["future cells"] = f"{what} below the latest diagonal"
-    remarks = dict.fromkeys(x for x in (*reading.notes, *grid.remarks) if x != _ZEROS)
-    return Triangle._of(replace(grid, remarks=tuple(remarks)), facts)
+            facts["future cells"] = f"{filling} below the latest diagonal"
+    distinct = dict.fromkeys([*reading.notes, *grid.remarks])
+    remarks = tuple(note for note in distinct if note != _ZEROS)
+    return Triangle._of(replace(grid, remarks=remarks), facts)

@@ -1,24 +1,54 @@
-"""A path, an open file or pasted text, to sheets."""
+"""Turning a path, an open file or pasted text into sheets, whatever its format."""
 
 import os
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
 from glmreserve.errors import DataError
+from glmreserve.io.decoding import decode
 from glmreserve.io.parquet import is_parquet, parquet_sheet
-from glmreserve.io.sheet import MAX_BYTES, Sheet, too_large
-from glmreserve.io.text import decode, text_sheet
+from glmreserve.io.sheet import MAX_BYTES, Sheet, check_bytes
+from glmreserve.io.text import text_sheet
 from glmreserve.io.workbook import is_workbook, workbook_sheets
+from glmreserve.notes import say
 
 Source: TypeAlias = str | os.PathLike[str] | IO[Any]
 
+# A file is read in pieces of this size, so that an endless stream is refused at the limit.
+_PIECE_SIZE = 2**24
+
+
+def read_sheets(
+    source: Source, sheet: str | int | None, encoding: str | None, sep: str | None
+) -> tuple[str, list[Sheet]]:
+    """Return the name of a source, and the sheets in which to look for a table."""
+    content, name = _content_and_name(source)
+    _check_size(len(content))
+    if isinstance(content, bytes) and is_workbook(content):
+        return name, workbook_sheets(content, sheet)
+    if isinstance(content, bytes) and is_parquet(content):
+        _refuse_sheet(sheet, name, "Parquet")
+        return name, [parquet_sheet(content)]
+    _refuse_sheet(sheet, name, "text")
+    facts = {}
+    if isinstance(content, bytes):
+        content, facts["encoding"] = decode(content, encoding)
+    return name, [text_sheet(content, sep, facts)]
+
+
+def _refuse_sheet(sheet: str | int | None, name: str, file_format: str) -> None:
+    """Refuse a choice of sheet in a format that has none."""
+    if sheet is not None:
+        raise DataError(f"{name} is {file_format}, which has no sheets.", say("Leave out {sheet}."))
+
 
 def _check_size(size: int) -> None:
-    if size > MAX_BYTES:
-        raise too_large("The file has at least", size / 1e6, MAX_BYTES / 1e6, "MB")
+    """Refuse a file that has more bytes than the limit."""
+    check_bytes("The file has at least", size, MAX_BYTES)
 
 
-def _content(source: Source) -> tuple[str | bytes, str]:
+def _content_and_name(source: Source) -> tuple[str | bytes, str]:
+    """Return all that a source holds, and the name by which messages call it."""
     if isinstance(source, str) and ("\n" in source or "\r" in source):
         return source, "pasted text"
     try:
@@ -26,12 +56,12 @@ def _content(source: Source) -> tuple[str | bytes, str]:
             path = Path(source).expanduser()
             _check_size(path.stat().st_size)
             with path.open("rb") as file:
-                return _read(file), path.name
+                return _read_all(file), path.name
         if hasattr(source, "read"):
-            return _read(source), Path(str(getattr(source, "name", "open file"))).name
+            return _read_all(source), Path(str(getattr(source, "name", "open file"))).name
     except UnicodeError:
         raise DataError('The open file has another encoding. Open it with mode "rb".') from None
-    except DataError:
+    except DataError:  # it is a ValueError too, and mustn't be caught below
         raise
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
@@ -42,29 +72,11 @@ def _content(source: Source) -> tuple[str | bytes, str]:
     )
 
 
-def _read(file: IO[Any]) -> str | bytes:
-    parts = [file.read(2**24)]
-    while parts[-1]:
-        _check_size(sum(map(len, parts)))
-        parts.append(file.read(2**24))
-    return parts[0][:0].join(parts)
-
-
-def read_sheets(
-    source: Source, sheet: str | int | None, encoding: str | None, sep: str | None
-) -> tuple[str, list[Sheet]]:
-    """The name of a source, and the sheets in which to look for a table."""
-    content, name = _content(source)
-    _check_size(len(content))
-    if isinstance(content, bytes) and is_workbook(content):
-        return name, workbook_sheets(content, sheet)
-    parquet = isinstance(content, bytes) and is_parquet(content)
-    if sheet is not None:
-        kind = "Parquet" if parquet else "text"
-        raise DataError(f"{name} is {kind}, which has no sheets. Leave out sheet=.")
-    if parquet and isinstance(content, bytes):
-        return name, [parquet_sheet(content)]
-    facts = {}
-    if isinstance(content, bytes):
-        content, facts["encoding"] = decode(content, encoding)
-    return name, [text_sheet(content, sep, facts)]
+def _read_all(file: IO[Any]) -> str | bytes:
+    """Read an open file to its end, and refuse it as soon as it passes the limit."""
+    pieces = [file.read(_PIECE_SIZE)]
+    while pieces[-1]:
+        _check_size(sum(map(len, pieces)))
+        pieces.append(file.read(_PIECE_SIZE))
+    nothing = pieces[0][:0]  # empty text or empty bytes, whichever the file gives
+    return nothing.join(pieces)

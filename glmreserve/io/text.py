@@ -1,100 +1,47 @@
-"""Delimited text to cells: the encoding, the line endings and the separator."""
+"""Splitting delimited text into cells, by working out its separator."""
 
-import codecs
 import io
 import re
-from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
+from glmreserve._types import Array
 from glmreserve.errors import DataError
-from glmreserve.io.numbers import Numbers
 from glmreserve.io.sheet import Sheet, check_cells
-from glmreserve.triangle.time.axes import parse_age
-from glmreserve.triangle.vocabulary import role
+from glmreserve.notes import Option, say
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_LEGACY = ("cp1252", "cp1250", "cp932", "gb18030")
+# They are tried in this order. A comma may be part of a number, so it comes last.
 _SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma"}
-_SAMPLE = 50_000
-
-
-def _understood(text: str) -> int:
-    """How many of the cells beyond ASCII are known headers, periods or amounts."""
-    cells = [x for x in set(re.split(r'[\t;,|"\r\n]', text[:_SAMPLE])) if not x.isascii()]
-    numbers = Numbers(np.array(cells, dtype=object))
-    dated = [bool(parse_age(x) and re.search("[年月]", x)) for x in cells]
-    return (
-        int((numbers.numeric | numbers.empty | dated | [bool(role(x)) for x in cells]).sum())
-        if cells
-        else 0
-    )
-
-
-def _legacy(data: bytes) -> tuple[str, str]:
-    from charset_normalizer import from_bytes
-
-    start = data.rfind(b"\n", 0, int(np.argmax(np.frombuffer(data, np.uint8) > 127))) + 1
-    lines = data[start : start + _SAMPLE].splitlines()
-    sample = b"\n".join(
-        x for x in lines[: -1 if len(data) > start + _SAMPLE else None] if not x.isascii()
-    )
-    texts = {name: sample.decode(name, "replace") for name in _LEGACY}
-    scores = {name: _understood(text) - 1e6 * ("\ufffd" in text) for name, text in texts.items()}
-    best = [name for name, score in scores.items() if score == max(scores.values())]
-    remark = ""
-    if len({texts[name] for name in best}) > 1:
-        # The figures read the same in all of them, so the guess affects only free text.
-        guess = from_bytes(sample, cp_isolation=best).best()
-        best.sort(key=lambda name: guess is None or name != guess.encoding)
-        remark = " (a guess: set encoding= if names look wrong)"
-    for name in best:
-        with suppress(UnicodeDecodeError):
-            return data.decode(name), name + remark
-    raise DataError(
-        "The file is not in UTF-8, UTF-16, Windows-1250 or 1252, Shift-JIS or GBK. Name its "
-        "encoding with encoding=."
-    )
-
-
-def decode(data: bytes, encoding: str | None) -> tuple[str, str]:
-    """The text of a file, and the name of its encoding."""
-    name = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
-    if name is None and max(even, odd) > len(data[:2000]) / 8:
-        name = "utf-16-le" if odd > even else "utf-16-be"
-    try:
-        return data.decode(name or "utf-8"), name or "utf-8"
-    except (UnicodeError, LookupError) as error:
-        if name is None:
-            return _legacy(data)
-        raise DataError(f"The file can't be read as {name} ({error}). Set encoding=.") from None
-
-
-def _separator(text: str) -> str:
-    """A comma may be part of a number, so any other that splits most lines comes first."""
-    sample = re.sub(r'"[^"]*"', "x", text[:_SAMPLE])
-    lines = re.sub(r"\t*([;,])\t*", r"\1", sample).split("\n")  # tabs that only pad
-    counts = {sep: sum(sep in line.strip() for line in lines) for sep in _SEPARATORS}
-    if not any(counts.values()):
-        raise DataError(
-            'No comma, semicolon or tab parts the columns. Name the separator with sep=, or sep=" '
-            '" for runs of spaces.'
-        )
-    return next(sep for sep, count in counts.items() if count > 0.6 * max(counts.values()))
+# The separator is judged by so many characters, so that a large file stays quick to read.
+_SAMPLE_LENGTH = 50_000
+# Titles and notes may hold commas alone, so a separator needs only this share of the most lines
+# that any splits.
+_LEAST_LINE_SHARE = 0.6
+# Excel takes a first line such as "sep=;" to name the separator.
+_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*(?=\n)')
+_NEWLINE = ord("\n")
 
 
 def text_sheet(text: str, sep: str | None, facts: dict[str, str]) -> Sheet:
-    """Split text into cells."""
+    """Split text into a sheet of cells. `facts` holds what is known of the file so far."""
+    text = _plain_lines(text)
+    if declared := _SEPARATOR_LINE.match(text):
+        sep = sep or declared[1]
+        text = text[declared.end() :]
+    sep = _checked_separator(sep or _likely_separator(text))
+    if sep == " ":
+        text = re.sub(r"[ \t]+", " ", text)
+        text = re.sub(r"(?m)^ +", "", text)
+    facts = {**facts, "separator": _SEPARATORS.get(sep, repr(sep))}
+    return Sheet.of(_cells(text, sep), facts, sep)
+
+
+def _plain_lines(text: str) -> str:
+    """Give text plain line endings and no invisible marks, and refuse it if it is no text."""
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    text = text.replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a\0")
+    text = text.replace("\ufeff", "").replace("\u200b", "")
+    text = text.rstrip("\x1a\0")  # old systems end or pad a file with these
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise DataError(
@@ -102,25 +49,45 @@ def text_sheet(text: str, sep: str | None, facts: dict[str, str]) -> Sheet:
         )
     if not text.strip():
         raise DataError("The file is empty.")
-    if hint := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text):  # Excel's own marker
-        sep, text = sep or hint[1], text[hint.end() :]
-    sep = "\t" if sep in ("tab", "\\t") else sep or _separator(text)
+    return text
+
+
+def _likely_separator(text: str) -> str:
+    """Find the first of the usual separators that splits most lines."""
+    unquoted = re.sub(r'"[^"]*"', "x", text[:_SAMPLE_LENGTH])
+    unpadded = re.sub(r"\t*([;,])\t*", r"\1", unquoted)  # tabs beside a separator only align it
+    lines = unpadded.split("\n")
+    counts = {sep: sum(sep in line.strip() for line in lines) for sep in _SEPARATORS}
+    most = max(counts.values())
+    if most == 0:
+        raise DataError(
+            "No comma, semicolon or tab parts the columns.",
+            say("Name the separator with {sep}, or {} for runs of spaces.", Option("sep", " ")),
+        )
+    return next(sep for sep, count in counts.items() if count > _LEAST_LINE_SHARE * most)
+
+
+def _checked_separator(sep: object) -> str:
+    """Return a separator as one character, and refuse any that can't part columns."""
+    if sep in ("tab", "\\t"):
+        return "\t"
     if not isinstance(sep, str) or len(sep) != 1 or sep in '"\n' or not sep.isascii():
         raise DataError(f'sep must be one character, such as ";", and not {sep!r}.')
-    facts = {**facts, "separator": _SEPARATORS.get(sep, repr(sep))}
-    if sep == " ":
-        text = re.sub(r"(?m)^ +", "", re.sub(r"[ \t]+", " ", text))
+    return sep
+
+
+def _cells(text: str, sep: str) -> Array:
+    """Split text into an array of cells, in which short lines are filled with blanks."""
     data = text.encode(errors="replace").removesuffix(b"\n") + b"\n"
-    lines = data.count(b"\n")
-    check_cells(lines, 1)
-    marks = data.translate(None, bytes(set(range(256)) - {ord(sep), 10}))
-    width = int(np.diff(np.flatnonzero(np.frombuffer(marks, np.uint8) == 10), prepend=-1).max())
-    check_cells(lines, width)
+    height = data.count(b"\n")
+    check_cells(height, 1)  # measuring the width takes memory for each line
+    width = _most_cells_in_line(data, sep)
+    check_cells(height, width)
+    # pandas takes the width from the first line, so one of full width is put before the rest.
+    blank_line = f"{sep * max(width - 1, 1)}\n".encode()
     try:
         frame = pd.read_csv(
-            io.BytesIO(
-                f"{sep * max(width - 1, 1)}\n".encode() + data
-            ),  # the first line sets the width
+            io.BytesIO(blank_line + data),
             sep=sep,
             header=None,
             dtype=object,
@@ -132,4 +99,12 @@ def text_sheet(text: str, sep: str | None, facts: dict[str, str]) -> Sheet:
         row = re.search(r"row (\d+)", str(error))
         place = f" from row {row[1]}" if row else ""
         raise DataError(f"A quotation mark is never closed{place}. Close or remove it.") from None
-    return Sheet.of(np.array(frame, dtype=object)[1:], facts, sep)
+    return np.array(frame, dtype=object)[1:]
+
+
+def _most_cells_in_line(data: bytes, sep: str) -> int:
+    """Count the cells of the widest line, as if no separator stood within quotes."""
+    other_bytes = bytes(set(range(256)) - {ord(sep), _NEWLINE})
+    cell_ends = np.frombuffer(data.translate(None, other_bytes), np.uint8)
+    line_ends = np.flatnonzero(cell_ends == _NEWLINE)
+    return int(np.diff(line_ends, prepend=-1).max())
