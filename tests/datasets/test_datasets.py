@@ -1,3 +1,5 @@
+"""The published triangles that come with the package."""
+
 import pytest
 
 import glmreserve as gr
