@@ -6,9 +6,10 @@ from glmreserve._lazy import sparse
 from glmreserve._types import Array
 from glmreserve.errors import DataError, ModelError, ReservingError
 from glmreserve.forecast.runs import Draws, Simulator
-from glmreserve.notes import say
+from glmreserve.notes import Option, say
 from glmreserve.projection.batch import Batch
 from glmreserve.projection.chain import MackChain, require_latest, step_names
+from glmreserve.projection.forward import origins_in_step, replicated
 from glmreserve.projection.steps import chain_of, note_errors, steps_of
 from glmreserve.regression.process import draw, resample
 from glmreserve.regression.ratios import RatioFit, fit_ratios, shares_of
@@ -23,41 +24,51 @@ class _LinkRatioBootstrap(Simulator):
 
     failure = "had no finite factors or amounts"
 
-    def __init__(self, chain: MackChain, fit: RatioFit, law: str | None) -> None:
-        self._chain, self._fit, self._law = chain, fit, law
+    def __init__(self, chain: MackChain, fit: RatioFit, process: str | None) -> None:
+        self._chain = chain
+        self._fit = fit
+        self._process = process
         self._rows, self._cols = np.nonzero(fit.weights > 0)
-        pairs = np.arange(len(self._cols))
-        shape = len(chain.factor), len(pairs)
-        self._by_step = sparse.csr_array((np.ones(len(pairs)), (self._cols, pairs)), shape=shape)
-        self.names, self.size = step_names(chain.grid.devs), chain.grid.future.size // 2
+        pairs = len(self._cols)
+        #: Step by pair: a product with it adds up the pairs of each step.
+        self._by_step = sparse.csr_array(
+            (np.ones(pairs), (self._cols, np.arange(pairs))), shape=(len(chain.factor), pairs)
+        )
+        self.names = step_names(chain.grid.devs)
+        self.size = chain.grid.future.size // 2
 
     def _shifts(self, rng: np.random.Generator, count: int) -> Array:
-        """Refitted less fitted factors."""
+        """Draw the refitted factors less the fitted ones, step by replicate."""
         raise NotImplementedError
 
     def draw(self, rng: np.random.Generator, count: int) -> Draws:
         """Simulate `count` replicates."""
-        chain, grid = self._chain, self._chain.grid
+        chain = self._chain
         factor = np.nan_to_num(chain.factor, nan=1.0)[:, None] + self._shifts(rng, count)
-        if grid.tail:
-            factor[-1] += np.sqrt(np.nan_to_num(chain.factor_variance[-1])) * rng.normal(size=count)
+        if chain.grid.tail:  # which has no ratios to resample, but a standard error
+            tail_se = np.sqrt(np.nan_to_num(chain.factor_variance[-1]))
+            factor[-1] += tail_se * rng.normal(size=count)
 
-        def advance(step: int, amounts: Array) -> Array:
-            weights = chain.weights[grid.future[:, step + 1], step, None]
-            mean, variance = amounts * factor[step], np.nan_to_num(chain.variance[step]) / weights
-            dispersion = np.where(
-                mean == 0, 0.0, variance * np.abs(amounts) ** chain.power / np.abs(mean)
+        def expected(step: int, amounts: Array) -> Array:
+            return amounts * factor[step]
+
+        def drawn(step: int, amounts: Array) -> Array:
+            mean = expected(step, amounts)
+            weights = chain.weights[origins_in_step(chain.grid, step), step, None]
+            variance = (
+                np.nan_to_num(chain.variance[step]) / weights * np.abs(amounts) ** chain.power
             )
-            return draw(rng, self._law, mean, dispersion, 1.0)
+            dispersion = np.where(mean == 0, 0.0, variance / np.abs(mean))
+            return draw(rng, self._process, mean, dispersion, 1.0)
 
-        means = chain.increments(lambda step, amounts: amounts * factor[step], count)
-        return Draws(
-            means, means if self._law is None else chain.increments(advance, count), factor
-        )
+        means = chain.increments(expected, count)
+        outcomes = means if self._process is None else chain.increments(drawn, count)
+        return Draws(means, outcomes, factor)
 
     def shares(self, solution: Array) -> Array:
-        """The pattern of each replicate's factors."""
-        return shares_of(np.where(np.isnan(self._chain.factor)[:, None], np.inf, solution))
+        """Give the pattern of each replicate's factors."""
+        unbounded = np.isnan(self._chain.factor)
+        return shares_of(np.where(unbounded[:, None], np.inf, solution))
 
 
 class MackBootstrap(_LinkRatioBootstrap):
@@ -66,55 +77,66 @@ class MackBootstrap(_LinkRatioBootstrap):
     def __init__(self, chain: MackChain, fit: RatioFit, process: str | None) -> None:
         check_choice("process", process, ("gamma", "normal", None))
         super().__init__(chain, fit, process)
-        self._noise = fit.noise(chain.variance[: len(fit.ratio)])
+        self._pool, effects = fit.noise(chain.variance[: len(fit.ratio)])
+        #: How far a residual of 1 in each pair moves the factor of its step.
+        self._effects = effects[self._rows, self._cols, None]
         self.description = f"link-ratio residuals, {process or 'no'} process"
 
     def _shifts(self, rng: np.random.Generator, count: int) -> Array:
-        pool, effect = self._noise
         shape = len(self._rows), count
         # Without any residual, as under a given sigma, the errors are taken as normal.
-        errors = resample(rng, pool, shape) if len(pool) else rng.normal(size=shape)
-        return self._by_step @ (errors * effect[self._rows, self._cols, None])
+        errors = resample(rng, self._pool, shape) if len(self._pool) else rng.normal(size=shape)
+        return self._by_step @ (errors * self._effects)
 
 
 class CumulativeBootstrap(_LinkRatioBootstrap):
-    """Prokaj's bootstrap: resamples the gaps between the cumulatives and their back-fit."""
+    """Prokaj's bootstrap, which resamples the gaps between the cumulatives and their back-fit."""
 
     description = "back-fitted cumulatives, estimation error only"
     notes = (
         assumption_warning(
-            'method="cumulative" measures estimation error only, so its intervals are too narrow '
-            'for the outcome. For a prediction interval, use method="mack".'
+            say("{} measures estimation error only,", Option("method", "cumulative")),
+            "so its intervals are too narrow for the outcome.",
+            say("For a prediction interval, use {method}.", method="mack"),
         ),
     )
 
     def __init__(self, chain: MackChain, fit: RatioFit) -> None:
         super().__init__(chain, fit, None)
-        grid, steps = chain.grid, len(fit.ratio)
+        steps = len(fit.ratio)
+        cumulative = chain.grid.cumulative[:, : steps + 1]
+        before_latest = np.arange(steps + 1) < chain.grid.ages[:, None] - 1
         ratio = np.where(np.isnan(fit.ratio), chain.factor[:steps], fit.ratio)
-        back = grid.cumulative[:, : steps + 1].copy()
-        earlier = np.arange(steps + 1) < grid.ages[:, None] - 1
-        for j in reversed(range(steps)):
+
+        # Each origin's latest cumulative is divided back through the factors.
+        back_fit = cumulative.copy()
+        for step in reversed(range(steps)):
+            origins = before_latest[:, step]
             # An unbounded factor means that the column before it was zero.
-            back[earlier[:, j], j] = back[earlier[:, j], j + 1] / np.nan_to_num(
-                ratio[j], nan=np.inf
-            )
-        self._moved = earlier & ~np.isnan(grid.cumulative[:, : steps + 1])
-        self._back, self._pool = back, (grid.cumulative[:, : steps + 1] - back)[self._moved]
+            factor = np.nan_to_num(ratio[step], nan=np.inf)
+            back_fit[origins, step] = back_fit[origins, step + 1] / factor
+
+        self._back_fit = back_fit
+        self._resampled = before_latest & ~np.isnan(cumulative)
+        self._pool = (cumulative - back_fit)[self._resampled]
         if len(self._pool) < 2 or not np.isfinite(self._pool).all():
-            raise ModelError('The cumulatives can\'t be back-fitted here. Use method="mack".')
+            raise ModelError(
+                "The cumulatives can't be back-fitted here.", say("Use {method}.", method="mack")
+            )
 
     def _shifts(self, rng: np.random.Generator, count: int) -> Array:
-        fit, rows, cols = self._fit, self._rows, self._cols
-        amounts = np.repeat(self._back[..., None], count, axis=2)
-        amounts[self._moved] += resample(rng, self._pool, (len(self._pool), count))
-        x, y = amounts[rows, cols], amounts[rows, cols + 1]
-        pull = fit.weights[rows, cols, None]
+        fit = self._fit
+        amounts = replicated(self._back_fit, count)
+        amounts[self._resampled] += resample(rng, self._pool, (len(self._pool), count))
+        x = amounts[self._rows, self._cols]
+        y = amounts[self._rows, self._cols + 1]
+        weights = fit.weights[self._rows, self._cols, None]
         if fit.power != 1:
-            pull = np.where(x == 0, 0.0, pull * x / np.abs(x) ** fit.power)
-        ratio = np.append(fit.ratio, [np.nan] * self._chain.grid.tail)[:, None]
-        refitted = (self._by_step @ (pull * y)) / (self._by_step @ (pull * x))
-        return np.where(np.isnan(ratio), 0.0, refitted - ratio)
+            weights = np.where(x == 0, 0.0, weights * x / np.abs(x) ** fit.power)
+        refitted = (self._by_step @ (weights * y)) / (self._by_step @ (weights * x))
+        # A step without an estimate, such as the tail, isn't moved.
+        fitted = np.append(fit.ratio, np.full(self._chain.grid.tail, np.nan))[:, None]
+        return np.where(np.isnan(fitted), 0.0, refitted - fitted)
 
 
 def require_error(error: float) -> None:

@@ -1,4 +1,4 @@
-"""A projection of cumulatives, step by step."""
+"""A chain of development factors: the amounts that it expects, and Mack's error of their sums."""
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
@@ -11,6 +11,7 @@ import pandas as pd
 from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import DataError
+from glmreserve.notes import say
 from glmreserve.projection.forward import project, replicated
 from glmreserve.regression.problem import EXPOSURE_METHODS
 from glmreserve.triangle.grid import Grid
@@ -30,29 +31,33 @@ class Chain:
     _: KW_ONLY
     amounts: Array | None = None  #: the cumulatives, unless they are the grid's own
 
+    @property
+    def _cumulative(self) -> Array:
+        return self.grid.cumulative if self.amounts is None else self.amounts
+
     @cached_property
     def known_factor(self) -> Array:
-        """With 1 where there is none."""
+        """The factors, with 1 in the steps that have none."""
         return np.where(np.isnan(self.factor), 1.0, self.factor)
 
     @cached_property
     def path(self) -> Array:
-        """Expected cumulatives from each latest value on, and zero before it."""
+        """The expected cumulatives from each origin's latest one on, and zeros before it."""
         starts, ahead = self.grid.projected
-        path = np.where(starts, self.grid.cumulative if self.amounts is None else self.amounts, 1.0)
-        np.copyto(path[..., 1:], self.known_factor[..., None, :], where=ahead[:, 1:])
-        return np.where(starts | ahead, path.cumprod(axis=-1), 0.0)
+        terms = np.where(starts, self._cumulative, 1.0)
+        np.copyto(terms[..., 1:], self.known_factor[..., None, :], where=ahead[:, 1:])
+        return np.where(starts | ahead, terms.cumprod(axis=-1), 0.0)
 
     @cached_property
     def fitted(self) -> Array:
         """Each cell's expected increment, given the latest cumulative before it."""
-        future, fitted = self.grid.future, np.empty(self.path.shape)
-        amounts = self.grid.cumulative if self.amounts is None else self.amounts
+        future = self.grid.future
+        fitted = np.empty(self.path.shape)
         fitted[..., 0] = np.where(future[:, 0], 0.0, np.nan)
         fitted[..., 1:] = np.where(
             future[:, 1:],
             self.path[..., :-1] * (self.known_factor[..., None, :] - 1),
-            amounts[..., :-1] * (self.factor[..., None, :] - 1),
+            self._cumulative[..., :-1] * (self.factor[..., None, :] - 1),
         )
         return fitted
 
@@ -61,21 +66,29 @@ class Chain:
         return project(self.grid, replicated(self.grid.latest, count), advance)
 
     def sensitivities(self, weights: Array) -> Array:
-        """How each weighted sum moves with each cumulative: step by sum by origin."""
-        (n, m), (rows, cols) = self.grid.shape, self.grid.future_cells
-        own = np.zeros((m, len(weights), n))
-        own[cols, :, rows] = weights.T
-        own[:-1] -= own[1:]
-        factor = self.known_factor.T[..., None, None]
-        moves = own if factor.ndim == 3 else np.repeat(own[:, None], len(self.factor), axis=1)
-        for here, step, after in zip(moves[-2:0:-1], factor[:0:-1], moves[::-1], strict=False):
-            here += step * after
+        """Find how each weighted sum of future cells moves with the cumulative after each step.
+
+        The result is step by sum by origin. In a batch, the triangles' axis follows the steps'.
+        """
+        origins, columns = self.grid.shape
+        rows, cols = self.grid.future_cells
+        moves = np.zeros((columns, len(weights), origins))
+        moves[cols, :, rows] = weights.T
+        # A cumulative adds to its own cell's increment, and is taken off the next one.
+        moves[:-1] -= moves[1:]
+        if self.factor.ndim > 1:
+            moves = np.repeat(moves[:, None], len(self.factor), axis=1)
+        # It also reaches every later cumulative through the factors, so work back from the last.
+        factors = self.known_factor.T[..., None, None]
+        backwards = zip(moves[-2:0:-1], factors[:0:-1], moves[::-1], strict=False)
+        for column, factor, next_column in backwards:
+            column += factor * next_column
         return moves[1:]
 
 
 @dataclass(frozen=True, eq=False)
 class MackChain(Chain):
-    """Steps whose variance is ``variance * abs(cumulative)**power / weight``."""
+    """A chain in which a step has the variance ``variance * abs(cumulative)**power / weight``."""
 
     power: float
     variance: Array
@@ -83,36 +96,46 @@ class MackChain(Chain):
     weights: Array  #: origin by step
 
     def part(self, k: int, grid: Grid) -> "MackChain":
-        """One chain of a batch."""
-        spreads = self.variance[k], self.factor_variance[k], self.weights[k]
-        chain = MackChain(grid, self.factor[k], self.power, *spreads)
+        """Take one triangle's chain out of a batch, with what the batch has worked out for it."""
+        chain = MackChain(
+            grid,
+            self.factor[k],
+            self.power,
+            self.variance[k],
+            self.factor_variance[k],
+            self.weights[k],
+        )
         vars(chain).update(
             path=self.path[k], fitted=self.fitted[k], known_factor=self.known_factor[k]
         )
         return chain
 
     def variances(self, weights: Array) -> tuple[Array, Array]:
-        """Process and parameter variance of each row's weighted sum of future cells."""
-        base, moves = self.path[..., :-1], self.sensitivities(weights)
-        size = np.where(base == 0, 0.0, np.abs(base) ** self.power / self.weights)
-        axes = (1, 0) if base.ndim == 2 else (2, 0, 1)
-        own = (moves * moves @ size.transpose(axes)[..., None])[..., 0]
-        shared = (moves @ base.transpose(axes)[..., None])[..., 0] ** 2
+        """Give the process and parameter variance of each row's weighted sum of future cells."""
+        before = self.path[..., :-1]
+        moves = self.sensitivities(weights)
+        unit_variance = np.where(before == 0, 0.0, np.abs(before) ** self.power / self.weights)
+        steps_first = (1, 0) if before.ndim == 2 else (2, 0, 1)
+        # Each origin has noise of its own in a step, but they all share the error of its factor.
+        process = (moves * moves @ unit_variance.transpose(steps_first)[..., None])[..., 0]
+        parameter = (moves @ before.transpose(steps_first)[..., None])[..., 0] ** 2
         # A step that a sum doesn't pass through adds nothing, even if its variance is unknown.
         return (
-            np.add.reduce(own * self.variance.T[..., None], 0, where=own != 0),
-            np.add.reduce(shared * self.factor_variance.T[..., None], 0, where=shared != 0),
+            np.add.reduce(process * self.variance.T[..., None], 0, where=process != 0),
+            np.add.reduce(parameter * self.factor_variance.T[..., None], 0, where=parameter != 0),
         )
 
 
 def step_names(devs: pd.Index, *, from_first: bool = False) -> list[str]:
-    """Names such as "12-24" for the steps between development periods."""
+    """Name the steps between development periods, as in "12-24", or each from the first one."""
     labels = devs.tolist()
-    return [f"{labels[0] if from_first else a}-{b}" for a, b in pairwise(labels)]
+    if from_first:
+        return [f"{labels[0]}-{end}" for end in labels[1:]]
+    return [f"{start}-{end}" for start, end in pairwise(labels)]
 
 
 def check_last_sigma(rule: str | float) -> None:
-    """Refuse what is neither a known rule nor a sigma."""
+    """Refuse a `last_sigma` that is neither a known rule nor a sigma."""
     if isinstance(rule, str):
         check_choice("last_sigma", rule, ("mack", "loglinear"))
     else:
@@ -120,35 +143,40 @@ def check_last_sigma(rule: str | float) -> None:
 
 
 def require_latest(grid: Grid) -> None:
-    """Refuse origins whose cumulative is unknown, for a method that projects from it."""
-    if (unknown := grid.unknown_latest).any():
-        gaps = ~grid.observed & ~grid.future & unknown[:, None]
-        raise DataError(
-            f"The latest cumulative of origin {listed(grid.origins[unknown])} is unknown, because "
-            f"the increment is missing in {grid.name_cells(gaps)}. Enter 0 if nothing was paid, "
-            "or use GLM, which needs no cumulatives."
-        )
+    """Refuse origins whose latest cumulative is unknown, for a method that projects from it."""
+    unknown = grid.unknown_latest
+    if not unknown.any():
+        return
+    gaps = ~grid.observed & ~grid.future & unknown[:, None]
+    raise DataError(
+        f"The latest cumulative of origin {listed(grid.origins[unknown])} is unknown,",
+        say("because the increment is missing in {}.", grid.name_cells(gaps)),
+        "Enter 0 if nothing was paid, or use GLM, which needs no cumulatives.",
+    )
 
 
 def by_later_cell(pairs: Array) -> Array:
-    """A mask of link ratios as a mask of the cells in which they end."""
-    return np.concatenate([np.zeros((*pairs.shape[:-1], 1), dtype=bool), pairs], axis=-1)
+    """Turn a mask of link ratios into a mask of the cells in which they end."""
+    first_column = np.zeros((*pairs.shape[:-1], 1), dtype=bool)
+    return np.concatenate([first_column, pairs], axis=-1)
 
 
 def left_out_ratios(grid: Grid, pairs: Array) -> list[str]:
-    """Record the link ratios that the user has excluded."""
+    """Record the link ratios that the user has excluded, if there are any."""
     cells = grid.name_cells(by_later_cell(pairs))
-    return [f"The link ratios that end in these cells are left out: {cells}."] if cells else []
+    if not cells:
+        return []
+    return [say("The link ratios that end in these cells are left out: {}.", cells)]
 
 
 def zero_latest_notes(grid: Grid) -> list[str]:
-    """Warn of origins that a multiplicative projection leaves at zero."""
+    """Warn of the origins that a multiplicative projection leaves at zero, if there are any."""
     empty = (grid.latest == 0) & grid.open
     return [zero_latest(grid, empty)] if empty.any() else []
 
 
 def zero_latest(grid: Grid, empty: Array) -> str:
-    """The warning for some origins."""
+    """Warn that the `empty` origins get no reserve, since their latest amount is zero."""
     return data_warning(
         f"The latest amount of origin {listed(grid.origin_names[empty])} is zero, so its reserve "
         f"is zero. If claims are still expected, use {EXPOSURE_METHODS}."
