@@ -14,6 +14,8 @@ from glmreserve.regression.process import JointResiduals
 from glmreserve.regression.ratios import RatioFit, extrapolated
 from glmreserve.triangle.grid import Grid
 
+_LAST_COLUMNS = 3  # the last that have a variance, which stand for the columns that have none
+
 
 @dataclass(frozen=True, eq=False)
 class Ratios:
@@ -28,26 +30,37 @@ class Ratios:
 
     @property
     def variance(self) -> Array:
-        """Of each column, per unit of what the ratio multiplies."""
-        own = self.fit.variance
-        spread, df = own / self.fit.ratio**2, self.fit.regular.sum(axis=0) - 1
-        if self.relative and len(last := np.flatnonzero(np.isfinite(spread))[-3:]):
-            typical = np.average(spread[last], weights=df[last])
-            own = np.where(np.isnan(own), typical * self.values**2, own)
-        return extrapolated(own, np.isfinite(self.values)) * self.uncertain
+        """The variance of each column, per unit of what its ratio multiplies."""
+        variance = self.fit.variance
+        if self.relative:
+            variance = self._in_proportion(variance)
+        return extrapolated(variance, np.isfinite(self.values)) * self.uncertain
+
+    def _in_proportion(self, variance: Array) -> Array:
+        """Give the columns without a variance the coefficient of variation of the last ones."""
+        relative = variance / self.fit.ratio**2
+        last = np.flatnonzero(np.isfinite(relative))[-_LAST_COLUMNS:]
+        if len(last) == 0:
+            return variance
+        df = self.fit.regular.sum(axis=0) - 1
+        typical = np.average(relative[last], weights=df[last])
+        return np.where(np.isnan(variance), typical * self.values**2, variance)
 
 
 @dataclass(frozen=True, eq=False)
 class Walk:
-    """Arrays end in an axis of replicates, which has length 1 for the forecast itself."""
+    """The ratios that a projection applies, and the noise that it adds, by the name of their set.
+
+    Arrays end in an axis of replicates, which has length 1 for the forecast itself.
+    """
 
     values: Mapping[str, Array]  #: each set's ratios, by column
     noise: Mapping[str, Array] | None = None  #: by origin and column, per root of a unit
 
     @classmethod
     def of(cls, values: Mapping[str, Array]) -> "Walk":
-        """The forecast under some ratios."""
-        return cls({name: x[:, None] for name, x in values.items()})
+        """Make the walk that gives the forecast under some ratios: one replicate, and no noise."""
+        return cls({name: ratios[:, None] for name, ratios in values.items()})
 
     def times(
         self,
@@ -76,7 +89,7 @@ class Walk:
 
 
 class JointBootstrap(Simulator):
-    """A cell's residuals in all the sets are drawn together, in the refit and in the future."""
+    """Draws a cell's residuals in all the sets together, in the refit and in the future."""
 
     description = "each cell's residuals in all triangles together"
 
@@ -84,35 +97,37 @@ class JointBootstrap(Simulator):
         self,
         grid: Grid,
         ratios: Mapping[str, Ratios],
-        project: Callable[[Walk], Array],
+        increments_under: Callable[[Walk], Array],
         names: list[str],
     ) -> None:
-        self._grid, self._ratios, self._project, self.names = grid, ratios, project, names
-        self._variances = {name: x.variance for name, x in ratios.items()}
-        if all(np.isnan(x).all() for x in self._variances.values()):
+        self._grid = grid
+        self._ratios = ratios
+        self._increments_under = increments_under
+        self.names = names
+        self.size = 2 * len(ratios) * grid.future.size
+        self._variances = {name: each.variance for name, each in ratios.items()}
+        if all(np.isnan(variance).all() for variance in self._variances.values()):
             raise ModelError("No column has two ratios, so there is nothing to resample.")
-        width = max(len(x.values) for x in ratios.values())
-        # A step counts in the cell in which it ends.
-        padded = [
-            np.pad(x.fit.standardised, ((0, 0), (width - len(x.values), 0)), constant_values=np.nan)
-            for x in ratios.values()
-        ]
-        self._residuals, self.size = (
-            JointResiduals(np.array(padded)),
-            2 * len(ratios) * grid.future.size,
-        )
+
+        # A step counts in the cell in which it ends, so a set of steps lacks the first column.
+        width = max(len(each.values) for each in ratios.values())
+        residuals = np.full((len(ratios), grid.shape[0], width), np.nan)
+        for k, each in enumerate(ratios.values()):
+            residuals[k, :, width - len(each.values) :] = each.fit.standardised
+        self._residuals = JointResiduals(residuals)
 
     def draw(self, rng: np.random.Generator, count: int) -> Draws:
         """Simulate `count` replicates. Past cells' residuals refit, and future cells' are noise."""
         drawn = self._residuals.draw(rng, self._grid.shape[0], count)
-        values, noise = {}, {}
-        for (name, own), residuals in zip(self._ratios.items(), drawn, strict=True):
-            variance, residuals = (
-                np.nan_to_num(self._variances[name]),
-                residuals[:, -len(own.values) :],
-            )
-            shifts = np.einsum("ij,ijr->jr", own.fit.noise(variance)[1], residuals)
-            values[name] = np.nan_to_num(own.values)[:, None] + shifts
+        values = {}
+        noise = {}
+        for (name, ratios), padded in zip(self._ratios.items(), drawn, strict=True):
+            residuals = padded[:, -len(ratios.values) :]
+            variance = np.nan_to_num(self._variances[name])
+            _, effects = ratios.fit.noise(variance)
+            shifts = np.einsum("ij,ijr->jr", effects, residuals)
+            values[name] = np.nan_to_num(ratios.values)[:, None] + shifts
             noise[name] = np.sqrt(variance)[:, None] * residuals
-        means, outcomes = (self._project(Walk(values, x))[self._grid.future] for x in (None, noise))
+        means = self._increments_under(Walk(values))[self._grid.future]
+        outcomes = self._increments_under(Walk(values, noise))[self._grid.future]
         return Draws(means, outcomes, np.vstack(list(values.values())))

@@ -10,18 +10,29 @@ from glmreserve.triangle.grid import Grid
 def of_loss_ratios(
     grid: Grid, used: Array, volumes: Array, ratios: Array, variances: Array, weights: Array
 ) -> Residuals:
-    """`weights` are each cell's in its column's ratio. The volumes are held."""
+    """Make the residuals of the `used` cells, with the volumes held as they are.
+
+    `weights` has the weight of each cell in the loss ratio of its column.
+    """
     rows, cols = np.nonzero(used)
-    actual, volume, leverage = grid.incremental[used], volumes[rows], weights[used]
+    actual = grid.incremental[used]
+    volume = volumes[rows]
+    leverage = weights[used]
+    # How far each cell's loss ratio would move without that cell.
     shifts = -leverage * (actual / volume - ratios[cols]) / freedom(leverage)
+
+    def influence() -> Array:
+        future_volumes = volumes @ grid.future
+        return future_volumes[cols] * shifts
+
     return Residuals(
-        rows,
-        cols,
-        actual,
-        volume * ratios[cols],
-        volume,
-        variances[cols],
-        leverage,
-        by_column(cols, np.sqrt(volume)),
-        lambda: (volumes @ grid.future)[cols] * shifts,
+        rows=rows,
+        cols=cols,
+        actual=actual,
+        fitted=volume * ratios[cols],
+        unit_variance=volume,
+        scale=variances[cols],
+        leverage=leverage,
+        design=by_column(cols, np.sqrt(volume)),
+        influence=influence,
     )

@@ -18,47 +18,65 @@ class Truth:
     ratios: Array
     variances: Array
     epsilon: float
-    lognormal: Array
+    lognormal: Array  #: marks the columns whose cells are lognormal. The others' are normal
 
 
 class ExtendedSimulator(Simulator):
-    """An outcome is the fit's forecast plus a replicate's own prediction error."""
+    """Simulates an outcome as the fit's forecast plus a replicate's own prediction error."""
 
     failure = "did not converge"
 
     def __init__(self, grid: Grid, truth: Truth, forecast: Array, description: str) -> None:
-        self._grid, self._truth, self._forecast = grid, truth, forecast
-        self.description, self.size = description, grid.future.size
-        self.names = [f"volume {label(x)}" for x in grid.origins]
-        self.names += [f"ratio {x}" for x in grid.devs] + ["epsilon"]
+        self._grid = grid
+        self._truth = truth
+        self._forecast = forecast
+        self.description = description
+        self.size = grid.future.size
+        volume_names = [f"volume {label(origin)}" for origin in grid.origins]
+        ratio_names = [f"ratio {dev}" for dev in grid.devs]
+        self.names = [*volume_names, *ratio_names, "epsilon"]
 
     def _estimate(self, increments: Array, given: Array) -> tuple[Array, Array, Array | float]:
-        """Volumes, ratios and epsilon, from increments by replicate, column and origin."""
+        """Estimate the volumes, the ratios and epsilon of each replicate.
+
+        `increments` is replicate by column by origin, and `given` has the given volumes.
+        """
         raise NotImplementedError
+
+    def _draw_given_volumes(self, rng: np.random.Generator, count: int) -> Array:
+        """Draw volumes that stray from the true ones by a random walk back from the newest."""
+        step_variance = np.log1p(self._truth.epsilon**2)
+        shape = count, self._grid.shape[0]
+        steps = rng.normal(-step_variance / 2, np.sqrt(step_variance), shape)
+        steps[:, -1] = 0.0
+        return self._truth.volumes / np.exp(steps[:, ::-1].cumsum(axis=1)[:, ::-1])
+
+    def _draw_increments(self, rng: np.random.Generator, mean: Array, count: int) -> Array:
+        """Draw every cell, past and future, around its `mean`: replicate by column by origin."""
+        variance = np.outer(self._truth.variances, self._truth.volumes)
+        noise = rng.standard_normal((count, *mean.shape))
+        increments = mean + np.sqrt(variance) * noise
+        lognormal = self._truth.lognormal
+        log_variance = np.log1p(variance[lognormal] / mean[lognormal] ** 2)
+        logs = np.sqrt(log_variance) * noise[:, lognormal] - log_variance / 2
+        increments[:, lognormal] = mean[lognormal] * np.exp(logs)
+        return increments
 
     def draw(self, rng: np.random.Generator, count: int) -> Draws:
         """Simulate `count` replicates."""
-        truth, grid = self._truth, self._grid
-        step = np.log1p(truth.epsilon**2)
-        factors = rng.normal(-step / 2, np.sqrt(step), (count, grid.shape[0]))
-        factors[:, -1] = 0.0
-        given = truth.volumes / np.exp(factors[:, ::-1].cumsum(axis=1)[:, ::-1])
-        mean = np.outer(truth.ratios, truth.volumes)
-        variance = np.outer(truth.variances, truth.volumes)
-        noise = rng.standard_normal((count, *mean.shape))
-        increments = mean + np.sqrt(variance) * noise
-        k = truth.lognormal
-        spread = np.log1p(variance[k] / mean[k] ** 2)
-        increments[:, k] = mean[k] * np.exp(np.sqrt(spread) * noise[:, k] - spread / 2)
-        known = np.where(np.isnan(grid.incremental.T), 0.0, increments)
+        mean = np.outer(self._truth.ratios, self._truth.volumes)
+        given = self._draw_given_volumes(rng, count)
+        increments = self._draw_increments(rng, mean, count)
+        known = np.where(np.isnan(self._grid.incremental.T), 0.0, increments)
         volumes, ratios, epsilon = self._estimate(known, given)
-        rows, cols = grid.future_cells
-        centre = self._forecast - volumes[:, rows] * ratios[:, cols]
+
+        rows, cols = self._grid.future_cells
+        shift = self._forecast - volumes[:, rows] * ratios[:, cols]
+        means = shift + mean[cols, rows]
+        outcomes = shift + increments[:, cols, rows]
         solution = np.column_stack([volumes, ratios, np.broadcast_to(epsilon, count)])
-        return Draws(
-            (centre + mean[cols, rows]).T, (centre + increments[:, cols, rows]).T, solution.T
-        )
+        return Draws(means.T, outcomes.T, solution.T)
 
     def shares(self, solution: Array) -> Array:
-        """Each replicate's ratios."""
+        """Give each replicate's loss ratios, which are in proportion to its pattern."""
         return solution[self._grid.shape[0] : -1]

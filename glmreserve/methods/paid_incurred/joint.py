@@ -1,4 +1,4 @@
-"""The paid-incurred chain's one weighted regression, and the law of the future that it gives."""
+"""The paid-incurred chain's one weighted regression, and the future amounts that follow from it."""
 
 import numpy as np
 
@@ -6,45 +6,58 @@ from glmreserve._lazy import linalg
 from glmreserve._types import Array
 from glmreserve.triangle.grid import Grid
 
-LEAST = 1e-14  # variance of a column that no longer moves
+LEAST = 1e-14  # the variance of a column that no longer moves, since zero would weigh infinitely
 
 
 class Joint:
     """The logarithms of the future paid cumulatives, under known variances of the steps.
 
-    Its rows are the log link ratios of both triangles, and each origin's log of incurred over paid.
+    The coefficients are the mean log link ratios, of the paid and then of the incurred triangle.
+    The regression has a row for each of them, and one for each origin's gap, which is the
+    logarithm of its incurred over its paid. The steps ahead must close that gap.
+
+    `observed` has each step's mean, and then the gaps. `counts` and `variance` are kind by step.
     """
 
-    def __init__(self, grid: Grid, seen: Array, counts: Array, variance: Array) -> None:
-        """`seen` has each step's mean and then the gaps. The others are kind by step."""
-        (rows, cols), ahead = grid.future_cells, grid.future[:, 1:]
-        self.variance, self.counts = np.maximum(variance, LEAST), counts
-        self.gaps = gaps = seen[counts.size :]
+    def __init__(self, grid: Grid, observed: Array, counts: Array, variance: Array) -> None:
+        self.variance = np.maximum(variance, LEAST)
+        self.counts = counts
+
+        ahead = grid.future[:, 1:]  # origin by step
+        self.gaps = observed[counts.size :]
+        #: A gap is expected to be the paid steps ahead, less the incurred ones.
         self.gap_rows = np.hstack([ahead, -1.0 * ahead])
         self.gap_variance = ahead @ self.variance.sum(axis=0)
+        #: The origins whose gap counts, since some step ahead of them still varies.
         self.telling = (ahead & (variance > LEAST).any(axis=0)).any(axis=1)
-        precision = np.where(self.telling, 1 / self.gap_variance, 0.0)
-        weights = (counts / self.variance).ravel()
-        roots = np.sqrt(np.append(weights, precision))
-        design = np.vstack([np.eye(len(weights)), self.gap_rows]) * roots[:, None]
+        gap_precision = np.where(self.telling, 1 / self.gap_variance, 0.0)
+
+        step_precision = (counts / self.variance).ravel()
+        root_weights = np.sqrt(np.append(step_precision, gap_precision))
+        design = np.vstack([np.eye(len(step_precision)), self.gap_rows]) * root_weights[:, None]
         q, upper = np.linalg.qr(design)
         #: Times its transpose, the covariance of `coef`.
         self.root = linalg.solve_triangular(upper, np.eye(len(upper)))
-        self.coef = self.root @ (seen * roots @ q)
-        until = ahead[rows] & (np.arange(1, grid.shape[1]) <= cols[:, None])
-        self.paid_variance = until @ self.variance[0]
-        self.credibility = self.paid_variance * precision[rows]  #: the weight on incurred
-        self.loadings = np.hstack([until, 0 * until])
-        self.loadings = self.loadings - self.credibility[:, None] * self.gap_rows[rows]
-        known = np.log(grid.latest[rows]) + self.credibility * gaps[rows]
+        self.coef = self.root @ (observed * root_weights @ q)
+
+        rows, cols = grid.future_cells
+        # Future cell by step: the steps that lead from its origin's latest amount to it.
+        taken = ahead[rows] & (np.arange(1, grid.shape[1]) <= cols[:, None])
+        self.paid_variance = taken @ self.variance[0]
+        self.credibility = self.paid_variance * gap_precision[rows]  #: the weight on incurred
+        paid_steps = np.hstack([taken, np.zeros(taken.shape)])
+        #: How the logarithm of each future cell moves with each coefficient.
+        self.loadings = paid_steps - self.credibility[:, None] * self.gap_rows[rows]
+        known = np.log(grid.latest[rows]) + self.credibility * self.gaps[rows]
         self.centre = known + self.loadings @ self.coef
         self.own = self.paid_variance * (1 - self.credibility)  #: process variance
 
     def reweighted(self, grid: Grid, rng: np.random.Generator) -> Array:
-        """On data drawn from the model, how far estimating the variances moves `centre`."""
-        seen = np.append(self.coef, self.gap_rows @ self.coef)
-        seen = rng.normal(seen, np.sqrt(np.append(self.variance / self.counts, self.gap_variance)))
+        """Draw data from the model, and find how far estimating the variances moves `centre`."""
+        means = np.append(self.coef, self.gap_rows @ self.coef)
+        variances = np.append(self.variance / self.counts, self.gap_variance)
+        observed = rng.normal(means, np.sqrt(variances))
         df = np.maximum(self.counts - 1, 1)
-        variances = self.variance * rng.chisquare(df) / df, self.variance
-        estimated, known = (Joint(grid, seen, self.counts, x).centre for x in variances)
-        return estimated - known
+        estimated = Joint(grid, observed, self.counts, self.variance * rng.chisquare(df) / df)
+        known = Joint(grid, observed, self.counts, self.variance)
+        return estimated.centre - known.centre

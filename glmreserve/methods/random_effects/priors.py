@@ -26,30 +26,53 @@ MEDIANS = {
     "incurred_calendar": 0.25,
 }
 _UNEXPOSED = {"origin_walk": 0.2}  # without an exposure, the walk follows the volume too
-_SPREAD = 0.55  # of the logarithm of each
+_SPREAD = 0.55  # the standard deviation of the logarithm of each
 # Some books develop far more steadily than the usual, and must be able to show it.
 _WIDE = {"incurred_level": 1.2, "incurred_period": 1.2}
+
+# The standard deviations that are fixed, on yearly periods. These let the data move the curve
+# away from the one in the offset.
+_DECAY_SD = 0.2
+_RISE_SD = 0.7
+_FIRST_PERIOD_SD = 1  # and of the rise while the origin is still being exposed
+_TREND_SD = 0.07  # of the growth from origin to origin, where no exposure accounts for it
+_BEND_YEARS = 10  # however few years the columns span, the curve may bend as much as over so many
+# These leave the early incurred increments, which are far from zero, almost free.
+_FIRST_YEAR_SD = 20
+_SECOND_YEAR_SD = 2
+
 Priors = Mapping[str, float | tuple[float, float]]
 
 
 def checked(priors: object, exposed: bool = True) -> dict[str, tuple[float, float]]:
-    """Every prior as a median and a spread, without the terms that a zero removes."""
+    """Check the user's priors, and give every term's as a median and a spread.
+
+    A term that the user doesn't name has its default, and one whose prior is zero is left out.
+    """
     if not isinstance(priors, Mapping | None):
         raise ModelError('priors must be a dict by name, as in {"calendar": 0.05}.')
-    if unknown := [name for name in priors or {} if name not in MEDIANS]:
+    given = dict(priors or {})
+    unknown = [name for name in given if name not in MEDIANS]
+    if unknown:
         raise ModelError(f"priors has no {listed(unknown)}. It takes {listed(MEDIANS, 20)}.")
-    return {
-        name: checked_prior(
-            f"priors[{name!r}]", (x, _WIDE.get(name, _SPREAD)) if np.ndim(x) == 0 else x
-        )
-        for name, x in (MEDIANS | ({} if exposed else _UNEXPOSED) | dict(priors or {})).items()
-        if np.ndim(x) or x != 0
-    }
+
+    defaults = MEDIANS if exposed else MEDIANS | _UNEXPOSED
+    pairs = {}
+    for name, prior in (defaults | given).items():
+        if np.ndim(prior) == 0:
+            if prior == 0:
+                continue
+            prior = (prior, _WIDE.get(name, _SPREAD))
+        pairs[name] = checked_prior(f"priors[{name!r}]", prior)
+    return pairs
 
 
 @dataclass(frozen=True, eq=False)
 class Formulas:
-    """Text that `GLM` can read. A walk's steps shrink with the root of their length."""
+    """The model's formulas, as text that `GLM` can read.
+
+    The priors are scaled to the grain: a walk's steps shrink with the root of their length.
+    """
 
     grid: Grid  #: without any tail
     priors: dict[str, tuple[float, float]]
@@ -57,65 +80,85 @@ class Formulas:
 
     @property
     def _years(self) -> tuple[float, float]:
-        """The lengths of an origin period and of a development period."""
+        """The lengths of an origin period and of a development period, in years."""
         return self.grid.origin_months / 12, self.grid.dev_months / 12
 
     @property
     def age(self) -> str:
-        """In years."""
+        """The expression for a cell's age in years."""
         yearly = self.grid.timeline.ages(2).tolist() == [12, 24]
         return "dev" if yearly else "age_months / 12"
 
-    def _joined(self, terms: list[tuple[str, str, float]]) -> list[str]:
-        return [
-            f"{call[:-1]}, prior=({self.priors[name][0] * size:.3g}, {self.priors[name][1]:g}))"
-            for name, call, size in terms
-            if name in self.priors
-        ]
+    def _with_priors(self, terms: list[tuple[str, str, float]]) -> list[str]:
+        """Write each term with its prior, and leave out those that have none.
+
+        A term is given by the name of its prior, its call, and the factor on that prior's median.
+        """
+        written = []
+        for name, call, factor in terms:
+            if name in self.priors:
+                median, spread = self.priors[name]
+                opened = call.removesuffix(")")
+                written.append(f"{opened}, prior=({median * factor:.3g}, {spread:g}))")
+        return written
 
     @property
     def offset(self) -> str:
-        """The exposure, and the curve that is expected before any data are seen."""
-        return "np.log(exposure) + " * self.exposed + f"0.5 * np.log({self.age}) - 0.6 * {self.age}"
+        """The offset: any exposure, and the curve that is expected before any data are seen."""
+        curve = f"0.5 * np.log({self.age}) - 0.6 * {self.age}"
+        return f"np.log(exposure) + {curve}" if self.exposed else curve
 
     @property
     def dispersion(self) -> str:
-        """A slope in the age, which stays level in a tail."""
-        return f"np.minimum({self.age}, {self.grid.timeline.ages(self.grid.shape[1])[-1] / 12:g})"
+        """The dispersion's formula: a slope in the age, which stays level in a tail."""
+        last_age = self.grid.timeline.ages(self.grid.shape[1])[-1] / 12
+        return f"np.minimum({self.age}, {last_age:g})"
 
     @property
     def paid(self) -> str:
-        """The terms of the logarithm of the mean."""
-        (origin, dev), (n, m) = self._years, self.grid.shape
-        # However few years the columns span, the curve may bend as much as over ten.
-        bend, log = max(dev, min(1.0, 10 / m)), f"np.log({self.age})"
-        centred = f"(origin - {self.grid.timeline.first_origin + (n - 1) / 2:g})"
-        shape = [f"dev, sd={0.2 * bend:.3g}", f"{log}, sd=0.7", "dev == 1, sd=1"]
-        shape += [f"np.log(np.minimum(dev, {origin / dev:g})), sd=1"] * (origin > dev)
-        shape += [f"{centred}, sd={0.07 * origin:.3g}"] * (not self.exposed)
-        terms = [
+        """The formula for the logarithm of the mean of a payment."""
+        origin_years, dev_years = self._years
+        origins, columns = self.grid.shape
+        bend = max(dev_years, min(1.0, _BEND_YEARS / columns))
+        log_age = f"np.log({self.age})"
+        centred = f"(origin - {self.grid.timeline.first_origin + (origins - 1) / 2:g})"
+
+        fixed = [
+            f"re(1, by=dev, sd={_DECAY_SD * bend:.3g})",
+            f"re(1, by={log_age}, sd={_RISE_SD})",
+            f"re(1, by=dev == 1, sd={_FIRST_PERIOD_SD})",
+        ]
+        if origin_years > dev_years:
+            while_exposed = f"np.log(np.minimum(dev, {origin_years / dev_years:g}))"
+            fixed.append(f"re(1, by={while_exposed}, sd={_FIRST_PERIOD_SD})")
+        if not self.exposed:
+            fixed.append(f"re(1, by={centred}, sd={_TREND_SD * origin_years:.3g})")
+        estimated = [
             ("curve", "s(dev)", bend**1.5),
             ("period", "re(dev)", 1.0),
-            ("origin", "re(origin)", origin**-0.5),
-            ("origin_walk", "rw(origin)", origin**0.5),
-            ("calendar", "rw(calendar)", min(origin, dev) ** 0.5),
-            ("speed", f"re(origin, by={log})", origin**-0.5),
-            ("speed_trend", f"re(1, by={centred} * {log})", origin),
+            ("origin", "re(origin)", origin_years**-0.5),
+            ("origin_walk", "rw(origin)", origin_years**0.5),
+            ("calendar", "rw(calendar)", min(origin_years, dev_years) ** 0.5),
+            ("speed", f"re(origin, by={log_age})", origin_years**-0.5),
+            ("speed_trend", f"re(1, by={centred} * {log_age})", origin_years),
         ]
-        return " + ".join([*(f"re(1, by={x})" for x in shape), *self._joined(terms)])
+        return " + ".join([*fixed, *self._with_priors(estimated)])
 
     @property
     def incurred(self) -> str:
-        """The terms of an increment, in standard deviations of its column."""
-        origin, dev = self._years
+        """The formula for an incurred increment, in standard deviations of its column."""
+        origin_years, dev_years = self._years
         ages = self.grid.timeline.ages(self.grid.shape[1])
-        early = [f"re(dev, by={self.age} <= 1, sd=20)"] * bool(ages[1] <= 12)
-        early += [f"re(dev, by=1 < {self.age} <= 2, sd={2 * dev**0.5:.3g})"]
-        terms = [
-            ("incurred_level", "re(1)", dev**0.5),
-            ("incurred_period", "re(dev)", dev**0.5),
-            ("incurred_origin", "re(origin)", (dev / origin) ** 0.5),
-            ("incurred_origin_walk", "rw(origin)", (dev * origin) ** 0.5),
+        fixed = []
+        if ages[1] <= 12:  # some step ends within the first year
+            fixed.append(f"re(dev, by={self.age} <= 1, sd={_FIRST_YEAR_SD})")
+        second_year_sd = _SECOND_YEAR_SD * dev_years**0.5
+        fixed.append(f"re(dev, by=1 < {self.age} <= 2, sd={second_year_sd:.3g})")
+        estimated = [
+            ("incurred_level", "re(1)", dev_years**0.5),
+            ("incurred_period", "re(dev)", dev_years**0.5),
+            ("incurred_origin", "re(origin)", (dev_years / origin_years) ** 0.5),
+            ("incurred_origin_walk", "rw(origin)", (dev_years * origin_years) ** 0.5),
             ("incurred_calendar", "re(calendar)", 1.0),
         ]
-        return " + ".join([*early, *self._joined(terms)])
+        return " + ".join([*fixed, *self._with_priors(estimated)])

@@ -11,7 +11,10 @@ from glmreserve.regression.ratios import extrapolated
 
 @dataclass(frozen=True, eq=False)
 class Estimator:
-    """How the steps are estimated from the column statistics. Rows are replicates."""
+    """Estimates the steps from the mean and the variance of each column of logarithms.
+
+    Where those statistics have two axes, their rows are replicates.
+    """
 
     used: Array  #: origin by column
     cumulative: bool  #: whether a column holds all steps so far, or one step
@@ -19,30 +22,31 @@ class Estimator:
 
     @property
     def counts(self) -> Array:
-        """Logarithms in each column."""
+        """The number of logarithms in each column."""
         return self.used.sum(axis=0)
 
     @property
     def to_columns(self) -> Array:
-        """Turns figures by step into figures by column."""
-        shape = self.used.shape[1], self.steps
-        return np.tri(*shape) if self.cumulative else np.eye(*shape)
+        """The matrix that turns figures by step into figures by column."""
+        columns = self.used.shape[1]
+        return np.tri(columns, self.steps) if self.cumulative else np.eye(columns, self.steps)
 
     def family(self, form: str, power: int) -> CurveFamily:
-        """A form for the drift (`power` 1), or for the volatility, which needs two logarithms."""
-        return CurveFamily(form, power, self.steps, self.to_columns[self.counts >= power])
+        """Make the curves of a form, for the drift (`power` 1) or the volatility (`power` 2)."""
+        enough = self.counts >= power  # a mean needs one logarithm, and a variance needs two
+        return CurveFamily(form, power, self.steps, self.to_columns[enough])
 
     def free(self, columns: Array) -> Array:
-        """The figures by step that give exactly these figures by column."""
+        """Find the figures by step that give exactly these figures by column."""
         return np.diff(columns, prepend=0.0) if self.cumulative else columns
 
     def free_variances(self, variances: Array) -> Array:
-        """Variances by step from one row of column variances, with Mack's rule for the last."""
+        """Turn one row of variances by column into those by step, with Mack's rule for the last."""
         steps = np.maximum(self.free(variances), 0.0)
         return extrapolated(steps, np.ones(len(steps), dtype=bool))
 
     def drift_targets(self, means: Array, variance: Array) -> Array:
-        """What the integrals of the drift are fitted to: the means, plus half the variances."""
+        """Give what the drift's integrals are fitted to: the means, plus half the variances."""
         return (means + variance @ self.to_columns.T / 2)[..., self.counts > 0]
 
 
@@ -52,24 +56,35 @@ class Refit:
     def __init__(
         self, estimator: Estimator, drift: str, volatility: str, growth: Array, variance: Array
     ) -> None:
-        self._estimator, self._growth, self._variance = estimator, growth, variance
+        self._estimator = estimator
+        self._growth = growth
+        self._variance = variance
         self._drift = None if drift == "free" else estimator.family(drift, 1)
         self._volatility = None if volatility == "free" else estimator.family(volatility, 2)
 
-    def __call__(self, rng: np.random.Generator, count: int) -> Array:
-        """The integral of the drift over each step, one column per replicate."""
-        estimator = self._estimator
-        used, counts = estimator.used, estimator.counts
-        noise = rng.standard_normal((count, len(used), used.shape[1]))
-        logs = (self._growth - self._variance / 2)[: used.shape[1]]
-        logs = logs + np.sqrt(self._variance[: used.shape[1]]) * noise
-        logs = logs.cumsum(axis=2) if estimator.cumulative else logs
+    def _statistics(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
+        """Simulate the logarithms, and give their means and variances, replicate by column."""
+        used = self._estimator.used
+        counts = self._estimator.counts
+        growth = self._growth[: used.shape[1]]
+        variance = self._variance[: used.shape[1]]
+        noise = rng.standard_normal((count, *used.shape))
+        logs = growth - variance / 2 + np.sqrt(variance) * noise
+        if self._estimator.cumulative:
+            logs = logs.cumsum(axis=2)
         means = (logs * used).sum(axis=1) / counts
-        spread = ((logs - means[:, None]) ** 2 * used).sum(axis=1)
-        spread /= np.where(counts > 1, counts - 1, np.nan)
+        squares = ((logs - means[:, None]) ** 2 * used).sum(axis=1)
+        return means, squares / np.where(counts > 1, counts - 1, np.nan)
+
+    def __call__(self, rng: np.random.Generator, count: int) -> Array:
+        """Draw the refitted integral of the drift over each step, step by replicate."""
+        estimator = self._estimator
+        means, column_variances = self._statistics(rng, count)
         if self._volatility is None:
-            variance = np.array([estimator.free_variances(row) for row in spread])
+            variance = np.array([estimator.free_variances(row) for row in column_variances])
         else:
-            variance = self._volatility.refit(spread[:, counts > 1])
+            variance = self._volatility.refit(column_variances[:, estimator.counts > 1])
         targets = estimator.drift_targets(means, variance)
-        return (estimator.free(targets) if self._drift is None else self._drift.refit(targets)).T
+        if self._drift is None:
+            return estimator.free(targets).T
+        return self._drift.refit(targets).T
