@@ -8,13 +8,22 @@ from typing import NamedTuple, get_args
 import numpy as np
 import pandas as pd
 
+from glmreserve._text import label
 from glmreserve._types import When
 from glmreserve.errors import DataError
-from glmreserve.triangle.time.periods import days_in, month_name, months_of, parse_periods, plain
+from glmreserve.triangle.time.periods import (
+    date_in,
+    days_in,
+    month_name,
+    months_of,
+    parse_periods,
+    plain,
+)
 from glmreserve.triangle.vocabulary import Grain, Kind
 from glmreserve.validation import check_choice
 
-#: Books that close within so many days of a month's end count as closing on it.
+#: Books that close within so many days of a month's end count as closing on it. A week allows
+#: for books that close on a fixed day of the week.
 CLOSE_DAYS = 7
 
 
@@ -22,18 +31,27 @@ class Valuation(NamedTuple):
     """The day that the data run to."""
 
     month: int
-    day: int | None = None  #: None for the last
+    day: int | None = None  #: None for the last day of the month
 
     @property
-    def short(self) -> float:
-        """The part of the month that is still to come, and 0 for a close near its end."""
-        left = days_in(self.month) - (self.day or 31)
-        return left / days_in(self.month) if left > CLOSE_DAYS else 0.0
+    def text(self) -> str:
+        """The date as a message writes it."""
+        return label(date_in(self.month, self.day))
+
+    @property
+    def share_to_come(self) -> float:
+        """The share of the month that is still to come, which is 0 for a close near its end."""
+        if self.day is None:
+            return 0.0
+        days_left = days_in(self.month) - self.day
+        return days_left / days_in(self.month) if days_left > CLOSE_DAYS else 0.0
 
     @property
     def closing(self) -> "Valuation":
-        """The same, or the end of the month before for a day that follows it closely."""
-        return Valuation(self.month - 1) if (self.day or 31) <= CLOSE_DAYS else self
+        """The same day, or the end of the month before if it follows that closely."""
+        if self.day is not None and self.day <= CLOSE_DAYS:
+            return Valuation(self.month - 1)
+        return self
 
 
 @dataclass(frozen=True)
@@ -54,48 +72,58 @@ class Options:
             raise DataError(f"cumulative must be True or False, not {self.cumulative!r}.")
         check_choice("kind", self.kind, (*get_args(Kind), None), DataError)
         check_choice("duplicates", self.duplicates, ("error", "sum"), DataError)
-        _ = self.origin_months, self.dev_months, self.last_month, self.valuation
+        # Each of these refuses a bad option when it is read.
+        for name in ("origin_months", "dev_months", "last_month", "valuation"):
+            getattr(self, name)
 
     @property
     def origin_months(self) -> int | None:
-        """The length of `grain`."""
+        """The length of `grain` in months."""
         return months_of(self.grain, "grain")
 
     @property
     def dev_months(self) -> int | None:
-        """The length of `dev_grain`."""
+        """The length of `dev_grain` in months."""
         return months_of(self.dev_grain, "dev_grain")
 
     @cached_property
     def last_month(self) -> int | None:
-        """`year_end` as a number from 1 to 12."""
+        """The option `year_end` as a number from 1 to 12."""
         given = self.year_end
         if given is None:
             return None
         if isinstance(given, Integral | str) and not isinstance(given, bool):
             text = plain(given).lstrip("0")
-            for k in range(1, 13):
-                if text in (str(k), month_name(k).lower(), month_name(k)[:3].lower()):
-                    return k
+            for month in range(1, 13):
+                name = month_name(month).lower()
+                if text in (str(month), name, name[:3]):
+                    return month
         raise DataError(
             f'year_end must be the month that ends a year, such as 6 or "June", not {given!r}.'
         )
 
     @cached_property
     def valuation(self) -> Valuation | None:
-        """`as_of`, where a period stands for its end."""
+        """The option `as_of` as a day. A period stands for its end."""
         given = self.as_of
         if given is None:
             return None
-        if isinstance(given, pd.Period | np.datetime64):
-            given = given.end_time if isinstance(given, pd.Period) else pd.Timestamp(given)
+        if isinstance(given, pd.Period):
+            given = given.end_time
+        elif isinstance(given, np.datetime64):
+            given = pd.Timestamp(given)
         periods = parse_periods([given], self.dayfirst)
         if periods is None or (periods.naming == "split" and self.last_month is None):
             raise DataError(
-                f'as_of must be a date such as "2024-09-30", or a period such as "2024Q3", not '
+                'as_of must be a date such as "2024-09-30", or a period such as "2024Q3", not '
                 f"{self.as_of!r}."
             )
-        month, year_end = int(periods.last[0]), self.last_month or 12
-        month += {"dated": 0, "year": year_end - 12, "split": year_end % 12}[periods.naming]
-        early = periods.day is not None and periods.day[0] < days_in(month)
-        return Valuation(month, int(periods.day[0]) if early and periods.day is not None else None)
+        month = int(periods.last[0])
+        year_end = self.last_month or 12
+        if periods.naming == "year":  # a fiscal year is named after its end
+            month += year_end - 12
+        elif periods.naming == "split":
+            month += year_end % 12
+        if periods.day is not None and periods.day[0] < days_in(month):
+            return Valuation(month, int(periods.day[0]))
+        return Valuation(month)

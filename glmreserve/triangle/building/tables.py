@@ -1,4 +1,4 @@
-"""Wide tables and long tables to a grid."""
+"""Wide tables and long tables to a grid: reading their origins, their ages and their exposure."""
 
 from collections.abc import Hashable
 from dataclasses import replace
@@ -10,12 +10,13 @@ import pandas as pd
 from glmreserve._text import label, listed, number
 from glmreserve._types import Array
 from glmreserve.errors import DataError
+from glmreserve.notes import say
 from glmreserve.triangle.building import frames
+from glmreserve.triangle.building.filling import fill_cells
 from glmreserve.triangle.building.options import Options
-from glmreserve.triangle.building.provisional import ProvisionalGrid, grid_of, timeline_of
-from glmreserve.triangle.building.snapshots import carried
-from glmreserve.triangle.building.valuations import Valued, valued
-from glmreserve.triangle.grid import Grid
+from glmreserve.triangle.building.provisional import ProvisionalGrid
+from glmreserve.triangle.building.snapshots import Claims
+from glmreserve.triangle.building.valuations import PlacedCells, place_by_valuation
 from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.time.axes import Axis, dev_axis, origin_axis
 from glmreserve.triangle.time.periods import (
@@ -26,16 +27,44 @@ from glmreserve.triangle.time.periods import (
     whole_numbers,
 )
 from glmreserve.triangle.vocabulary import mentions, names_claims, role, says_kind, says_months
-from glmreserve.warn import reading_doubt
 
-
-def _by_age(origins: Axis, devs: Axis, cols: Array) -> Valued:
-    return Valued(origins, replace(devs, positions=devs.positions[cols]), np.ones(len(cols), bool))
+_EARLIEST_MONTH_END = 28  # the last day of the shortest month
+_ROUNDING = 1e-9  # relative difference within which two exposures are the same figure
 
 
 def from_wide(data: Any, exposure: Any, options: Options) -> ProvisionalGrid:
-    """From one row per origin, with columns headed by ages or valuations."""
-    frame, own_exposure = frames.wide_frame(data)
+    """Read a table with one row per origin, whose columns are headed by ages or valuations."""
+    frame, exposure_column = frames.wide_frame(data)
+    _check_wide_labels(frame)
+    names = list(frame.index)
+    headers = list(frame.columns)
+    devs = None
+    if all(is_period(x) for x in headers):
+        full_names = _with_century(names, headers)
+        _refuse_transposed(full_names, headers)
+        names = full_names
+    else:
+        devs = dev_axis(headers, in_order=True)
+    origins = _origins_of(names, frame.index.name, devs, options, in_order=True)
+    amounts = _wide_amounts(frame)
+
+    if exposure is None:
+        exposure = exposure_column
+    exposures = None
+    if exposure is not None:
+        exposures = np.full(len(origins.labels), np.nan)
+        exposures[origins.positions] = by_label(exposure, frame.index, "exposure", "origin")
+
+    table_rows, cols = np.indices(amounts.shape).reshape(2, -1)
+    rows = origins.positions[table_rows]
+    values = amounts.ravel()
+    cells = _place_cells(origins, rows, devs, headers, cols, values, options)
+    kept = cells.kept
+    return fill_cells(cells, rows[kept], values[kept], exposures, options, by_age=devs is not None)
+
+
+def _check_wide_labels(frame: pd.DataFrame) -> None:
+    """Refuse an empty table, a label that is missing or repeated, and a long table."""
     if frame.size == 0:
         raise DataError(frames.EMPTY)
     for labels, what in ((frame.index, "origin"), (frame.columns, "development")):
@@ -44,73 +73,78 @@ def from_wide(data: Any, exposure: Any, options: Options) -> ProvisionalGrid:
         if labels.has_duplicates:
             twice = listed(labels[labels.duplicated()].unique())
             raise DataError(f"The {what} label {twice} stands twice. Remove or sum the repeats.")
-    names, columns = list(frame.index), list(frame.columns)
-    roles = {role(x) for x in columns}
+    roles = {role(x) for x in frame.columns}
     if "origin" in roles and roles & {"dev", "valuation", "payment"}:
         raise DataError(
-            f"The columns {listed(columns)} are those of a long table. Use Triangle.from_long, or "
-            "Triangle.from_transactions for payments."
+            f"The columns {listed(frame.columns)} are those of a long table. Use "
+            "Triangle.from_long, or Triangle.from_transactions for payments."
         )
-    devs = None if all(is_period(x) for x in columns) else dev_axis(columns, in_order=True)
-    given = names if devs is not None else _in_full(names, columns)
-    if devs is None and not any(map(is_period, given)) and parse_periods(given) is None:
-        raise DataError(
-            f"The table looks transposed: its columns are {listed(columns, 3)} and its rows "
-            f"{listed(names, 3)}. Origins go in rows: pass transpose=True for a file, or turn the "
-            "table."
-        )
-    origins = _origins(given, frame.index.name, devs, options, in_order=True)
-    values, bad = frames.amounts(frame.to_numpy())
-    if bad.any():
-        i, j = np.argwhere(bad)[0]
-        where = f"Origin {label(names[i])}, development {columns[j]}"
-        raise frames.not_a_number(where, frame.iat[i, j])
-    volumes, exposure = None, own_exposure if exposure is None else exposure
-    if exposure is not None:
-        volumes = np.full(len(origins.labels), np.nan)
-        volumes[origins.positions] = by_label(exposure, frame.index, "exposure", "origin")
-    i, j = np.indices(values.shape).reshape(2, -1)
-    rows, values = origins.positions[i], values.ravel()
-    if devs is None:
-        # Spreadsheets often hold zeros for valuations before an origin began.
-        cells = valued(origins, rows, columns, j, np.nan_to_num(values) != 0, options)
-    else:
-        cells = _by_age(origins, devs, j)
-    return _drafted(cells, rows[cells.kept], values[cells.kept], volumes, options, devs is not None)
 
 
-def _origins(
-    names: list[Any], header: Hashable, devs: Axis | None, options: Options, **how: bool
-) -> Axis:
-    likely = says_months(header or "") or (devs.months if devs else None)
-    return origin_axis(
-        names, options.origin_months, dayfirst=options.dayfirst, likely=likely, **how
+def _refuse_transposed(names: list[Any], headers: list[Any]) -> None:
+    """Refuse a table whose columns are headed by periods, if its rows aren't."""
+    if any(map(is_period, names)) or parse_periods(names) is not None:
+        return
+    raise DataError(
+        f"The table looks transposed: its columns are {listed(headers, 3)} and its rows "
+        f"{listed(names, 3)}.",
+        say("Origins go in rows: pass {transpose} for a file, or turn the table.", transpose=True),
     )
 
 
-def _in_full(origins: list[Any], valuations: list[Any]) -> list[Any]:
-    """Origins 21, 22, ... as years, where the first valuation is in such a year."""
+def _wide_amounts(frame: pd.DataFrame) -> Array:
+    """Convert the cells of a wide table to floats, and refuse any that is no number."""
+    amounts, bad = frames.amounts(frame.to_numpy())
+    if bad.any():
+        i, j = np.argwhere(bad)[0]
+        where = f"Origin {label(list(frame.index)[i])}, development {list(frame.columns)[j]}"
+        raise frames.not_a_number(where, frame.iat[i, j])
+    return amounts
+
+
+def _with_century(origins: list[Any], valuations: list[Any]) -> list[Any]:
+    """Write origins such as 21, 22, ... as full years, if the first valuation is in such a year."""
     numbers = whole_numbers(origins)
     if numbers is None or not 1 < numbers.min() <= numbers.max() < 100:
         return origins
     dates = parse_periods(valuations, dayfirst=True) or parse_periods(valuations, dayfirst=False)
-    year = 0 if dates is None else int(dates.month.min()) // 12
-    contiguous = np.ptp(numbers) < 2 * len(numbers)
-    fits = dates is not None and contiguous and year % 100 - numbers.min() in (0, 1)
-    return (numbers + year // 100 * 100).tolist() if fits else origins
+    if dates is None:
+        return origins
+    century, first_year = divmod(int(dates.month.min()) // 12, 100)
+    are_close = np.ptp(numbers) < 2 * len(numbers)
+    if are_close and first_year - numbers.min() in (0, 1):
+        return (numbers + 100 * century).tolist()
+    return origins
 
 
-def _by_period(codes: Array, names: list[Any], options: Options) -> tuple[Array, list[Any]]:
-    """Dates of single losses as the periods that they fall in. Other labels stay as they are."""
-    dates = parse_periods(names, options.dayfirst, one_a_month=False)
-    if dates is None or dates.day is None:
-        return codes, names
-    regular = np.ptp(dates.day) == 0 or (dates.day >= 28).all()
-    if regular and len(set(dates.month)) == len(names) and (spacing(dates.month) or 1) > 1:
-        return codes, names
-    length, year_end = options.origin_months or 12, options.last_month or 12
-    starts, place = np.unique(dates.month - (dates.month - year_end) % length, return_inverse=True)
-    return place[codes], [period_label(start, length) for start in starts]
+def _origins_of(
+    names: list[Any], header: Hashable, devs: Axis | None, options: Options, *, in_order: bool
+) -> Axis:
+    """Make the origin axis, with the header or the ages as a hint of its periods' length."""
+    likely = says_months(header or "")
+    if likely is None and devs is not None:
+        likely = devs.months
+    return origin_axis(
+        names, options.origin_months, in_order=in_order, dayfirst=options.dayfirst, likely=likely
+    )
+
+
+def _place_cells(
+    origins: Axis,
+    rows: Array,
+    devs: Axis | None,
+    labels: list[Any],
+    cols: Array,
+    values: Array,
+    options: Options,
+) -> PlacedCells:
+    """Place each value by ``labels[cols]``, which are ages on `devs` or else valuations."""
+    if devs is None:
+        # Spreadsheets often hold zeros for valuations before an origin began.
+        has_amount = np.nan_to_num(values) != 0
+        return place_by_valuation(origins, rows, labels, cols, has_amount, options)
+    devs = replace(devs, positions=devs.positions[cols])
+    return PlacedCells(origins, devs, np.ones(len(cols), dtype=bool))
 
 
 def from_long(
@@ -124,155 +158,124 @@ def from_long(
     exposure: Any,
     claim: Hashable = None,
 ) -> ProvisionalGrid:
-    """From one row per cell, or per claim and valuation."""
+    """Read a table with one row per cell, or per claim and valuation."""
     if (dev is None) == (valuation is None):
-        raise DataError("Give one of dev= (a column of ages) and valuation= (dates or years).")
+        raise DataError(
+            say("Give one of {dev} (a column of ages) and {valuation} (dates or years).")
+        )
+    by_age = dev is not None
     options = replace(options, kind=options.kind or says_kind(value))
     codes, names = frames.labels_in(df, origin, "origin")
     values = frames.numbers_in(df, value, "value")
-    cols, labels = frames.labels_in(
-        df, valuation if dev is None else dev, "dev" if dev is not None else "valuation"
-    )
-    if claim is None:  # a column of claims that repeat, as they do in snapshots
-        found = [x for x in df.columns if names_claims(x) and x not in (value, dev, exposure)]
-        claim = next((x for x in found if df[x].duplicated().any() and not df[x].hasnans), None)
-    if claim is not None:
-        codes, names = _by_period(codes, names, options)
-    devs = None
-    if dev is not None:
-        if all(is_period(age) for age in labels):
-            raise DataError(
-                f"Column {dev!r} holds dates or years ({listed(labels, 3)}), not ages. "
-                f"Pass valuation={dev!r} in place of dev=."
-            )
-        devs = dev_axis(labels, in_order=False)
-    names = names if devs is not None else _in_full(names, labels)
-    ordered = isinstance(origin, Hashable) and getattr(df[origin].dtype, "ordered", False)
-    origins = _origins(names, str(origin), devs, options, in_order=bool(ordered))
-    rows = origins.positions[codes]
-    if devs is None:
-        cells = valued(origins, rows, labels, cols, np.nan_to_num(values) != 0, options)
+    if by_age:
+        cols, labels = frames.labels_in(df, dev, "dev")
     else:
-        cells = _by_age(origins, devs, cols)
-    rows, values, volumes = rows[cells.kept], values[cells.kept], None
+        cols, labels = frames.labels_in(df, valuation, "valuation")
+    if claim is None:
+        claim = _column_of_claims(df, taken=(value, dev, exposure))
+    if claim is not None:
+        codes, names = _loss_dates_as_periods(codes, names, options)
+
+    devs = None
+    if by_age:
+        _refuse_dates_as_ages(labels, dev)
+        devs = dev_axis(labels, in_order=False)
+    else:
+        names = _with_century(names, labels)
+    is_ordered = isinstance(origin, Hashable) and getattr(df[origin].dtype, "ordered", False)
+    origins = _origins_of(names, str(origin), devs, options, in_order=bool(is_ordered))
+    rows = origins.positions[codes]
+    cells = _place_cells(origins, rows, devs, labels, cols, values, options)
+    rows = rows[cells.kept]
+    values = values[cells.kept]
+
+    exposures = None
     if isinstance(exposure, dict | pd.Series):
-        volumes = by_label(exposure, origins.labels, "exposure", "origin")
+        exposures = by_label(exposure, origins.labels, "exposure", "origin")
     elif exposure is not None:
         column = frames.numbers_in(df, exposure, "exposure")[cells.kept]
-        volumes = _exposure(column, rows, cells, options.duplicates)
+        exposures = _exposure_by_origin(column, rows, cells, options.duplicates)
     claims = None
     if claim is not None:
-        ids, claim_names = frames.labels_in(df, claim, "claim")
-        claims = ids[cells.kept], claim_names
+        claim_codes, claim_names = frames.labels_in(df, claim, "claim")
+        claims = Claims(claim_codes[cells.kept], claim_names)
     # Case reserves aren't carried forward: a claim that has dropped out has none.
-    stock = options.kind is None and mentions(value, "outstanding")
-    return _drafted(cells, rows, values, volumes, options, devs is not None, claims, not stock)
+    are_reserves = options.kind is None and mentions(value, "outstanding")
+    return fill_cells(
+        cells,
+        rows,
+        values,
+        exposures,
+        options,
+        by_age=by_age,
+        claims=claims,
+        carry=not are_reserves,
+    )
 
 
-def _exposure(values: Array, rows: Array, cells: Valued, duplicates: str) -> Array:
-    """One exposure per origin, from a column that repeats it. It may grow while it is earned."""
-    origins, devs, given = cells.origins, cells.devs, ~np.isnan(values)
+def _column_of_claims(df: pd.DataFrame, taken: tuple[Any, ...]) -> Hashable:
+    """Find a column that names claims which repeat, as they do in snapshots. It may be None."""
+    candidates = [name for name in df.columns if names_claims(name) and name not in taken]
+    for name in candidates:
+        if df[name].duplicated().any() and not df[name].hasnans:
+            return name
+    return None
+
+
+def _loss_dates_as_periods(
+    codes: Array, names: list[Any], options: Options
+) -> tuple[Array, list[Any]]:
+    """Replace dates of single losses by the periods that they fall in. Other labels stay."""
+    dates = parse_periods(names, options.dayfirst, one_a_month=False)
+    if dates is None or dates.day is None:
+        return codes, names
+    on_one_day = np.ptp(dates.day) == 0 or (dates.day >= _EARLIEST_MONTH_END).all()
+    one_a_month = len(set(dates.month)) == len(names)
+    if on_one_day and one_a_month and (spacing(dates.month) or 1) > 1:
+        return codes, names  # these dates name periods already
+    length = options.origin_months or 12
+    months_in = (dates.month - (options.last_month or 12)) % length
+    starts, period_of_date = np.unique(dates.month - months_in, return_inverse=True)
+    return period_of_date[codes], [period_label(start, length) for start in starts]
+
+
+def _refuse_dates_as_ages(labels: list[Any], column: Hashable) -> None:
+    """Refuse a column of ages whose labels are all dates or years."""
+    if all(is_period(age) for age in labels):
+        raise DataError(
+            f"Column {column!r} holds dates or years ({listed(labels, 3)}), not ages.",
+            say("Pass {valuation!r} in place of {dev}.", valuation=column),
+        )
+
+
+def _exposure_by_origin(column: Array, rows: Array, cells: PlacedCells, duplicates: str) -> Array:
+    """Take each origin's last exposure from a column that repeats it.
+
+    It may grow while the origin is being earned. Any other change is refused.
+    """
+    origins, devs = cells.origins, cells.devs
     width = len(devs.labels)
-    places, known = rows[given] * width + devs.positions[given], values[given]
+    given = ~np.isnan(column)
+    places = rows[given] * width + devs.positions[given]
+    figures = column[given]
     if duplicates == "sum":
-        places, where = np.unique(places, return_inverse=True)
-        known = np.bincount(where, known)
+        places, place_of_row = np.unique(places, return_inverse=True)
+        figures = np.bincount(place_of_row, figures)
     order = np.argsort(places, kind="stable")
-    (rows, cols), known = np.divmod(places[order], width), known[order]
-    volumes = np.full(len(origins.labels), np.nan)
-    volumes[rows] = known
+    places = places[order]
+    figures = figures[order]
+    rows, cols = np.divmod(places, width)
+    exposures = np.full(len(origins.labels), np.nan)
+    exposures[rows] = figures  # the last of each origin stays
+
     ages = (devs.first_age or 12) + cols * (devs.months or 12)
-    earning = (ages < (origins.months or 12)) & (known < volumes[rows])
-    earning &= np.append(np.diff(places[order]) > 0, True)
-    if (differs := ~np.isclose(volumes[rows], known, rtol=1e-9, atol=0) & ~earning).any():
+    is_last_in_cell = np.append(np.diff(places) > 0, True)
+    is_earning = (ages < (origins.months or 12)) & (figures < exposures[rows]) & is_last_in_cell
+    differs = ~np.isclose(exposures[rows], figures, rtol=_ROUNDING, atol=0) & ~is_earning
+    if differs.any():
         k = int(np.argmax(differs))
         raise DataError(
             f"Origin {label(origins.labels[rows[k]])} has more than one exposure "
-            f"({number(known[k])} and {number(volumes[rows[k]])}). Give one figure per origin."
+            f"({number(figures[k])} and {number(exposures[rows[k]])}). Give one figure per origin."
         )
-    return volumes
-
-
-def _drafted(
-    cells: Valued,
-    rows: Array,
-    values: Array,
-    exposure: Array | None,
-    options: Options,
-    by_age: bool,
-    claims: tuple[Array, list[Any]] | None = None,
-    carry: bool = True,
-) -> ProvisionalGrid:
-    """Put each value in its cell."""
-    origins, devs, known = cells.origins, cells.devs, ~np.isnan(values)
-    if not known.any():
-        raise DataError("The table holds no amounts. A triangle needs at least one.")
-    cols, notes = devs.positions, list(cells.notes)
-    n, m = len(origins.labels), int(cols[known].max()) + 1
-    places = rows[known] * m + cols[known]
-    counts = np.bincount(places, minlength=n * m).reshape(n, m)
-    given = np.where(counts > 0, np.bincount(places, values[known], n * m).reshape(n, m), np.nan)
-    timeline = timeline_of(origins, devs, counts > 0, options, dated=not by_age)
-    timeline = replace(timeline, closes=cells.closes)
-    grid = grid_of(origins, devs, given, exposure, timeline, options)
-    if claims is not None:
-        grid, snapshots = _with_snapshots(grid, options)
-        given = np.pad(np.nan_to_num(given), ((0, 0), (0, grid.shape[1] - m)))
-        if options.cumulative and carry:
-            own = claims[0][known], claims[1]
-            parts = rows[known], cols[known], values[known]
-            given, remarks = carried(own, *parts, snapshots, options.duplicates)
-            notes += remarks
-        if not known.all():
-            blank = listed([claims[1][k] for k in np.unique(claims[0][~known])], 3)
-            notes.append(
-                reading_doubt(
-                    f"Claim {blank} has a row with no amount, and counts as absent there."
-                )
-            )
-        given, devs = np.where(snapshots, given, np.nan), replace(devs, labels=grid.devs)
-        grid = grid_of(origins, devs, given, exposure, timeline, options)
-    elif options.duplicates == "error" and (counts > 1).any():
-        raise DataError(
-            f"These cells stand more than once: {grid.name_cells(counts > 1)}. Remove the "
-            'repeats, or pass duplicates="sum" to add them up.'
-        )
-    elif (
-        options.cumulative
-        and carry
-        and (fewer := (np.diff(counts, axis=1) < 0) & (counts[:, 1:] > 0)).any()
-    ):
-        notes.append(
-            reading_doubt(
-                f"Fewer rows are added up after {grid.name_cells(fewer, 2)}, so amounts to date "
-                "drop out of the sum. If those are closed claims, name their column with claim=, "
-                "which carries them forward."
-            )
-        )
-    if not (by_age or options.cumulative) and grid.uneven:
-        grid = _accumulated(grid)
-    lost = ~known & (cols >= grid.shape[1])
-    blanks = tuple((i, j, devs.labels[j]) for i, j in zip(rows[lost], cols[lost], strict=True))
-    told = devs.first_age is not None and devs.months == timeline.dev_months
-    grid, of_claims = grid.noting(*notes), claims is not None
-    return ProvisionalGrid(
-        grid, options, origins.naming, by_age, told, cells.restate, blanks, of_claims
-    )
-
-
-def _accumulated(grid: Grid) -> Grid:
-    """Increments by valuation run from the valuation before, however long ago that was."""
-    reach = grid.valued[0] - int(np.diff(grid.valued).max())
-    between = ~np.isin(grid.time, grid.valued) & (grid.time > reach) & (grid.time < grid.now)
-    sums = np.where(between, 0.0, grid.incremental).cumsum(axis=1)
-    return grid.holding(np.where(between, np.nan, sums))
-
-
-def _with_snapshots(grid: Grid, options: Options) -> tuple[Grid, Array]:
-    """The grid out to the last snapshot for every origin, and the cells of all snapshots."""
-    step, times = grid.dev_months, grid.valued
-    if options.valuation is not None and grid.timeline.dated:
-        more = options.valuation.closing.month - grid.timeline.month(grid.now)
-        times = [*times, *range(grid.now + step, grid.now + more + 1, step)]
-    grid = grid.extended(max(0, times[-1] // step + 1 - grid.shape[1]))
-    return grid, np.isin(grid.time, times)
+    return exposures

@@ -14,6 +14,9 @@ import pandas as pd
 
 from glmreserve._types import Array
 from glmreserve.errors import DataError
+from glmreserve.notes import Option, say
+from glmreserve.triangle.time import spellings
+from glmreserve.triangle.time.spellings import full_year, month_named
 from glmreserve.validation import check_choice
 
 MONTHS = {"Y": 12, "H": 6, "Q": 3, "M": 1}
@@ -21,52 +24,14 @@ GRAINS = {months: grain for grain, months in MONTHS.items()}
 #: A label gives its own dates, or a year that may be fiscal, or a fiscal year such as 2019/20.
 Naming = Literal["dated", "year", "split"]
 
-_YEAR = r"(?P<y>[12]\d{3})"
-_ANY_YEAR = r"['’]?(?P<y>[12]\d{3}|\d\d)"
-_SHORT_PREFIX = r"(?:(?:ay|uy|uw|uwy|fy|py|yoa)[ ._-]*)"
-_PREFIX = r"(?:[^\W\d]{1,12}[ ._-]*){0,3}"
-_NAMES = (
-    "jan ene|feb fév fev|mar mär mrz már|apr avr abr ápr|may mai máj|jun juin jún|jul juil júl|"
-    "aug aoû aou ago|sep sze|oct okt|nov|dec dez déc dic"
-)
-_MONTH_NAMES = {name: k + 1 for k, names in enumerate(_NAMES.split("|")) for name in names.split()}
-_NAME = r"(?P<name>[^\W\d]{3,10})\.?"
-_TIME = r"(?:[ t]+\d{1,2}:\d\d.*|/\d{4}-\d\d-\d\d)?"  # a time of day, or the end of a week
-# Each spelling of a period, with its length in months.
-_SPELLINGS = [
-    (length, re.compile(pattern))
-    for length, pattern in [
-        (3, rf"{_PREFIX}{_YEAR}[ ./_年-]*[qt第] ?(?P<k>[1-4])(?:四半期|季度)?"),
-        (3, rf"{_SHORT_PREFIX}?(?P<y>\d\d)[ ./_-]*q(?P<k>[1-4])"),
-        (3, rf"[qt](?P<k>[1-4])[ ./_-]*(?:fy ?)?{_YEAR}"),
-        (3, r"[qt](?P<k>[1-4])(?:[ ./_'’-]+|[ ./_-]*fy ?)(?P<y>\d\d)"),
-        (3, rf"(?P<k>[1-4])[qt][ ./_-]*(?:fy ?)?{_ANY_YEAR}"),
-        (6, rf"{_SHORT_PREFIX}?{_ANY_YEAR}[ ./_-]*[hs](?P<k>[12])"),
-        (6, rf"[hs](?P<k>[12])[ ./_-]*{_YEAR}"),
-        (6, r"[hs](?P<k>[12])[ ./_'’-]+(?P<y>\d\d)"),
-        (6, rf"(?P<k>[12])[hs][ ./_-]*{_ANY_YEAR}"),
-        (1, rf"{_YEAR} ?[-/.m年] ?(?P<k>0?[1-9]|1[0-2])[月.]?"),
-        (1, rf"(?P<k>0?[1-9]|1[0-2])[-/.]{_YEAR}"),
-        (1, r"(?P<y>(?:19|20)\d\d)(?P<k>0[1-9]|1[0-2])"),
-        (3, r"(?P<y>(?:19|20)\d\d)(?P<k>[1-4])"),
-        (1, rf"{_NAME}[ /-]*(?P<y>\d{{4}}|\d\d)"),
-        (12, rf"{_PREFIX}{_YEAR}(?: ?(?:年度?|\.|ay|uy))?"),
-    ]
-]
-_SPLIT_YEAR = re.compile(rf"{_PREFIX}{_YEAR} ?[/–-] ?(?P<next>\d\d|\d{{4}})")
-# These are periods only as a whole column: on its own, AY12 may be a count.
-_SHORT_YEAR = re.compile(rf"(?P<prefix>{_SHORT_PREFIX}|['’])?(?P<y>\d\d?)(?:[/–-](?P<next>\d\d))?")
-_CODE = re.compile(rf"{_YEAR}(?:[-/. _]0?|0)?(?P<k>[1-4])")
-_DATES = [
-    re.compile(pattern + _TIME)
-    for pattern in [
-        rf"{_YEAR}[-/.年] ?(?P<m>\d\d?)[-/.月] ?(?P<d>\d\d?)[日.]?",
-        r"(?P<a>\d\d?)[-/.] ?(?P<b>\d\d?)[-/.] ?(?P<y>\d{4}|\d\d)",
-        rf"{_YEAR}(?P<m>\d\d)(?P<d>\d\d)",
-        rf"(?P<d>\d\d?)[ ./-]*{_NAME}[ ,/-]*(?P<y>\d{{4}}|\d\d)",
-        rf"{_NAME} (?P<d>\d\d?),? {_YEAR}",
-    ]
-]
+_SHORTEST_MONTH = 27  # whole days from the start of February to its last moment
+# Plain two-digit numbers are years if they lie further apart than `_CENTURY_JUMP`, as 99 and 00
+# do, and yet as years span fewer than `_LONGEST_RUN`. A count from 1 to 99 then stays a count.
+_CENTURY_JUMP = 90
+_LONGEST_RUN = 60
+# Codes are quarters or halves only if they span at most so many periods for each one present.
+# Months such as January and April, once a year, would leave half the quarters out.
+_MOST_SPAN_PER_CODE = 1.25
 
 
 @dataclass(frozen=True)
@@ -89,26 +54,28 @@ class Periods:
         """The last month that is over by the end of each label."""
         if self.day is None:
             return self.last
-        return self.month - (self.day < [days_in(month) for month in self.month])
+        is_inside_month = self.day < [days_in(month) for month in self.month]
+        return self.month - is_inside_month
 
 
 def days_in(month: int) -> int:
-    """The length of a month."""
+    """Count the days in a month."""
     return calendar.monthrange(month // 12, month % 12 + 1)[1]
 
 
 def date_in(month: int, day: int | None = None) -> pd.Timestamp:
-    """A day of a month, the last by default."""
-    return pd.Timestamp(month // 12, month % 12 + 1, min(day or 31, days_in(month)))
+    """Make the date of a day in a month, which is its last by default."""
+    last_day = days_in(month)
+    return pd.Timestamp(month // 12, month % 12 + 1, min(day or last_day, last_day))
 
 
 def month_name(month: int) -> str:
-    """The name of a month, from its number in the year."""
+    """Name a month, from its number in the year."""
     return calendar.month_name[month]
 
 
 def months_of(grain: str | None, name: str) -> int | None:
-    """The length in months of a grain such as "Q"."""
+    """Give the length in months of a grain such as "Q", which the option `name` holds."""
     if grain is None:
         return None
     check_choice(name, grain, MONTHS, DataError)
@@ -116,32 +83,40 @@ def months_of(grain: str | None, name: str) -> int | None:
 
 
 def spacing(months: Array) -> int | None:
-    """The longest usual period that all of `months` keep to; None for a single month."""
+    """Find the longest usual period that all of `months` keep to. A single month gives None."""
     gap = int(np.gcd.reduce(months - months.min()))
-    return next(length for length in MONTHS.values() if gap % length == 0) if gap else None
+    if gap == 0:
+        return None
+    return next(length for length in MONTHS.values() if gap % length == 0)
+
+
+def is_sparse(span: int, present: int) -> bool:
+    """Tell whether well over half of `span` periods lack a label, where `present` have one."""
+    return span > 2 * present + 2
 
 
 def period_label(month: int, length: int) -> int | str:
-    """The plain label of the period that starts in `month`: 2019, "2019/20" or "2019Q3"."""
+    """Write the plain label of the period that starts in `month`: 2019, "2019/20" or "2019Q3"."""
     year, within = divmod(int(month), 12)
-    if length == 12 and within:
-        return f"{year}/{(year + 1) % 100:02d}"
+    if length == 12:
+        return f"{year}/{(year + 1) % 100:02d}" if within else year
     if length == 1 or within % length:
         return f"{year}-{within + 1:02d}"
-    return year if length == 12 else f"{year}{'Q' if length == 3 else 'H'}{within // length + 1}"
+    letter = "Q" if length == 3 else "H"
+    return f"{year}{letter}{within // length + 1}"
 
 
 def plain(label: Hashable) -> str:
-    """A label as lower-case text, with 2019.0 as "2019" and full-width digits as usual ones."""
+    """Write a label in lower case, with 2019.0 as "2019" and full-width digits as usual ones."""
     if isinstance(label, Real) and float(label).is_integer():
         return str(int(float(label)))
     return " ".join(unicodedata.normalize("NFKC", str(label)).lower().split())
 
 
 def whole_numbers(labels: Sequence[Hashable]) -> Array | None:
-    """The labels as integers, if they all are whole numbers."""
+    """Read the labels as integers, or return None unless they all are whole numbers."""
     texts = [plain(label) for label in labels]
-    if all(re.fullmatch(r"-?\d{1,15}(\.0+)?", text) for text in texts):
+    if all(re.fullmatch(r"-?\d{1,15}(\.0+)?", text) for text in texts):  # a float holds 15 digits
         return np.array([int(float(text)) for text in texts], dtype=np.int64)
     return None
 
@@ -170,145 +145,187 @@ def parse_periods(
     )
 
 
-def _pandas_periods(labels: Sequence[pd.Period]) -> Periods | None:
-    if len({label.freqstr for label in labels}) > 1:
-        return None
-    starts, end = [label.start_time for label in labels], labels[0].end_time
-    month = np.array([12 * start.year + start.month - 1 for start in starts])
-    if (end - starts[0]).days < 27:  # a week counts by its first day
-        return Periods(month, None, np.array([start.day for start in starts]))
-    length = (end.month - starts[0].month) % 12 + 1
-    year_end = _month_named(labels[0].freqstr.rpartition("-")[2].lower())
-    return Periods(month, length, year_end=year_end or None)
-
-
 def is_period(label: Hashable) -> bool:
-    """Whether a label could be a year, a shorter period or a date."""
+    """Tell whether a label could be a year, a shorter period or a date."""
     return any(parse_periods([label], dayfirst) for dayfirst in (True, False))
 
 
 def part_endings(parts: Sequence[Hashable], months: int | None) -> list[str] | None:
-    """What follows a year to name each of its parts, as Q3 does. `months` is their length."""
+    """Write what follows a year to name each of its parts, as Q3 does.
+
+    `months` is the length of a part that is only a number. The result is None unless all are parts.
+    """
     endings = []
     for text in map(plain, parts):
-        found = re.fullmatch(r"([qthsm]?)[^\W\d]* ?0?(\d\d?)([qthsm]?)", text)
-        k = int(found[2]) if found else _month_named(text)
-        letter = found[1] or found[3] if found else "m"
-        length = {"q": 3, "t": 3, "h": 6, "s": 6, "m": 1}.get(letter, months)
-        if length is None or not 1 <= k <= 12 // length:
+        match = spellings.PART.fullmatch(text)
+        if match:
+            number = int(match["k"])
+            length = spellings.LETTER_MONTHS.get(match["before"] or match["after"], months)
+        else:
+            number = month_named(text)
+            length = 1
+        if length is None or not 1 <= number <= 12 // length:
             return None
-        endings.append(f"-{k:02d}" if length == 1 else f"{GRAINS[length]}{k}")
+        endings.append(f"-{number:02d}" if length == 1 else f"{GRAINS[length]}{number}")
     return endings
 
 
-def _year(text: str) -> int:
-    year = int(text)
-    return year if year > 99 else year + (1900 if year > 68 else 2000)
+def _pandas_periods(labels: Sequence[pd.Period]) -> Periods | None:
+    """Read pandas' own periods, which must have one frequency."""
+    if len({label.freqstr for label in labels}) > 1:
+        return None
+    starts = [label.start_time for label in labels]
+    first_end = labels[0].end_time
+    month = np.array([12 * start.year + start.month - 1 for start in starts])
+    if (first_end - starts[0]).days < _SHORTEST_MONTH:  # a week counts by its first day
+        return Periods(month, None, np.array([start.day for start in starts]))
+    length = (first_end.month - starts[0].month) % 12 + 1
+    year_end = month_named(labels[0].freqstr.rpartition("-")[2].lower())  # as in "Q-JUN"
+    return Periods(month, length, year_end=year_end or None)
 
 
-def _month_named(name: str) -> int:
-    return _MONTH_NAMES.get(name[:4]) or _MONTH_NAMES.get(name[:3], 0)
+def _match_all(pattern: re.Pattern[str], texts: list[str]) -> list[re.Match[str]]:
+    """Match every text to a pattern. The list is empty if any of them doesn't match."""
+    matches = []
+    for text in texts:
+        match = pattern.fullmatch(text)
+        if match is None:
+            return []
+        matches.append(match)
+    return matches
+
+
+def _names_next_year(match: re.Match[str]) -> bool:
+    """Tell whether a label names a year and then the one after it, as 2019/20 does."""
+    return bool(match["next"]) and (int(match["next"]) - int(match["y"])) % 100 == 1
 
 
 def _split_years(texts: list[str]) -> Periods | None:
-    years = []
-    for text in texts:
-        found = _SPLIT_YEAR.fullmatch(text)
-        if not found or (int(found["next"]) - int(found["y"])) % 100 != 1:
-            return None
-        years.append(int(found["y"]))
+    """Read years such as 2019/20."""
+    matches = _match_all(spellings.SPLIT_YEAR, texts)
+    if not matches or not all(map(_names_next_year, matches)):
+        return None
     if len(texts) == 1 and _named_periods(texts):  # a lone "2011-12" is December
         return None
-    return Periods(12 * np.array(years), 12, naming="split")
+    years = np.array([int(match["y"]) for match in matches])
+    return Periods(12 * years, 12, naming="split")
 
 
 def _short_years(texts: list[str]) -> Periods | None:
-    """Two digits are a year after a prefix, in 19/20, and in a run that passes 99."""
-    found = [match for text in texts if (match := _SHORT_YEAR.fullmatch(text))]
-    if len(found) < max(len(texts), 2):
+    """Read two digits as a year: after a prefix, in 19/20, and in a run that passes 99."""
+    matches = _match_all(spellings.SHORT_YEAR, texts)
+    if len(matches) < 2:
         return None
-    short, years = np.array([[int(x["y"]), _year(x["y"])] for x in found]).T
-    if all(x["next"] and (int(x["next"]) - int(x["y"])) % 100 == 1 for x in found):
+    years = np.array([full_year(match["y"]) for match in matches])
+    if all(map(_names_next_year, matches)):
         return Periods(12 * years, 12, naming="split")
-    wraps = np.ptp(short) > 90 and np.ptp(years) < min(2 * len(set(texts)) + 2, 60)
-    prefixed = all(x["prefix"] and len(x["y"]) == 2 for x in found)
-    if any(x["next"] for x in found) or not (wraps or prefixed):
+    if any(match["next"] for match in matches):
         return None
-    return Periods(12 * years, 12, naming="year")
+    span = int(np.ptp(years)) + 1
+    is_a_run = span <= _LONGEST_RUN and not is_sparse(span, len(set(texts)))
+    passes_century = np.ptp(years % 100) > _CENTURY_JUMP and is_a_run
+    is_prefixed = all(match["prefix"] and len(match["y"]) == 2 for match in matches)
+    if passes_century or is_prefixed:
+        return Periods(12 * years, 12, naming="year")
+    return None
 
 
 def _codes(texts: list[str], likely: int | None) -> Periods | None:
-    """202304 before 202401 counts quarters, and 2022-2 before 2023-1 halves."""
-    found = [match for text in texts if (match := _CODE.fullmatch(text))]
-    if len(found) < max(len(texts), 2):
+    """Read codes by their run: 202304 before 202401 counts quarters, and 2022-2 halves."""
+    matches = _match_all(spellings.CODE, texts)
+    if len(matches) < 2:
         return None
-    years, parts = np.array([[int(x["y"]), int(x["k"])] for x in found]).T
-    for length in (6, 3) if np.ptp(years) and likely not in (1, 3) else (likely,):
-        if length in (3, 6) and np.ptp(parts) and parts.max() <= 12 // length:
-            month = 12 * years + (parts - 1) * length
-            # Months such as January and April, once a year, would leave half the quarters out.
-            if np.ptp(month) // length + 1 <= 1.25 * len(set(month)):
-                return Periods(month, length)
+    years = np.array([int(match["y"]) for match in matches])
+    parts = np.array([int(match["k"]) for match in matches])
+    if np.ptp(parts) == 0:
+        return None
+    lengths = []
+    if np.ptp(years) > 0 and likely not in (1, 3):
+        lengths = [6, 3]
+    elif likely in (3, 6):
+        lengths = [likely]
+    for length in lengths:
+        month = 12 * years + (parts - 1) * length
+        span = np.ptp(month) // length + 1
+        if parts.max() <= 12 // length and span <= _MOST_SPAN_PER_CODE * len(set(month)):
+            return Periods(month, length)
     return None
 
 
 def _named_period(text: str) -> tuple[int, int] | None:
-    for length, pattern in _SPELLINGS:
-        if found := pattern.fullmatch(text):
-            parts = found.groupdict()
-            k = _month_named(parts["name"]) if "name" in parts else int(parts.get("k", 1))
-            if k:
-                return 12 * _year(parts["y"]) + (k - 1) * length, length
+    """Read one label such as 2019Q3 or "Jul 2019" as its first month and its length."""
+    for length, pattern in spellings.PERIODS:
+        match = pattern.fullmatch(text)
+        if match is None:
+            continue
+        parts = match.groupdict()
+        number = month_named(parts["name"]) if "name" in parts else int(parts.get("k", 1))
+        if number:
+            return 12 * full_year(parts["y"]) + (number - 1) * length, length
     return None
 
 
 def _named_periods(texts: list[str]) -> Periods | None:
-    months, lengths = [], set()
+    """Read labels that each name a period, and all of one length."""
+    months = []
+    lengths = set()
     for text in texts:
-        if (found := _named_period(text)) is None:
+        period = _named_period(text)
+        if period is None:
             return None
-        months.append(found[0])
-        lengths.add(found[1])
+        months.append(period[0])
+        lengths.add(period[1])
     if len(lengths) != 1:
         return None
-    by_year = lengths == {12} or (lengths != {1} and all("fy" in text for text in texts))
-    return Periods(np.array(months), lengths.pop(), naming="year" if by_year else "dated")
+    length = lengths.pop()
+    may_be_fiscal = length == 12 or (length != 1 and all("fy" in text for text in texts))
+    return Periods(np.array(months), length, naming="year" if may_be_fiscal else "dated")
+
+
+def _dates(texts: list[str], dayfirst: bool | None, one_a_month: bool) -> Periods | None:
+    """Read dates, and refuse them if nothing settles the order of the day and the month."""
+    fields = []
+    for text in texts:
+        match = next(filter(None, (pattern.fullmatch(text) for pattern in spellings.DATES)), None)
+        if match is None:
+            return None
+        fields.append(match.groupdict())
+    unclear = [text for text, parts in zip(texts, fields, strict=True) if _has_two_readings(parts)]
+    if dayfirst is not None or not unclear:
+        return _read_dates(fields, bool(dayfirst))
+    day_first = _read_dates(fields, dayfirst=True)
+    month_first = _read_dates(fields, dayfirst=False)
+    if day_first is None or month_first is None:
+        return day_first or month_first
+    if one_a_month:
+        fitting = [x for x in (day_first, month_first) if len(set(x.month)) == len(set(texts))]
+        if len(fitting) == 1:
+            return fitting[0]
+    raise DataError(
+        f"Dates such as {unclear[0]} could be day-first or month-first, and no date in the "
+        "column settles it.",
+        say("Pass {} or {}.", Option("dayfirst", True), Option("dayfirst", False)),
+    )
+
+
+def _has_two_readings(parts: dict[str, str]) -> bool:
+    """Tell whether a date changes with the order of its day and its month."""
+    return "a" in parts and int(parts["a"]) != int(parts["b"])
 
 
 def _read_dates(fields: list[dict[str, str]], dayfirst: bool) -> Periods | None:
-    month_key, day_key = "ba" if dayfirst else "ab"
-    months, days = [], []
+    """Read the fields of dates in one order, or return None if some date then doesn't exist."""
+    month_key = "b" if dayfirst else "a"
+    day_key = "a" if dayfirst else "b"
+    months = []
+    days = []
     for parts in fields:
-        month = parts.get("m") or parts.get(month_key) or _month_named(parts["name"])
+        month = parts.get("m") or parts.get(month_key) or month_named(parts["name"])
+        day = parts.get("d") or parts[day_key]
         try:
-            date = dt.date(_year(parts["y"]), int(month), int(parts.get("d") or parts[day_key]))
+            date = dt.date(full_year(parts["y"]), int(month), int(day))
         except ValueError:
             return None
         months.append(12 * date.year + date.month - 1)
         days.append(date.day)
     return Periods(np.array(months), None, np.array(days))
-
-
-def _dates(texts: list[str], dayfirst: bool | None, one_a_month: bool) -> Periods | None:
-    fields = []
-    for text in texts:
-        found = next(filter(None, (pattern.fullmatch(text) for pattern in _DATES)), None)
-        if found is None:
-            return None
-        fields.append(found.groupdict())
-    unclear = [text for text, f in zip(texts, fields, strict=True) if _two_readings(f)]
-    if dayfirst is not None or not unclear:
-        return _read_dates(fields, bool(dayfirst))
-    readings = [dates for first in (True, False) if (dates := _read_dates(fields, first))]
-    if len(readings) == 2 and one_a_month:
-        readings = [r for r in readings if len(set(r.month)) == len(set(texts))] or readings
-    if len(readings) == 2:
-        raise DataError(
-            f"Dates such as {unclear[0]} could be day-first or month-first, and no date in the "
-            "column settles it. Pass dayfirst=True or dayfirst=False."
-        )
-    return readings[0] if readings else None
-
-
-def _two_readings(parts: dict[str, str]) -> bool:
-    return "a" in parts and int(parts["a"]) != int(parts["b"])
