@@ -17,36 +17,64 @@ from glmreserve.triangle.cells import Cells
 from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.sharing import shared
 from glmreserve.triangle.time.axes import MAX_PERIODS, parse_age
-from glmreserve.triangle.time.periods import GRAINS
-from glmreserve.warn import data_warning, reading_doubt
+from glmreserve.triangle.uneven import uneven_note
+from glmreserve.warn import data_warning
 
 _MOST_WRITTEN_OUT = 4  # cells in an exclusion that still reads well within a message
 #: The columns of the long table that hold the data. The others follow from the timeline.
-DATA_COLUMNS = ["origin", "dev", "calendar", "incremental", "cumulative", "exposure"]
-DATA_COLUMNS += ["observed", "future", "origin_label", "dev_label"]
+DATA_COLUMNS = [
+    "origin",
+    "dev",
+    "calendar",
+    "incremental",
+    "cumulative",
+    "exposure",
+    "observed",
+    "future",
+    "origin_label",
+    "dev_label",
+]
+# The cached figures that don't depend on the amounts, and that nearly every fit asks for.
+_INHERITED = (
+    "likeness",
+    "observed",
+    "origin_names",
+    "dev_names",
+    "step_names",
+    "ages",
+    "absent",
+    "future",
+    "open",
+    "uneven",
+    "is_plain",
+    "is_over",
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Grid(Cells):
-    """What every method computes on."""
+    """The cells of a triangle with their labels, on which every method computes."""
 
     def changed(self, change: "Callable[[Grid], Grid]") -> "Grid":
-        """With a change, which a book makes to each of its segments."""
+        """Apply a change to this grid. A book applies it to each of its segments."""
         return change(self)
 
     def noting(self, *remarks: str) -> "Grid":
-        """With more remarks."""
+        """Copy the grid with more remarks."""
         return replace(self, remarks=(*self.remarks, *remarks)) if remarks else self
 
     def holding(self, cumulative: Array, incremental: Array | None = None) -> "Grid":
-        """With other amounts. `incremental` fills in what gaps in the cumulatives leave unknown."""
+        """Copy the grid with other amounts. `incremental` fills in what gaps leave unknown."""
         steps = np.diff(cumulative, axis=1, prepend=0.0)
         if incremental is not None:
             steps = np.where(np.isnan(steps), incremental, steps)
         return replace(self, cumulative=cumulative, incremental=steps)
 
     def with_amounts(self, cumulative: Array, incremental: Array, exposure: Array | None) -> "Grid":
-        """Quickly, with other read-only amounts in the same cells, and the same new origins."""
+        """Copy the grid quickly, with other amounts and without any check.
+
+        The arrays must be read-only and known in the same cells, and leave the same origins new.
+        """
         grid = object.__new__(Grid)
         vars(grid).update(self._inherited)
         vars(grid).update(cumulative=cumulative, incremental=incremental, exposure=exposure)
@@ -54,23 +82,22 @@ class Grid(Cells):
 
     @cached_property
     def _inherited(self) -> dict[str, Any]:
-        names = ["likeness", "observed", "origin_names", "dev_names", "step_names"]
-        names += ["ages", "absent", "future", "open", "uneven", "is_plain", "is_over"]
-        return self.__getstate__() | {name: getattr(self, name) for name in names}
+        """The attributes that `with_amounts` hands on to a copy."""
+        return self.__getstate__() | {name: getattr(self, name) for name in _INHERITED}
 
     @cached_property
     def origin_names(self) -> Array:
-        """The labels as text."""
+        """The labels of the origins as text."""
         return np.array([label(x) for x in self.origins], dtype=object)
 
     @cached_property
     def dev_names(self) -> Array:
-        """The labels as text."""
+        """The labels of the development periods as text."""
         return np.array([str(x) for x in self.devs.tolist()], dtype=object)
 
     @cached_property
     def step_names(self) -> list[str]:
-        """Names such as "12-24" for the steps between development periods."""
+        """The names, such as "12-24", of the steps between development periods."""
         return [f"{a}-{b}" for a, b in pairwise(self.dev_names)]
 
     @cached_property
@@ -79,21 +106,21 @@ class Grid(Cells):
         return np.arange(self.shape[0]), self.origins.rename("origin")
 
     def summed(self, values: Array) -> Array:
-        """Values by origin, added into the rows of a table by origin."""
+        """Add values by origin into the rows of a table by origin."""
         rows, index = self.origin_groups
         sums = np.zeros((len(index), *values.shape[1:]))
         np.add.at(sums, rows, values)
         return sums
 
     def group_name(self, group: int) -> str:
-        """One of `groups`, in words."""
+        """Name one of the `groups` in words."""
         if group < self.shape[0]:
             return f"Origin {self.origin_names[group]}"
         return f"Development {self.dev_names[group - self.shape[0]]}"
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """The long table. Shared, so copy it before handing it out."""
+        """The long table. It is shared, so copy it before handing it out."""
         n, m = self.shape
         rows, cols = np.divmod(np.arange(n * m, dtype=np.int64), m)
         time = self.time.ravel().astype(np.int64)
@@ -114,27 +141,27 @@ class Grid(Cells):
         )
 
     def wide(self, values: Array) -> pd.DataFrame:
-        """Values by origin and development, in the user's labels."""
+        """Make a table of values by origin and development, in the user's labels."""
         columns = self.devs[: values.shape[1]].rename("dev")
         return pd.DataFrame(values, self.row_index, columns, copy=True)
 
     @property
     def row_index(self) -> pd.Index:
-        """Of a table with a row for each of the grid's."""
+        """The index of a table that has a row for each row of the grid."""
         return self.origins.rename("origin")
 
     def by_origin(self, values: Array, name: str | None = None) -> pd.Series:
-        """Values by origin, in the user's labels."""
+        """Make a Series of values by origin, in the user's labels."""
         return pd.Series(values, self.row_index, name=name, copy=True)
 
     def by_dev(self, values: Array, name: str | None = None) -> pd.Series:
-        """Values by development period, from the first, in the user's labels."""
+        """Make a Series of values from the first development period on, in the user's labels."""
         return pd.Series(values, self.devs[: len(values)].rename("dev"), name=name, copy=True)
 
     def row_of(self, origin: Hashable) -> int:
-        """The row of an origin, by its label."""
-        found = by_label({origin: 1.0}, self.origins, "origin=", "origin", partial=True)
-        return int(np.nanargmax(found))
+        """Find the row of an origin by its label."""
+        marked = by_label({origin: 1.0}, self.origins, say("{origin}"), "origin", partial=True)
+        return int(np.nanargmax(marked))
 
     def name_cells(self, mask: Array, most: int = 4) -> Note:
         """Name the first cells of a mask in the user's labels, as a note that records them all."""
@@ -162,16 +189,12 @@ class Grid(Cells):
         return say("{exclude}", exclude=" | ".join(cells))
 
     def extended(self, periods: int, *, lump: bool = False) -> "Grid":
-        """With more development periods, all future. A `lump` is one column for the whole tail."""
+        """Add development periods, all future. A `lump` is one column for the whole tail."""
         if periods == 0:
             return self
         if periods > MAX_PERIODS:
             raise DataError(f"A tail of {periods:,} periods is past the limit of {MAX_PERIODS}.")
-        ages = [parse_age(x) for x in self.devs[-2:]]
-        names: list[Any] = ["tail"] if lump else [f"tail {k + 1}" for k in range(periods)]
-        if not lump and self.devs.dtype.kind in "if" and ages[0] and ages[-1]:
-            step = self.devs[-1] - self.devs[-2] if len(ages) > 1 else max(self.devs[-1], 1)
-            names = [self.devs[-1] + step * (k + 1) for k in range(periods)]
+        names = ["tail"] if lump else self._next_devs(periods)
         blank = np.full((self.shape[0], periods), np.nan)
         return replace(
             self,
@@ -181,30 +204,44 @@ class Grid(Cells):
             tail=self.tail + periods,
         )
 
+    def _next_devs(self, count: int) -> list[Any]:
+        """Label more development periods, by counting on if the labels are numbers."""
+        are_numbers = self.devs.dtype.kind in "if" and all(map(parse_age, self.devs[-2:]))
+        if not are_numbers:
+            return [f"tail {k + 1}" for k in range(count)]
+        last = self.devs[-1]
+        step = last - self.devs[-2] if len(self.devs) > 1 else max(last, 1)
+        return [last + step * (k + 1) for k in range(count)]
+
     def with_tail(self, timing: Array) -> "Grid":
-        """With one column for the whole tail, paid in these shares, period by period."""
+        """Add one column for the whole tail, which is paid in these shares, period by period."""
         return replace(self.extended(1, lump=True), tail_timing=timing)
 
     def time_of(self, valuation: When) -> float:
-        """The time of a valuation given as a calendar value, a period or a date."""
-        own = isinstance(self.origins, pd.PeriodIndex) and isinstance(valuation, str)
-        if own and valuation in (names := self.origins.astype(str)):
-            valuation = self.origins[names.get_loc(valuation)]  # 2023Q4 may be a fiscal quarter
+        """Find the time of a valuation that is given as a calendar value, a period or a date."""
+        if isinstance(self.origins, pd.PeriodIndex) and isinstance(valuation, str):
+            names = self.origins.astype(str)
+            if valuation in names:  # 2023Q4 may be a fiscal quarter
+                valuation = self.origins[names.get_loc(valuation)]
         return self.timeline.time_of(valuation, int(self.time.max()))
 
     def months_after(self, other: "Grid") -> int:
-        """How much later the latest diagonal is, by dates or a shared origin, or else 0."""
+        """Count the months by which the latest diagonal is later than that of another grid.
+
+        It goes by their dates, or else by an origin that they share. Without either it is 0.
+        """
         ours, theirs = self.timeline, other.timeline
         if ours.dated and theirs.dated:
             return ours.month(self.now) - theirs.month(other.now)
-        for i, k in enumerate(other.origins.get_indexer(self.origins)):
-            if k >= 0:
-                gap = self.now - self.time[i, 0] - other.now + other.time[k, 0]
-                return int(gap + ours.lag - theirs.lag)
+        for our_row, their_row in enumerate(other.origins.get_indexer(self.origins)):
+            if their_row >= 0:
+                our_age = self.now - self.time[our_row, 0] + ours.lag
+                their_age = other.now - other.time[their_row, 0] + theirs.lag
+                return int(our_age - their_age)
         return 0
 
     def until(self, time: float) -> "Grid":
-        """Only what was known at `time`."""
+        """Cut the grid to what was known at `time`."""
         kept = self.time <= time
         rows, cols = np.nonzero(kept & self.observed)
         if len(rows) == 0:
@@ -212,7 +249,8 @@ class Grid(Cells):
                 f"Nothing is left of the triangle: its data start in "
                 f"{self.timeline.period_name(self.valued[0])}. Cut it later."
             )
-        n, m = (self.shape[0] if time >= self.now else rows.max() + 1), cols.max() + 1
+        n = self.shape[0] if time >= self.now else rows.max() + 1
+        m = cols.max() + 1
         return replace(
             self,
             origins=self.origins[:n],
@@ -225,47 +263,19 @@ class Grid(Cells):
 
     @shared
     def uneven(self) -> str | None:
-        """Why the valuations give no steps from one column to the next, and the cure."""
-        gaps, name = np.diff(self.valued), self.timeline.period_name
-        long = gaps > self.dev_months
-        # One long gap is a missing diagonal, unless the valuations began like that.
-        if (
-            not (long.sum() >= 2 or long[:1].any() or (len(gaps) == 2 and long.any()))
-            or gaps.max() > 13
-        ):
-            return None
-        usual = min((k for k in GRAINS if k >= min(int(gaps.max()), 12)), default=12)
-        grain = GRAINS[usual]
-        if usual > self.origin_months:
-            return reading_doubt(
-                f"The origins are {self.origin_months} months long and are valued up to {usual} "
-                "months apart, so their ages don't line up. Add them into longer origins with "
-                f'grain="{grain}". In Python, to_grain("{grain}") does the same.'
-            )
-        cure, later = f'dev_grain="{grain}",', "In Python, to_grain() takes dev_grain= too."
-        if gaps[-1] < usual and (gaps[:-1] >= usual).all():
-            before = label(self.timeline.date(self.valued[-2]) or name(self.valued[-2]))
-            return reading_doubt(
-                f"The latest diagonal, at {self.valuation}, is short: it covers {gaps[-1]} months "
-                f"and not {usual}, so no older origin was valued at its ages. To project from it, "
-                f"use {cure} which interpolates the earlier diagonals to the same month. To leave "
-                f'it out, use as_of="{before}". {later}'
-            )
-        return reading_doubt(
-            f"The valuations are up to {gaps.max()} months apart, so columns of {self.dev_months} "
-            f"months have gaps. Use {cure} which keeps one diagonal in {usual} months. {later}"
-        )
+        """The warning that the valuations are too far apart for the columns, if they are."""
+        return uneven_note(self)
 
     @shared
     def _irregular(self) -> tuple[Array, Array]:
-        """The gaps among the past cells, and the origins that are behind the latest diagonal."""
+        """The masks of the gaps among past cells, and of origins behind the latest diagonal."""
         past = np.arange(self.shape[1]) < self.ages[:, None]
         behind = np.asarray((self.future & (self.time <= self.now)).any(axis=1))
         return past & ~self.observed, behind
 
     @property
     def data_notes(self) -> tuple[str, ...]:
-        """What was said when the triangle was built."""
+        """The notes on how the triangle was built, and on valuations that are uneven."""
         return self.remarks if self.uneven is None else (*self.remarks, self.uneven)
 
     @shared
@@ -274,7 +284,7 @@ class Grid(Cells):
         return not any(mask.any() for mask in (self.absent, *self._irregular))
 
     def notes(self) -> list[str]:
-        """What a reader of any fit should know about the shape of these data."""
+        """List what a reader of any fit should know about the shape of these data."""
         if self.is_plain:
             return []
         notes: list[str] = []
@@ -287,7 +297,7 @@ class Grid(Cells):
             )
         gaps, behind = self._irregular
         if gaps.any() and not self.uneven:
-            notes.append(f"These cells are unknown and not used: {self.name_cells(gaps)}.")
+            notes.append(say("These cells are unknown and not used: {}.", self.name_cells(gaps)))
         if behind.any():
             notes.append(
                 f"Origin {listed(self.origins[behind])} has future cells on or before the latest "

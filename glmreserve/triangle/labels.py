@@ -1,7 +1,6 @@
 """Values that the user gives by label, set in the order of an axis."""
 
 from collections.abc import Hashable, Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -16,55 +15,73 @@ from glmreserve.triangle.time.periods import parse_periods, plain
 def by_label(
     values: object, labels: pd.Index, name: str, what: str, *, partial: bool = False
 ) -> Array:
-    """One float per label, from a number, a sequence in order, or a mapping or Series by label.
+    """Make one float per label from a number, a sequence in order, or a dict or Series by label.
 
-    With `partial`, a mapping may leave labels out, which become NaN, but may not add any.
+    `name` is the option that holds the values, and `what` is the axis, as in "origin". With
+    `partial`, a mapping may leave labels out, which become NaN, but may not add any.
     """
     try:
         if isinstance(values, dict | pd.Series):
-            return _matched(values, labels, name, what, partial)
+            return _match_by_label(values, labels, name, what, partial)
         array = np.array(values, dtype=float)
     except DataError:
         raise
     except (TypeError, ValueError) as error:
-        raise DataError(f"{name} must hold numbers, one for each {what}: {error}.") from None
+        raise DataError(name, f"must hold numbers, one for each {what}: {error}.") from None
     if array.ndim == 0:
         return np.full(len(labels), float(array))
     if array.shape != (len(labels),):
         raise DataError(
-            f"{name} has {array.size} values and needs {len(labels)}, one for each {what} "
-            f"({listed(labels, 3)}). A Series or dict is matched by label."
+            name,
+            f"has {array.size} values and needs {len(labels)}, one for each {what} "
+            f"({listed(labels, 3)}). A Series or dict is matched by label.",
         )
     return array
 
 
-def _matched(values: Any, labels: pd.Index, name: str, what: str, partial: bool) -> Array:
+def _match_by_label(values: Any, labels: pd.Index, name: str, what: str, partial: bool) -> Array:
+    """Set the values of a dict or a Series in the order of `labels`, comparing both as text."""
     given: dict[str, float] = {}
-    for key, value in values.items():
-        if plain(label(key)) in given:
-            raise DataError(f"{name} has {what} {label(key)} twice. Keep one value.")
-        given[plain(label(key))] = np.nan if pd.isna(value) else float(value)
-    keys = [plain(label(x)) for x in labels]
+    for given_label, value in values.items():
+        key = _key(given_label)
+        if key in given:
+            raise DataError(name, f"has {what} {label(given_label)} twice. Keep one value.")
+        given[key] = np.nan if pd.isna(value) else float(value)
+    keys = [_key(x) for x in labels]
     if given and given.keys().isdisjoint(keys):
-        keys = _respelled(list(labels), list(values.keys())) or keys
-    if partial and (unknown := [key for key in given if key not in keys]):
-        raise DataError(f"{name} names {what} {listed(unknown)}. Choose from {listed(labels, 12)}.")
-    if not partial and (
-        lacking := [x for x, k in zip(labels, keys, strict=True) if k not in given]
-    ):
-        raise DataError(
-            f"{name} has no value for {what} {listed(lacking)}. It is matched by label, and its "
-            f"labels are {listed(given, 3)}. Add the values, or pass a plain list in order."
-        )
+        keys = _keys_as_spelled(list(labels), list(values.keys())) or keys
+    if partial:
+        unknown = [key for key in given if key not in keys]
+        if unknown:
+            raise DataError(
+                name, f"names {what} {listed(unknown)}. Choose from {listed(labels, 12)}."
+            )
+    else:
+        lacking = [x for x, key in zip(labels, keys, strict=True) if key not in given]
+        if lacking:
+            raise DataError(
+                name,
+                f"has no value for {what} {listed(lacking)}. It is matched by label, and its "
+                f"labels are {listed(given, 3)}. Add the values, or pass a plain list in order.",
+            )
     return np.array([given.get(key, np.nan) for key in keys])
 
 
-def _respelled(ours: Sequence[Hashable], theirs: Sequence[Hashable]) -> list[str] | None:
-    """Our labels as they spell them, where both name the same periods, as 3Q23 and 2023Q3 do."""
-    with suppress(DataError):
-        a = parse_periods(ours)
-        b = parse_periods(theirs, likely=a.length) if a else None
-        if a and b and a.length and (a.length, a.naming) == (b.length, b.naming):
-            names = dict(zip(b.month.tolist(), theirs, strict=True))
-            return [plain(label(names.get(m, x))) for m, x in zip(a.month, ours, strict=True)]
-    return None
+def _key(value: Hashable) -> str:
+    """Write a label as the text by which it is matched."""
+    return plain(label(value))
+
+
+def _keys_as_spelled(labels: Sequence[Hashable], given: Sequence[Hashable]) -> list[str] | None:
+    """Spell `labels` as the `given` ones are, if both name periods, as 3Q23 and 2023Q3 do."""
+    try:
+        ours = parse_periods(labels)
+        if ours is None or not ours.length:
+            return None
+        theirs = parse_periods(given, likely=ours.length)
+    except DataError:
+        return None
+    if theirs is None or (ours.length, ours.naming) != (theirs.length, theirs.naming):
+        return None
+    spelled = dict(zip(theirs.month.tolist(), given, strict=True))
+    return [_key(spelled.get(month, x)) for month, x in zip(ours.month, labels, strict=True)]

@@ -9,16 +9,23 @@ from glmreserve.triangle.arithmetic import matching_rows
 from glmreserve.triangle.grid import Grid
 from glmreserve.warn import data_warning
 
+_ROUNDING = 1e-9  # of the paid amounts, by which case reserves of zero may come out negative
+# Incurred amounts over so many times the paid ones suggest two units. Only a very young triangle,
+# of at most `_YOUNG_PERIODS` columns, may have paid so little.
+_UNIT_RATIO = 100
+_YOUNG_PERIODS = 2
+
 
 def require_same_origins(paid: Grid, incurred: Grid, names: str) -> None:
     """Refuse other origins, another order of them, or another valuation."""
     order = matching_rows(paid, incurred, names)
     if (order != np.arange(len(order))).any():
         raise DataError(f"{names} list their origins in different orders. Give both the same.")
-    if (odd := paid.ages.astype(bool) != incurred.ages.astype(bool)).any():
+    in_only_one = (paid.ages > 0) != (incurred.ages > 0)
+    if in_only_one.any():
         raise DataError(
-            f"Origin {listed(paid.origins[odd])} has data in only one of the two triangles. "
-            "Add its amounts, as zeros if it had none."
+            f"Origin {listed(paid.origins[in_only_one])} has data in only one of the two "
+            "triangles. Add its amounts, as zeros if it had none."
         )
 
 
@@ -35,8 +42,9 @@ def check_pair(paid: Grid, incurred: Grid, call: str) -> None:
 def require_same_cells(first: Grid, second: Grid, names: str) -> None:
     """Refuse two triangles that don't run to the same cells."""
     require_same_origins(first, second, names)
-    ages = [grid.timeline.ages(grid.shape[1]) for grid in (first, second)]
-    if not np.array_equal(ages[0], ages[1]) or (first.ages != second.ages).any():
+    first_ages = first.timeline.ages(first.shape[1])
+    second_ages = second.timeline.ages(second.shape[1])
+    if not np.array_equal(first_ages, second_ages) or (first.ages != second.ages).any():
         raise DataError(
             f"{names} differ in their development periods, or in how far some origin has come. "
             "Give both the same cells."
@@ -44,16 +52,17 @@ def require_same_cells(first: Grid, second: Grid, names: str) -> None:
 
 
 def case_reserves(paid: Grid, incurred: Grid, notes: list[str]) -> Array:
-    """The latest incurred less the latest paid, with a warning if that is odd in all."""
+    """Take the latest paid from the latest incurred, and add to `notes` if the total is odd."""
     case = incurred.latest - paid.latest
-    if np.nansum(case) < -1e-9 * np.nansum(np.abs(paid.latest)):
+    is_nearly_unpaid = 0 < _UNIT_RATIO * np.nansum(paid.latest) < np.nansum(incurred.latest)
+    if np.nansum(case) < -_ROUNDING * np.nansum(np.abs(paid.latest)):
         notes.append(
             data_warning(
                 f"The paid amounts exceed the incurred ones by {number(-np.nansum(case))}, so the "
                 "case reserves are negative. Check that the two aren't swapped, or in other units."
             )
         )
-    elif paid.shape[1] > 2 and 0 < 100 * np.nansum(paid.latest) < np.nansum(incurred.latest):
+    elif is_nearly_unpaid and paid.shape[1] > _YOUNG_PERIODS:
         notes.append(
             data_warning(
                 "The paid amounts are under a hundredth of the incurred ones. Check that the two "

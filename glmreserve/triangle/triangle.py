@@ -8,14 +8,13 @@ from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias
 import numpy as np
 import pandas as pd
 
-from glmreserve._text import decimals_for, label
 from glmreserve._types import LabelValues, When
 from glmreserve.errors import DataError
+from glmreserve.notes import say
 from glmreserve.plots import development
-from glmreserve.triangle import arithmetic
+from glmreserve.triangle import arithmetic, display
 from glmreserve.triangle.averages import averages_of
-from glmreserve.triangle.building import frames, segments
-from glmreserve.triangle.building import tables as build
+from glmreserve.triangle.building import frames, segments, tables
 from glmreserve.triangle.building.options import Options
 from glmreserve.triangle.building.transactions import Payments
 from glmreserve.triangle.grid import DATA_COLUMNS, Grid
@@ -88,35 +87,40 @@ class Triangle:
         if isinstance(data, Triangle):
             vars(self).update(_grid=data._redeclared(options, exposure), _source=data._source)
             return
-        vars(self).update(_grid=build.from_wide(data, exposure, options).settled(), _source={})
+        grid = tables.from_wide(data, exposure, options).settled()
+        vars(self).update(_grid=grid, _source={})
         issue(self._notes)
 
     def _redeclared(self, options: Options, exposure: LabelValues | None) -> Grid:
+        """Copy the grid with another kind or exposure, and refuse any other option."""
         if options != Options(kind=options.kind):
             raise DataError(
-                "A triangle takes only another kind= or exposure=. Use its to_grain or as_of, or "
-                "build it again from its data."
+                say("A triangle takes only another {kind} or {exposure}."),
+                "Use its to_grain or as_of, or build it again from its data.",
             )
         grid = replace(self._grid, kind=options.kind or self.kind)
         if exposure is None:
             return grid
-        volumes = by_label(exposure, grid.origins, "exposure", "origin")
-        return replace(grid, exposure=volumes, covered=None)
+        exposures = by_label(exposure, grid.origins, "exposure", "origin")
+        return replace(grid, exposure=exposures, covered=None)
 
     @classmethod
     def _of(cls, grid: Grid, source: Mapping[str, str] | None = None) -> Self:
+        """Wrap a finished grid, without issuing its warnings."""
         triangle = cls.__new__(cls)
         vars(triangle).update(_grid=grid, _source=source or {})
         return triangle
 
     @classmethod
     def _built(cls, grid: Grid) -> Self:
+        """Wrap a grid that has just been built, and issue its warnings."""
         triangle = cls._of(grid)
         issue(triangle._notes)
         return triangle
 
     @property
     def _notes(self) -> tuple[str, ...]:
+        """The notes on the data, each with its category and its advice."""
         return self._grid.data_notes
 
     @classmethod
@@ -167,12 +171,18 @@ class Triangle:
         Triangle
         """
         options = Options(cumulative, grain, dev_grain, dayfirst, as_of, year_end, kind, duplicates)
-        columns: dict[str, Any] = {"origin": origin, "value": value, "dev": dev, "claim": claim}
-        columns |= {"valuation": valuation, "exposure": exposure}
+        columns: dict[str, Any] = {
+            "origin": origin,
+            "value": value,
+            "dev": dev,
+            "claim": claim,
+            "valuation": valuation,
+            "exposure": exposure,
+        }
         frame = frames.long_frame(df)
 
         def grid_of(rows: pd.DataFrame) -> Grid:
-            return build.from_long(rows, options, **columns).settled()
+            return tables.from_long(rows, options, **columns).settled()
 
         others = segments.other_columns(frame, columns.values())
         return cls._built(segments.one_segment(frame, others, grid_of, "Portfolio.from_long"))
@@ -253,8 +263,8 @@ class Triangle:
     @property
     def exposure(self) -> pd.Series | None:
         """The exposure of each origin, or None if there is none."""
-        volumes = self._grid.exposure
-        return None if volumes is None else self._grid.by_origin(volumes, "exposure")
+        exposure = self._grid.exposure
+        return None if exposure is None else self._grid.by_origin(exposure, "exposure")
 
     @property
     def kind(self) -> Kind | None:
@@ -344,6 +354,7 @@ class Triangle:
         return self._until(self._grid.time_of(valuation))
 
     def _until(self, time: float) -> Self:
+        """Cut the triangle at a time of its grid."""
         return self._of(self._grid.until(time), self._source)
 
     def to_grain(
@@ -370,18 +381,21 @@ class Triangle:
             Exposures are added up with their origins. A diagonal that was never valued is
             interpolated, with a warning.
         """
-        grid, options = self._grid, Options(grain=grain, dev_grain=dev_grain, year_end=year_end)
+        grid = self._grid
+        options = Options(grain=grain, dev_grain=dev_grain, year_end=year_end)
         months = options.origin_months or grid.origin_months
         step = options.dev_months or options.origin_months or grid.dev_months
         return self._changed(coarsened(grid, months, step, options.last_month))
 
     def _changed(self, grid: Grid, *others: "Triangle") -> Self:
+        """Wrap a grid that was made from this triangle and `others`, and issue its new warnings."""
         triangle = self._of(grid, self._source)
-        said = [*self._notes, *(note for other in others for note in other._notes)]
-        issue(note for note in triangle._notes if note not in said)
+        issued = [note for operand in (self, *others) for note in operand._notes]
+        issue(note for note in triangle._notes if note not in issued)
         return triangle
 
     def _combined(self, sign: str, other: object, swapped: bool = False) -> Self:
+        """Work out ``self <sign> other``, or the other way round if `swapped`."""
         if isinstance(other, Triangle):
             return self._changed(arithmetic.combined(self._grid, sign, other._grid, swapped), other)
         if not isinstance(other, Real | pd.Series | dict):
@@ -409,7 +423,8 @@ class Triangle:
     def __rtruediv__(self, other: "Operand") -> Self:
         return self._combined("/", other, swapped=True)
 
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the development curve of each origin.
@@ -434,34 +449,22 @@ class Triangle:
         ours, theirs = self._grid, other._grid
         if not np.array_equal(ours.cumulative, theirs.cumulative, equal_nan=True):
             return False
-        same = ours.table[DATA_COLUMNS].equals(theirs.table[DATA_COLUMNS])
+        same_table = ours.table[DATA_COLUMNS].equals(theirs.table[DATA_COLUMNS])
         same_ages = ours.timeline.first_age == theirs.timeline.first_age
-        return same and same_ages and ours.months_after(theirs) == 0
+        return same_table and same_ages and ours.months_after(theirs) == 0
 
     def __hash__(self) -> int:
         return hash(self.shape)
 
     def _shown(self) -> tuple[str, pd.DataFrame]:
-        """A heading, and the amounts as text."""
-        grid = self._grid
-        complete = np.isnan(grid.cumulative).sum() <= np.isnan(grid.incremental).sum()
-        table = self.cumulative if complete else self.incremental
-        if grid.exposure is not None:
-            table["exposure"] = grid.exposure
-        values = table.to_numpy()
-        digits = decimals_for(np.nanmax(np.abs(values))) if np.nansum(values % 1) else 0
-        table = table.map(lambda x: "" if np.isnan(x) else f"{x:,.{digits}f}").rename(index=label)
-        name = " ".join(filter(None, ["Cumulative" if complete else "Incremental", self.kind]))
-        date = f", at {grid.valuation}" if grid.timeline.dated else ""
-        return f"{name} triangle, {grid.shape[0]} origins by {grid.shape[1]} periods{date}", table
+        """Write a heading, and the amounts as a table of text."""
+        return display.heading_and_table(self._grid)
 
     def __repr__(self) -> str:
-        heading, table = self._shown()
-        return f"{heading}\n{table.to_string(max_rows=40, max_cols=16)}"
+        return display.as_text(self._grid)
 
     def _repr_html_(self) -> str:
-        heading, table = self._shown()
-        return f"<p>{heading}</p>{table.to_html(max_rows=60, max_cols=48, border=0)}"
+        return display.as_html(self._grid)
 
 
 Operand: TypeAlias = Triangle | float | pd.Series

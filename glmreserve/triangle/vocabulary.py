@@ -39,14 +39,16 @@ _PAYMENT = (
 )
 
 
-def _dated(stems: str) -> str:
+def _with_unit(stems: str) -> str:
+    """Make the pattern of a header that is one of the `stems`, with or without a unit of time."""
     return f"(?:{_UNIT}{_LINK})?(?:{stems})(?:{_LINK}{_UNIT}s?)?"
 
 
-_WHOLE = {
-    "origin": f"{_dated(_ORIGIN)}|ay|aq|uy|uwy|yoa|dol|cohort|yearofaccount",
-    "dev": f"{_dated(f'(?:{_DEV}){{1,2}}')}|dy|dq|months|monate",
-    "valuation": f"{_dated(_VALUATION)}|cy",
+# The role of a column whose whole header matches. The first match counts.
+_ROLES = {
+    "origin": f"{_with_unit(_ORIGIN)}|ay|aq|uy|uwy|yoa|dol|cohort|yearofaccount",
+    "dev": f"{_with_unit(f'(?:{_DEV}){{1,2}}')}|dy|dq|months|monate",
+    "valuation": f"{_with_unit(_VALUATION)}|cy",
     "payment": f"{_UNIT}{_LINK}(?:{_PAYMENT})|(?:{_PAYMENT})(?:{_UNIT}|on)",
     "period": _UNIT,
     "key": r"unnamed\d*|index|row|id|no|nr|group|company|line|lob|segment|claim|policy|"
@@ -62,7 +64,7 @@ _LATEST = r"\b(?:latest|current|aktuell\w*|dernier|derniere|ultimo|ultima|utolso
 _CUMULATIVE = r"a?c?cumul|kumul|\bcum\b|to date|halmozott|累計|累積|累计|累积"
 _INCREMENTAL = r"increment(?!s\b)|^increments|inkrement|\bincr\b|zuwachs|novekmeny|増分|単年度|增量"
 _NOT = r"(?:\b(?:not|non|no|nicht|nem|un) ?|\bde|非)"
-_WITHIN = {
+_TOPICS = {
     "total": _TOTAL,
     "latest": _LATEST,
     "prior": r"\b(?:prior|earlier|older|vorjahre|fruher|anterieur\w*|anterior\w*|korabbi)\b|以前",
@@ -97,81 +99,104 @@ _NO_KIND = (  # these name an origin or a date, or deny the word in them
     r"incurred but not \w+|\b(?:not|non) paid|\b(?:incurred|paid|payment) (?:year|month|quarter|"
     r"date|period)\b|\b(?:year|month|quarter|date) incurred\b"
 )
-_PARTS = {
+_PARTS_OF_YEAR = {  # by their length in months
     6: r"half|semest|halbjahr|felev|半期|半年",
     3: r"quarter|\bqtr\b|^[adc]?q$|quartal|trimestre|negyedev|四半期|季度",
     1: r"month|monat|\bmois\b|\bmes\b|honap|月",
 }
-_AMOUNT_ALONE = ("loss", "schaden", "kar", "sinistre", "siniestro", "policy", "val", "tag")
+# Without a unit of time beside them, these words don't name an origin or a date.
+_NEED_A_UNIT = ("loss", "schaden", "kar", "sinistre", "siniestro", "policy", "val", "tag")
+_LONGEST_HEADER = 200  # characters that are looked at, so that a long text in a cell costs little
+_NUMBERS = ["zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten"]
+_AS_AT = r"^(?:as (?:at|of)|per|zum|au) (?=\d)"
+_ORDINAL = r"(?<=\d)(?:st|nd|rd|th)\b"
+_AND_LATER = r"(?<=\d)[+*]+$"
 
 
 @lru_cache(maxsize=4096)
 def words(header: Hashable) -> str:
-    """A header in lower case, with single spaces for its punctuation, and no Latin accents."""
+    """Write a header in lower case, with single spaces for punctuation, and no Latin accents."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKD", str(header)))
     text = unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", text)).casefold()
     return " ".join(re.findall(r"[^\W_]+", text))
 
 
 def mentions(header: Hashable, topic: str) -> bool:
-    """Whether a header or a title speaks of one of the topics in `_WITHIN`."""
-    return bool(re.search(_WITHIN[topic], words(header)))
+    """Tell whether a header or a title speaks of one of the `_TOPICS`."""
+    return bool(re.search(_TOPICS[topic], words(header)))
 
 
 def says_cumulative(text: object) -> bool | None:
-    """Whether a title calls the amounts cumulative or incremental. None if neither, or both."""
-    pattern = rf"({_NOT})?(?:({_CUMULATIVE})|{_INCREMENTAL})"
-    said = {bool(found[1]) != bool(found[2]) for found in re.finditer(pattern, words(text))}
-    return said.pop() if len(said) == 1 else None
+    """Tell whether a title calls the amounts cumulative or incremental.
+
+    The answer is None if it calls them neither, or both.
+    """
+    pattern = rf"(?P<denied>{_NOT})?(?:(?P<cumulative>{_CUMULATIVE})|{_INCREMENTAL})"
+    matches = re.finditer(pattern, words(text))
+    answers = {bool(match["cumulative"]) != bool(match["denied"]) for match in matches}
+    return answers.pop() if len(answers) == 1 else None
 
 
 def says_kind(*texts: Any) -> Kind | None:
-    """What the first of `texts` that is clear calls the amounts."""
-    for text in map(words, texts):
-        text = re.sub(_NO_KIND, "", text)
-        found = [kind for kind, pattern in _KINDS.items() if re.search(pattern, text)]
-        if found == ["paid"] and mentions(text, "outstanding"):
-            if re.search(r"paid (?:plus |and )?(?:case|outstanding|o s)", text):
-                return "incurred"
-            if re.search(r"(?:outstanding|future|unpaid) payments?", text):
-                continue
-        if found[:1] == ["count"] or len(found) == 1:
-            return found[0]
+    """Find the kind of amounts in the first of `texts` that names one clearly."""
+    for text in texts:
+        kind = _kind_in(re.sub(_NO_KIND, "", words(text)))
+        if kind is not None:
+            return kind
     return None
 
 
+def _kind_in(text: str) -> Kind | None:
+    """Find the one kind of amounts that some plain words name."""
+    kinds = [kind for kind, pattern in _KINDS.items() if re.search(pattern, text)]
+    if "count" in kinds:  # a count of paid claims is a count
+        return "count"
+    if kinds == ["paid"] and mentions(text, "outstanding"):
+        if re.search(r"paid (?:plus |and )?(?:case|outstanding|o s)", text):
+            return "incurred"
+        if re.search(r"(?:outstanding|future|unpaid) payments?", text):
+            return None
+    return kinds[0] if len(kinds) == 1 else None
+
+
 def names_claims(header: Hashable) -> bool:
-    """Whether a column identifies single claims."""
+    """Tell whether a column identifies single claims."""
     return bool(re.fullmatch(_CLAIM, words(header).replace(" ", "")))
 
 
 def says_months(header: Hashable) -> int | None:
-    """The length of the part of a year that a header names, as "Accident quarter" does."""
-    return next((n for n, pattern in _PARTS.items() if re.search(pattern, words(header))), None)
+    """Find the months in the part of a year that a header names, as "Accident quarter" does."""
+    for months, pattern in _PARTS_OF_YEAR.items():
+        if re.search(pattern, words(header)):
+            return months
+    return None
 
 
 def role(header: Hashable) -> str | None:
-    """What a column holds, if its header tells. A remark in brackets is passed over."""
-    text = unicodedata.normalize("NFKC", str(header))[:200]
+    """Tell what a column holds, if its header says. A remark in brackets is passed over."""
+    text = unicodedata.normalize("NFKC", str(header))[:_LONGEST_HEADER]
     bare = words(re.sub(r"[(\[].*", "", text)).replace(" ", "")
-    if (bare not in _AMOUNT_ALONE and not bare.endswith("paid")) or bare == "datepaid":
-        for name, pattern in _WHOLE.items():
+    # "Paid" ends in "id", but it is no key.
+    is_paid_amount = bare.endswith("paid") and bare != "datepaid"
+    if bare not in _NEED_A_UNIT and not is_paid_amount:
+        for name, pattern in _ROLES.items():
             if re.fullmatch(pattern, bare):
                 return name
     if mentions(text, "exposure") and not mentions(text, "rate") and "%" not in text:
         return "exposure"
-    return "summary" if mentions(text, "summary") else "key" if bare == "policy" else None
-
-
-_COUNTS = ["zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten"]
+    if mentions(text, "summary"):
+        return "summary"
+    if bare == "policy":
+        return "key"
+    return None
 
 
 def period_header(text: str) -> str:
-    """A header without what hides its age or date: "48+", "1st", "As at ...", "One year later"."""
-    if found := re.fullmatch(r"(\w+) years? later", words(text)):
-        return str(_COUNTS.index(found[1])) if found[1] in _COUNTS else found[1]
+    """Strip what hides a header's age or date, as in "48+", "1st", "As at" or "One year later"."""
+    later = re.fullmatch(r"(\w+) years? later", words(text))
+    if later:
+        count = later[1]
+        return str(_NUMBERS.index(count)) if count in _NUMBERS else count
     if re.fullmatch(r"(?:at )?(?:the )?end of (?:the )?(?:\w+ )?year", words(text)):
         return "0"
-    return re.sub(
-        r"(?i)^(?:as (?:at|of)|per|zum|au) (?=\d)|(?<=\d)(?:st|nd|rd|th)\b|(?<=\d)[+*]+$", "", text
-    )
+    return re.sub(f"(?i){_AS_AT}|{_ORDINAL}|{_AND_LATER}", "", text)
