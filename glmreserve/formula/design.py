@@ -3,8 +3,8 @@
 import ast
 import re
 from dataclasses import dataclass
-from functools import lru_cache, partial
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,43 +13,49 @@ import patsy.builtins
 
 from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import DataError, ModelError, ReservingError
+from glmreserve.errors import ModelError, ReservingError
 from glmreserve.formula import grammar
-from glmreserve.formula.coding import coded, refuse_huge
-from glmreserve.formula.expressions import doubts, namespace, ranges
-from glmreserve.formula.matrices import Matrix, is_sparse, without_rows
-from glmreserve.formula.random_terms import KINDS, RandomTerm, random_term, without_bar
-from glmreserve.formula.terms import FutureTrend, TermFunctions
-from glmreserve.formula.text import Term, terms_of
-from glmreserve.formula.variables import Scope, names_in
-from glmreserve.triangle.building.frames import as_numbers
-from glmreserve.triangle.grid import Grid
-from glmreserve.triangle.time.timeline import TIME_COLUMNS
-from glmreserve.warn import assumption_warning, data_warning
-
-_CELLS = "_gr_cells"
-_OURS = ("trend", "poly", *KINDS)
-_ALONE = (
-    "The random term in {} must stand alone. To multiply it, or to give each group its own, use "
-    "by=, as in rw(dev, by=C(origin))."
+from glmreserve.formula.coding import coded
+from glmreserve.formula.doubts import formula_doubts
+from glmreserve.formula.factors import (
+    TERM_FUNCTIONS,
+    Factor,
+    formula_columns,
+    formula_namespace,
+    not_alone,
+    translated,
 )
-_HINTS = {
-    r"outermost knots|outside bounds": "bs() can't reach past the fitted cells. Use cr(), which "
-    "extrapolates in a straight line.",
-    r"'(?:factor|as|as_factor)' is not defined": "A factor is written C(origin).",
-    r"'offset' is not defined": 'An offset is a keyword: offset="np.log(exposure)".',
-    r"'ns' is not defined": 'A natural spline is written cr(dev, df=4, constraints="center").',
-    r"'p(?:min|max)' is not defined|truth value": "For each cell's own, write np.minimum, "
-    "np.maximum or np.where.",
-    r"random_term\(\) (?:got|takes|missing)": "re(), rw() and s() take one variable, and "
-    "by=, sd= or prior=. They choose their own smoothness.",
-    r"'c' is not defined": "A list is written [2005, 2008].",
-}
+from glmreserve.formula.limits import refuse_huge_factor
+from glmreserve.formula.matrices import Matrix, is_sparse, without_rows
+from glmreserve.formula.random_terms import RandomTerm
+from glmreserve.formula.refusals import explained, require
+from glmreserve.formula.terms import FutureTrend, TermFunctions
+from glmreserve.formula.text import Term, factors_of, terms_of
+from glmreserve.formula.variables import Scope
+from glmreserve.notes import say
+from glmreserve.triangle.grid import Grid
+
+__all__ = ["Design", "build_design", "formula_doubts", "require", "term_name"]
+
+# What patsy, or the user's code within it, raises on a formula that can't be evaluated.
+_FORMULA_ERRORS = (
+    patsy.PatsyError,
+    MemoryError,
+    ValueError,
+    SyntaxError,
+    TypeError,
+    AssertionError,
+)
+# Only so many rows of a sparse design are made dense to find the term that a refusal blames.
+_MOST_ROWS_SEARCHED = 1000
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """A design with one row per cell. Plain arrays, as patsy's own description can't be pickled."""
+    """A design with one row per cell.
+
+    It holds plain arrays, since patsy's own description can't be pickled.
+    """
 
     columns: Matrix
     names: list[str]
@@ -58,254 +64,207 @@ class Design:
     random: list[RandomTerm]  #: which are not among the `columns`
 
 
+class _Evaluated(NamedTuple):
+    """What a formula gives in some rows of the long table."""
+
+    rows: Array  #: a mask of those rows
+    info: Any  #: patsy's description of the fixed terms
+    matrix: Matrix  #: the columns of the fixed terms, in those rows alone
+    random: list[RandomTerm]
+
+
 def term_name(term: Term) -> str:
-    """A term as patsy names it."""
+    """Name a term as patsy does."""
     return ":".join(term) or "Intercept"
-
-
-@lru_cache(maxsize=1024)
-def _python(code: str, ours: tuple[str, ...]) -> tuple[str, bool]:
-    """What computes a factor, and whether that is a random term."""
-    barred, random = without_bar(code), False
-    tree = grammar.parsed(barred or code)
-    for node in ast.walk(tree):
-        if not (isinstance(node, ast.Call) and isinstance(node.func, ast.Name)):
-            continue
-        if node.func.id in ours or (barred and node is tree):
-            if node.func.id in KINDS and node is not tree:
-                raise ModelError(_ALONE.format(code))
-            random |= node.func.id in KINDS
-            node.func.id = f"_gr_{node.func.id}"
-            node.args[:0] = [ast.Constant(code), ast.Name(_CELLS, ast.Load())]
-    return grammar.rewritten(tree), random
-
-
-class _Factor(patsy.EvalFactor):
-    """Is read in our grammar, and takes its state, such as a spline's knots, from the fitted rows.
-
-    Levels still come from every row, so a level seen only in the future gets a column of its own
-    and the forecast is found not to be estimable.
-    """
-
-    def __init__(self, code: str, ours: tuple[str, ...], fitted_rows: dict[str, Array]) -> None:
-        super().__init__(_python(code, ours)[0])
-        self._name, self._fitted_rows = code, fitted_rows
-
-    def name(self) -> str:
-        return self._name
-
-    def eval(self, state: Any, data: Any) -> Any:
-        return as_numbers(super().eval(state, data))
-
-    def memorize_chunk(self, state: Any, which_pass: int, data: Any) -> None:
-        super().memorize_chunk(state, which_pass, self._fitted_rows)
-
-
-def _plain(column: pd.Series) -> Any:
-    """A column in a type that patsy accepts."""
-    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiub":
-        return column.to_numpy()
-    if column.name in TIME_COLUMNS and column.dtype.kind == "M":
-        return column.array
-    if isinstance(column.dtype, pd.CategoricalDtype) and not column.hasnans:
-        return column.array
-    if pd.api.types.is_numeric_dtype(column):
-        return column.to_numpy(dtype=float, na_value=np.nan)
-    return np.array([str(x) for x in column], dtype=object)
-
-
-def _namespace(formula: str, table: pd.DataFrame, scope: Scope) -> dict[str, Any]:
-    space = namespace(table, scope)
-    for name in patsy.builtins.__all__:
-        called = re.search(rf"\b{name}\s*\(", formula)
-        if called and (name in ("C", "I") or not callable(space.get(name))):
-            space[name] = getattr(patsy.builtins, name)
-    return space
-
-
-def _explain(error: BaseException, formula: str, table: pd.DataFrame) -> ReservingError:
-    cause = error.__cause__ or error
-    if isinstance(cause, ReservingError):
-        return cause
-    if isinstance(cause, grammar.Slip):
-        return ModelError(
-            f'In "{formula}", {cause.about(formula)}'
-            + (", with the power within I()." if "^" in formula and "I(" not in formula else ".")
-        )
-    text = getattr(error, "message", None) or str(error)
-    text = re.sub(r"TermFunctions\.|Error evaluating factor: ", "", text)
-    usual = (
-        f"A formula may use the columns {listed(table.columns, 20)}, np, and your own variables, "
-        "which variables= can name."
-    )
-    advice = next((hint for pattern, hint in _HINTS.items() if re.search(pattern, text)), usual)
-    return ModelError(f'The formula "{formula}" can\'t be evaluated. {text}\n{advice}')
-
-
-def require(table: pd.DataFrame, text: str, needed: Array, grid: Grid) -> None:
-    """Refuse a formula or expression that mentions a column with gaps in the `needed` rows."""
-    for name in sorted(names_in(text) & set(table.columns)):
-        if (lacking := table[name].isna().to_numpy() & needed).any():
-            cure = {
-                "exposure": "Give the triangle an exposure for every origin.",
-                "incremental": "Amounts are not known in advance, so leave it out.",
-                "cumulative": "Amounts are not known in advance: for link ratios, use ChainLadder.",
-            }.get(name, "covariates must cover future cells too.")
-            if not table[name].notna().any() and name not in grid.table:
-                cure = (
-                    f"No row of covariates matches. {ranges({'origin', 'dev', 'calendar'}, table)}"
-                )
-            first = table["calendar"].to_numpy()[lacking].min()
-            raise DataError(
-                f'"{text}" uses {name}, which is missing from calendar {first:g}, in '
-                f"{grid.name_cells(lacking, 2)}. {cure}"
-            )
-
-
-def _labelled(code: str, labels: list[str], found: re.Match[str]) -> str:
-    """A column's name, where trend(calendar, knots=[2005])[0] is trend(calendar)[2001 to 2005]."""
-    call = grammar.parsed(code)
-    if not isinstance(call, ast.Call) or ast.unparse(call.func) not in _OURS:
-        return found[0]
-    short = (
-        f"trend({ast.unparse(call.args[0])})" if code.startswith("trend") and call.args else code
-    )
-    return f"{short}[{labels[int(found[1] or 0)]}]"
-
-
-def _evaluated(
-    terms: tuple[Term, ...], data: dict[str, Any], rows: Array, fitted: Array, space: dict[str, Any]
-) -> tuple[Any, Matrix, list[RandomTerm]]:
-    """Patsy's description and matrix of the fixed terms in some rows, and the random terms."""
-    ours = tuple(name for name in _OURS if not callable(space.get(name)))
-    random = [term for term in terms if any(_python(code, ours)[1] for code in term)]
-    if joined := [term for term in random if len(term) > 1]:
-        raise ModelError(_ALONE.format(term_name(joined[0])))
-    if len(random) == len(terms):
-        raise ModelError("A formula can't have only random terms. Keep its intercept.")
-    for code in dict.fromkeys(code for term in terms for code in term):
-        refuse_huge(_python(code, ours)[0], code, space)
-    fitted_rows = {name: column[fitted] for name, column in data.items()}
-    parts = [
-        patsy.Term([_Factor(x, ours, fitted_rows) for x in t]) for t in terms if t not in random
-    ]
-    frame = pd.DataFrame({name: column[rows] for name, column in data.items()})
-    info, built = coded(parts, frame, space, int(fitted.sum()))
-    space = {**vars(patsy.builtins), **space, **dict(frame.items())} if random else {}
-    try:
-        return info, built, _distinct([eval(_python(code, ours)[0], space) for (code,) in random])
-    except ReservingError:
-        raise
-    except Exception as error:  # the user's own code can raise anything
-        raise patsy.PatsyError(f"{type(error).__name__}: {error}") from error
-
-
-def _in_all_rows(
-    built: Matrix,
-    rows: Array,
-    needed: Array,
-    random: list[RandomTerm],
-    owners: list[Term],
-    grid: Grid,
-) -> Matrix:
-    """The design with NaN in the rows that it doesn't reach. A `needed` one is refused."""
-    matrix = built if rows.all() else built[np.maximum(np.cumsum(rows) - 1, 0)]
-    sums = np.column_stack(
-        [matrix @ np.ones(len(owners)), *(x.columns.sum(axis=1) for x in random)]
-    )
-    lost = ~np.isfinite(sums).all(axis=1) | ~rows
-    if len(cells := np.flatnonzero(lost & needed)):
-        own = matrix[cells[:1000]].toarray() if is_sparse(matrix) else matrix[cells]
-        bad = ~np.isfinite(np.column_stack([own, sums[cells[: len(own)], 1:]]))
-        column = int(np.argmax(bad.any(axis=0)))
-        name = term_name([*owners, *((x.code,) for x in random)][column])
-        where = grid.name_cells(np.isin(np.arange(len(rows)), cells[: len(own)][bad[:, column]]))
-        raise ModelError(
-            f"The term {name} is not a finite number in {where}. Change the term: dev starts at 1."
-        )
-    return without_rows(matrix, lost, np.nan) if lost.any() else matrix
 
 
 def build_design(
     formula: str, table: pd.DataFrame, fitted: Array, grid: Grid, scope: Scope
 ) -> Design:
-    """The design of a right-hand side. Rows that are neither fitted nor future may be NaN."""
-    needed, terms = fitted | grid.future.ravel(), terms_of(formula)
+    """Build the design of a right-hand side. Rows that are neither fitted nor future may be NaN."""
+    terms = terms_of(formula)
     if not terms:
         raise ModelError(f'The formula "{formula}" has no terms. Try "C(origin) + C(dev)".')
+    needed = fitted | grid.future.ravel()
     require(table, formula, needed, grid)
-    quoted = [name for name in scope.columns(table) if isinstance(name, str) and name in formula]
-    data = {name: _plain(table[name]) for name in quoted} | {_CELLS: np.arange(len(table))}
-    functions, space = TermFunctions(grid, fitted), _namespace(formula, table, scope)
-    space |= {"_gr_trend": functions.trend, "_gr_poly": functions.poly}
-    space |= {f"_gr_{kind}": partial(random_term, kind, len(table)) for kind in KINDS}
-    # Excluded cells get fitted values where the formula reaches them.
+
+    functions = TermFunctions(grid, fitted)
+    columns = formula_columns(formula, table, scope)
+    names = formula_namespace(formula, table, scope, functions)
+    # Every row is tried first, so that excluded cells get fitted values where the formula
+    # reaches them.
     for rows in (np.ones_like(needed), needed):
         try:
-            info, built, random = _evaluated(terms, data, rows, fitted, space)
+            evaluated = _evaluate(terms, columns, names, rows, fitted)
             break
-        except (
-            patsy.PatsyError,
-            MemoryError,
-            ValueError,
-            SyntaxError,
-            TypeError,
-            AssertionError,
-        ) as error:
+        except _FORMULA_ERRORS as error:
             if rows.sum() == needed.sum():
-                raise _explain(error, formula, table) from None
-    for term in terms:
-        if len(term) > 1 and (set_by_user := functions.futures.keys() & set(term)):
-            raise ModelError(f"{set_by_user.pop()} must be a term of its own, in no interaction.")
-    if len(functions.futures) > 1:
-        raise ModelError(
-            f"Only one term can set the future trend, but {listed(functions.futures)} each do. "
-            "Remove all but one, and give that all the knots."
-        )
-    names = list(info.column_names)
-    for code, labels in functions.labels.items():
-        pattern = re.compile(rf"(?<![^:]){re.escape(code)}(?:\[(\d+)\])?(?=:|$)")
-        names = [pattern.sub(partial(_labelled, code, labels), name) for name in names]
-    owners = [
-        tuple(factor.name() for factor in term.factors)
-        for term, at in info.term_slices.items()
-        for _ in range(at.start, at.stop)
-    ]
+                raise explained(error, formula, table) from None
+    _check_future_trends(terms, functions.futures)
+
+    column_terms = _column_terms(evaluated.info)
     return Design(
-        _in_all_rows(built, rows, needed, random, owners, grid),
-        names,
-        owners,
-        list(functions.futures.values()),
-        random,
+        columns=_in_all_rows(evaluated, needed, column_terms, grid),
+        names=_column_names(evaluated.info, functions.labels),
+        terms=column_terms,
+        futures=list(functions.futures.values()),
+        random=evaluated.random,
     )
 
 
-def _distinct(terms: list[RandomTerm]) -> list[RandomTerm]:
-    """Refuse a random term that stands twice, as when `update` adds it again with a prior."""
-    for k, term in enumerate(terms):
-        if twin := next((x for x in terms[:k] if x.name == term.name), None):
-            raise ModelError(f"{twin.code} and {term.code} are the same term. Remove one of them.")
+def _evaluate(
+    terms: tuple[Term, ...],
+    columns: dict[str, Any],
+    names: dict[str, Any],
+    rows: Array,
+    fitted: Array,
+) -> _Evaluated:
+    """Evaluate the fixed and the random terms in some `rows` of the `columns`."""
+    functions = tuple(name for name in TERM_FUNCTIONS if not callable(names.get(name)))
+    fixed_terms, random_codes = _fixed_and_random(terms, functions)
+    python = {code: translated(code, functions).python for code in factors_of(terms)}
+    for code in python:
+        refuse_huge_factor(python[code], code, names)
+
+    fitted_rows = {name: column[fitted] for name, column in columns.items()}
+    patsy_terms = [
+        patsy.Term([Factor(code, python[code], fitted_rows) for code in term])
+        for term in fixed_terms
+    ]
+    frame = pd.DataFrame({name: column[rows] for name, column in columns.items()})
+    info, matrix = coded(patsy_terms, frame, names, int(fitted.sum()))
+    random = _random_terms([python[code] for code in random_codes], frame, names)
+    return _Evaluated(rows, info, matrix, random)
+
+
+def _fixed_and_random(
+    terms: tuple[Term, ...], functions: tuple[str, ...]
+) -> tuple[list[Term], list[str]]:
+    """Divide a formula into its fixed terms and the code of each of its random terms."""
+    fixed = []
+    random = []
+    for term in terms:
+        if any(translated(code, functions).is_random for code in term):
+            random.append(term)
+        else:
+            fixed.append(term)
+    for term in random:
+        if len(term) > 1:
+            raise not_alone(term_name(term))
+    if not fixed:
+        raise ModelError("A formula can't have only random terms. Keep its intercept.")
+    return fixed, [code for (code,) in random]
+
+
+def _random_terms(calls: list[str], frame: pd.DataFrame, names: dict[str, Any]) -> list[RandomTerm]:
+    """Run the calls that make the random terms, which patsy knows nothing of."""
+    if not calls:
+        return []
+    names = {**vars(patsy.builtins), **names, **dict(frame.items())}
+    try:
+        terms = [eval(call, names) for call in calls]
+    except ReservingError:
+        raise
+    except Exception as error:  # the user's own code can raise anything
+        raise patsy.PatsyError(f"{type(error).__name__}: {error}") from error
+    _refuse_repeats(terms)
     return terms
 
 
-def formula_doubts(formula: str, table: pd.DataFrame, scope: Scope, whole: str) -> list[str]:
-    """Warn of what a formula may not mean: stray constants, and numbers that are held as text."""
-    notes: list[str] = []
-    for code in dict.fromkeys(code for term in terms_of(formula) for code in term):
-        notes += doubts(code, table, scope, whole)
-        if found := re.fullmatch(r"(?:re|rw|s)\(.*\bby ?= ?(origin|calendar) *[,)].*", code):
-            notes.append(
-                assumption_warning(
-                    f"In {code}, by={found[1]} multiplies the term by that number. To give each "
-                    f"{found[1]} its own, write by=C({found[1]})."
-                )
-            )
-        text = code in table and not pd.api.types.is_numeric_dtype(table[code])
-        if text and table[code].dropna().astype(str).str.fullmatch(r"[-+]?[\d.,]+%?").all():
-            notes.append(
-                data_warning(
-                    f"{code} holds numbers as text, so it counts as a factor. For a slope, convert "
-                    f"it with pd.to_numeric. To confirm the factor, write C({code})."
-                )
-            )
-    return notes
+def _refuse_repeats(terms: list[RandomTerm]) -> None:
+    """Refuse a random term that stands twice, as when `update` adds it again with a prior."""
+    codes_by_name: dict[str, str] = {}
+    for term in terms:
+        if term.name in codes_by_name:
+            first = codes_by_name[term.name]
+            raise ModelError(f"{first} and {term.code} are the same term. Remove one of them.")
+        codes_by_name[term.name] = term.code
+
+
+def _check_future_trends(terms: tuple[Term, ...], futures: dict[str, FutureTrend]) -> None:
+    """Refuse a future trend that stands in an interaction, or that several terms set."""
+    for term in terms:
+        setting = [code for code in term if code in futures]
+        if setting and len(term) > 1:
+            raise ModelError(f"{setting[0]} must be a term of its own, in no interaction.")
+    if len(futures) > 1:
+        raise ModelError(
+            f"Only one term can set the future trend, but {listed(futures)} each do. "
+            "Remove all but one, and give that all the knots."
+        )
+
+
+def _column_terms(info: Any) -> list[Term]:
+    """List the term that each column of patsy's design belongs to."""
+    terms: list[Term] = []
+    for term, columns in info.term_slices.items():
+        codes = tuple(factor.name() for factor in term.factors)
+        terms += [codes] * (columns.stop - columns.start)
+    return terms
+
+
+def _column_names(info: Any, labels_by_code: dict[str, list[str]]) -> list[str]:
+    """Name the columns as patsy does, but give those of our own functions their labels."""
+    names = list(info.column_names)
+    for code, labels in labels_by_code.items():
+        # The factor stands alone or between colons, and patsy may have numbered its column.
+        pattern = re.compile(rf"(?<![^:]){re.escape(code)}(?:\[(\d+)\])?(?=:|$)")
+        names = [pattern.sub(partial(_labelled, code, labels), name) for name in names]
+    return names
+
+
+def _labelled(code: str, labels: list[str], match: re.Match[str]) -> str:
+    """Rename a column such as trend(calendar, knots=[2005])[0] to trend(calendar)[2001 to 2005]."""
+    call = grammar.parsed(code)
+    if not isinstance(call, ast.Call) or ast.unparse(call.func) not in TERM_FUNCTIONS:
+        return match[0]
+    label = labels[int(match[1] or 0)]
+    if code.startswith("trend") and call.args:
+        return f"trend({ast.unparse(call.args[0])})[{label}]"
+    return f"{code}[{label}]"
+
+
+def _in_all_rows(
+    evaluated: _Evaluated, needed: Array, column_terms: list[Term], grid: Grid
+) -> Matrix:
+    """Give the design a row for every cell, with NaN in those that the formula doesn't reach.
+
+    If one of those is `needed`, the formula is refused.
+    """
+    matrix = evaluated.matrix
+    if not evaluated.rows.all():
+        # A row that wasn't evaluated is a copy of a neighbour, until it is blanked below.
+        matrix = matrix[np.maximum(np.cumsum(evaluated.rows) - 1, 0)]
+    finite = np.isfinite(matrix @ np.ones(len(column_terms)))
+    for term in evaluated.random:
+        finite &= np.isfinite(term.columns.sum(axis=1))
+    unreached = ~(finite & evaluated.rows)
+    if (unreached & needed).any():
+        raise _not_finite(matrix, evaluated.random, unreached & needed, column_terms, grid)
+    if unreached.any():
+        return without_rows(matrix, unreached, np.nan)
+    return matrix
+
+
+def _not_finite(
+    matrix: Matrix, random: list[RandomTerm], faulty: Array, column_terms: list[Term], grid: Grid
+) -> ModelError:
+    """Make the refusal that names the first term that isn't finite in the `faulty` rows."""
+    rows = np.flatnonzero(faulty)
+    if is_sparse(matrix):
+        rows = rows[:_MOST_ROWS_SEARCHED]
+        fixed_values = matrix[rows].toarray()
+    else:
+        fixed_values = matrix[rows]
+    random_sums = [term.columns[rows].sum(axis=1) for term in random]
+    not_finite = ~np.isfinite(np.column_stack([fixed_values, *random_sums]))
+    terms = column_terms + [(term.code,) for term in random]
+
+    column = int(np.argmax(not_finite.any(axis=0)))
+    cells = np.zeros_like(faulty)
+    cells[rows[not_finite[:, column]]] = True
+    name = term_name(terms[column])
+    return ModelError(
+        say("The term {} is not a finite number in {}.", name, grid.name_cells(cells)),
+        "Change the term: dev starts at 1.",
+    )

@@ -12,122 +12,159 @@ from glmreserve._types import Array
 
 #: An array, or one of scipy's sparse ones, which has no type hints.
 Matrix: TypeAlias = Any
-LARGE = 1_000_000  #: entries, past which a design that is mostly zeros is held sparse
-_BLOCK = 2_000_000  # entries of a dense product that are held at once
+#: A design is held sparse only past this many entries, so that small ones never import scipy's.
+LARGE = 1_000_000
+#: A design is held sparse only if no more than this share of its entries is other than zero.
+SPARSE_SHARE = 0.25
+# A dense product is worked out in blocks of this many entries, which take 16 MB.
+_BLOCK_ENTRIES = 2_000_000
+# LAPACK needs this much room for each column to run its faster, blocked routines.
+_WORKSPACE_PER_COLUMN = 64
 
 
 def is_sparse(matrix: Matrix) -> bool:
-    """Whether it isn't a plain array."""
+    """Tell whether a matrix is held sparse, and not as a plain array."""
     return not isinstance(matrix, np.ndarray)
 
 
 def packed(matrix: Matrix) -> Matrix:
-    """Sparse, if that pays."""
+    """Make a matrix sparse if it is large and mostly zeros."""
     if is_sparse(matrix) or matrix.size <= LARGE:
         return matrix
-    lost = np.isnan(matrix[:, 0])
-    if np.count_nonzero(matrix[~lost]) > matrix.size / 4:
+    unknown = np.isnan(matrix[:, 0])
+    if np.count_nonzero(matrix[~unknown]) > SPARSE_SHARE * matrix.size:
         return matrix
-    return without_rows(sparse.csr_array(np.nan_to_num(matrix)), lost, np.nan)
+    return without_rows(sparse.csr_array(np.nan_to_num(matrix)), unknown, np.nan)
 
 
 def dense(matrix: Matrix) -> Array:
-    """As a plain array."""
+    """Make a matrix a plain array, in which a row that can't be estimated is NaN throughout."""
     if not is_sparse(matrix):
         return matrix
     values = matrix.toarray()
-    values[np.isnan(values[:, :1]).any(axis=1)] = np.nan
+    unknown = np.isnan(values[:, :1]).any(axis=1)
+    values[unknown] = np.nan
     return values
 
 
 def known_rows(matrix: Matrix) -> Array:
-    """The rows that can be estimated."""
-    return np.isfinite(dense(matrix[:, :1])[:, 0])
+    """Mark the rows that can be estimated."""
+    first_column = dense(matrix[:, :1])[:, 0]
+    return np.isfinite(first_column)
 
 
 def without_rows(matrix: Matrix, rows: Array, value: float) -> Matrix:
-    """With zero or NaN in some rows."""
+    """Copy a matrix, and blank the rows of a mask with a `value` that is zero or NaN."""
     if not is_sparse(matrix):
         return np.where(rows[:, None], value, matrix)
-    matrix, places = matrix.copy(), np.flatnonzero(rows)
-    matrix.data[np.repeat(rows, np.diff(matrix.indptr))] = 0.0
-    marks = np.full(len(places), value), (places, 0 * places)
-    return sparse.csr_array(matrix + sparse.csr_array(marks, shape=matrix.shape))
+    blanked = matrix.copy()
+    blanked.data[_for_each_entry(blanked, rows)] = 0.0
+    positions = np.flatnonzero(rows)
+    in_first_column = (positions, np.zeros_like(positions))
+    marks = sparse.csr_array((np.full(len(positions), value), in_first_column), shape=matrix.shape)
+    return sparse.csr_array(blanked + marks)
+
+
+def _for_each_entry(matrix: Matrix, by_row: Array) -> Array:
+    """Repeat the value of each row for every entry that a sparse matrix stores in that row."""
+    return np.repeat(by_row, np.diff(matrix.indptr))
+
+
+def _with_entries(matrix: Matrix, entries: Array) -> Matrix:
+    """Make a sparse matrix that stores other entries in the same places."""
+    return sparse.csr_array((entries, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
 def sizes(matrix: Matrix) -> Array:
-    """The largest absolute value in each column."""
+    """Find the largest absolute value in each column."""
     if not is_sparse(matrix):
         return np.nanmax(np.abs(matrix), axis=0)
-    found = np.zeros(matrix.shape[1])
-    np.fmax.at(found, matrix.indices, np.abs(matrix.data))
-    return found
+    largest = np.zeros(matrix.shape[1])
+    np.fmax.at(largest, matrix.indices, np.abs(matrix.data))
+    return largest
 
 
 def counts(matrix: Matrix, axis: int = 0) -> Array:
-    """The entries that aren't zero, in each column or in each row."""
+    """Count the entries that aren't zero, in each column or in each row."""
     return np.asarray((matrix != 0).sum(axis=axis)).ravel()
 
 
 def times(matrix: Matrix, change: Array) -> Matrix:
-    """Other columns, which stay sparse."""
-    return matrix @ (sparse.csr_array(change) if is_sparse(matrix) else change)
+    """Multiply a matrix by a `change` of its columns. A sparse one stays sparse."""
+    if is_sparse(matrix):
+        return matrix @ sparse.csr_array(change)
+    return matrix @ change
 
 
 def scaled_rows(matrix: Matrix, factors: Array) -> Matrix:
-    """Each row times its factor."""
+    """Multiply each row by its factor."""
     if not is_sparse(matrix):
         return matrix * factors[:, None]
-    data = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
-    return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+    return _with_entries(matrix, matrix.data * _for_each_entry(matrix, factors))
 
 
 def scaled_columns(matrix: Matrix, factors: Array) -> Matrix:
-    """Each column times its factor."""
+    """Multiply each column by its factor."""
     if not is_sparse(matrix):
         return matrix * factors
-    data = matrix.data * factors[matrix.indices]
-    return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+    return _with_entries(matrix, matrix.data * factors[matrix.indices])
 
 
 def gram(matrix: Matrix) -> Array:
-    """The inner products of the columns."""
+    """Compute the inner products of the columns, as a plain array."""
     return dense(matrix.T @ matrix)
 
 
 def upper_factor(matrix: Matrix, ridge: Array) -> Array:
-    """The R of a QR decomposition, after a row is added for each column in `ridge`."""
+    """Compute the R of a QR decomposition, after adding a unit row for each column in `ridge`."""
+    width = len(ridge)
     if is_sparse(matrix):
-        upper, failed = lapack.dpotrf(gram(matrix) + np.diag(ridge * 1.0))
+        # Cholesky's factor of the inner products is the same R, and needs no dense copy.
+        upper, failed = lapack.dpotrf(gram(matrix) + np.diag(ridge.astype(float)))
         if not failed:
             return upper
-    rows = np.vstack([dense(matrix), np.eye(len(ridge))[ridge]]) if ridge.any() else dense(matrix)
-    return np.triu(lapack.dgeqrf(rows, lwork=64 * len(ridge))[0][: len(ridge)])
+    rows = dense(matrix)
+    if ridge.any():
+        rows = np.vstack([rows, np.eye(width)[ridge]])
+    decomposed = lapack.dgeqrf(rows, lwork=_WORKSPACE_PER_COLUMN * width)[0]
+    return np.triu(decomposed[:width])
 
 
 def least_squares(matrix: Matrix, y: Array) -> Array:
-    """The coefficients of independent columns."""
+    """Find the coefficients of independent columns that fit `y` best."""
+    width = matrix.shape[1]
     if not is_sparse(matrix):
-        *_, coef, failed = lapack.dgels(matrix, y, lwork=64 * (matrix.shape[1] + y[0].size))
-        return np.linalg.lstsq(matrix, y, rcond=None)[0] if failed else coef[: matrix.shape[1]]
-    factor = upper_factor(matrix, np.zeros(matrix.shape[1], dtype=bool)), False
-    coef = linalg.cho_solve(factor, matrix.T @ y)
-    return coef + linalg.cho_solve(factor, matrix.T @ (y - matrix @ coef))  # regains the digits
+        workspace = _WORKSPACE_PER_COLUMN * (width + y[0].size)
+        _, solution, failed = lapack.dgels(matrix, y, lwork=workspace)
+        if failed:
+            return np.linalg.lstsq(matrix, y, rcond=None)[0]
+        return solution[:width]
+    upper = upper_factor(matrix, np.zeros(width, dtype=bool))
+    coefficients = linalg.cho_solve((upper, False), matrix.T @ y)
+    # A second pass on the residuals regains the digits that the normal equations lose.
+    residuals = y - matrix @ coefficients
+    return coefficients + linalg.cho_solve((upper, False), matrix.T @ residuals)
 
 
 def row_squares(matrix: Matrix, root: Array) -> Array:
-    """The squared length of each row of ``matrix @ root``."""
-    step, starts = max(1, _BLOCK // len(root)), range(matrix.shape[0] or 1)
-    return np.concatenate(
-        [((matrix[k : k + step] @ root) ** 2).sum(axis=1) for k in starts[::step]]
-    )
+    """Compute the squared length of each row of ``matrix @ root``, without holding it all."""
+    block_rows = max(1, _BLOCK_ENTRIES // len(root))
+    squares = []
+    for start in range(0, max(matrix.shape[0], 1), block_rows):
+        block = matrix[start : start + block_rows] @ root
+        squares.append((block**2).sum(axis=1))
+    return np.concatenate(squares)
 
 
 def row_products(left: Matrix, right: Matrix) -> Matrix:
-    """Each column of `left` times each of `right`, which varies faster. It is sparse."""
-    left, right = sparse.csr_array(left), sparse.csr_array(right)
-    rows = np.repeat(np.arange(left.shape[0]), np.diff(left.indptr))
-    part = right[rows].tocoo()
-    places = rows[part.row], left.indices[part.row].astype(np.int64) * right.shape[1] + part.col
-    shape = left.shape[0], left.shape[1] * right.shape[1]
-    return sparse.csr_array((left.data[part.row] * part.data, places), shape=shape)
+    """Multiply each column of `left` by each of `right`, which varies faster, into a sparse one."""
+    left = sparse.csr_array(left)
+    right = sparse.csr_array(right)
+    left_rows = _for_each_entry(left, np.arange(left.shape[0]))
+    # Row k of this holds the entries of `right` that meet the k-th stored entry of `left`.
+    partners = right[left_rows].tocoo()
+    products = left.data[partners.row] * partners.data
+    rows = left_rows[partners.row]
+    columns = left.indices[partners.row].astype(np.int64) * right.shape[1] + partners.col
+    shape = (left.shape[0], left.shape[1] * right.shape[1])
+    return sparse.csr_array((products, (rows, columns)), shape=shape)

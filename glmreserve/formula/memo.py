@@ -10,37 +10,60 @@ from glmreserve.triangle.grid import DATA_COLUMNS, Grid
 from glmreserve.triangle.stack import Stack
 
 T = TypeVar("T")
-_OF_THE_DATA = set(DATA_COLUMNS) - {"origin", "dev", "calendar", "future"}
+
+# The columns that can differ between two triangles of one shape.
+_VARYING_COLUMNS = set(DATA_COLUMNS) - {"origin", "dev", "calendar", "future"}
+# Signs that a formula names something that `names_in` can't see, or draws random numbers.
+_OPAQUE = re.compile(r"[@`]|\bQ\b|random")
+# These two bound the memory that stays in use after the fits are gone.
 _MOST_CELLS = 1000
-
-
-@lru_cache(maxsize=48)
-def _slot(key: Hashable) -> list[Any]:
-    return []
-
-
-@lru_cache(maxsize=256)
-def _is_pure(formula: str) -> bool:
-    """Whether it names no amount, exposure or label, not even within quotation marks."""
-    return not (names_in(formula) & _OF_THE_DATA or re.search(r"[@`]|\bQ\b|random", formula))
+_MOST_KEPT = 48
 
 
 class Memo:
-    """Keeps nothing where a formula may depend on more than the places of the cells."""
+    """A store for the work on one formula and one shape of triangle.
+
+    It keeps nothing where the formula may depend on more than the places of the cells.
+    """
 
     def __init__(self, key: Hashable) -> None:
         self._key = key
 
     @classmethod
     def of(cls, formula: str, grid: Grid, scope: Scope, plain: bool, *more: Hashable) -> "Memo":
-        """`plain` says that the long table has no covariates, and `more` what else matters."""
-        small = grid.cumulative.size <= _MOST_CELLS and not isinstance(grid, Stack)
-        values = scope.key(formula) if plain and small and _is_pure(formula) else None
-        return cls(None if values is None else (formula, grid.likeness, values, *more))
+        """Find the memo of a formula on a grid.
+
+        `plain` says that the long table has no covariates, and `more` is whatever else the work
+        depends on.
+        """
+        is_small = grid.cumulative.size <= _MOST_CELLS and not isinstance(grid, Stack)
+        if not (plain and is_small and _depends_on_places_alone(formula)):
+            return cls(None)
+        variables = scope.key(formula)
+        if variables is None:
+            return cls(None)
+        return cls((formula, grid.likeness, variables, *more))
 
     def kept(self, name: Hashable, work: Callable[[], T]) -> T:
-        """What `work` gives, which must not be changed. A refusal is never kept."""
-        slot = [] if self._key is None else _slot((self._key, name))
+        """Do some `work`, or return what it gave before under this `name`.
+
+        The result is shared, so it must not be changed. A refusal is never kept.
+        """
+        if self._key is None:
+            return work()
+        slot = _slot((self._key, name))
         if not slot:
             slot.append(work())
         return slot[0]
+
+
+@lru_cache(maxsize=_MOST_KEPT)
+def _slot(key: Hashable) -> list[Any]:
+    """Return the list that holds the result for a key. It is empty until the work is done."""
+    return []
+
+
+@lru_cache(maxsize=256)
+def _depends_on_places_alone(formula: str) -> bool:
+    """Tell whether a formula names no amount, exposure or label, even within quotation marks."""
+    return not (names_in(formula) & _VARYING_COLUMNS or _OPAQUE.search(formula))

@@ -12,6 +12,9 @@ from glmreserve.errors import ModelError
 from glmreserve.triangle.grid import Grid
 from glmreserve.validation import check_count, check_number
 
+_LARGEST_FUTURE_SE = 0.5  # a larger one is most likely a percentage, such as 2 for 0.02
+_ROUNDING = 1e-9  # values of a variable that are closer than this are the same period
+
 
 @dataclass(frozen=True, eq=False)
 class FutureTrend:
@@ -20,12 +23,15 @@ class FutureTrend:
     code: str
     shift: Array  #: what it adds to the predictor of each cell
     spread: Array  #: the standard deviation of that, which is one error for all cells
-    words: str
+    words: str  #: the rate and its error, as a summary shows them
 
 
 @dataclass(eq=False)
 class TermFunctions:
-    """Each is called with the code of its factor and the numbers of its cells before the rest."""
+    """The ``trend`` and ``poly`` of one design, which record what they learn as patsy calls them.
+
+    Each is given the code of its factor and the numbers of its cells, before the user's arguments.
+    """
 
     grid: Grid
     fitted: Array
@@ -41,61 +47,78 @@ class TermFunctions:
         future: float | None = None,
         future_se: float = 0.0,
     ) -> Array:
-        """A broken line, whose coefficients are its slopes."""
-        rows, values = np.asarray(cells), _numbers(x, code)
+        """Build the columns of a broken line, whose coefficients are its slopes."""
+        rows = np.asarray(cells)
+        values = _numbers(x, code)
         bends = np.unique(np.asarray([] if knots is None else knots, dtype=float))
-        check_number("future_se (such as 0.02)", future_se, 0, 0.5)
+        check_number("future_se (such as 0.02)", future_se, 0, _LARGEST_FUTURE_SE)
         if future is not None:
-            values = self._held(code, rows, values, future, future_se)
+            check_number("future (a yearly rate, such as 0.05)", future, -1, 1, strict=True)
+            values = self._level_in_future(code, rows, values)
+            self.futures[code] = self._future_trend(code, future, future_se)
         elif future_se:
             raise ModelError(f"In {code}, future_se is the error of future=. Give that rate too.")
-        seen = values[self.fitted[rows]]
-        edges = [-np.inf, *bends, np.inf]
-        ends = [min([seen.min(), *bends]), *bends, max([seen.max(), *bends])]
-        self.labels[code] = [f"{a:g} to {b:g}" for a, b in pairwise(ends)]
-        return np.column_stack(
-            [
-                np.clip(values, a, b) - start
-                for (a, b), start in zip(pairwise(edges), ends, strict=False)
-            ]
-        )
 
-    def _held(self, code: str, rows: Array, values: Array, rate: float, error: float) -> Array:
-        """The values up to the latest diagonal, and level from there, where the rate takes over."""
-        check_number("future (a yearly rate, such as 0.05)", rate, -1, 1, strict=True)
-        time, now = self.grid.time.ravel(), self.grid.now
-        order = np.argsort(time[rows], kind="stable")
-        steps, apart = np.diff(values[order]), np.diff(time[rows][order]) > 0
-        if (steps < -1e-9).any() or (np.abs(steps[~apart]) > 1e-9).any():
+        fitted_values = values[self.fitted[rows]]
+        first = min([fitted_values.min(), *bends])
+        last = max([fitted_values.max(), *bends])
+        pieces = pairwise([first, *bends, last])
+        self.labels[code] = [f"{start:g} to {end:g}" for start, end in pieces]
+        # The first piece and the last run on past the fitted values.
+        limits = pairwise([-np.inf, *bends, np.inf])
+        columns = [
+            np.clip(values, low, high) - start
+            for (low, high), start in zip(limits, [first, *bends], strict=True)
+        ]
+        return np.column_stack(columns)
+
+    def _level_in_future(self, code: str, rows: Array, values: Array) -> Array:
+        """Hold a calendar variable level after the latest diagonal, where a set rate takes over."""
+        time = self.grid.time.ravel()[rows]
+        order = np.argsort(time, kind="stable")
+        steps = np.diff(values[order])
+        on_one_diagonal = np.diff(time[order]) == 0
+        falls = (steps < -_ROUNDING).any()
+        varies_on_a_diagonal = (np.abs(steps[on_one_diagonal]) > _ROUNDING).any()
+        if falls or varies_on_a_diagonal:
             raise ModelError(
                 f"In {code}, future= sets the trend from the latest diagonal on, so the variable "
                 "must be calendar. Leave future= out for a trend in origin or dev."
             )
-        years = np.maximum(time - now, 0) / 12
-        words = f"{rate:.2%} a year" + (f", with a standard error of {error:.2%}" if error else "")
-        self.futures[code] = FutureTrend(
-            code, np.log1p(rate) * years, error / (1 + rate) * years, words
-        )
-        return np.minimum(values, values[time[rows] <= now].max())
+        latest = values[time <= self.grid.now].max()
+        return np.minimum(values, latest)
+
+    def _future_trend(self, code: str, rate: float, rate_se: float) -> FutureTrend:
+        """Work out what a yearly rate and its error add to each cell after the latest diagonal."""
+        years_ahead = np.maximum(self.grid.time.ravel() - self.grid.now, 0) / 12
+        words = f"{rate:.2%} a year"
+        if rate_se:
+            words += f", with a standard error of {rate_se:.2%}"
+        shift = np.log1p(rate) * years_ahead
+        spread = rate_se / (1 + rate) * years_ahead
+        return FutureTrend(code, shift, spread, words)
 
     def poly(self, code: str, cells: ArrayLike, x: ArrayLike, degree: int = 1) -> Array:
-        """Polynomials that are orthonormal over the fitted cells, as R's are."""
+        """Build polynomials that are orthonormal over the fitted cells, as R's are."""
         check_count("The degree of poly", degree, 1)
-        values, seen = _numbers(x, code), self.fitted[np.asarray(cells)]
-        if degree >= (count := len(np.unique(values[seen]))):
+        values = _numbers(x, code)
+        fitted = self.fitted[np.asarray(cells)]
+        count = len(np.unique(values[fitted]))
+        if degree >= count:
             raise ModelError(f"{code} has only {count} values to fit. Use a degree below that.")
-        values = (values - values[seen].mean()) / values[seen].std()
-        columns = np.full((len(values), 1), seen.sum() ** -0.5)
+        standardised = (values - values[fitted].mean()) / values[fitted].std()
+        columns = np.full((len(values), 1), fitted.sum() ** -0.5)
         for _ in range(degree):
-            new = values * columns[:, -1]
+            higher = standardised * columns[:, -1]
             for _ in range(2):  # the second pass removes the rounding of the first
-                new = new - columns @ (new[seen] @ columns[seen])
-            columns = np.column_stack([columns, new / np.linalg.norm(new[seen])])
-        self.labels[code] = [str(k + 1) for k in range(degree)]
+                higher = higher - columns @ (higher[fitted] @ columns[fitted])
+            columns = np.column_stack([columns, higher / np.linalg.norm(higher[fitted])])
+        self.labels[code] = [str(power) for power in range(1, degree + 1)]
         return columns[:, 1:]
 
 
 def _numbers(x: ArrayLike, code: str) -> Array:
+    """Convert the variable of a term to floats, and refuse anything but a column of numbers."""
     values = np.asarray(x)
     if values.dtype.kind not in "fiub" or values.ndim != 1:
         raise ModelError(f"{code} needs a column of numbers, such as calendar or dev.")

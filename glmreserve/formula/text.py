@@ -1,86 +1,59 @@
-"""Formulas as text: their terms, the slips that patsy would let pass, and changes to them."""
+"""Formulas as text: reading their terms, writing them, and changing them."""
 
-import math
 import re
 from collections.abc import Iterable
 from functools import lru_cache
-from typing import Any
 
 import patsy
 from patsy.parse_formula import parse_formula
 
 from glmreserve._text import listed
 from glmreserve.errors import ModelError
-from glmreserve.formula.coding import MOST_COLUMNS
+from glmreserve.formula.limits import MOST_COLUMNS
+from glmreserve.formula.operators import arithmetic_meant, code_of, most_terms
 from glmreserve.formula.random_terms import short_name
 
 #: A term is the code of each of its factors. The intercept has none.
 Term = tuple[str, ...]
-_RANDOM = re.compile(r"(re|rw|s)\(|1 ?\|")
-_DOT = re.compile(r"""("[^"]*"|'[^']*')|(?<![\w.)\]])\.(?![\w.])""")
+
+_INTERCEPT: Term = ()
+_MOST_TERMS_LISTED = 20  # enough for any formula that was typed by hand
+# A response is a name or a call of one, so that the ~ of I(~future) isn't taken for the divide.
+_BOTH_SIDES = re.compile(r"([^~(]*|[\w.]+\(\w+\)\s*)~(.*)", flags=re.DOTALL)
+_RANDOM_TERM = re.compile(r"(re|rw|s)\(|1 ?\|")
+_SD_OR_PRIOR = r"(, ?(sd|prior) ?=([^()]|\([^()]*\))*)?"
+# It matches a dot that stands alone, and quoted text so that the dots within that are passed over.
+_QUOTED_OR_DOT = re.compile(r"""(?P<quoted>"[^"]*"|'[^']*')|(?<![\w.)\]])\.(?![\w.])""")
 
 
 def right_hand_side(formula: str, option: str = "formula") -> str:
-    """The formula without a leading ``incremental ~``."""
+    """Strip a leading ``incremental ~`` from a formula, and refuse any other response."""
     if not isinstance(formula, str):
         raise ModelError(f'{option} must be text, such as "C(origin) + C(dev)".')
-    found = re.fullmatch(r"([^~(]*|[\w.]+\(\w+\)\s*)~(.*)", formula, flags=re.DOTALL)
-    if found and found[1].strip() not in ("", "incremental"):
-        raise ModelError(
-            f"The response is always the increment, not {found[1].strip()!r}. Give only the "
-            f'right-hand side, "{found[2].strip()}".'
-        )
-    return " ".join((found[2] if found else formula).split())
-
-
-def _slip(node: Any) -> str | None:
-    """What to write in place of an operator that patsy doesn't read as arithmetic."""
-    if len(node.args) == 2 and all(not side.args for side in node.args):
-        left, right = (side.origin.relevant_code().strip() for side in node.args)
-        kinds = [side.type for side in node.args]
-        if node.type == "**" or (node.type in ("*", ":") and left == right):
-            power = right if node.type == "**" else 2
-            whole = f", or poly({left}, {power}) with the lower powers" * str(power).isdigit()
-            return f"I({left}**{power}){whole}"
-        if node.type in ("*", "/") and set(kinds) != {"PYTHON_EXPR"}:
-            return f"I({left} {node.type} {right})"
-    if node.type == "-" and len(node.args) == 2 and node.args[1].type == "NUMBER":
-        return f"I(... - {node.args[1].origin.relevant_code()})"
-    if (
-        node.type == "**"
-        and node.args[0].type == "-"
-        and node.args[0].args[-1].type != "PYTHON_EXPR"
-    ):
-        return f"I({node.origin.relevant_code()})"
-    return next(filter(None, map(_slip, node.args)), None)
-
-
-def _most_terms(node: Any) -> int:
-    """How many terms a formula can expand to, which is known long before patsy has listed them."""
-    sizes = [_most_terms(side) for side in node.args]
-    if len(sizes) < 2 or node.type == "-":
-        return sizes[0] if sizes else 1
-    a, b = sizes
-    if node.type == "**":
-        power = node.args[1].origin.relevant_code().strip()
-        return (
-            sum(math.comb(a, k + 1) for k in range(min(int(power), a, 20)))
-            if power.isdigit()
-            else a
-        )
-    return {":": a * b, "*": a * b + a + b}.get(node.type, a + b)
+    match = _BOTH_SIDES.fullmatch(formula)
+    if match:
+        response = match[1].strip()
+        formula = match[2].strip()
+        if response not in ("", "incremental"):
+            raise ModelError(
+                f"The response is always the increment, not {response!r}. Give only the "
+                f'right-hand side, "{formula}".'
+            )
+    return " ".join(formula.split())
 
 
 @lru_cache(maxsize=256)
 def terms_of(formula: str) -> tuple[Term, ...]:
-    """The terms of a right-hand side, after refusing arithmetic that would be read as terms."""
+    """List the terms of a right-hand side, and refuse arithmetic that would be read as terms."""
     try:
-        if cure := _slip(tree := parse_formula(formula)):
+        tree = parse_formula(formula)
+        cure = arithmetic_meant(tree)
+        if cure:
             raise ModelError(
                 f'In "{formula}", the operators +, -, *, / and ** combine terms, and do no '
                 f"arithmetic. Write {cure}."
             )
-        if _most_terms(tree) > MOST_COLUMNS:
+        if most_terms(tree) > MOST_COLUMNS:
             raise ModelError(
                 f"The formula expands to more terms than the limit of {MOST_COLUMNS:,} parameters. "
                 "Use fewer interactions."
@@ -91,45 +64,86 @@ def terms_of(formula: str) -> tuple[Term, ...]:
     return tuple(tuple(factor.code for factor in term.factors) for term in terms)
 
 
+def factors_of(terms: Iterable[Term]) -> list[str]:
+    """List the code of each factor of some terms once, in the order in which they stand."""
+    return list(dict.fromkeys(code for term in terms for code in term))
+
+
 def formula_of(terms: Iterable[Term]) -> str:
-    """The text of some terms."""
+    """Write the right-hand side that has exactly these terms."""
     terms = list(terms)
-    # (1 | origin) is written with its brackets.
-    names = [":".join(f"({x})" if "|" in x.partition("(")[0] else x for x in t) for t in terms if t]
-    return " + ".join(names if () in terms else ["0", *names]) or "1"
+    parts = [_written(term) for term in terms if term != _INTERCEPT]
+    if _INTERCEPT not in terms:
+        parts.insert(0, "0")
+    return " + ".join(parts) or "1"
+
+
+def _written(term: Term) -> str:
+    """Write a term as it stands in a formula, where (1 | origin) has its brackets."""
+    codes = []
+    for code in term:
+        has_bar = "|" in code.partition("(")[0]
+        codes.append(f"({code})" if has_bar else code)
+    return ":".join(codes)
 
 
 def updated(formula: str, change: str) -> str:
-    """A formula with terms added or removed. In `change` a dot stands for the old terms."""
-    old = right_hand_side(formula)
-    text = right_hand_side(re.sub(r"^\s*\.\s*~", "", change) if isinstance(change, str) else change)
-    text = f". {text}" if text[:1] in ("+", "-") else text
-    dots = [found for found in _DOT.finditer(text) if not found[1]]
-    if not dots:
-        return text
-    before = terms_of(old)
-    for (code,) in (term for term in before if len(term) == 1 and _RANDOM.match(term[0])):
-        # A random term may be removed by its name, whatever its sd= or prior= was.
-        name = re.escape(short_name(code)[:-1]).replace(r"\ ", " ?")
-        written = formula_of([(), (code,)]).replace("\\", r"\\")
-        text = re.sub(rf"-\s*{name}(, ?(sd|prior) ?=([^()]|\([^()]*\))*)?\)", f"- {written}", text)
-    inner = formula_of([(), *filter(None, before)])
-    whole = _DOT.sub(lambda found: found[1] or f"({inner})", text)
-    whole = whole if () in before else f"0 + {whole}"
-    node = parse_formula(whole).args[-1] if terms_of(whole) else None
-    while node is not None and node.type in ("+", "-") and len(node.args) == 2:
-        had, part = (side.origin.relevant_code() for side in node.args)
-        if node.type == "-" and node.args[1].type == "PYTHON_EXPR":
-            names = [formula_of([(), term]) for term in terms_of(_balanced(had)) if term]
-            if formula_of(terms_of(_balanced(part))) not in names:
+    """Add terms to a formula or remove some. In `change`, a dot stands for the old terms.
+
+    A change that starts with a sign has a dot before it, and one without a dot is a new formula.
+    """
+    old_formula = right_hand_side(formula)
+    if isinstance(change, str):
+        change = re.sub(r"^\s*\.\s*~", "", change)
+    change = right_hand_side(change)
+    if change.startswith(("+", "-")):
+        change = f". {change}"
+    if all(match["quoted"] for match in _QUOTED_OR_DOT.finditer(change)):
+        return change
+
+    old_terms = terms_of(old_formula)
+    change = _with_random_terms_in_full(change, old_terms)
+    in_brackets = f"({formula_of([_INTERCEPT, *old_terms])})"
+    expanded = _QUOTED_OR_DOT.sub(lambda match: match["quoted"] or in_brackets, change)
+    if _INTERCEPT not in old_terms:
+        expanded = f"0 + {expanded}"
+    new_terms = terms_of(expanded)
+    if new_terms:
+        _refuse_removing_absent_terms(expanded)
+    return formula_of(new_terms)
+
+
+def _with_random_terms_in_full(change: str, old_terms: Iterable[Term]) -> str:
+    """Respell each random term that a change removes, so that its sd= or prior= needn't match."""
+    for term in old_terms:
+        if len(term) != 1 or not _RANDOM_TERM.match(term[0]):
+            continue
+        without_closing_bracket = short_name(term[0])[:-1]
+        name = re.escape(without_closing_bracket).replace(r"\ ", " ?")
+        in_full = _written(term).replace("\\", r"\\")
+        change = re.sub(rf"-\s*{name}{_SD_OR_PRIOR}\)", f"- {in_full}", change)
+    return change
+
+
+def _refuse_removing_absent_terms(formula: str) -> None:
+    """Refuse a formula that subtracts a term that it doesn't have, which patsy would let pass."""
+    node = parse_formula(formula).args[-1]
+    while node.type in ("+", "-") and len(node.args) == 2:
+        left, right = node.args
+        if node.type == "-" and right.type == "PYTHON_EXPR":
+            present = [_written(term) for term in terms_of(_balanced(code_of(left))) if term]
+            removed = code_of(right)
+            if formula_of(terms_of(_balanced(removed))) not in present:
                 raise ModelError(
-                    f"The formula has no term {part} to remove. Its terms are {listed(names, 20)}."
+                    f"The formula has no term {removed} to remove. Its terms are "
+                    f"{listed(present, _MOST_TERMS_LISTED)}."
                 )
-        node = node.args[0]
-    return formula_of(terms_of(whole))
+        node = left
 
 
 def _balanced(code: str) -> str:
-    """Patsy's record of where a part stands may leave out brackets at its ends."""
-    gap = code.count("(") - code.count(")")
-    return "(" * -gap + code + ")" * gap
+    """Restore the brackets that patsy's record of a part of a formula leaves out at its ends."""
+    unclosed = code.count("(") - code.count(")")
+    if unclosed < 0:
+        return "(" * -unclosed + code
+    return code + ")" * unclosed
