@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 Array: TypeAlias = NDArray[Any]
+#: Whatever numpy can start a generator from. None gives other draws each time.
 Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
 #: An expression over the long table, or one value per cell.
 CellValues: TypeAlias = str | ArrayLike | pd.DataFrame
