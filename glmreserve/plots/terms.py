@@ -7,130 +7,195 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from glmreserve.plots import style
+from glmreserve._types import Array
+from glmreserve.plots import layout, style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_Z = 1.96
+_Z_95 = 1.96  # the standard errors on each side of a 95% band
+_MOST_PANELS_ACROSS = 3
+_MOST_LINES_NAMED = 3  # of an interaction: the first, the middle and the last
 
-
-def _curve(ax: "Axes", curve: pd.DataFrame, smooth: bool) -> None:
-    x, y, half = curve["x"].to_numpy(), curve["effect"].to_numpy(), _Z * curve["se"].to_numpy()
-    if not smooth:
-        ax.vlines(x, y - half, y + half, color=style.SKY, lw=4, label="95% band")
-        ax.plot(x, y, "_", color=style.BLUE, ms=11, mew=2, label="Effect")
-        return
-    seen = curve["seen"].to_numpy()
-    inside = (x >= x[seen].min()) & (x <= x[seen].max())
-    ax.fill_between(x, y - half, y + half, color=style.PALE, lw=0, label="95% band")
-    ax.plot(x[inside], y[inside], color=style.BLUE, lw=2, label="Effect")
-    if not inside.all():
-        beyond = np.convolve(~inside, np.ones(3))[1:-1] > 0
-        ax.plot(x, np.where(beyond, y, np.nan), "--", color=style.RED, lw=2, label="Extrapolation")
-
-
-def _lines(ax: "Axes", curve: pd.DataFrame, names: Sequence[str]) -> None:
-    """An interaction: one line for each level of its second variable, from dark to light."""
-    from matplotlib import colormaps
-
-    groups = [rows for _, rows in curve.groupby("line")]
-    drawn = []
-    for rows, colour in zip(
-        groups, colormaps["viridis"](np.linspace(0, 0.9, len(groups))), strict=True
-    ):
-        half = _Z * rows["se"]
-        ends = rows["effect"] - half, rows["effect"] + half
-        ax.fill_between(rows["x"], *ends, color=colour, alpha=0.5 / max(len(groups), 3), lw=0)
-        ax.plot(rows["x"], rows["effect"], ":", color=colour, lw=1.2)
-        drawn += ax.plot(rows["x"], rows["effect"].where(rows["seen"]), color=colour, lw=1.6)
-    keyed = np.unique(np.linspace(0, len(drawn) - 1, 3).round().astype(int))
-    ax.legend([drawn[k] for k in keyed], [names[k] for k in keyed], frameon=False, fontsize=8)
+# The colours of a heatmap span most of its ratios, so that one outlier doesn't pale the rest. They
+# span at least 2%, or the noise of a close fit would look grave, and stop at a ratio of zero.
+_SHARE_WITHIN_COLOURS = 0.95
+_LEAST_REACH = 0.02
+_GREATEST_REACH = 1
+_DARK_FROM = 0.65  # of that reach, past which a cell needs white figures
+_MOST_PERIODS_WRITTEN = 24  # the figures of a larger triangle would be too small to read
+_POINTS_FOR_ALL_PERIODS = 115  # the size of the figures, times the number of periods
 
 
 def effects(panels: Sequence[Any], title: str) -> "Figure":
-    """One panel for each `Effect`."""
-    cols = min(max(len(panels), 1), 3 if len(panels) != 4 else 2)
-    figure, axes = style.panels(
-        math.ceil(max(len(panels), 1) / cols), cols, (5.0 + 2 * (cols == 1), 3.9)
-    )
-    for ax in axes[max(len(panels), 1) :]:
+    """Draw one panel for each `Effect`, over one legend for them all."""
+    count = max(len(panels), 1)
+    columns = 2 if count == 4 else min(count, _MOST_PANELS_ACROSS)
+    width = 7.0 if columns == 1 else 5.0
+    figure, axes = layout.panels(math.ceil(count / columns), columns, (width, 3.9))
+    for ax in axes[count:]:
         ax.remove()
     if not panels:
         style.blank(axes[0], "The formula has only an intercept")
-    shown: dict[str, Any] = {}
-    for ax, panel in zip(axes, panels, strict=False):
-        many = len(panel.partial) > 200
-        points: dict[str, Any] = {
-            "ms": 2 if many else 3.5,
-            "mew": 0,
-            "alpha": 0.6,
-            "rasterized": many,
-        }
-        ax.plot(
-            *panel.partial.to_numpy().T, "o", color=style.GREY, label="Partial residuals", **points
-        )
-        if panel.curve["line"].nunique() > 1:
-            _lines(ax, panel.curve, panel.lines)
-        else:
-            _curve(ax, panel.curve, panel.smooth)
-        if panel.free is not None:
-            ax.plot(panel.free, "D", color=style.ORANGE, ms=4.5, label="Free factor estimates")
-        if panel.ticks is not None:
-            style.labelled(ax.xaxis, panel.ticks, 44)
-        style.finish(
-            ax, style.folded(panel.title, 52), panel.axis, "Effect on the logarithm", size=10
-        )
-        shown |= dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
-    if shown:
-        where: Any = "outside lower center"
-        figure.legend(
-            shown.values(), shown, loc=where, ncols=5 if cols > 1 else 3, frameon=False, fontsize=9
-        )
-    style.heading(figure, title)
+
+    handles: dict[str, Any] = {}
+    for ax, effect in zip(axes, panels, strict=False):
+        _effect(ax, effect)
+        drawn, names = ax.get_legend_handles_labels()
+        handles.update(zip(names, drawn, strict=True))
+    if handles:
+        below: Any = "outside lower center"
+        across = 3 if columns == 1 else 5
+        figure.legend(handles.values(), handles, loc=below, ncols=across, frameon=False, fontsize=9)
+    layout.heading(figure, title)
     return figure
+
+
+def _effect(ax: "Axes", effect: Any) -> None:
+    """Draw one `Effect` over its partial residuals."""
+    x, y = effect.partial.to_numpy().T
+    many = len(x) > style.MANY_POINTS
+    ax.plot(
+        x,
+        y,
+        "o",
+        color=style.GREY,
+        ms=2 if many else 3.5,
+        mew=0,
+        alpha=0.6,
+        rasterized=many,
+        label="Partial residuals",
+    )
+    if effect.curve["line"].nunique() > 1:
+        _interaction(ax, effect.curve, effect.lines)
+    elif effect.smooth:
+        _curve(ax, effect.curve)
+    else:
+        _levels(ax, effect.curve)
+    if effect.free is not None:
+        ax.plot(effect.free, "D", color=style.ORANGE, ms=4.5, label="Free factor estimates")
+    if effect.ticks is not None:
+        style.labelled(ax.xaxis, effect.ticks, room=44)
+    title = style.folded(effect.title, width=52)
+    style.finish(ax, title, effect.axis, "Effect on the logarithm", size=10)
+
+
+def _band(curve: pd.DataFrame) -> tuple[Array, Array]:
+    """Compute the lower and the upper end of the 95% band round an effect."""
+    effect = curve["effect"].to_numpy()
+    half_width = _Z_95 * curve["se"].to_numpy()
+    return effect - half_width, effect + half_width
+
+
+def _levels(ax: "Axes", curve: pd.DataFrame) -> None:
+    """Draw the effect of each level of a factor, within its band."""
+    x = curve["x"].to_numpy()
+    ax.vlines(x, *_band(curve), color=style.SKY, lw=4, label="95% band")
+    ax.plot(x, curve["effect"].to_numpy(), "_", color=style.BLUE, ms=11, mew=2, label="Effect")
+
+
+def _curve(ax: "Axes", curve: pd.DataFrame) -> None:
+    """Draw a smooth effect within its band, dashed where it runs past the data."""
+    x = curve["x"].to_numpy()
+    y = curve["effect"].to_numpy()
+    seen = x[curve["seen"].to_numpy()]
+    inside = (x >= seen.min()) & (x <= seen.max())
+    ax.fill_between(x, *_band(curve), color=style.PALE, lw=0, label="95% band")
+    ax.plot(x[inside], y[inside], color=style.BLUE, lw=2, label="Effect")
+    if inside.all():
+        return
+    # The dashes take in the neighbouring points, so that they join the solid line.
+    dashed = ~inside
+    dashed[1:] |= ~inside[:-1]
+    dashed[:-1] |= ~inside[1:]
+    ax.plot(x, np.where(dashed, y, np.nan), "--", color=style.RED, lw=2, label="Extrapolation")
+
+
+def _interaction(ax: "Axes", curve: pd.DataFrame, names: Sequence[str]) -> None:
+    """Draw one line for each level of an interaction's second variable, from dark to light."""
+    levels = [rows for _, rows in curve.groupby("line")]
+    alpha = 0.5 / max(len(levels), 3)  # the bands overlap, so each is paler where they are many
+    lines = []
+    for rows, colour in zip(levels, style.shades(len(levels)), strict=True):
+        ax.fill_between(rows["x"], *_band(rows), color=colour, alpha=alpha, lw=0)
+        ax.plot(rows["x"], rows["effect"], ":", color=colour, lw=1.2)
+        lines += ax.plot(rows["x"], rows["effect"].where(rows["seen"]), color=colour, lw=1.6)
+    named = style.spaced(len(lines), _MOST_LINES_NAMED)
+    ax.legend([lines[k] for k in named], [names[k] for k in named], frameon=False, fontsize=8)
 
 
 def heatmap(ratios: pd.DataFrame, title: str, ax: "Axes | None" = None) -> "Axes":
-    """A wide table of actual over fitted, with the numbers where they fit."""
-    from matplotlib import colormaps
-
-    ax, values = style.axes(ax, 5.2), ratios.to_numpy()
-    gaps = np.abs(values[np.isfinite(values)] - 1)
-    reach = float(np.clip(np.quantile(gaps, 0.95) if len(gaps) else 0, 0.02, 1))
-    colours = colormaps["RdBu_r"].with_extremes(bad="white")
+    """Colour a wide table of actual over fitted, and write in the ratios where they fit."""
+    ax = layout.axes(ax, height=5.2)
+    values = ratios.to_numpy()
+    reach = _reach_of_colours(values)
     image = ax.imshow(
-        values, colours, vmin=1 - reach, vmax=1 + reach, aspect="auto", interpolation="nearest"
+        values,
+        style.blue_to_red(missing="white"),
+        vmin=1 - reach,
+        vmax=1 + reach,
+        aspect="auto",
+        interpolation="nearest",
     )
     ax.figure.colorbar(image, ax=ax, extend="both", label="Actual over fitted")
-    if max(values.shape) <= 24:
-        size = min(9, 115 / max(values.shape))
-        for i, j in np.argwhere(np.isfinite(values)):
-            ink = "white" if abs(values[i, j] - 1) > 0.65 * reach else style.INK
-            ax.text(j, i, f"{values[i, j]:.2f}", ha="center", va="center", color=ink, size=size)
+    if max(values.shape) <= _MOST_PERIODS_WRITTEN:
+        _write_ratios(ax, values, reach)
     style.labelled(ax.xaxis, ratios.columns)
-    style.labelled(ax.yaxis, ratios.index, 120)
-    return style.finish(ax, style.folded(title, 80), "Development", "Origin", size=10)
+    style.labelled(ax.yaxis, ratios.index, room=120)
+    return style.finish(ax, style.folded(title, width=80), "Development", "Origin", size=10)
+
+
+def _reach_of_colours(ratios: Array) -> float:
+    """Choose how far from 1 a ratio has the deepest colour."""
+    gaps = np.abs(ratios[np.isfinite(ratios)] - 1)
+    if len(gaps) == 0:
+        return _LEAST_REACH
+    return float(np.clip(np.quantile(gaps, _SHARE_WITHIN_COLOURS), _LEAST_REACH, _GREATEST_REACH))
+
+
+def _write_ratios(ax: "Axes", ratios: Array, reach: float) -> None:
+    """Write each ratio in its cell of a heatmap."""
+    size = min(9, _POINTS_FOR_ALL_PERIODS / max(ratios.shape))
+    for row, column in np.argwhere(np.isfinite(ratios)):
+        ratio = ratios[row, column]
+        is_dark = abs(ratio - 1) > _DARK_FROM * reach
+        ink = "white" if is_dark else style.INK
+        ax.text(column, row, f"{ratio:.2f}", ha="center", va="center", color=ink, size=size)
 
 
 def against_fitted(sums: Mapping[str, pd.DataFrame], title: str) -> "Figure":
-    """The sums of ``actual`` and ``fitted`` along each axis, over their ratio."""
-    figure, axes = style.panels(2, len(sums), (4.2, 2.7))
-    for top, bottom, (name, table) in zip(axes, axes[len(sums) :], sums.items(), strict=False):
-        x = np.arange(len(table))
-        top.plot(x, table["fitted"], color=style.BLUE, label="Fitted")
-        top.plot(x, table["actual"], "o", color=style.ORANGE, ms=4.5, label="Actual")
-        style.amounts(top.yaxis)
-        half = _Z * table["se"] / table["fitted"]
-        bottom.fill_between(x, 1 - half, 1 + half, color=style.PALE, lw=0, label="95% by chance")
-        bottom.axhline(1, color=style.BLUE, lw=1)
-        bottom.plot(x, table["actual"] / table["fitted"], "o", color=style.ORANGE, ms=4.5)
-        for ax in (top, bottom):
-            style.labelled(ax.xaxis, table.index, 36)
-        style.finish(top, f"By {name.lower()}", "", "Sum of the increments")
-        style.finish(bottom, "", name, "Actual over fitted")
-    for ax in (axes[0], axes[len(sums)]):
-        ax.legend(frameon=False, fontsize=9)
-    style.heading(figure, title)
+    """Draw the sums of ``actual`` and ``fitted`` along each axis, and below them their ratio."""
+    figure, axes = layout.panels(2, len(sums), (4.2, 2.7))
+    upper_row = axes[: len(sums)]
+    lower_row = axes[len(sums) :]
+    for upper, lower, (name, table) in zip(upper_row, lower_row, sums.items(), strict=True):
+        _sums(upper, table, name)
+        _ratios_of_sums(lower, table, name)
+    style.legend(upper_row[0])
+    style.legend(lower_row[0])
+    layout.heading(figure, title)
     return figure
+
+
+def _sums(ax: "Axes", table: pd.DataFrame, name: str) -> None:
+    """Draw the actual and the fitted sum of each period."""
+    x = np.arange(len(table))
+    ax.plot(x, table["fitted"], color=style.BLUE, label="Fitted")
+    ax.plot(x, table["actual"], "o", color=style.ORANGE, ms=4.5, label="Actual")
+    style.amounts(ax.yaxis)
+    style.labelled(ax.xaxis, table.index, style.THIRD_WIDTH)
+    style.finish(ax, f"By {name.lower()}", "", "Sum of the increments")
+
+
+def _ratios_of_sums(ax: "Axes", table: pd.DataFrame, name: str) -> None:
+    """Draw actual over fitted for each period, within the band that chance would explain."""
+    x = np.arange(len(table))
+    half_width = _Z_95 * table["se"] / table["fitted"]
+    low = 1 - half_width
+    high = 1 + half_width
+    ax.fill_between(x, low, high, color=style.PALE, lw=0, label="95% by chance")
+    ax.axhline(1, color=style.BLUE, lw=1)
+    ax.plot(x, table["actual"] / table["fitted"], "o", color=style.ORANGE, ms=4.5)
+    style.labelled(ax.xaxis, table.index, style.THIRD_WIDTH)
+    style.finish(ax, "", name, "Actual over fitted")
