@@ -3,10 +3,13 @@
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from enum import Enum
+from itertools import count
 from string import Formatter
 from typing import Any, TypeAlias
 
 from glmreserve._text import label
+
+_FORMATTER = Formatter()
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,8 @@ class Option:
             return ""
         if isinstance(self.value, str):
             return f'"{self.value}"'
+        if type(self.value).__module__ == "numpy":  # whose repr reads np.float64(1.05)
+            return str(self.value)
         return repr(self.value)
 
     def __str__(self) -> str:
@@ -150,8 +155,8 @@ def say(template: str, /, *values: Any, **options: Any) -> Note:
     """
     pieces: list[Piece] = []
     cells: list[tuple[Hashable, Hashable]] = []
-    unnumbered = iter(range(len(values)))
-    for text, field, form, conversion in Formatter().parse(template):
+    unnumbered = count()
+    for text, field, form, conversion in _FORMATTER.parse(template):
         pieces.append(text)
         if field is None:
             continue
@@ -161,11 +166,12 @@ def say(template: str, /, *values: Any, **options: Any) -> Note:
         value = values[int(field) if field else next(unnumbered)]
         if isinstance(value, Option | Call):
             pieces.append(value)
-        elif isinstance(value, Note):
+        elif isinstance(value, Note) and not (conversion or form):
             pieces += pieces_of(value)
-            cells += value.cells
         else:
-            pieces.append(format(repr(value) if conversion == "r" else value, form or ""))
+            pieces.append(format(_FORMATTER.convert_field(value, conversion), form or ""))
+        if isinstance(value, Note):
+            cells += value.cells
     note = from_pieces(pieces)
     note.cells = tuple(dict.fromkeys(cells))
     return note
@@ -186,14 +192,17 @@ def in_python(text: str) -> Note:
 
 def respelled(note: str, spell: Callable[[Option | Call], str]) -> Note:
     """Write a note for the command, with each keyword and call as `spell` gives it."""
+    pieces = pieces_of(note)
     text = ""
-    for piece in pieces_of(note):
+    for piece in pieces:
         if isinstance(piece, PythonOnly):
             text = text.removesuffix(" ")
         elif isinstance(piece, str):
             text += piece
         else:
             text += spell(piece)
+    if pieces and isinstance(pieces[0], PythonOnly):  # the space to drop came after it
+        text = text.removeprefix(" ")
     return _with_text_of(note, Note(text))
 
 

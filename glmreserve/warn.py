@@ -15,7 +15,7 @@ from glmreserve.errors import (
     ExtrapolationWarning,
     ReservingWarning,
 )
-from glmreserve.notes import Note, Topic, as_note, sentences
+from glmreserve.notes import Note, Topic, as_note, is_warning, sentences
 
 # The gravest comes first. A filter that hides one of them must not hide those before it.
 _BY_GRAVITY = (DataWarning, ConvergenceWarning, ExtrapolationWarning, AssumptionWarning)
@@ -108,6 +108,7 @@ def issue(notes: Iterable[str]) -> None:
     """Issue each warning among `notes` once, pointing at the user's own line."""
     if _QUIET.get():
         return
-    for note in dict.fromkeys(notes):
-        if isinstance(note, Note) and note.category is not None and not note._issued:
+    # Remarks are dropped first, or a warning that reads the same would pass for a repeat.
+    for note in dict.fromkeys(filter(is_warning, notes)):
+        if isinstance(note, Note) and not note._issued:
             warnings.warn(str(note), note.category, stacklevel=caller()[1])
