@@ -217,14 +217,15 @@ def of_ratios(
             model = linear_model.WLS(y, exog, weights, hasconst=False)
         else:
             related = (cols[:, None] == cols) * covariance[cols[:, None], rows[:, None], rows]
-            apart = unweighable[slope, None] | unweighable[slope]
-            sigma = np.where(apart, np.diag(1 / weights), related)
+            # A column whose responses don't vary has a singular covariance, and needs only weights.
+            singular = unweighable[slope] | ~(variance[cols] > 0)
+            sigma = np.where(singular[:, None] | singular, np.diag(1 / weights), related)
             model = linear_model.GLS(y, exog, sigma, hasconst=False)
         fitted = model.fit(method="qr")
 
     # No weight stands for a variance that is zero or unknown, so such a slope reports it as it is.
-    apart = unweighable[:, None] | unweighable
-    errors = np.where(apart, np.diag(ratio_variance[present]), fitted.normalized_cov_params)
+    replaced = unweighable[:, None] | unweighable
+    errors = np.where(replaced, np.diag(ratio_variance[present]), fitted.normalized_cov_params)
     results = ColumnResults(
         model,
         np.asarray(fitted.params),
@@ -249,10 +250,11 @@ def _column_weights(
     """
     information = np.bincount(slope, precision * x**2)
     mean_square = np.bincount(slope, precision * y**2) / information
-    least = _LEAST_RELATIVE_ERROR**2 * mean_square
+    # A column of zeros has no size of its own, so it borrows one from the largest.
+    smallest = _LEAST_RELATIVE_ERROR**2 * (mean_square.max() or 1.0)
+    least = _LEAST_RELATIVE_ERROR**2 * np.maximum(mean_square, smallest)
     unweighable = ~(slope_variance > least)
-    stand_in = np.where(least > 0, least, _LEAST_RELATIVE_ERROR**2)
-    column_variance = information * np.where(unweighable, stand_in, slope_variance)
+    column_variance = information * np.where(unweighable, least, slope_variance)
     return precision / column_variance[slope], unweighable
 
 

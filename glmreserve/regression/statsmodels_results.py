@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from statsmodels.genmod import generalized_linear_model
+from statsmodels.iolib.summary import Summary
 from statsmodels.regression import linear_model
 
 from glmreserve._text import listed
@@ -97,15 +98,24 @@ class LogLinkResults(_QuietSummaries, generalized_linear_model.GLMResults):
         self.fit_history = fitted.fit_history
         self.mle_settings = fitted.mle_settings
         self.cell_design = cells
-        # statsmodels keeps a scale that it was given as an array, which get_prediction can't use.
-        self.on_basis = generalized_linear_model.GLMResults(
-            fitted.model, np.asarray(fitted.params), np.asarray(fitted.normalized_cov_params), scale
+        self.fitted_on_basis = fitted
+
+    def _on_basis(self, *, use_t: bool = False) -> Any:
+        """Give the fit on the basis at this scale.
+
+        statsmodels keeps a scale that it was given as an array, which get_prediction can't use.
+        """
+        fitted = self.fitted_on_basis
+        params = np.asarray(fitted.params)
+        covariance = np.asarray(fitted.normalized_cov_params)
+        return generalized_linear_model.GLMResults(
+            fitted.model, params, covariance, self.scale, use_t=use_t
         )
 
     @cached_property
     def mu(self) -> Array:
         """The fitted means."""
-        return self.on_basis.mu
+        return np.asarray(self.fitted_on_basis.mu)
 
     def predict(self, exog: Any = None, *args: Any, **options: Any) -> Any:
         """Predict the means for rows of the design, or for rows of ``fit.cells``."""
@@ -119,7 +129,9 @@ class LogLinkResults(_QuietSummaries, generalized_linear_model.GLMResults):
             return self._on_cells("get_prediction", exog, args, options)
         if exog is None:
             options.setdefault("row_labels", self.model.data.row_labels)
-            return self.on_basis.get_prediction(None, *args, **options)
+            options.setdefault("offset", self.model.offset)
+            on_basis = self._on_basis(use_t=self.use_t)
+            return on_basis.get_prediction(on_basis.model.exog, *args, **options)
         return super().get_prediction(exog, *args, **options)
 
     def _on_cells(
@@ -133,7 +145,7 @@ class LogLinkResults(_QuietSummaries, generalized_linear_model.GLMResults):
         options.setdefault("offset", cells.offset[rows])
         with np.errstate(all="ignore"):
             exog = pd.DataFrame(cells.exog(rows), frame.index)
-            return getattr(self.on_basis, method)(exog, *args, **options)
+            return getattr(self._on_basis(), method)(exog, *args, **options)
 
 
 class QuasiLikelihoodResults(_WithoutLikelihood, LogLinkResults):
@@ -198,7 +210,8 @@ class LinearResults(_QuietSummaries, linear_model.RegressionResults):
             usual_weights = self.model.weights
             usual_labels = self.model.data.row_labels
         else:
-            return super().get_prediction(exog, transform, weights, row_labels, **options)
+            with np.errstate(all="ignore"):  # a single row leaves no degrees of freedom
+                return super().get_prediction(exog, transform, weights, row_labels, **options)
         weights = usual_weights if weights is None else np.asarray(weights)
         with np.errstate(all="ignore"):
             on_basis = self.on_basis.get_prediction(design)
@@ -208,6 +221,30 @@ class LinearResults(_QuietSummaries, linear_model.RegressionResults):
                 self.scale / weights,
                 usual_labels if row_labels is None else row_labels,
             )
+
+    def summary(self, *args: Any, **options: Any) -> Any:
+        """Summarize the regression. The arguments are those of statsmodels."""
+        if self.nobs > 1:
+            return super().summary(*args, **options)
+        return self._summary_of_one_row(*args, **options)
+
+    def _summary_of_one_row(
+        self,
+        yname: str | None = None,
+        xname: list[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        slim: bool = False,
+    ) -> Any:
+        """Summarize without the tests of the residuals, which statsmodels refuses on one row."""
+        summary = Summary()
+        left = [("Dep. Variable:", None), ("Model:", None)]
+        right = [("No. Observations:", None), ("Covariance Type:", [self.cov_type])]
+        title = title or f"{type(self.model).__name__} Regression Results"
+        with np.errstate(all="ignore"), ignoring():
+            summary.add_table_2cols(self, title, left, right, yname, xname)
+            summary.add_table_params(self, yname, xname, alpha, self.use_t)
+        return summary
 
     def _cells(self) -> CellDesign:
         """Give the design of the long table, or refuse where there is no formula."""

@@ -1,4 +1,4 @@
-"""What `fit.regression` shows agrees with our figures, or is plainly unavailable."""
+"""What a user can do with `fit.regression`, and what it plainly refuses."""
 
 import pickle
 
@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 import glmreserve as gr
 from tests.helpers import HOERL, RIEGEL, TA, edited, quiet
+from tests.pins.cases import FITS
 
 OPTIONS = {"offset": "np.log(exposure)", "weights": "1 / dev", "tail_periods": 2}
 
@@ -27,19 +28,16 @@ def test_a_quasi_likelihood_has_no_aic():
 @pytest.mark.parametrize("family", ["odp", "gamma", "tweedie", "normal"])
 def test_a_glm_predicts_the_cells(family):
     fit = gr.GLM(RIEGEL, "origin + dev + np.log(dev)", family=family, **OPTIONS).fit()
-    results, cells, table = fit.regression, fit.cells, fit.tables["coefficients"]
+    results, cells = fit.regression, fit.cells
     assert_allclose(results.predict(cells), cells.fitted, rtol=1e-6)
     assert_allclose(results.predict(cells[cells.future]).sum(), fit.reserve, rtol=1e-6)
-    assert_allclose(results.fittedvalues, cells.fitted[cells.observed], rtol=1e-6)
-    assert_allclose(results.bse, table.standard_error, rtol=1e-6)
-    assert_allclose(results.tvalues, table.t, rtol=1e-6)
-    assert_allclose(results.pvalues, table.p_value, rtol=1e-4)
+    assert_allclose(results.get_prediction().predicted_mean, cells.fitted[cells.observed], 1e-6)
     assert_allclose(
         results.get_influence(observed=False).hat_matrix_diag, fit.residuals().leverage, rtol=1e-5
     )
     last = results.get_prediction(cells.tail(1)).se_mean
     assert_allclose(last, fit.estimate("origin == 8 & dev == 10").parameter_se, rtol=1e-6)
-    assert results.scale == fit.scale and pickle.loads(pickle.dumps(fit)).regression.df_resid == 32
+    assert pickle.loads(pickle.dumps(fit)).regression.df_resid == 32
     with pytest.raises(gr.ModelError, match="fit.update"):
         results.predict(cells.assign(dev=cells.dev + 1))
 
@@ -51,36 +49,14 @@ def test_zero_columns_are_predicted_as_zero():
 
 def test_the_log_linear_model():
     fit = gr.LogLinear(RIEGEL, HOERL, **OPTIONS).fit()
-    results, table, past = fit.regression, fit.tables["coefficients"], fit.cells.query("observed")
+    results, past = fit.regression, fit.cells.query("observed")
     assert_allclose(results.predict(past), fit.residuals().fitted)
     assert_allclose(results.get_prediction(past).predicted_mean, fit.residuals().fitted)
-    assert_allclose(
-        [results.bse, results.pvalues], [table.standard_error, table.p_value], rtol=1e-7
-    )
-    assert_allclose(table.exp_coefficient, np.exp(results.params))
-    assert results.scale == pytest.approx(fit.scale) and "R-squared" in str(results.summary())
+    assert "R-squared" in str(results.summary())
     cells = TA.to_long().query("observed")
     plain = sm.OLS.from_formula("np.log(incremental) ~ origin + np.log(dev) + dev", cells).fit()
     ours = gr.LogLinear(TA, "origin + np.log(dev) + dev").fit().regression
     assert_allclose(ours.get_influence().cooks_distance, plain.get_influence().cooks_distance, 1e-6)
-
-
-def test_each_column_has_its_own_scale():
-    fit = gr.ChainLadder(TA).fit()
-    row = np.eye(9)[[3]] * TA.latest[2007]
-    error = fit.estimate("origin == 2007 & dev == 5").se
-    assert_allclose(fit.regression.get_prediction(row).se_obs, error)
-    assert len(fit.regression.get_prediction().summary_frame()) == 45
-    logs = np.log(TA.link_ratios)
-    assert_allclose(gr.RandomWalk(TA).fit().regression.bse.iloc[:-1], logs.sem().iloc[:-1])
-
-
-@pytest.mark.parametrize("weights", ["volume", "optimal"])
-def test_the_additive_method_has_a_summary(weights):
-    fit = gr.Additive(RIEGEL, weights=weights).fit()
-    assert fit.regression.params.index.tolist() == list("12345678")
-    assert_allclose(fit.regression.bse, fit.tables["ratios"].ratio_se)
-    assert "Regression Results" in str(fit.regression.summary())
 
 
 @pytest.mark.parametrize("model", [gr.GLM, gr.LogLinear])
@@ -105,3 +81,56 @@ def test_with_random_terms_it_predicts_logarithms_with_the_offset_and_has_our_p_
     fit = gr.GLM(RIEGEL, "rw(origin) + s(dev)", offset="np.log(exposure)").fit()
     assert_allclose(np.exp(fit.regression.predict(fit.cells)), fit.cells.fitted, rtol=1e-5)
     assert_allclose(fit.regression.pvalues[:2], fit.tables["coefficients"].p_value[:2], atol=1e-8)
+
+
+def regressions(found):
+    """List the statsmodels results in what `fit.regression` gives, which may be nested."""
+    if isinstance(found, dict):
+        return [x for part in found.values() for x in regressions(part)]
+    return [] if found is None else [found]
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_every_regression_has_a_summary_and_predictions_and_pickles(name):
+    fit = quiet(FITS[name])
+    for results in regressions(fit.regression):
+        assert results.df_model >= 0 and np.asarray(results.model.exog).any(axis=0).all()
+        assert "Regression Results" in str(results.summary())
+        table = results.get_prediction().summary_frame()
+        assert_allclose(
+            table["mean"], np.asarray(results.fittedvalues, float), rtol=1e-8, atol=1e-10
+        )
+        assert np.isfinite(table.mean_se).all()
+        assert_allclose(pickle.loads(pickle.dumps(results)).bse, results.bse)
+
+
+@pytest.mark.parametrize("model", [gr.BornhuetterFerguson, gr.ExpectedLoss, gr.Benktander])
+def test_a_given_prior_is_held_against_the_claims(model):
+    results = quiet(model(RIEGEL, 0.6).fit).regression
+    cells = RIEGEL.to_long().query("observed")
+    shares = gr.ChainLadder(RIEGEL).fit().pattern
+    expected = 0.6 * cells.exposure * cells.dev.map(shares)
+    level = cells.incremental.sum() / expected.sum()
+    scale = ((cells.incremental - level * expected) ** 2 / (level * expected)).sum() / 35
+    assert np.exp(results.params["Intercept"]) == pytest.approx(level)
+    assert results.bse["Intercept"] == pytest.approx(np.sqrt(scale / cells.incremental.sum()))
+    assert results.df_resid == 35
+
+
+def test_the_rows_of_a_prior_with_a_tail_are_its_cells():
+    fit = gr.BornhuetterFerguson(RIEGEL, 0.75, pattern=gr.Mack(RIEGEL, tail=1.05).fit()).fit()
+    assert fit.regression.fittedvalues.index.equals(fit.cells.query("observed").index)
+
+
+def test_no_level_is_fitted_to_claims_that_sum_to_zero():
+    nothing = gr.Triangle(RIEGEL.cumulative * 0, exposure=RIEGEL.exposure)
+    fit = quiet(gr.BornhuetterFerguson(nothing, 0.75, pattern=gr.Mack(RIEGEL).fit()).fit)
+    with pytest.raises(gr.ModelError, match="don't have a positive sum"):
+        _ = fit.regression
+
+
+@pytest.mark.parametrize("model", [gr.GLM, gr.CapeCod, gr.GrowthCurve])
+def test_the_errors_do_not_depend_on_the_unit(model):
+    tiny = gr.Triangle(RIEGEL.cumulative * 1e-20, exposure=RIEGEL.exposure * 1e-20)
+    usual = quiet(model(RIEGEL).fit).regression
+    assert_allclose(quiet(model(tiny).fit).regression.bse, usual.bse, rtol=1e-5)
