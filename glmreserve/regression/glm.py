@@ -10,32 +10,47 @@ from glmreserve._text import number
 from glmreserve._types import Array
 from glmreserve.errors import ModelError
 from glmreserve.formula.matrices import Matrix, least_squares, row_squares
+from glmreserve.notes import say
 from glmreserve.regression.basis_fit import Basis, BasisFit, fit_log_link
-from glmreserve.regression.families import in_support, profile_loglike
+from glmreserve.regression.families import profile_loglike
 from glmreserve.regression.identify import fits_exactly, row_space
 from glmreserve.regression.mixed.fit import solve_penalised
 from glmreserve.regression.newton import Newton
 from glmreserve.regression.problem import Problem
 from glmreserve.regression.solver_choice import is_for_statsmodels
 
+#: Where the Tweedie power is searched. Its compound Poisson law exists strictly between 1 and 2.
 POWER_RANGE = (1.01, 1.99)
+_POWER_TRIALS = 15  # a first grid of powers, lest the search end at a local maximum
+_ZERO_SUM = 1e-12  # a sum this small beside the size of its terms is rounding
+_EXACT = 1e-9  # the relative gap within which a mean counts as equal to its increment
+# An increment that has no logarithm counts as this share of the median in the starting values.
+_START_FLOOR = 0.01
 
 
 class NegativeSum(ModelError):
-    """The refusal of an origin or a period that no positive mean can fit."""
+    """The refusal of an origin or a period that no positive mean can fit.
+
+    `cause` names it, `more` is any further advice, and `formula` is one that would smooth over it.
+    """
 
     def __init__(self, cause: str, more: str = "", formula: str | None = None) -> None:
         cure = f'a formula that smooths over it: "{formula}"' if formula else "RandomEffects"
-        super().__init__(f"{cause} Use ChainLadder, or {cure}.{more}")
-        self.cause, self.more = cause, more
+        super().__init__(cause, f"Use ChainLadder, or {cure}.", more)
+        self.cause = cause
+        self.more = more
 
     def __reduce__(self) -> tuple[type[ModelError], tuple[str]]:
-        return ModelError, (str(self),)
+        return ModelError, (self._note,)
 
 
 @dataclass(frozen=True, eq=False)
 class GLMFit:
-    """A solved GLM."""
+    """A solved GLM.
+
+    The coefficients, their covariance and the scale are those of statsmodels where it has
+    `solved` the problem. Otherwise they are our own solver's.
+    """
 
     problem: Problem
     power: float
@@ -43,7 +58,7 @@ class GLMFit:
     mean: Array  #: of every cell
     scale: float
     scale_is_known: bool = False
-    solved: BasisFit | None = None  #: the fit by statsmodels, where the figures come from one
+    solved: BasisFit | None = None
 
     @property
     def working_weights(self) -> Array:
@@ -79,7 +94,8 @@ class GLMFit:
         return self.problem.design @ self.root
 
     @cached_property
-    def _ahead(self) -> Matrix:
+    def _future_design(self) -> Matrix:
+        """The rows of the design for the future cells."""
         return self.problem.design[self.problem.future]
 
     @cached_property
@@ -89,28 +105,32 @@ class GLMFit:
 
     @property
     def leverage(self) -> Array:
-        """Of the cells in the regression."""
+        """The leverage of each cell in the regression."""
         used = self.problem.used
         spread = row_squares(self.problem.design[used], self.root)
         return spread * self.mean[used] ** 2 / self.unit_variance[used]
 
     @property
     def pearson(self) -> Array:
-        """Unscaled Pearson residuals of the cells in the regression."""
+        """The Pearson residuals of the cells in the regression, not divided by the scale."""
         used = self.problem.used
         return (self.problem.y - self.mean[used]) / np.sqrt(self.unit_variance[used])
 
     def variances(self, weights: Array) -> tuple[Array, Array]:
-        """Process and parameter variance of each row's weighted sum of future cells."""
+        """Give the process and the parameter variance of each row's weighted sum of cells."""
         future = self.problem.future
-        gradient = (weights * self.mean[future]) @ self._ahead @ self.root
-        squares, unseen = gradient**2, self.problem.unseen
-        own = weights**2 @ self.unit_variance[future] + squares[:, unseen].sum(axis=1)
-        unscaled = own, squares[:, ~unseen].sum(axis=1)
-        # A sum of no cells has no error, even where the scale is unknown.
-        process, parameter = (np.where(v == 0, 0.0, self.scale * v) for v in unscaled)
-        shocks = (weights * self.mean[future]) @ self.problem.shocks[future]
-        return process, parameter + (shocks**2).sum(axis=1)
+        unseen = self.problem.unseen
+        amounts = weights * self.mean[future]
+        squares = (amounts @ self._future_design @ self.root) ** 2
+        # A random effect that only the future has is part of the process.
+        process = weights**2 @ self.unit_variance[future] + squares[:, unseen].sum(axis=1)
+        parameter = squares[:, ~unseen].sum(axis=1)
+        trends = ((amounts @ self.problem.shocks[future]) ** 2).sum(axis=1)
+        return self._scaled(process), self._scaled(parameter) + trends
+
+    def _scaled(self, variance: Array) -> Array:
+        """Multiply by the scale. A sum of no cells has no error, even where that is unknown."""
+        return np.where(variance == 0, 0.0, self.scale * variance)
 
     @property
     def cell_variances(self) -> tuple[Array, Array]:
@@ -122,7 +142,7 @@ class GLMFit:
 
 
 def solver(problem: Problem, power: float) -> Newton:
-    """The Newton solver of a problem."""
+    """Make the Newton solver of a problem."""
     used = problem.used
     return Newton(problem.design[used], problem.offset[used], problem.weights[used], power)
 
@@ -133,59 +153,74 @@ def refuse_negative_sums(problem: Problem) -> None:
     amounts = problem.y * problem.weights[used]
     if amounts.min() >= 0:
         return
-    sums, sizes = grid.group_sums(amounts, used), grid.group_sums(np.abs(amounts), used)
-    suspects = np.flatnonzero((sums <= 1e-12 * sizes) & (sizes > 0))
+    sums = grid.group_sums(amounts, used)
+    sizes = grid.group_sums(np.abs(amounts), used)
+    suspects = np.flatnonzero((sums <= _ZERO_SUM * sizes) & (sizes > 0))
     if len(suspects) == 0:
         return
-    members, fixed = grid.members(suspects, used), np.flatnonzero(~problem.penalised)
-    for k in np.flatnonzero(fits_exactly(problem.design[used][:, fixed], members))[::-1]:
-        group = int(suspects[k])
-        total = number(0.0 if sums[group] > -1e-12 * sizes[group] else sums[group])
-        rest = (amounts[members[:, k]] > 0).any()
-        raise NegativeSum(
-            f"{grid.group_name(group)} has increments that sum to "
-            f"{total}, and a log-link model needs a positive sum.",
-            ' exclude="incremental < 0" works too, but biases the reserve up.' * bool(rest),
-        )
+    members = grid.members(suspects, used)
+    fixed_columns = problem.design[used][:, np.flatnonzero(~problem.penalised)]
+    with_own_parameter = np.flatnonzero(fits_exactly(fixed_columns, members))
+    if len(with_own_parameter) == 0:
+        return
+    last = with_own_parameter[-1]
+    group = int(suspects[last])
+    total = 0.0 if sums[group] > -_ZERO_SUM * sizes[group] else sums[group]
+    cause = say(
+        "{} has increments that sum to {}, and a log-link model needs a positive sum.",
+        grid.group_name(group),
+        number(total),
+    )
+    if not (amounts[members[:, last]] > 0).any():
+        raise NegativeSum(cause)
+    more = say("{exclude} works too, but biases the reserve up.", exclude="incremental < 0")
+    raise NegativeSum(cause, more)
 
 
 def _no_solution(problem: Problem, power: float) -> ModelError:
+    """Make the refusal of a fit that didn't converge, naming the cells that are to blame."""
     refuse_negative_sums(problem)
     awkward = problem.used.copy()
-    awkward[awkward] = problem.y < 0 if power < 2 else problem.y <= 0
+    awkward[problem.used] = problem.y < 0 if power < 2 else problem.y <= 0
     if not awkward.any():
         return ModelError(
-            "The fit did not converge, so there is no figure. Use a simpler formula, or "
-            'family="odp".'
+            "The fit did not converge, so there is no figure.",
+            say("Use a simpler formula, or {family}.", family="odp"),
         )
-    other = "ChainLadder" if power == 1 else 'family="odp" or ChainLadder'
+    other = "ChainLadder" if power == 1 else say("{family} or ChainLadder", family="odp")
     return ModelError(
-        f"The fit did not converge: with variance power {power:g} it found no solution, because of "
-        f"the {'negative' if power < 2 else 'zero or negative'} increments in "
-        f"{problem.grid.name_cells(awkward)}. Use {other}, or leave them out with exclude=."
+        say(
+            "The fit did not converge: with variance power {:g} it found no solution, because of "
+            "the {} increments in {}.",
+            power,
+            "negative" if power < 2 else "zero or negative",
+            problem.grid.name_cells(awkward),
+        ),
+        say("Use {}, or leave them out with {exclude}.", other),
     )
 
 
 def solve(problem: Problem, power: float) -> Array:
-    """The coefficients on the problem's basis, or a refusal that names the cause."""
+    """Find the coefficients on the problem's design, or refuse and name the cause."""
     y, used = problem.y, problem.used
     if power == 1:
         refuse_negative_sums(problem)
     if problem.penalised.any():
-        if (coef := solve_penalised(problem, power)) is None:
+        coef = solve_penalised(problem, power)
+        if coef is None:
             raise _no_solution(problem, power)
         return coef
     # From power 2 on, zeros pin nothing down, and a free direction has no single best point.
     if power >= 2 and (y == 0).any() and not row_space(problem.design[used], y != 0).kept.all():
         raise _no_solution(problem, power)
     newton = solver(problem, power)
-    positive = np.maximum(y, 0.01 * np.median(np.abs(y[y != 0])))
-    coef = least_squares(newton.design, np.log(positive) - problem.offset[used])[:, None]
+    positive = np.maximum(y, _START_FLOOR * np.median(np.abs(y[y != 0])))
+    start = least_squares(newton.design, np.log(positive) - problem.offset[used])[:, None]
     try:
         if power != 1 and (y <= 0).any():
             # Such a likelihood can be unbounded, so start beside the solution that is wanted.
-            coef = solver(problem, 1.0).solve(positive[:, None], coef)
-        coef = newton.solve(y[:, None], coef)
+            start = solver(problem, 1.0).solve(positive[:, None], start)
+        coef = newton.solve(y[:, None], start)
     except np.linalg.LinAlgError:
         raise _no_solution(problem, power) from None
     if not np.isfinite(coef).all():
@@ -193,18 +228,29 @@ def solve(problem: Problem, power: float) -> Array:
     return coef[:, 0]
 
 
+def _is_exact(y: Array, means: Array) -> bool:
+    """Tell whether every increment equals its mean, but for rounding."""
+    return np.allclose(y, means, rtol=_EXACT, atol=0)
+
+
+def _pearson_scale(problem: Problem, means: Array, power: float) -> float:
+    """Divide Pearson's chi-squared by the degrees of freedom. Without any, the scale is NaN."""
+    y = problem.y
+    if not problem.df:
+        return np.nan
+    if _is_exact(y, means):
+        return 0.0
+    chi2 = np.sum(problem.weights[problem.used] * (y - means) ** 2 / means**power)
+    return float(chi2) / problem.df
+
+
 def fit_glm(problem: Problem, power: float, scale: float | None = None) -> GLMFit:
-    """Fit a GLM. The scale is Pearson's unless given, and NaN without degrees of freedom."""
-    y, used = problem.y, problem.used
+    """Fit a GLM with our own solver. The scale is Pearson's unless it is given."""
     coef = solve(problem, power)
     mean = problem.means(coef)
-    mu, weights = mean[used], problem.weights[used]
-    scale_is_known = scale is not None
-    if scale is None:
-        exact = np.allclose(y, mu, rtol=1e-9, atol=0)
-        chi2 = 0.0 if exact else float(np.sum(weights * (y - mu) ** 2 / mu**power))
-        scale = chi2 / problem.df if problem.df else np.nan
-    return GLMFit(problem, power, coef, mean, scale, scale_is_known)
+    if scale is not None:
+        return GLMFit(problem, power, coef, mean, scale, scale_is_known=True)
+    return GLMFit(problem, power, coef, mean, _pearson_scale(problem, mean[problem.used], power))
 
 
 def fit_final_glm(problem: Problem, power: float, scale: float | None = None) -> GLMFit:
@@ -225,27 +271,30 @@ def fit_final_glm(problem: Problem, power: float, scale: float | None = None) ->
 
 
 def estimate_power(problem: Problem, mean: Array | None = None) -> float:
-    """The Tweedie power that maximises the profile likelihood, or that at a given `mean`."""
+    """Find the Tweedie power that maximises the likelihood, with the means refitted or given."""
     y, used = problem.y, problem.used
-    if not in_support(y, 1.5).all():
+    if (y < 0).any():
         negative = used & (problem.grid.incremental.ravel() < 0)
         raise ModelError(
-            "The Tweedie likelihood doesn't exist for the negative increments in "
-            f"{problem.grid.name_cells(negative)}. Give power= a number, or exclude= those cells."
+            say(
+                "The Tweedie likelihood doesn't exist for the negative increments in {}.",
+                problem.grid.name_cells(negative),
+            ),
+            say("Give {power} a number, or {exclude} those cells."),
         )
 
     def means(power: float) -> Array:
         return problem.means(solve(problem, power), used) if mean is None else mean
 
-    if np.allclose(y, means(1.0), rtol=1e-9, atol=0):
+    if _is_exact(y, means(1.0)):
         raise ModelError(
-            "The model fits exactly, so nothing tells the power. Give power= a number."
+            "The model fits exactly, so nothing tells the power.", say("Give {power} a number.")
         )
 
     def loss(power: float) -> float:
         return -profile_loglike(y, means(power), problem.weights[used], power)
 
-    trials = np.linspace(*POWER_RANGE, 15)
+    trials = np.linspace(*POWER_RANGE, _POWER_TRIALS)
     best = int(np.argmin([loss(power) for power in trials]))
     bounds = trials[max(best - 1, 0)], trials[min(best + 1, len(trials) - 1)]
     return float(optimize.minimize_scalar(loss, bounds=bounds, method="bounded").x)
