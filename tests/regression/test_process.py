@@ -19,7 +19,8 @@ def test_every_law_has_the_two_moments(law, power):
 
 
 def test_student_quantiles_from_several_threads_at_once():
-    q, found = (np.arange(2**14) + 0.5) / 2**14, []
+    q = (np.arange(2**14) + 0.5) / 2**14
+    found = []
     # Daemons, so that a search that never ends fails the test and doesn't hang it.
     threads = [
         Thread(target=lambda: found.append(student_quantiles(2, q)), daemon=True) for _ in range(4)

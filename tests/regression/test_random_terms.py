@@ -72,7 +72,9 @@ def test_priors_copies_weights_and_dispersion_against_a_direct_likelihood():
     formula = "dev + re(origin, by=dev, prior=(0.02, 0.5)) + rw(dev, by=C(origin > 2004))"
     fit = gr.LogLinear(TA, formula, weights="1 / dev", dispersion="C(dev > 3)").fit()
     c = TA.to_long().query("observed")
-    origin, dev, y = c.origin.to_numpy(), c.dev.to_numpy(), np.log(c.incremental.to_numpy())
+    origin = c.origin.to_numpy()
+    dev = c.dev.to_numpy()
+    y = np.log(c.incremental.to_numpy())
     slopes = np.equal.outer(origin, origin) * np.outer(dev, dev)
     walks = np.equal.outer(origin > 2004, origin > 2004) * (np.minimum.outer(dev, dev) - 1)
     x = np.column_stack([dev**0, dev])
@@ -95,7 +97,7 @@ def test_a_wide_term_is_a_factor_and_a_narrow_one_is_nothing(family):
     for term, fixed in (("re(origin, sd=1e6)", "C(origin)"), ("rw(origin, sd=0)", "1")):
         ours, plain = (gr.GLM(TA, f"C(dev) + {x}", family=family).fit() for x in (term, fixed))
         assert_allclose(
-            [ours.reserve, ours.se, ours.edf], [plain.reserve, plain.se, plain.edf], 1e-4
+            [ours.reserve, ours.se, ours.edf], [plain.reserve, plain.se, plain.edf], 1e-6
         )
 
 
@@ -137,12 +139,14 @@ def test_the_bootstrap_keeps_the_mean_and_adds_the_error_of_the_spreads(model):
 
 
 def test_intervals_cover_where_the_calendar_walks():
-    rng, covered = np.random.default_rng(2), []
+    rng = np.random.default_rng(2)
+    covered = []
     origin, dev = np.indices((12, 12))
     for k in range(100):
         mean = np.exp(9 - 0.3 * dev + rng.normal(0, 0.08, 23).cumsum()[origin + dev])
         square = rng.gamma(mean / 20, 20)
-        tri, outcome = gr.Triangle(upper(square), cumulative=False), square[origin + dev > 11].sum()
+        tri = gr.Triangle(upper(square), cumulative=False)
+        outcome = square[origin + dev > 11].sum()
         fits = gr.GLM(tri, "dev + rw(calendar)").fit().bootstrap(400, seed=k), gr.GLM(tri).fit()
         covered.append([abs(x.total.cdf(outcome) - 0.5) < 0.45 for x in fits])
     ours, fixed = np.mean(covered, axis=0)
@@ -150,7 +154,8 @@ def test_intervals_cover_where_the_calendar_walks():
 
 
 def test_the_unbiased_mean_is_unbiased():
-    rng, sums = np.random.default_rng(0), np.zeros(3)
+    rng = np.random.default_rng(0)
+    sums = np.zeros(3)
     origin, dev = np.indices((6, 6))
     for _ in range(150):
         logs = 3 - 0.2 * dev + rng.normal(0, 0.5, (6, 1))
@@ -214,7 +219,8 @@ def test_the_workbench_allows_for_them():
 
 
 def test_a_second_optimum_is_warned_of():
-    rng, texts = np.random.default_rng(1), []
+    rng = np.random.default_rng(1)
+    texts = []
     origin, dev = np.indices((8, 8))
     for _ in range(25):  # a steady growth, which either walk can take
         mean = np.exp(8 - 0.3 * dev + 0.12 * origin)
@@ -260,8 +266,9 @@ def test_doubtful_terms_are_warned_of():
 def test_a_fixed_term_beside_random_ones_gets_walds_test():
     small = gr.GLM(TA, "C(dev) + re(origin)").fit()
     large = small.update("+ origin")
-    test, own = gr.anova(large, small).iloc[1], large.tables["coefficients"].loc["origin"]
-    assert_allclose([test.F, test.p_value, test.reserve], [own.t**2, own.p_value, large.reserve])
+    test = gr.anova(large, small).iloc[1]
+    row = large.tables["coefficients"].loc["origin"]
+    assert_allclose([test.F, test.p_value, test.reserve], [row.t**2, row.p_value, large.reserve])
 
 
 @pytest.mark.parametrize("part", ["re(origin)", "rw(calendar)", "rw(calendar, sd=0.05)"])

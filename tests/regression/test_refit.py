@@ -35,9 +35,11 @@ NEWTON = {
 @pytest.mark.parametrize("name", [*CLOSED, *NEWTON])
 def test_agrees_with_statsmodels_replicate_by_replicate(name):
     fit = quiet({**CLOSED, **NEWTON}[name].fit)._fit
-    problem, refit = fit.problem, refitter(fit)
+    problem = fit.problem
+    refit = refitter(fit)
     assert isinstance(refit, ClosedFormRefit if name in CLOSED else NewtonRefit)
-    used, ahead = problem.used, problem.future & ~problem.zero
+    used = problem.used
+    ahead = problem.future & ~problem.zero
     y = fit.mean[used, None] * np.random.default_rng(1).gamma(10, 0.1, (used.sum(), 70))
     solution = refit.solve(y)
     for k in range(0, 70, 14):
@@ -64,7 +66,9 @@ def test_the_closed_form_is_the_chain_ladder_on_negative_sums():
 
 def test_a_floored_column_reaches_the_closed_forms_limit():
     fit = gr.GLM(TA).fit()._fit
-    closed, newton, y = ClosedFormRefit(fit), NewtonRefit(fit), fit.problem.y[:, None].copy()
+    closed = ClosedFormRefit(fit)
+    newton = NewtonRefit(fit)
+    y = fit.problem.y[:, None].copy()
     y[9] = 0  # the only cell of the last column
     ours = newton.means(newton.solve(np.maximum(y, newton.floor)), fit.problem.future)
     assert_allclose(ours, closed.means(closed.solve(y), fit.problem.future), rtol=1e-6, atol=1e-2)
