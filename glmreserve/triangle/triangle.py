@@ -390,7 +390,9 @@ class Triangle:
     def _changed(self, grid: Grid, *others: "Triangle") -> Self:
         """Wrap a grid that was made from this triangle and `others`, and issue its new warnings."""
         triangle = self._of(grid, self._source)
-        issued = [note for operand in (self, *others) for note in operand._notes]
+        issued = list(self._notes)
+        for other in others:
+            issued += other._notes
         issue(note for note in triangle._notes if note not in issued)
         return triangle
 

@@ -62,6 +62,7 @@ def fill_cells(
         grid = _accumulated_over_gaps(grid)
 
     past_end = ~known & (cols >= grid.shape[1])
+    dev_labels = devs.labels.tolist()
     blank_cells = zip(rows[past_end], cols[past_end], strict=True)
     return ProvisionalGrid(
         grid.noting(*notes),
@@ -70,7 +71,7 @@ def fill_cells(
         by_age=by_age,
         ages_in_months=devs.first_age is not None and devs.months == timeline.dev_months,
         full_period=cells.full_period,
-        blanks=tuple((row, col, devs.labels[col]) for row, col in blank_cells),
+        blanks=tuple((row, col, dev_labels[col]) for row, col in blank_cells),
         of_claims=claims is not None,
     )
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from glmreserve._text import label, listed
 from glmreserve._types import Array
-from glmreserve.notes import Note, changed, say
+from glmreserve.notes import changed, say
 from glmreserve.triangle.building.dating import cut_at, dated_at, with_year_end
 from glmreserve.triangle.building.frames import not_a_number
 from glmreserve.triangle.building.options import Options
@@ -71,8 +71,9 @@ class ProvisionalGrid:
     def _lost_column_notes(self) -> list[str]:
         """Warn where the last columns of the table are blank, though they were due."""
         grid = self.grid
+        origins = grid.origins.tolist()
         lost = tuple(
-            (grid.origins[row], dev)
+            (origins[row], dev)
             for row, col, dev in self.blanks
             if row < grid.shape[0] and grid.time[row, 0] + col * grid.dev_months <= grid.now
         )
@@ -80,7 +81,7 @@ class ProvisionalGrid:
         if not lost or (len(lost) > 1 and not self.by_age):
             return []
         names = [f"origin {label(origin)}, development {dev}" for origin, dev in lost]
-        cells: Note = changed(listed(names, 3), cells=lost)
+        cells = changed(listed(names, 3), cells=lost)
         text = say(
             "No amount stands in {}, on or before the latest diagonal, so the triangle ends at "
             "development {} and the reserve lacks what comes later. Fill that in, or add a tail.",
