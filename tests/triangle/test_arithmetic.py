@@ -11,13 +11,16 @@ def test_between_triangles():
     assert INCURRED - MEDMAL_PAID == CASE and MEDMAL_PAID + CASE == INCURRED
     assert_allclose((PAID / REPORTED).cumulative, PAID.cumulative / REPORTED.cumulative)
     assert_allclose((PAID / REPORTED * REPORTED).incremental, PAID.incremental)
-    kinds = (INCURRED - MEDMAL_PAID).kind, (PAID + PAID).kind, (PAID / 1000).kind, (1 / PAID).kind
-    assert kinds == (None, "paid", "paid", None)
+    assert (INCURRED - MEDMAL_PAID).kind is None
+    assert (PAID + PAID).kind == "paid"
+    assert (PAID / 1000).kind == "paid"
+    assert (1 / PAID).kind is None
     assert gr.Triangle(MEDMAL_PAID + CASE, kind="incurred").kind == "incurred"
 
 
 def test_with_numbers_and_series_matched_by_label():
-    table, volumes = RIEGEL.cumulative, RIEGEL.exposure
+    table = RIEGEL.cumulative
+    volumes = RIEGEL.exposure
     assert_allclose((RIEGEL / volumes[::-1]).cumulative, table.div(volumes, axis=0))
     assert_allclose((volumes[::-1] - RIEGEL).cumulative, table.rsub(volumes, axis=0))
     assert np.float64(2) * RIEGEL == RIEGEL * 2 == RIEGEL + RIEGEL == volumes / volumes * 2 * RIEGEL
