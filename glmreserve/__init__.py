@@ -43,14 +43,15 @@ if TYPE_CHECKING:
     from glmreserve.methods.random_effects.model import RandomEffects
     from glmreserve.methods.random_walk.model import RandomWalk
     from glmreserve.methods.settlement.model import ChangingSettlementRate
-    from glmreserve.model.method import Forecast, Method
+    from glmreserve.model.contract import Forecast
+    from glmreserve.model.method import Method
     from glmreserve.portfolio.backtest import backtest
     from glmreserve.portfolio.combine import combine
     from glmreserve.portfolio.portfolio import Portfolio
     from glmreserve.projection.tail import Tail
     from glmreserve.reports.html import report
     from glmreserve.reports.workbook.book import to_excel
-    from glmreserve.results.base import Results, SimulatedResults
+    from glmreserve.results.results import Results, SimulatedResults
     from glmreserve.review.risk_margin import risk_margin
     from glmreserve.review.roll_forward import roll_forward
     from glmreserve.review.selection.model import select
@@ -133,7 +134,7 @@ _HOMES = {
     "stability": "diagnostics.stability",
     "select_variance_power": "diagnostics.variance_power",
     "check_method": "laws.contract",
-    "Forecast": "model.method",
+    "Forecast": "model.contract",
     "Method": "model.method",
     "report": "reports.html",
     "to_excel": "reports.workbook.book",
@@ -169,10 +170,10 @@ _HOMES = {
     "adjust_settlement_rate": "methods.berquist_sherman",
     "select": "review.selection.model",
     "ChangingSettlementRate": "methods.settlement.model",
-    "Results": "results.base",
+    "Results": "results.results",
     "Estimate": "forecast.estimate",
     "SimulatedEstimate": "forecast.estimate",
-    "SimulatedResults": "results.base",
+    "SimulatedResults": "results.results",
     "load": "storage.files",
     "save": "storage.files",
     "Triangle": "triangle.triangle",

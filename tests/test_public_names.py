@@ -14,21 +14,9 @@ import glmreserve as gr
 from glmreserve.cli.arguments import parser
 from glmreserve.diagnostics.compare import Comparison
 from glmreserve.portfolio.table import PortfolioResults
-from glmreserve.results.summary import Exported, Summary
+from glmreserve.results.summary import Exported, Summarised, Summary
 
 LISTING = Path(__file__).parent / "data" / "public_names.txt"
-INNER = (
-    "ModeResults",
-    "PaidFit",
-    "IncurredFit",
-    "MappedResults",
-    "SegmentResults",
-    "CombinedResults",
-    "SimulatedCombination",
-    "Figures",
-    "Replicates",
-    "MethodResults",
-)
 
 
 def signature(function):
@@ -63,13 +51,10 @@ def members(kind):
 
 def listing():
     things = {name: getattr(gr, name) for name in gr.__all__}  # which imports every class
-    returned = {*descendants(Exported), Comparison, PortfolioResults, Summary}
+    returned = {*descendants(gr.Results), Comparison, PortfolioResults, Summary}
+    returned |= set(descendants(Exported)) - {Summarised}
     lines = [
-        line
-        for kind in returned
-        if kind.__name__
-        not in ("PosteriorFit", "FormulaResults", "DerivedResults", "Summarised", *INNER)
-        for line in members(kind)
+        line for kind in returned if kind.__name__ != "FormulaResults" for line in members(kind)
     ]
     for name, thing in things.items():
         made_by_us = isinstance(thing, type) and issubclass(thing, Exception | gr.Results)
@@ -89,7 +74,7 @@ def test_names_and_signatures_are_as_listed():
 
 
 def parameters(line):
-    """The positional parameters of a listed call in order, and all of them with their defaults."""
+    """Give a listed call's positional parameters in order, and all with their defaults."""
     arguments = ast.parse(f"def f({line.partition('(')[2]}: pass").body[0].args
     names = [x.arg for x in arguments.args]
     defaults = dict(zip(names[::-1], map(ast.unparse, arguments.defaults[::-1]), strict=False))
@@ -99,18 +84,21 @@ def parameters(line):
     return names, dict.fromkeys(names) | defaults | dict.fromkeys(stars, "*")
 
 
-def test_every_line_of_the_first_release_still_holds():
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+def test_every_line_of_a_release_still_holds(release):
     def key(line):
         return " ".join(line.split()[:3]) if line.startswith("glmreserve ") else line.split("(")[0]
 
     today = {key(line): line for line in listing()}
-    for line in LISTING.with_stem("public_names_0.1.0").read_text(encoding="utf-8").splitlines():
+    """Give a listed call's positional parameters in order, and all with their defaults."""
+        LISTING.with_stem(f"public_names_{release}").read_text(encoding="utf-8").splitlines()
+    ):
         # A member may have moved up to all results.
         now = today.get(key(line)) or today[re.sub(r"^\w+Results", "Results", key(line))]
         if "(" not in line:
-            assert "(" not in now and set(line.split()[-1].split("|")) <= set(
-                now.split()[-1].split("|")
-            )
+            assert "(" not in now, line
+            if line.startswith("glmreserve "):  # a flag keeps each of its choices
+                assert set(line.split()[-1].split("|")) <= set(now.split()[-1].split("|"))
             continue
         (order, old), (new_order, new) = parameters(line), parameters(now)
         # What had to be given may have become optional.
@@ -136,3 +124,7 @@ def test_the_command_imports_only_what_it_needs(arguments, unwanted):
     if "fit" in arguments:  # in old scipy, these bring others with them
         names -= imported("-c", "import scipy.linalg, scipy.special") - {"argparse"}
     assert "argparse" in names and not [x for x in names if x.startswith(tuple(unwanted))]
+
+
+if __name__ == "__main__":  # writes the listing again, once a new name is meant to be promised
+    LISTING.write_text("\n".join(listing()) + "\n", encoding="utf-8")

@@ -11,13 +11,11 @@ from glmreserve._lazy import special
 from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import ModelError
-from glmreserve.inner import inner
-from glmreserve.inner.methods import problem_of, solution_of
-from glmreserve.model.formula_results import FormulaResults
+from glmreserve.model.formula_solution import FormulaResults
 from glmreserve.regression.families import unit_deviance
 from glmreserve.regression.identify import in_span
 from glmreserve.regression.problem import Problem
-from glmreserve.results.base import Results, named_fits
+from glmreserve.results.results import Results, named_fits
 from glmreserve.results.summary import Table
 from glmreserve.warn import assumption_warning, issue
 
@@ -29,7 +27,7 @@ def _by_name(fits: tuple[Any, ...]) -> dict[Any, Any]:
         named = dict(named_fits(fits[0]))
     else:
         named_fits(dict(enumerate(fits, 1)))
-        texts = [inner(fit).model.formula or inner(fit).title for fit in fits]
+        texts = [fit.model._formula or fit._record.title for fit in fits]
         named = {
             text if texts.count(text) == 1 else f"{text} ({k})": fit
             for k, (text, fit) in enumerate(zip(texts, fits, strict=True), 1)
@@ -40,7 +38,7 @@ def _by_name(fits: tuple[Any, ...]) -> dict[Any, Any]:
 
 
 def _refuse_unlike(name: Hashable, fit: FormulaResults, largest: FormulaResults) -> None:
-    ours, theirs = problem_of(fit), problem_of(largest)
+    ours, theirs = fit._record._problem, largest._record._problem
     if type(fit) is not type(largest) or getattr(fit, "power", 0) != getattr(largest, "power", 0):
         raise ModelError(
             f"{name!r} has another family or power than the largest fit, so their deviances "
@@ -63,31 +61,31 @@ def _data(problem: Problem) -> Array:
 
 def _scales(fit: FormulaResults) -> list[str]:
     """The coefficients of its dispersion formula."""
-    table = problem_of(fit).dispersion
+    table = fit._record._problem.dispersion
     return [] if table is None or len(table) < 2 else list(table.index)
 
 
 def _count(fit: FormulaResults) -> float:
-    problem = problem_of(fit)
+    problem = fit._record._problem
     return problem.used.sum() - problem.df + problem.set_aside_parameters
 
 
 def _size(fit: FormulaResults) -> tuple[float, ...]:
-    problem = problem_of(fit)
+    problem = fit._record._problem
     fixed = (~problem.penalised).sum() + problem.set_aside_parameters
     return fixed, len(problem.random), _count(fit), len(_scales(fit))
 
 
 def _wald(small: FormulaResults, large: FormulaResults) -> tuple[float, int] | None:
     """The F statistic of fixed terms that join the same random ones, and their number."""
-    problem = problem_of(large)
-    added = np.array([name not in problem_of(small).names for name in problem.names])
-    if not problem_of(large).random or not added.any() or (added & problem.penalised).any():
+    problem = large._record._problem
+    added = np.array([name not in small._record._problem.names for name in problem.names])
+    if not large._record._problem.random or not added.any() or (added & problem.penalised).any():
         return None
-    if len(problem_of(small).names) + added.sum() != len(added):
+    if len(small._record._problem.names) + added.sum() != len(added):
         return None
     root, values = (
-        (problem.change @ solution_of(large)[0].root)[added],
+        (problem.change @ large._record._linear().root)[added],
         large.params.to_numpy()[added],
     )
     return values @ np.linalg.solve(root @ root.T, values) / added.sum(), int(added.sum())
@@ -95,16 +93,16 @@ def _wald(small: FormulaResults, large: FormulaResults) -> tuple[float, int] | N
 
 def _tested(fit: FormulaResults) -> float:
     """The deviance, in scales, that a fit removes from pure noise: Wood's reference df."""
-    design = solution_of(fit)[1].design
+    design = fit._record.residuals()[""].design
     return (
         _count(fit) + fit.edf - ((design.T @ design) ** 2).sum()
-        if problem_of(fit).random
+        if fit._record._problem.random
         else _count(fit)
     )
 
 
 def _nested(small: FormulaResults, large: FormulaResults) -> bool:
-    a, b = problem_of(small), problem_of(large)
+    a, b = small._record._problem, large._record._problem
     cells = np.ravel_multi_index(
         np.nonzero(b.used.reshape(b.grid.shape)), a.grid.shape
     )  # tails may differ
@@ -114,9 +112,12 @@ def _nested(small: FormulaResults, large: FormulaResults) -> bool:
 
 def _deviance(fit: FormulaResults, largest: FormulaResults) -> float:
     """On the scales of the largest fit, which a dispersion formula makes differ by cell."""
-    problem, (linear, found) = problem_of(fit), solution_of(fit)
+    problem, (linear, found) = (
+        fit._record._problem,
+        (fit._record._linear(), fit._record.residuals()[""]),
+    )
     fitted, weights = found.fitted, problem.weights
-    theirs, weights = problem_of(largest), weights.copy()
+    theirs, weights = largest._record._problem, weights.copy()
     weights[problem.used] = theirs.weights.reshape(theirs.grid.shape)[found.rows, found.cols]
     if problem.dispersion is not None or theirs.dispersion is not None:
         coef = linear.solve(replace(problem, weights=weights))
@@ -152,7 +153,7 @@ def anova(*fits: Results | Mapping[Any, Results]) -> pd.DataFrame:
     """
     named = _by_name(fits)
     largest = list(named.values())[-1]
-    scale, df = largest.scale, problem_of(largest).df
+    scale, df = largest.scale, largest._record._problem.df
     if not scale > 0 or df == 0:
         raise ModelError("The largest fit is exact, so it has no scale. Leave it out.")
     rows: list[list[float]] = []
@@ -167,13 +168,13 @@ def anova(*fits: Results | Mapping[Any, Results]) -> pd.DataFrame:
         )
     for name, fit in named.items():
         _refuse_unlike(name, fit, largest)
-        problem, deviance = problem_of(fit), _deviance(fit, largest)
+        problem, deviance = fit._record._problem, _deviance(fit, largest)
         count, statistic, p_value = _count(fit), np.nan, np.nan
         if before is not None and (wald := _wald(named[before], fit)):
             statistic, p_value = wald[0], special.fdtrc(wald[1], problem.df, wald[0])
         elif (
             before is not None
-            and count > rows[-1][0] - 1e-3 * bool(problem_of(fit).random)
+            and count > rows[-1][0] - 1e-3 * bool(fit._record._problem.random)
             and _nested(named[before], fit)
         ):
             added = max(_tested(fit) - _tested(named[before]), 1.0)

@@ -8,11 +8,11 @@ import pandas as pd
 
 from glmreserve._text import capital, listed
 from glmreserve.forecast.estimate import Law, SimulatedEstimate
-from glmreserve.inner import inner
 from glmreserve.plots import comparison
-from glmreserve.results.base import Results, named_fits
+from glmreserve.results.columns import as_named
+from glmreserve.results.results import Results, named_fits
 from glmreserve.results.summary import Table
-from glmreserve.results.tables import as_named
+from glmreserve.results.views.earned import earned_total
 from glmreserve.validation import check_choice
 from glmreserve.warn import assumption_warning, issue
 
@@ -70,8 +70,8 @@ class Comparison(Table):
 
 def unlike_notes(fits: Mapping[Any, Results]) -> list[str]:
     """Warn where the reserves aren't of one kind, as those of paid and incurred amounts aren't."""
-    latest, notes = np.nan_to_num([inner(fit).latest for fit in fits.values()]), []
-    ibnr = [name for name, fit in fits.items() if inner(fit).noun == "IBNR"]
+    latest, notes = np.nan_to_num([fit._grid.latest_sum for fit in fits.values()]), []
+    ibnr = [name for name, fit in fits.items() if fit._basis.noun == "IBNR"]
     if 0 < len(ibnr) < len(fits):
         notes.append(
             f"The figure of {listed(ibnr)} is IBNR, which leaves out the case reserves, unlike the "
@@ -79,8 +79,8 @@ def unlike_notes(fits: Mapping[Any, Results]) -> list[str]:
         )
     elif not np.allclose(latest, latest[0], rtol=1e-9, atol=0):
         notes.append("The fits start from different latest amounts, so compare their ultimates.")
-    whole = [name for name, fit in fits.items() if inner(fit).part_earned]
-    if whole and any(inner(fit).is_earned for fit in fits.values()):
+    whole = [name for name, fit in fits.items() if fit._basis.part_earned]
+    if whole and any(fit._basis.is_earned for fit in fits.values()):
         notes.append(f"{listed(whole)} includes claims yet to occur, unlike the earned figures.")
     return [assumption_warning(note) for note in notes]
 
@@ -89,7 +89,7 @@ def _ultimates(fit: Results) -> pd.Series:
     return (
         fit.by_origin()["ultimate"]
         if fit.segments
-        else inner(fit).grid.by_origin(inner(fit).ultimates)
+        else fit._grid.by_origin(fit._forecast.ultimates)
     )
 
 
@@ -133,26 +133,24 @@ def compare(
     rows = []
     for fit in named_fits(fits).values():
         kind = "percentile" if isinstance(fit.total, SimulatedEstimate) else method
-        row: list[Any] = [inner(fit).latest + fit.reserve]
+        row: list[Any] = [fit._grid.latest_sum + fit.reserve]
         for estimate in (fit.total, fit.next_period):
             own = "percentile" if isinstance(estimate, SimulatedEstimate) else method
             row += [estimate.mean, estimate.se, *estimate.interval(level, own)]
         law = (
-            kind
-            if kind in ("percentile", "chebyshev")
-            else inner(fit.total).law(kind or "lognormal")[0]
+            kind if kind in ("percentile", "chebyshev") else fit.total._law(kind or "lognormal")[0]
         )
         law += ", no process" if fit.total.process_se == 0 < fit.se else ""
-        law += ", exact prior" * bool(inner(fit).caveat)
+        law += ", exact prior" * bool(fit._forecast.caveat)
         rows.append([*row, "none" if np.isnan(fit.se) else law])
     issue(unlike_notes(fits))
     columns = ["ultimate", *_FIGURES["reserve"], *_FIGURES["next_period"], "interval"]
     table = Comparison(rows, pd.Index(list(fits), name="fit", tupleize_cols=False), columns)
-    if any(inner(fit).part_earned for fit in fits.values()):
+    if any(fit._basis.part_earned for fit in fits.values()):
         table[["earned", "earned_se"]] = [
-            (e.mean, e.se) for e in (inner(x).earned_total() for x in fits.values())
+            (e.mean, e.se) for e in (earned_total(x) for x in fits.values())
         ]
-    nouns = [inner(fit).noun for fit in fits.values()]
+    nouns = [fit._basis.noun for fit in fits.values()]
     if set(nouns) != {"reserve"}:
         table["measure"] = nouns
     table._ultimates = {name: _ultimates(fit) for name, fit in fits.items()}

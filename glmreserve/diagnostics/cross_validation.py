@@ -12,14 +12,14 @@ from glmreserve._types import Array, Seed
 from glmreserve.diagnostics.stability import judged_notes
 from glmreserve.errors import ModelError, ReservingError
 from glmreserve.forecast.runs import seed_for, seed_number
-from glmreserve.inner import inner
 from glmreserve.model.base import Model
 from glmreserve.model.fitting import fitted
 from glmreserve.notes import is_warning
 from glmreserve.plots import comparison
 from glmreserve.progress import job, steps
 from glmreserve.regression.solver_choice import own_solver
-from glmreserve.results.base import Results
+from glmreserve.results.results import Results
+from glmreserve.results.simulation import bootstrap_keywords
 from glmreserve.results.summary import Summarised, Summary, Table
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.stack import rows_within
@@ -110,7 +110,7 @@ class CrossValidation(Summarised):
 def _model_of(name: Hashable, given: object) -> tuple[Model[Results], dict[str, Any] | None]:
     """The model, and the options of the bootstrap where one was given."""
     if isinstance(given, Results):
-        return given.model, inner(given).options
+        return given.model, bootstrap_keywords(given)
     if not isinstance(given, Model):
         raise ModelError(f"{name!r} must be a model such as gr.GLM(tri), or a fit of one.")
     return given, None
@@ -118,14 +118,14 @@ def _model_of(name: Hashable, given: object) -> tuple[Model[Results], dict[str, 
 
 def _forecasts(fit: Results, cells: Array, later: Grid, level: float) -> pd.DataFrame:
     """The forecasts of some cells, by their row in the whole triangle's long table."""
-    m, own = fit.triangle.shape[1], rows_within(inner(fit).grid, later)
-    wanted = np.zeros(inner(fit).grid.shape, dtype=bool)
+    m, own = fit.triangle.shape[1], rows_within(fit._grid, later)
+    wanted = np.zeros(fit._grid.shape, dtype=bool)
     wanted[:, :m] = cells[own, :m]
-    wanted &= inner(fit).grid.future
+    wanted &= fit._grid.future
     q = np.append(_Q, [(1 - level) / 2, (1 + level) / 2])
-    se, quantiles = (x[wanted.ravel()] for x in inner(fit).forecasts(wanted, q))
+    se, quantiles = (x[wanted.ravel()] for x in fit._forecast.cell_ranges(wanted, q))
     rows, cols = np.nonzero(wanted)
-    mean, outcome = inner(fit).fitted[wanted], later.incremental[rows := own[rows], cols]
+    mean, outcome = fit._forecast.fitted[wanted], later.incremental[rows := own[rows], cols]
     # Without an error the forecast is one point, whose score is its absolute error.
     gaps = np.where(np.isnan(se[:, None]), mean[:, None], quantiles[:, :-2]) - outcome[:, None]
     columns = {"actual": outcome, "fitted": mean, "se": se, "low": quantiles[:, -2]}
@@ -184,10 +184,10 @@ def cross_validate(
     check_number("level (such as 0.95)", level, 0, 1, strict=True)
     plans, seed = {name: _model_of(name, x) for name, x in models.items()}, seed_number(seed)
     first, (model, _) = next(iter(plans.items()))
-    grid, notes = inner(model).grid, []
+    grid, notes = model._grid, []
     found: dict[Any, dict[int, pd.DataFrame]] = {name: {} for name in plans}
     for name, (model, options) in steps(plans.items()):
-        if not np.array_equal(inner(model).grid.incremental, grid.incremental, equal_nan=True):
+        if not np.array_equal(model._grid.incremental, grid.incremental, equal_nan=True):
             raise ModelError(
                 f"{name!r} forecasts another triangle than {first!r}, so their scores can't be "
                 "compared. Give all the same amounts."
@@ -199,9 +199,7 @@ def cross_validate(
             cells = (grid.time > cut) & (grid.time <= cut + grid.dev_months)
             try:
                 with quietly(), own_solver(), np.errstate(all="ignore"):
-                    fit = inner(
-                        fitted(inner(model).earlier(grid.now - cut), options, own)
-                    ).with_errors(own)
+                    fit = fitted(model._earlier(grid.now - cut), options, own)._with_errors(own)
                     known = cells & np.isfinite(grid.incremental)
                     found[name][k] = _forecasts(fit, known, grid, level)
             except ReservingError as error:

@@ -10,15 +10,15 @@ from glmreserve._text import listed
 from glmreserve._types import Array, Seed
 from glmreserve.errors import ModelError, ReservingError
 from glmreserve.forecast.runs import seed_for, seed_number
-from glmreserve.inner import inner
 from glmreserve.model.base import Model
 from glmreserve.model.fitting import Bootstrap, bootstrap_options, fitted, later_amounts
 from glmreserve.notes import Topic, about, is_on, is_warning
 from glmreserve.plots import comparison
 from glmreserve.progress import job, steps
 from glmreserve.regression.solver_choice import own_solver
-from glmreserve.results.base import Results, SimulatedResults
 from glmreserve.results.earning import without_earning
+from glmreserve.results.results import Results, SimulatedResults
+from glmreserve.results.simulation import bootstrap_keywords
 from glmreserve.results.summary import Summarised, Summary, Table
 from glmreserve.triangle.stack import rows_within
 from glmreserve.validation import check_count
@@ -97,31 +97,34 @@ def _scores(fit: Results, spread: Results, actual: Array, groups: Array) -> Arra
     weights = groups * np.isfinite(actual)
     outcomes, rows = weights @ np.nan_to_num(actual), []
     for e, mean, outcome in zip(
-        inner(spread).estimates(weights * 1.0), weights @ inner(fit).mean, outcomes, strict=True
+        spread._forecast.estimates(weights * 1.0),
+        weights @ fit._forecast.mean,
+        outcomes,
+        strict=True,
     ):
-        rows.append([mean, outcome, e.se, *e.interval(), inner(e).percentile(outcome)])
+        rows.append([mean, outcome, e.se, *e.interval(), e._percentile(outcome)])
     return np.where(np.any(weights, axis=1, keepdims=True), rows, np.nan)
 
 
 def _run_off(then: Results, now: Results) -> Array:
     """`_RUN_OFF` by origin, up to the last development that the earlier triangle had."""
     m = then.triangle.shape[1]
-    old, new = inner(then).grid, inner(now).grid
+    old, new = then._grid, now._grid
     rows = rows_within(old, new)
     since = old.future[:, :m] & ~new.future[rows, :m]
     reached = new.cumulative[rows, np.clip(new.ages[rows], 1, m) - 1] - old.latest
     summed = np.where(since, new.incremental[rows, :m], 0.0).sum(axis=1)
     paid = np.where(np.isfinite(summed), summed, reached)
-    reserve = old.filled(inner(then).mean)[:, :m].sum(axis=1)
-    left = new.filled(inner(now).mean)[rows, :m].sum(axis=1) * ~old.absent
+    reserve = old.filled(then._forecast.mean)[:, :m].sum(axis=1)
+    left = new.filled(now._forecast.mean)[rows, :m].sum(axis=1) * ~old.absent
     return np.column_stack([reserve, paid, left, reserve - paid - left])
 
 
 def _tables(
     fit: Results, spread: Results, now: Results
 ) -> tuple[Array, pd.DataFrame, pd.DataFrame]:
-    grid, n = inner(fit).grid, fit.triangle.shape[0]
-    rows, actual = grid.future_cells[0], later_amounts(fit, inner(now).grid)
+    grid, n = fit._grid, fit.triangle.shape[0]
+    rows, actual = grid.future_cells[0], later_amounts(fit, now._grid)
     periods = np.unique(grid.due[np.isfinite(actual)])
     groups = np.vstack([rows >= 0, rows == np.arange(n)[:, None], grid.due == periods[:, None]])
     scores, run_off = _scores(fit, spread, actual, groups), _run_off(fit, now)
@@ -141,7 +144,7 @@ def judged_notes(model: Model[Results]) -> list[str]:
         for field in fields(model)
         if field.name.endswith(_JUDGED + _CHOSEN)
         and (value := getattr(model, field.name)) is not None
-        and (not isinstance(value, Results) or inner(value).model.is_stored)
+        and (not isinstance(value, Results) or value.model._is_stored)
     ]
     options = {x: getattr(model, x, None) for x in _JUDGED_NUMBERS}
     judged += [k for k, x in options.items() if not isinstance(getattr(x, "curve", x), str | None)]
@@ -150,9 +153,7 @@ def judged_notes(model: Model[Results]) -> list[str]:
             f"The figures given in {listed(judged)} are kept in every refit. If they were chosen "
             "with today's data in view, the test flatters the model."
         )
-    if any(
-        is_on(Topic.RESTATEMENT, note) for x in inner(model).triangles() for note in inner(x).notes
-    ):
+    if any(is_on(Topic.RESTATEMENT, note) for x in model._triangles() for note in x._notes):
         notes.append(
             assumption_warning(
                 "The triangle is restated from its latest diagonal, so the refits see the future, "
@@ -203,14 +204,14 @@ def stability(
     options, seed = bootstrap_options(bootstrap), seed_number(seed)
     with quietly():
         now = fitted(model, None, seed)
-    if isinstance(now, SimulatedResults) and inner(now).options is not None:
-        options, now = inner(now).options if options is None else options, now.fit
+    if isinstance(now, SimulatedResults) and bootstrap_keywords(now) is not None:
+        options, now = bootstrap_keywords(now) if options is None else options, now.fit
     notes = ["Each comparison stops at the last development that the earlier triangle had."]
     notes += judged_notes(now.model)
-    if inner(now).unviewed is not now:
-        now = inner(now).unviewed
+    if now._unviewed is not now:
+        now = now._unviewed
         notes.append("The test is of the fit itself, before its earned or unpaid part is taken.")
-    grid = inner(now).grid
+    grid = now._grid
     totals, origins, periods, remarks = {}, {}, {}, []
     # Every cut past the first empty one would be refused in the same way.
     for k in steps(
@@ -219,19 +220,15 @@ def stability(
         name, own = grid.timeline.period_name(grid.now - k * grid.dev_months), seed_for(seed, k)
         try:
             with quietly(), own_solver(), np.errstate(all="ignore"):
-                fit = fitted(inner(now).model.earlier(k * grid.dev_months), None, own)
-                spread = (
-                    inner(fit).with_errors(own) if options is None else fitted(fit, options, own)
-                )
+                fit = fitted(now.model._earlier(k * grid.dev_months), None, own)
+                spread = fit._with_errors(own) if options is None else fitted(fit, options, own)
                 total, origins[k], periods[k] = _tables(fit, spread, now)
         except ReservingError as error:
             totals[k] = [name, *[np.nan] * len(_SCORES + _RUN_OFF), str(error)]
             notes.append(data_warning(f"The refit at {name} was refused. {error}"))
             continue
         totals[k] = [name, *total, ""]
-        new = [
-            x for x in without_earning(inner(spread).notes) if x not in inner(now.triangle).notes
-        ]
+        new = [x for x in without_earning(spread._notes) if x not in now.triangle._notes]
         remarks += [about(f"At {name}", text) for text in new if is_warning(text)]
     if not origins:
         raise ModelError(f"No earlier valuation can be refitted. {totals[1][-1]}")
@@ -252,6 +249,6 @@ def stability(
         next(details),
         next(details),
         (*notes, *map(str, remarks)),
-        inner(now).title,
-        inner(now).noun,
+        now._record.title,
+        now._basis.noun,
     )

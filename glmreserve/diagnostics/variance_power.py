@@ -8,8 +8,6 @@ import pandas as pd
 from glmreserve._lazy import optimize, special
 from glmreserve._types import CellValues
 from glmreserve.errors import ModelError
-from glmreserve.inner import inner
-from glmreserve.inner.methods import link_ratio_fit
 from glmreserve.methods.chain_ladder.model import ChainLadder
 from glmreserve.plots import comparison
 from glmreserve.regression.ratios import RatioFit
@@ -162,11 +160,11 @@ def select_variance_power(
     """
     notes: list[str] = []
     with np.errstate(all="ignore"):
-        fit = link_ratio_fit(ChainLadder(triangle, weights=weights, exclude=exclude), notes)
+        fit = ChainLadder(triangle, weights=weights, exclude=exclude)._regress(notes)
         if (odd := (fit.weights > 0) & (fit.x <= 0)).any():
             notes.append(
                 data_warning(
-                    f"The cumulative is not positive in {inner(triangle).grid.name_cells(odd)}. A "
+                    f"The cumulative is not positive in {triangle._grid.name_cells(odd)}. A "
                     "zero is left out, and a negative one counts by its size."
                 )
             )

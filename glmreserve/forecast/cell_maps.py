@@ -1,32 +1,70 @@
 """New future cells as a linear function of others, in means, weights and replicates."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from glmreserve._lazy import sparse
 from glmreserve._types import Array
-from glmreserve.forecast.runs import Draws, Simulator
+from glmreserve.forecast.runs import Draws
 from glmreserve.formula.matrices import Matrix
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.stack import Stack
 
 
+def _diagonal(values: Array) -> Matrix:
+    places = np.arange(len(values))
+    return sparse.csr_array((values, (places, places)), shape=(len(values), len(values)))
+
+
 @dataclass(frozen=True, eq=False)
 class CellMap:
-    """New future cells from old ones: ``spread @ (gather @ cells) + shift``."""
+    """New future cells from old ones: ``spread @ (gather @ cells) + shift``.
+
+    Two sparse matrices stand for one that could be dense, as where each origin's cells are added
+    up and spread over other periods.
+    """
 
     gather: Matrix
     spread: Matrix
     shift: Array
 
+    @classmethod
+    def times(cls, factors: Array, shift: Array | None = None) -> Self:
+        """Make the map that multiplies each future cell by its factor, and adds any shift."""
+        count = len(factors)
+        if shift is None:
+            shift = np.zeros(count)
+        return cls(_diagonal(np.ones(count)), _diagonal(factors), shift)
+
+    @classmethod
+    def gathering(cls, gather: Matrix) -> Self:
+        """Make the map whose new cells are sums of old ones, with a row of `gather` for each."""
+        count = gather.shape[0]
+        return cls(gather, _diagonal(np.ones(count)), np.zeros(count))
+
+    @classmethod
+    def of_segment(cls, stack: Stack, name: Hashable) -> Self:
+        """Make the map that picks one segment's future cells from its book's."""
+        cells = np.arange(len(stack.due))[stack.ahead[name]]
+        entries = np.ones(len(cells)), (np.arange(len(cells)), cells)
+        return cls.gathering(sparse.csr_array(entries, shape=(len(cells), len(stack.due))))
+
+    @classmethod
+    def of_book(cls, maps: Sequence["CellMap"]) -> Self:
+        """Make the map of a book from that of each of its segments."""
+        gather = sparse.csr_array(sparse.block_diag([each.gather for each in maps]))
+        spread = sparse.csr_array(sparse.block_diag([each.spread for each in maps]))
+        return cls(gather, spread, np.concatenate([each.shift for each in maps]))
+
     def __call__(self, cells: Array) -> Array:
-        """Map one value per cell, or a column of them for each replicate."""
+        """Map one value for each cell, or a column of them for each replicate."""
         return ((self.spread @ (self.gather @ cells)).T + self.shift).T
 
     def weights(self, weights: Array) -> Array:
-        """The weights on the old cells that give the same sums, but for the shift."""
+        """Give the weights on the old cells that make the same sums, but for the shift."""
         return (weights @ self.spread) @ self.gather
 
     def draws(self, draws: Draws) -> Draws:
@@ -34,66 +72,9 @@ class CellMap:
         return replace(draws, means=self(draws.means), outcomes=self(draws.outcomes))
 
 
-class MappedSimulator(Simulator):
-    """Another simulator's replicates, under a `CellMap`."""
-
-    def __init__(self, source: Simulator, cells: CellMap, pattern: Array | None) -> None:
-        for name in (
-            "description",
-            "names",
-            "size",
-            "pseudo_cells",
-            "notes",
-            "failure",
-            "refits",
-            "biased",
-            "caveat",
-        ):
-            setattr(self, name, getattr(source, name))
-        self._source, self._cells, self._pattern = source, cells, pattern
-
-    def draw(self, rng: np.random.Generator, count: int) -> Draws:
-        """Simulate `count` replicates."""
-        return self._cells.draws(self._source.draw(rng, count))
-
-    def effective(self, n: int) -> float:
-        """As for the source."""
-        return self._source.effective(n)
-
-    def coefficients(self, solution: Array) -> Array:
-        """Those of the source."""
-        return self._source.coefficients(solution)
-
-    def shares(self, solution: Array) -> Array | None:
-        """The source's, unless the cells have a pattern of their own."""
-        if self._pattern is None:
-            return self._source.shares(solution)
-        return np.tile(self._pattern[:, None], solution.shape[1])
-
-
-class SegmentSimulator(MappedSimulator):
-    """One segment's part of a book's replicates."""
-
-    def shares(self, solution: Array) -> None:
-        """None, as the source's are the whole book's."""
-
-
-def segment_cells(stack: Stack, name: Hashable) -> CellMap:
-    """What picks a segment's future cells from the book's."""
-    picks = sparse.csr_array(sparse.identity(len(stack.due), format="csr")[stack.ahead[name]])
-    count = picks.shape[0]
-    return CellMap(picks, sparse.csr_array(sparse.identity(count)), np.zeros(count))
-
-
 def within_origins(grid: Grid, sizes: Array) -> Array:
-    """Each future cell's share of its origin's `sizes`. If all are zero, the first has it all."""
+    """Give each future cell's share of its origin's `sizes`. If all are zero, the first has all."""
     rows, cols = grid.future_cells
     totals = np.bincount(rows, sizes, grid.shape[0])[rows]
-    return np.where(totals > 0, sizes / np.where(totals > 0, totals, 1.0), cols == grid.ages[rows])
-
-
-def whole_means(grid: Grid, earned: Array) -> Array:
-    """The future cells' means for whole origin periods, from those of the earned part."""
-    share, ultimate = grid.unearned, np.nan_to_num(grid.latest) + grid.filled(earned).sum(axis=1)
-    rest = ultimate * share / np.where(share < 1, 1 - share, np.inf)
-    return earned + rest[grid.future_cells[0]] * within_origins(grid, np.abs(earned))
+    is_first = cols == grid.ages[rows]
+    return np.where(totals > 0, sizes / np.where(totals > 0, totals, 1.0), is_first)

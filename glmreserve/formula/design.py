@@ -16,7 +16,6 @@ from glmreserve._types import Array
 from glmreserve.errors import ModelError, ReservingError
 from glmreserve.formula import grammar
 from glmreserve.formula.coding import coded
-from glmreserve.formula.doubts import formula_doubts
 from glmreserve.formula.factors import (
     TERM_FUNCTIONS,
     Factor,
@@ -34,8 +33,6 @@ from glmreserve.formula.text import Term, factors_of, terms_of
 from glmreserve.formula.variables import Scope
 from glmreserve.notes import say
 from glmreserve.triangle.grid import Grid
-
-__all__ = ["Design", "build_design", "formula_doubts", "require", "term_name"]
 
 # What patsy, or the user's code within it, raises on a formula that can't be evaluated.
 _FORMULA_ERRORS = (

@@ -14,7 +14,6 @@ from glmreserve.errors import ModelError
 from glmreserve.formula.surroundings import (
     CARRIED,
     Surroundings,
-    codes_within,
     key_of,
     pickled,
     unpickled,
@@ -23,8 +22,6 @@ from glmreserve.notes import Option, say
 from glmreserve.triangle.building.frames import as_numbers
 from glmreserve.triangle.time.timeline import TIME_COLUMNS
 from glmreserve.warn import assumption_warning, caller
-
-__all__ = ["CARRIED", "Scope", "Surroundings", "codes_within", "key_of", "names_in"]
 
 _FUNCTIONS = {"log": np.log, "exp": np.exp, "sqrt": np.sqrt}
 # A name that follows no dot, and isn't the keyword of an argument.

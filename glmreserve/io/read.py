@@ -13,8 +13,8 @@ from glmreserve._types import LabelValues, When
 from glmreserve.errors import DataError
 from glmreserve.io.choose import choose_table
 from glmreserve.io.doubts import doubts, payment_doubts, title_doubts
+from glmreserve.io.filling import without_filling
 from glmreserve.io.long import parse_long
-from glmreserve.io.plausibility import without_filling
 from glmreserve.io.reading import Parsed, Reading
 from glmreserve.io.source import Source
 from glmreserve.io.split_periods import with_joined_periods

@@ -10,10 +10,9 @@ from numpy.typing import ArrayLike
 from glmreserve._types import Array
 from glmreserve.diagnostics.stability import stability
 from glmreserve.errors import ModelError
-from glmreserve.inner import inner
 from glmreserve.model.base import Model
 from glmreserve.model.method import Method
-from glmreserve.results.base import Results
+from glmreserve.results.results import Results
 from glmreserve.storage.files import load, save
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.warn import quietly
@@ -55,11 +54,11 @@ def _check_tables(fit: Results) -> None:
 
 def _check_refits(model: Model[Results], fit: Results) -> None:
     _same(
-        _figures(inner(model).fit_with(0)),
+        _figures(model._fit_with(0)),
         _figures(fit),
         "A second fit gives other figures. Seed any random numbers, and change no option.",
     )
-    earlier = inner(inner(model).earlier(inner(model).grid.dev_months)).fit_with(0)
+    earlier = model._earlier(model._grid.dev_months)._fit_with(0)
     _require(earlier.triangle != fit.triangle, "A back-test still sees the latest diagonal.")
     row = stability(fit, 1).table.iloc[0]
     _require(np.isfinite(row["expected"]), "Without the latest diagonal, it forecasts nothing.")
@@ -82,7 +81,7 @@ def _check_copies(fit: Results) -> None:
 def _check_scale(model: Method, fit: Results) -> None:
     volumes = model.triangle.exposure
     triangle = Triangle(model.triangle * 1000, exposure=None if volumes is None else volumes * 1000)
-    other = inner(model).updated(None, {"triangle": triangle}).fit()
+    other = model._updated(None, {"triangle": triangle}).fit()
     fault = "In another currency unit the figures differ. Check the variance's power of the mean."
     _same(_figures(other), 1000 * _figures(fit), fault, 1e-4)
 
@@ -114,7 +113,7 @@ def check_method(model: Model[Results], *, units: bool = True) -> None:
     if not isinstance(model, Model):
         raise ModelError("Give a model with its triangle, as in check_method(MyMethod(triangle)).")
     with quietly():
-        fit = inner(model).fit_with(0)
+        fit = model._fit_with(0)
         _check_tables(fit)
         _check_refits(model, fit)
         _check_copies(fit)

@@ -253,7 +253,7 @@ def adjust_settlement_rate(
         )
     if ultimate_counts is None:
         with quietly():
-            ultimate_counts = ChainLadder(reported_counts).fit()._ultimates
+            ultimate_counts = ChainLadder(reported_counts).fit()._forecast.ultimates
     ultimates = by_label(ultimate_counts, grid.origins, "ultimate_counts", "origin")
     if (bad := (grid.ages > 0) & ~(ultimates > 0)).any():
         raise ModelError(

@@ -10,9 +10,10 @@ from glmreserve._lazy import special
 from glmreserve._text import number
 from glmreserve._types import Array
 from glmreserve.errors import ModelError
+from glmreserve.forecast.base import Distribution
 from glmreserve.forecast.runs import Draws, Simulator
 from glmreserve.model.formula import FormulaModel, scale_notes
-from glmreserve.model.formula_results import FormulaResults
+from glmreserve.model.formula_solution import FormulaResults, FormulaSolution
 from glmreserve.regression.diagnosis.effects import Predictor
 from glmreserve.regression.diagnosis.residuals import Residuals, freedom, prior_rows
 from glmreserve.regression.dispersion import BY_SEGMENT
@@ -22,6 +23,7 @@ from glmreserve.regression.problem import Problem
 from glmreserve.regression.process import lognormal_variances, shock_factors
 from glmreserve.regression.refits.resampling import TOGETHER, SameCells
 from glmreserve.triangle.grid import Grid
+from glmreserve.triangle.stack import segments_of
 from glmreserve.validation import check_choice
 from glmreserve.warn import assumption_warning, extrapolation_warning
 
@@ -35,11 +37,11 @@ def _correction(
     return special.hyp0f1(df / 2, np.nan_to_num(df * (own - leverage) * scale / 4))
 
 
-class LogLinearResults(FormulaResults):
+class LogLinearSolution(FormulaSolution):
     """Results of a `LogLinear` model."""
 
-    _model: "LogLinear"
-    _title = "Log-linear model"
+    model: "LogLinear"
+    title = "Log-linear model"
 
     def __init__(self, model: "LogLinear", problem: Problem, mixed: Mixed | None = None) -> None:
         self._fit = fit = fit_final_logarithms(problem, None if mixed is None else mixed.scale)
@@ -112,11 +114,11 @@ class LogLinearResults(FormulaResults):
 
     @cached_property
     def _cell_variances(self) -> tuple[Array, Array]:
-        shared, squares = (self._loadings**2).sum(axis=1), self._fitted.ravel() ** 2
+        shared, squares = (self._loadings**2).sum(axis=1), self.fitted.ravel() ** 2
         process = squares * np.exp(shared) * np.expm1(self._scale / self._problem.weights)
         return process, process + squares * np.expm1(shared)
 
-    def _law(self) -> tuple[str, float]:
+    def cell_distribution(self) -> tuple[Distribution, float]:
         return "lognormal", self._problem.df
 
     def _linear(self) -> Predictor:
@@ -124,9 +126,9 @@ class LogLinearResults(FormulaResults):
         parts = fit.residuals, fit.weights, lambda other: LogFit(other).coef
         return Predictor(fit.problem, fit.coef, fit.root * np.sqrt(fit.scale), *parts)
 
-    def _variances(self, weights: Array) -> tuple[Array, Array]:
+    def variances(self, weights: Array) -> tuple[Array, Array]:
         future = self._problem.future
-        rows, amounts = self._loadings[future], weights * self._mean
+        rows, amounts = self._loadings[future], weights * self.mean
         process = weights**2 @ self._cell_variances[0][future]
         whole, unseen = lognormal_variances(amounts, rows), np.flatnonzero(self._problem.unseen)
         if len(unseen) == 0:
@@ -135,9 +137,9 @@ class LogLinearResults(FormulaResults):
         parameter = lognormal_variances(amounts, np.delete(rows, unseen, axis=1))
         return process + whole - parameter, parameter
 
-    def _residuals(self) -> dict[str, Residuals]:
+    def residuals(self) -> dict[str, Residuals]:
         problem, used = self._problem, self._problem.used
-        rows, cols = np.divmod(np.flatnonzero(used), self._grid.shape[1])
+        rows, cols = np.divmod(np.flatnonzero(used), self.grid.shape[1])
         root = np.sqrt(problem.weights[used])
         design = self._whitened[used] * root[:, None]
         fitted, leverage = (self._predictor + problem.offset)[used], (design**2).sum(axis=1)
@@ -162,7 +164,7 @@ class LogLinearResults(FormulaResults):
         problem, future = self._problem, self._problem.future
         if self._mixed is not None:  # the variances are held
             moves = found.design @ self._whitened[future].T * (found.pearson / found.free)[:, None]
-            return np.expm1(-moves) @ self._mean + 0 * found.free
+            return np.expm1(-moves) @ self.mean + 0 * found.free
         rows, df = self._whitened[future], problem.df - 1
         predictor, own = (self._predictor + problem.offset)[future], 1 / problem.weights[future]
         leverage, pearson, free = (rows**2).sum(axis=1), found.pearson, found.free
@@ -172,22 +174,33 @@ class LogLinearResults(FormulaResults):
             cross, left = found.design[block] @ rows.T, free[block, None]
             medians = np.exp(predictor - cross * pearson[block, None] / left)
             moved = leverage + cross**2 / left
-            factors = _correction(self._model.mean, scales[block, None], df, own, moved)
+            factors = _correction(self.model.mean, scales[block, None], df, own, moved)
             reserves[block] = (medians * factors).sum(axis=1)
         return reserves - self.reserve + 0 * scales
 
-    def _simulator(self) -> Simulator:
+    def simulator(self) -> Simulator:
         if self._mixed is not None:
             return self._mixed_simulator(self._mixed, "lognormal", 2.0)
         if np.isnan(self._scale):
             raise ModelError(
                 "The fit has no degrees of freedom to simulate. Use a smaller formula."
             )
-        return (_BookSimulator if self.segments else _Simulator)(self)
+        return (_BookSimulator if segments_of(self.grid) else _Simulator)(self)
 
-    def _facts(self) -> dict[str, str]:
+    def facts(self) -> dict[str, str]:
         variance = f"{number(self._scale)} in the logarithms"
-        return {**super()._facts(), "Variance": variance, "Mean": self._model.mean}
+        return {**super().facts(), "Variance": variance, "Mean": self.model.mean}
+
+
+class LogLinearResults(FormulaResults):
+    """Results of a `LogLinear` model."""
+
+    _record: LogLinearSolution
+
+    @property
+    def scale(self) -> float:
+        """The residual variance of the logarithms."""
+        return self._record.scale
 
 
 class _Simulator(Simulator):
@@ -195,12 +208,12 @@ class _Simulator(Simulator):
 
     description = "normal coefficients, lognormal process"
 
-    def __init__(self, fit: LogLinearResults) -> None:
-        self._fit, self.names, self.size = fit, fit._problem.names, len(fit._mean)
+    def __init__(self, fit: LogLinearSolution) -> None:
+        self._fit, self.names, self.size = fit, fit._problem.names, len(fit.mean)
 
     def _means(self, solution: Array, cells: Array) -> Array:
         rows = self._fit._whitened[cells] * np.sqrt(self._fit.scale)
-        centre = self._fit._fitted.ravel()[cells] * np.exp(-(rows**2).sum(axis=1) / 2)
+        centre = self._fit.fitted.ravel()[cells] * np.exp(-(rows**2).sum(axis=1) / 2)
         return centre[:, None] * np.exp(rows @ solution)
 
     def draw(self, rng: np.random.Generator, count: int) -> Draws:
@@ -232,7 +245,7 @@ class _BookSimulator(_Simulator):
 
     description = f"residuals of {TOGETHER}, in the refit and in the future"
 
-    def __init__(self, fit: LogLinearResults) -> None:
+    def __init__(self, fit: LogLinearSolution) -> None:
         super().__init__(fit)
         own, problem = fit._fit, fit._problem
         self._cells = SameCells(problem, own.pearson / np.sqrt(freedom(own.leverage)))
@@ -291,5 +304,7 @@ class LogLinear(FormulaModel[LogLinearResults]):
 
         if (problem := self._problem()).random:
             whole, _, _, mixed = self._mixed(problem, Response(None))
-            return LogLinearResults(self, whole, mixed)
-        return LogLinearResults(self, self._dispersed(problem, residuals))
+            return LogLinearSolution(self, whole, mixed).results(LogLinearResults)
+        return LogLinearSolution(self, self._dispersed(problem, residuals)).results(
+            LogLinearResults
+        )

@@ -13,15 +13,17 @@ from glmreserve._types import Array
 from glmreserve.errors import DataError, ModelError
 from glmreserve.forecast.runs import Draws, Simulator
 from glmreserve.model.base import Model, Triangles
+from glmreserve.model.contract import Forecast
+from glmreserve.model.solution import Solution
 from glmreserve.notes import segment_name
 from glmreserve.projection.chain import Chain, check_last_sigma, require_latest
 from glmreserve.projection.forward import project, replicated
 from glmreserve.regression.diagnosis.residuals import Residuals, of_ratios
 from glmreserve.regression.process import symmetric_power
 from glmreserve.regression.ratios import RatioFit, extrapolated, fit_ratios, shares_of
-from glmreserve.results.base import Results
-from glmreserve.results.reaction import Reaction
-from glmreserve.triangle.stack import Stack, parts_of, stacked
+from glmreserve.results.responsiveness import Responsiveness
+from glmreserve.results.results import Results
+from glmreserve.triangle.stack import Stack, parts_of, segments_of, stacked
 from glmreserve.validation import check_count
 from glmreserve.warn import assumption_warning, data_warning
 
@@ -56,8 +58,8 @@ class _Paths(Simulator):
     description = "normal factors and normal steps, with each step's covariance between the lines"
     biased = False
 
-    def __init__(self, fit: "MultivariateResults") -> None:
-        self._fit, self.names, self.size = fit, list(fit.params.index), len(fit._mean)
+    def __init__(self, fit: "MultivariateSolution") -> None:
+        self._fit, self.names, self.size = fit, list(fit.params.index), len(fit.mean)
         self._roots = [_root(x) for x in (fit._steps_in_use.spread, fit._steps_in_use.sigma)]
 
     def draw(self, rng: np.random.Generator, count: int) -> Draws:
@@ -73,7 +75,7 @@ class _Paths(Simulator):
             return after
 
         # The first axis holds two projections of every line: without noise, and with it.
-        by_line = fit._grid.latest.reshape(factor.shape[1], -1)
+        by_line = fit.grid.latest.reshape(factor.shape[1], -1)
         latest = replicated(np.array([by_line, by_line]), count)
         means, outcomes = project(fit._chain.grid, latest, advance).reshape(2, -1, count)
         return Draws(means, outcomes, factors.swapaxes(0, 1).reshape(-1, count))
@@ -85,11 +87,11 @@ def _root(covariances: Array) -> Array:
     return sizes * symmetric_power(covariances / units / units.swapaxes(1, 2), 0.5)
 
 
-class MultivariateResults(Results):
+class MultivariateSolution(Solution):
     """Results of a `MultivariateChainLadder`."""
 
-    _model: "MultivariateChainLadder"
-    _title = "Multivariate chain ladder"
+    model: "MultivariateChainLadder"
+    title = "Multivariate chain ladder"
 
     def __init__(
         self,
@@ -104,9 +106,11 @@ class MultivariateResults(Results):
         self._chain = Chain(
             grids[0], steps.factor.T, amounts=np.array([x.cumulative for x in grids])
         )
-        super().__init__(model, model._grid, stacked(list(self._chain.fitted), np.nan), notes)
+        super().__init__(
+            model, model._grid, Forecast(stacked(list(self._chain.fitted), np.nan), notes=notes)
+        )
 
-    def _variances(self, weights: Array) -> tuple[Array, Array]:
+    def variances(self, weights: Array) -> tuple[Array, Array]:
         chain, steps = self._chain, self._steps_in_use
         each = zip(chain.factor, np.split(weights, len(chain.factor), axis=1), strict=True)
         moves = np.stack([Chain(chain.grid, f).sensitivities(own) for f, own in each], axis=-1)
@@ -118,13 +122,13 @@ class MultivariateResults(Results):
     @property
     def factors(self) -> pd.DataFrame:
         """The factors by their earlier age, with a column for each line."""
-        index = self._grid.devs[:-1].rename("dev")
-        return pd.DataFrame(self._steps_in_use.factor, index, self._stack.index, copy=True)
+        index = self.grid.devs[:-1].rename("dev")
+        return pd.DataFrame(self._steps_in_use.factor, index, self.stack.index, copy=True)
 
     @property
     def params(self) -> pd.Series:
         """Each line's factors."""
-        names = [f"{segment_name(k)} {x}" for k in self.segments for x in self._fit.names]
+        names = [f"{segment_name(k)} {x}" for k in segments_of(self.grid) for x in self._fit.names]
         return pd.Series(self._chain.factor.ravel(), names, copy=True)
 
     @cached_property
@@ -146,20 +150,20 @@ class MultivariateResults(Results):
         )
         return reporting.of_known_variances(design, y, np.ones(len(y)))
 
-    def _residuals_of(self, name: Hashable) -> dict[str, Residuals]:
+    def segment_residuals(self, name: Hashable) -> dict[str, Residuals]:
         """The line's own, with the other lines held in the influence."""
-        k, chain = self.segments.index(name), self._chain
-        own = Chain(self._stack.parts[name], chain.factor[k])
+        k, chain = segments_of(self.grid).index(name), self._chain
+        own = Chain(self.stack.parts[name], chain.factor[k])
         moves = own.sensitivities(own.grid.everything)[:, 0]
         slopes = (moves * own.path[:, :-1].T).sum(axis=1)
         fit = replace(self._fit.part(k), ratio=chain.factor[k])
         return {"": of_ratios(fit, lambda cols, shift: slopes[cols] * shift, "cumulative")}
 
-    def _shares_of(self, name: Hashable) -> Array:
-        return shares_of(self._chain.factor[self.segments.index(name)])
+    def segment_shares(self, name: Hashable) -> Array:
+        return shares_of(self._chain.factor[segments_of(self.grid).index(name)])
 
-    def _past_variances(self) -> Array:
-        before = np.array([x.cumulative[:, :-1] for x in self._stack.parts.values()])
+    def past_variances(self) -> Array:
+        before = np.array([x.cumulative[:, :-1] for x in self.stack.parts.values()])
         steps = self._steps_in_use
         sigma, spread = (
             np.diagonal(x, axis1=1, axis2=2).T[:, None] for x in (steps.sigma, steps.spread)
@@ -168,19 +172,19 @@ class MultivariateResults(Results):
             np.vstack(list(sigma * before + spread * before**2)), ((0, 0), (1, 0)), "edge"
         )
 
-    def _reaction(self) -> Reaction:
-        return Reaction(credibility=1.0)
+    def responsiveness(self) -> Responsiveness:
+        return Responsiveness(credibility=1.0)
 
-    def _simulator(self) -> Simulator:
+    def simulator(self) -> Simulator:
         return _Paths(self)
 
-    def _facts(self) -> dict[str, str]:
+    def facts(self) -> dict[str, str]:
         return {
             "Joint steps": f"{self._joint.sum()} of {len(self._joint)}. The others are separate"
         }
 
-    def _working(self) -> dict[str, pd.DataFrame]:
-        steps, names = self._steps_in_use, list(map(segment_name, self.segments))
+    def tables(self) -> dict[str, pd.DataFrame]:
+        steps, names = self._steps_in_use, list(map(segment_name, segments_of(self.grid)))
         index, (first, second) = (
             pd.Index(self._fit.names, name="step"),
             np.triu_indices(len(names), 1),
@@ -193,6 +197,17 @@ class MultivariateResults(Results):
             "sigmas": pd.DataFrame(sizes, index, names),
             "correlations": pd.DataFrame(found, index, pairs)[self._joint],
         }
+
+
+class MultivariateResults(Results):
+    """Results of a `MultivariateChainLadder`."""
+
+    _record: MultivariateSolution
+
+    @property
+    def factors(self) -> pd.DataFrame:
+        """The factors by their earlier age, with a column for each line."""
+        return self._record.factors
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -288,4 +303,4 @@ class MultivariateChainLadder(Model[MultivariateResults]):
                 )
             )
         whole = Step(*(np.array(part) for part in zip(*steps, strict=True)))
-        return MultivariateResults(self, fit, whole, joint, notes)
+        return MultivariateSolution(self, fit, whole, joint, notes).results(MultivariateResults)

@@ -1,7 +1,7 @@
 """What every model shares: immutable options, read against the triangle's labels."""
 
 import copy
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cache
 from typing import Any, ClassVar, Generic, Self, TypeAlias, TypeVar, cast
@@ -10,16 +10,14 @@ import numpy as np
 import pandas as pd
 
 from glmreserve._text import listed
-from glmreserve._types import Array, Seed
+from glmreserve._types import Array
 from glmreserve.errors import DataError, ModelError, ReservingError
-from glmreserve.formula.expressions import PLACES
+from glmreserve.formula.places import PLACES
 from glmreserve.formula.text import right_hand_side, terms_of, updated
 from glmreserve.formula.variables import Scope, names_in
-from glmreserve.model import views
 from glmreserve.model.options import OptionReader
 from glmreserve.regression.solver_choice import own_solver
-from glmreserve.results.base import Results
-from glmreserve.results.one_year import OneYear
+from glmreserve.results.results import Results
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.stack import Stack, book_grid
 from glmreserve.triangle.triangle import Triangle
@@ -92,17 +90,6 @@ class Model(OptionReader, Generic[R]):
                 "Triangle(data), Triangle.from_long or read_triangle."
             )
         return value
-
-    def _earned_view(self, fit: Results) -> Results:
-        return views.earned(fit)
-
-    def _unpaid_view(self, fit: Results, paid: views.Paid) -> Results:
-        return views.unpaid(fit, paid)
-
-    def _segment_view(self, fit: Results, name: Hashable) -> Results:
-        from glmreserve.model.segment import SegmentResults
-
-        return SegmentResults(fit, name)
 
     @classmethod
     def _stored_name(cls) -> str:
@@ -239,11 +226,6 @@ class Model(OptionReader, Generic[R]):
     def _source_for(self, triangle: Triangle, fit: Results) -> Results | None:
         """The fit whose errors stand for one of `_triangles`, given this model's own."""
         return fit if triangle == fit.triangle else None
-
-    def _year_ahead(self, fit: Results, n: int, seed: Seed, progress: bool) -> OneYear:
-        from glmreserve.model.year_ahead import simulated_year
-
-        return simulated_year(fit, n, seed, progress)
 
     @property
     def _triangle(self) -> Triangle:

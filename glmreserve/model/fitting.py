@@ -7,9 +7,8 @@ import numpy as np
 
 from glmreserve._types import Array
 from glmreserve.errors import ModelError
-from glmreserve.inner import inner
 from glmreserve.model.base import Model
-from glmreserve.results.base import Results
+from glmreserve.results.results import Results
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.stack import rows_within
 from glmreserve.triangle.triangle import Triangle
@@ -34,7 +33,7 @@ def bootstrap_options(bootstrap: Bootstrap) -> dict[str, Any] | None:
 
 def fitted(model: Model[Results] | Results, options: dict[str, Any] | None, seed: int) -> Results:
     """The results of a model or of a fit, simulated if there are `options`."""
-    fit = inner(model).fit_with(seed) if isinstance(model, Model) else model
+    fit = model._fit_with(seed) if isinstance(model, Model) else model
     if not isinstance(fit, Results):
         raise ModelError(
             f"A model or a fit is needed, such as gr.ChainLadder(triangle), not {fit!r:.60}."
@@ -44,6 +43,6 @@ def fitted(model: Model[Results] | Results, options: dict[str, Any] | None, seed
 
 def later_amounts(fit: Results, later: Grid) -> Array:
     """What was paid in each future cell of a fit. NaN where that isn't known, and in a tail."""
-    (rows, cols), width = inner(fit).grid.future_cells, fit.triangle.shape[1]
-    rows = rows_within(inner(fit).grid, later)[rows]
+    (rows, cols), width = fit._grid.future_cells, fit.triangle.shape[1]
+    rows = rows_within(fit._grid, later)[rows]
     return np.where(cols < width, later.incremental[rows, np.minimum(cols, width - 1)], np.nan)

@@ -10,10 +10,12 @@ from glmreserve._text import listed
 from glmreserve._types import Array, CellValues
 from glmreserve.errors import DataError, ModelError
 from glmreserve.formula.covariates import with_covariates
-from glmreserve.formula.design import build_design, formula_doubts, require
-from glmreserve.formula.expressions import PLACES
+from glmreserve.formula.design import build_design
+from glmreserve.formula.doubts import formula_doubts
 from glmreserve.formula.matrices import row_squares
 from glmreserve.formula.memo import Memo
+from glmreserve.formula.places import PLACES
+from glmreserve.formula.refusals import require
 from glmreserve.formula.text import right_hand_side
 from glmreserve.formula.variables import names_in
 from glmreserve.model.base import R, Triangles, left_out_cells

@@ -1,66 +1,77 @@
 """The public way to add a method: say what each cell is expected to be, and how sure that is."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, dataclass_transform
+from typing import dataclass_transform
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from glmreserve.errors import ModelError, ReservingWarning
+from glmreserve._types import Array
+from glmreserve.errors import ModelError
+from glmreserve.model.base import Model
+from glmreserve.model.contract import Forecast, as_array, moments_of
 from glmreserve.model.exposure import ExposureModel
-from glmreserve.model.method_results import MethodResults
+from glmreserve.model.solution import Solution
+from glmreserve.results.results import Results
+from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.validation import check_count
+from glmreserve.warn import assumption_warning
 
 
-@dataclass(frozen=True, eq=False)
-class Forecast:
-    """What a `Method` returns. Arrays have one entry for each row of the long table, in its order.
+def _misfit_notes(grid: Grid, mean: Array) -> list[str]:
+    """Warn of past means that are far worse than each column's average, as a slip makes them."""
+    compared = np.isfinite(grid.incremental + mean)
+    actual = np.where(compared, grid.incremental, 0.0)
+    counts = compared.sum(axis=0)
+    if counts.max(initial=0) < 3:
+        return []
+    averages = actual.sum(axis=0) / np.maximum(counts, 1)
+    miss = np.abs(actual - mean)[compared].sum()
+    miss_of_averages = np.abs(actual - averages)[compared].sum()
+    if miss <= max(2 * miss_of_averages, 0.5 * np.abs(actual).sum()):
+        return []
+    return [
+        assumption_warning(
+            "The method's means miss the past increments by far more than each column's average "
+            "does. Check that they are increments, and in the order of the long table."
+        )
+    ]
 
-    A Series or a DataFrame is put back in that order by its index, so don't reset that. Where
-    `gradient` and `covariance` are DataFrames, their parameters are matched by name.
 
-    Parameters
-    ----------
-    mean : array
-        The expected increments. Those of the future cells must be finite. Past ones give residuals,
-        and may be NaN.
-    variance : array, optional
-        The process variance of each increment. For cells that aren't independent, give the
-        covariance matrix of the future rows. Without it, the results have no errors.
-    gradient : array, optional
-        Row by parameter: the derivatives of the means.
-    covariance : array, optional
-        Of the estimated parameters. Without a `gradient`, that of the future rows' means.
-    df : float or array, optional
-        The degrees of freedom of the estimated variance, which widen the intervals of single cells
-        as Student's t does. Without them, the variance counts as known there.
-    params : Series or dict, optional
-        The estimates, by name.
-    regression : object, optional
-        For ``fit.regression``, such as the results from statsmodels.
-    notes : sequence of str or ReservingWarning, optional
-        Text is shown in the summary. A warning, such as ``gr.DataWarning("...")``, is issued too.
-    """
+class _OwnSolution(Solution):
+    """The solution of a user's own method, whose forecast is checked for the usual slips."""
 
-    mean: ArrayLike
-    variance: ArrayLike | None = None
-    _: KW_ONLY
-    gradient: ArrayLike | None = None
-    covariance: ArrayLike | None = None
-    df: ArrayLike | None = None
-    params: pd.Series | Mapping[str, float] | None = None
-    regression: Any = None
-    notes: Sequence[str | ReservingWarning] = ()
+    no_error = "the method gives none"
+
+    def __init__(self, model: Model[Results], grid: Grid, forecast: Forecast) -> None:
+        self.title = type(model).__name__
+        moments = moments_of(forecast, grid)
+        rows = (grid.future.size,)
+        df = as_array("df", np.inf if forecast.df is None else forecast.df, (), rows)
+        mean = as_array("mean", forecast.mean, rows).reshape(grid.shape)
+        notes = list(forecast.notes)
+        if forecast.variance is not None and forecast.covariance is None:
+            text = "The method gives no covariance, so its error leaves out that of estimation."
+            notes.append(assumption_warning(text))
+        notes += _misfit_notes(grid, mean)
+        params = pd.Series(forecast.params, dtype=float, copy=True)
+        checked = Forecast(mean, df=df, params=params, regression=forecast.regression, notes=notes)
+        super().__init__(model, grid, checked)
+        self.moments = moments
+
+    def facts(self) -> dict[str, str]:
+        return {"Model": repr(self.model)}
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"parameters": self.params.to_frame("estimate")} if len(self.params) else {}
 
 
 @dataclass_transform(
     frozen_default=True, eq_default=False, kw_only_default=True, field_specifiers=(field,)
 )
 @dataclass(frozen=True, eq=False, repr=False)
-class Method(ExposureModel[MethodResults]):
+class Method(ExposureModel[Results]):
     """The base class of your own method. Declare its options as fields, and write `forecast`.
 
     Its results then have every member of `Results`, and go into `backtest`, `select`, `combine`,
@@ -121,20 +132,19 @@ class Method(ExposureModel[MethodResults]):
     def _stored_name(cls) -> str:
         return f"Method {cls.__name__}"  # apart from ours, which may be called the same
 
-    def _fit(self) -> MethodResults:
+    def _fit(self) -> Results:
         check_count("tail_periods", self.tail_periods)
         grid = self._grid.extended(self.tail_periods)
         if grid.uneven:
             raise ModelError(grid.uneven)
-        cells = grid.table.copy().assign(
-            exposure=np.repeat(self._whole_exposure(grid), grid.shape[1])
-        )
+        exposure = np.repeat(self._whole_exposure(grid), grid.shape[1])
         try:
-            found = self.forecast(cells)
+            forecast = self.forecast(grid.table.copy().assign(exposure=exposure))
         except (ValueError, ArithmeticError) as error:
             if not self._is_cut:  # the author needs the traceback
                 raise
             raise ModelError(f"{type(self).__name__} can't take these data: {error}") from None
-        if not isinstance(found, Forecast):
-            raise ModelError(f"forecast must return a gr.Forecast, not a {type(found).__name__}.")
-        return MethodResults(self, grid, found)
+        if not isinstance(forecast, Forecast):
+            given = type(forecast).__name__
+            raise ModelError(f"forecast must return a gr.Forecast, not a {given}.")
+        return _OwnSolution(self, grid, forecast).results(Results)

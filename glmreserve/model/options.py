@@ -6,7 +6,9 @@ import pandas as pd
 from glmreserve._text import listed
 from glmreserve._types import Array, CellValues, LabelValues
 from glmreserve.errors import ModelError
-from glmreserve.formula.expressions import alternatives, cell_array, doubts, evaluate
+from glmreserve.formula.cell_values import cell_array
+from glmreserve.formula.doubts import doubts
+from glmreserve.formula.evaluation import alternatives, evaluate
 from glmreserve.formula.variables import Scope
 from glmreserve.model.weights import nothing_excluded, typical_weight, weight_doubts
 from glmreserve.triangle.grid import Grid

@@ -9,7 +9,7 @@ from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import DataError, ModelError
 from glmreserve.projection.interpolation import Curve
-from glmreserve.results.base import Results
+from glmreserve.results.results import Results
 from glmreserve.triangle.averages import averages_of
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.time.axes import parse_age

@@ -1,7 +1,7 @@
 """One segment of a model of a whole book."""
 
 import copy
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn, Self
 
@@ -10,20 +10,24 @@ import pandas as pd
 
 from glmreserve._types import Array
 from glmreserve.errors import ModelError
-from glmreserve.forecast.cell_maps import SegmentSimulator, segment_cells
-from glmreserve.forecast.runs import Simulator
+from glmreserve.forecast.mapped import SegmentPart
 from glmreserve.model.base import Model
-from glmreserve.notes import segment_name
+from glmreserve.model.record import ModelRecord, exposure_remark
+from glmreserve.notes import about_segment, as_note, segment_name
 from glmreserve.regression.diagnosis.residuals import Residuals
-from glmreserve.results.base import MappedResults, Results
-from glmreserve.results.reaction import Reaction
+from glmreserve.results.basis import Basis
+from glmreserve.results.core import Core, Step
+from glmreserve.results.responsiveness import Responsiveness
+from glmreserve.results.results import Results
 from glmreserve.triangle.stack import parts_of
 from glmreserve.triangle.triangle import Triangle
+
+_ResidualsOf = Callable[[Hashable], dict[str, Residuals]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SegmentOf(Model[Results]):
-    """Fitting it fits the whole book."""
+    """The model of one segment. Fitting it fits the model of the `whole` book."""
 
     triangle: Triangle
     whole: Model[Results]
@@ -61,53 +65,61 @@ class SegmentOf(Model[Results]):
         return repr(self.whole)
 
 
-class SegmentResults(MappedResults):
-    """One segment, in a model of the whole book."""
+class _SegmentRecord(ModelRecord):
+    """The record of one segment, which shares the regression of its book."""
 
-    def __init__(self, source: Results, name: Hashable) -> None:
-        stack, model = (
-            source._stack,
-            SegmentOf(Triangle._of(parts_of(source.triangle._grid)[name]), source.model, name),
-        )
-        self._source, self._name, self._cells = source, name, segment_cells(stack, name)
-        self._triangle, self._title = model.triangle, f"{source._title}: {segment_name(name)}"
-        self._volumes, fitted = (
-            source._volumes[stack.rows[name]],
-            stack.part_of(name, source._fitted),
-        )
-        others = tuple(f"{segment_name(x)}: " for x in stack.parts)
-        own = f"{segment_name(name)}: "
-        said = (*model.triangle._notes, *stack.parts[name].notes())
-        notes = [
-            x
-            for x in source._notes
-            if not x.startswith(others) or (x.startswith(own) and x[len(own) :] not in said)
+    def __init__(self, book: Core, model: SegmentOf, residuals_of: _ResidualsOf) -> None:
+        self._book = book._record
+        self._stack = book._forecast.stack
+        self._name = model.name
+        self._residuals_of = residuals_of
+        self.model = model
+        self.grid = self._stack.parts[model.name]
+        self.title = f"{book._record.title}: {segment_name(model.name)}"
+        # The segment says these itself, without its name before them.
+        on_data = [*model.triangle._notes, *self.grid.notes()]
+        repeated = {about_segment(model.name, note) for note in on_data}
+        self.notes = [
+            note
+            for note in map(as_note, book._notes)
+            if note.segment in (None, model.name) and note not in repeated
         ]
-        super().__init__(model, stack.parts[name], fitted, notes)
 
-    def _steps(self) -> list[tuple[str, dict[str, Any]]]:
-        return [*self._source._steps(), ("segment", {"name": self._name})]
+    @property
+    def regression(self) -> Any:
+        return self._book.regression
 
-    def _mapped(self, simulator: Simulator) -> Simulator:
-        return SegmentSimulator(simulator, self._cells, None)
+    @property
+    def params(self) -> pd.Series:
+        return self._book.params
 
-    def _residuals(self) -> dict[str, Residuals]:
-        return self._source._residuals_of(self._name)
+    def facts(self) -> dict[str, str]:
+        return self._book.facts()
 
-    def _past_variances(self) -> Array:
-        return self._source._stack.part_of(self._name, self._source._past_variances())
+    def long_table(self) -> pd.DataFrame:
+        rows = self._stack.places(self._name)
+        return self._book.long_table().iloc[rows].reset_index(drop=True)
 
-    def _law(self) -> tuple[str, Array | float]:
-        return self._source._law()
+    def residuals(self) -> dict[str, Residuals]:
+        return self._residuals_of(self._name)
 
-    def _reaction(self) -> Reaction:
-        whole, stack = self._source._reaction(), self._source._stack
-        credibility = np.broadcast_to(whole.credibility, len(stack.owner))[stack.rows[self._name]]
-        return replace(whole, credibility=credibility.copy())
+    def responsiveness(self) -> Responsiveness:
+        whole = self._book.responsiveness()
+        credibility = np.broadcast_to(whole.credibility, len(self._stack.owner))
+        return replace(whole, credibility=credibility[self._stack.rows[self._name]].copy())
 
-    def _table(self) -> pd.DataFrame:
-        places = self._source._stack.places(self._name)
-        return self._source._table().iloc[places].reset_index(drop=True)
+    def steps(self) -> list[Step]:
+        return [*self._book.steps(), ("segment", {"name": self._name})]
 
-    def _shares(self) -> Array:
-        return self._source._shares_of(self._name)
+
+def segment_results(
+    book: Core, name: Hashable, shares: Array, residuals_of: _ResidualsOf
+) -> Results:
+    """Give one segment's part of a fit of a whole book, whose own pattern is `shares`."""
+    triangle = Triangle._of(parts_of(book._basis.triangle._grid)[name])
+    model = SegmentOf(triangle, book._record.model, name)
+    forecast = SegmentPart(book._forecast, name, shares)
+    volumes = book._basis.volumes[book._forecast.stack.rows[name]]
+    remark = exposure_remark(model, forecast.grid)
+    basis = Basis(triangle, forecast.grid, volumes, exposure_remark=remark)
+    return Results(forecast, basis, _SegmentRecord(book, model, residuals_of))

@@ -14,7 +14,6 @@ from glmreserve._types import Array, Seed, When
 from glmreserve.errors import DataError, ModelError
 from glmreserve.forecast.estimate import Estimate, SimulatedEstimate, probabilities
 from glmreserve.forecast.runs import seed_for, seed_number
-from glmreserve.inner import inner
 from glmreserve.model.base import Model
 from glmreserve.model.fitting import (
     Bootstrap,
@@ -28,7 +27,7 @@ from glmreserve.portfolio.factory import Factory
 from glmreserve.portfolio.parallel import run_each
 from glmreserve.portfolio.portfolio import Portfolio, each_segment
 from glmreserve.portfolio.table import failure_notes
-from glmreserve.results.base import Results
+from glmreserve.results.results import Results
 from glmreserve.results.summary import Summarised, Summary, Table
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.validation import check_choice
@@ -74,24 +73,24 @@ def _score(
     fit = fitted(factory(cut, *others), options, seed)
     if fit.triangle != cut:
         raise ModelError("The model must forecast the triangle that the factory is given.")
-    if inner(fit).is_earned:
+    if fit._basis.is_earned:
         raise ModelError("Outcomes are of whole origin periods. Leave earned() out of the factory.")
-    actual = later_amounts(fit, inner(triangle).grid)
+    actual = later_amounts(fit, triangle._grid)
     if not (known := np.isfinite(actual)).any():
         raise DataError(f"Nothing is known after {as_of}. Choose an earlier as_of.")
-    spread = inner(fit).with_errors(seed)
-    estimate, outcome = inner(spread).estimates(known[None] * 1.0)[0], float(actual[known].sum())
+    spread = fit._with_errors(seed)
+    estimate, outcome = spread._forecast.estimates(known[None] * 1.0)[0], float(actual[known].sum())
     shift = (
-        inner(fit).latest
+        fit._grid.latest_sum
         if on == "ultimate" and not isinstance(estimate, SimulatedEstimate)
         else 0.0
     )
     shift = shift if shift > 0 else 0.0
     law = replace(estimate, mean=estimate.mean + shift)
-    scores = [estimate.se, inner(law).percentile(outcome + shift), _crps(law, outcome + shift)]
+    scores = [estimate.se, law._percentile(outcome + shift), _crps(law, outcome + shift)]
     return [
-        inner(fit).latest,
-        float(inner(fit).mean[known].sum()),
+        fit._grid.latest_sum,
+        float(fit._forecast.mean[known].sum()),
         outcome,
         *scores,
         " ".join(spread.warnings),

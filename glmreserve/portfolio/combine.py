@@ -8,7 +8,7 @@ from glmreserve.forecast.correlation import Given
 from glmreserve.forecast.runs import seed_number
 from glmreserve.portfolio.combination import Combination
 from glmreserve.portfolio.table import PortfolioResults, combination_of
-from glmreserve.results.base import Results
+from glmreserve.results.results import Results
 
 
 def combine(

@@ -1,297 +1,193 @@
-"""The sum of results that were fitted apart."""
+"""The record of results that were fitted apart and added, by formula or by their replicates."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 
 from glmreserve._types import Array, Seed
 from glmreserve.errors import naming
-from glmreserve.forecast.correlation import COPULA, summed_variances, total_of
-from glmreserve.forecast.estimate import Estimate, SimulatedEstimate
+from glmreserve.forecast.correlation import COPULA
 from glmreserve.forecast.runs import seed_for, seed_number
-from glmreserve.model.views import Paid
+from glmreserve.forecast.simulated import Request, Simulated
+from glmreserve.forecast.summed import Paired, Summed
+from glmreserve.model.record import ModelRecord
 from glmreserve.notes import about_segment, segment_name
-from glmreserve.portfolio.joined import JoinedRun
+from glmreserve.portfolio.years import added_years
 from glmreserve.progress import job, steps
-from glmreserve.results.base import Results, SimulatedResults
-from glmreserve.results.core import for_each_segment
+from glmreserve.results.core import Core
 from glmreserve.results.earning import without_earning
-from glmreserve.results.one_year import MEANING, OneYear
-from glmreserve.triangle.stack import Stack, stacked
+from glmreserve.results.one_year import OneYear
+from glmreserve.results.results import Results, SimulatedResults, public
+from glmreserve.results.segments import residual_correlations
+from glmreserve.results.simulation import Simulation, bootstrap, new_notes
 from glmreserve.warn import issue, quietly
 
-if TYPE_CHECKING:
-    from glmreserve.portfolio.combination import Combination
+T = TypeVar("T")
+
+_MOST_KEPT = 30_000_000  # simulated cells of all segments, which take about half a gigabyte
+# Past these numbers of segments, a table of their pairs would swamp the summary.
+_MOST_IN_MATRIX = 12
+_MOST_WITH_RESIDUALS = 6
+_MOST_WARNINGS = 3  # of the segments' simulations that are issued. The notes hold them all
 
 
-_MOST_KEPT = 30_000_000  # simulated cells of all segments
-_NOTHING = Estimate(0.0, 0.0, 0.0)
-
-
-def _recalled(parts: Mapping[Any, Any]) -> list[str]:
-    """Each segment's notes under its name. Its warnings were issued when it was fitted."""
+def _recalled(parts: Mapping[Any, Core]) -> list[str]:
+    """Give each segment's notes under its name. Its warnings were issued when it was fitted."""
     return [
-        about_segment(name, x, issued=True)
-        for name, fit in parts.items()
-        for x in without_earning(fit._notes)
+        about_segment(name, note, issued=True)
+        for name, part in parts.items()
+        for note in without_earning(part._notes)
     ]
 
 
-def _each(
-    parts: Mapping[Any, Any], work: Callable[[Any, Any], Any], progress: bool = False
-) -> dict[Any, Any]:
-    """``work(name, fit)`` for each segment. A refusal names it."""
-    found = {}
+def _for_each(
+    parts: Mapping[Any, Core], work: Callable[[Hashable, Core], T], progress: bool = False
+) -> dict[Any, T]:
+    """Do some work on each segment, given its name and its results. A refusal names it."""
+    done = {}
     with job("Simulating the segments", progress):
-        for name, fit in steps(parts.items()):
+        for name, part in steps(parts.items()):
             with naming(segment_name(name)):
-                found[name] = work(name, fit)
-    return found
+                done[name] = work(name, part)
+    return done
 
 
-class CombinedResults(Results):
-    """Results from `combine`. The correlation holds between the segments' parts of any sum."""
+def within_memory(fit: Any, cells: int) -> Any:
+    """Let a segment's results forget their simulated cells, if its book has too many of those."""
+    if cells > _MOST_KEPT and isinstance(fit, SimulatedResults):
+        fit._forecast.run.forget()
+    return fit
 
-    _model: "Combination"
-    _title = "Combined segments"
-    _no_error = "only by bootstrap, as some segment has no error formula"
 
-    def __init__(self, model: "Combination", notes: list[str]) -> None:
-        self._parts = model.fits
-        fits, self._correlation = list(self._parts.values()), model._correlation
-        grid = Stack.of({name: x._grid for name, x in self._parts.items()}, model.levels)
-        self._is_earned = any(x._is_earned for x in fits)
-        if all(x._case is not None for x in fits):
-            self._case = np.concatenate([np.asarray(x._case) for x in fits])
-        notes = [*notes, self._correlation.note, *_recalled(self._parts)]
-        super().__init__(model, grid, stacked([x._fitted for x in fits], np.nan), notes)
+class SumRecord(ModelRecord):
+    """The record of a model of `combine`, whose `fits` are the segments."""
 
-    def _segment(self, name: Hashable) -> Results:
-        return self._parts[name]
+    title = "Combined segments"
 
-    @cached_property
-    def _by_segment(self) -> list[Estimate]:
-        return [x.total for x in self._parts.values()]
-
-    def _correlated(self, values: Array) -> Array:
-        return self._correlation.times(values)
-
-    def _variances(self, weights: Array) -> tuple[Array, Array]:
-        parts, cells = list(self._parts.values()), list(self._stack.ahead.values())
-        return summed_variances(parts, cells, self._correlation, weights)
-
-    @cached_property
-    def total(self) -> Estimate:
-        """The reserve of all segments, as an `Estimate`."""
-        squares = np.array([(e.process_se, e.parameter_se) for e in self._by_segment]).T ** 2
-        process, parameter = np.sqrt(self._correlation.variances(*squares)).tolist()
-        return Estimate(self.reserve, process, parameter, self._correlation.note)
+    def __init__(self, model: Any, forecast: Summed, notes: Sequence[str]) -> None:
+        self.model = model
+        self.grid = forecast.grid
+        self.parts: Mapping[Any, Results] = model.fits
+        self.correlation = forecast.correlation
+        self.notes = [*notes, self.correlation.note, *_recalled(self.parts)]
 
     @property
     def regression(self) -> dict[Any, Any]:
-        """Each segment's, by its name."""
-        return {name: x.regression for name, x in self._parts.items()}
+        """Each segment's regression, by its name."""
+        return {name: part.regression for name, part in self.parts.items()}
 
     @property
     def params(self) -> pd.Series:
         """Each segment's coefficients, under its name."""
-        found = {segment_name(name): x.params.rename(str) for name, x in self._parts.items()}
-        return pd.concat(found, names=["segment", "parameter"])
+        each = {segment_name(name): part.params.rename(str) for name, part in self.parts.items()}
+        return pd.concat(each, names=["segment", "parameter"])
 
-    def _forecasts(self, cells: Array, q: Array) -> tuple[Array, Array]:
-        se, quantiles = np.full(cells.size, np.nan), np.full((cells.size, len(q)), np.nan)
-        for name, fit in self._parts.items():
-            rows = self._stack.places(name)
-            se[rows], quantiles[rows] = fit._forecasts(self._stack.part_of(name, cells), q)
-        return se, quantiles
-
-    def _shares(self) -> Array:
-        amounts = [
-            x.pattern.to_numpy()[None] * np.nansum(x._ultimates) for x in self._parts.values()
-        ]
-        return np.nansum(stacked(amounts, 0.0), axis=0)
-
-    @property
-    def _caveat(self) -> str:
-        return next(filter(None, (x._caveat for x in self._parts.values())), "")
-
-    def _facts(self) -> dict[str, str]:
-        value = self._correlation.value
+    def facts(self) -> dict[str, str]:
+        """Count the segments, and give their correlation."""
+        value = self.correlation.value
         words = "as given for each pair" if isinstance(value, np.ndarray) else f"{value:g}"
-        return {"Segments": f"{len(self._parts):,}", "Correlation": words}
+        return {"Segments": f"{len(self.parts):,}", "Correlation": words}
 
-    def _working(self) -> dict[str, pd.DataFrame]:
-        names, tables = list(map(segment_name, self._parts)), {}
-        if isinstance(self._correlation.value, np.ndarray) and len(names) <= 12:
-            tables["correlations"] = pd.DataFrame(self._correlation.value, names, names, copy=True)
-        if 1 < len(names) <= 6 and not any(x.model._is_stored for x in self._parts.values()):
-            tables["residual_correlation"] = pd.DataFrame(self.residual_correlation().dropna())
-        return {name: table for name, table in tables.items() if len(table)}
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Give a matrix of correlations, and those of the residuals, where the segments are few."""
+        names = list(map(segment_name, self.parts))
+        value = self.correlation.value
+        tables = {}
+        if isinstance(value, np.ndarray) and len(names) <= _MOST_IN_MATRIX:
+            tables["correlations"] = pd.DataFrame(value, names, names, copy=True)
+        has_residuals = not any(part.model._is_stored for part in self.parts.values())
+        if has_residuals and 1 < len(names) <= _MOST_WITH_RESIDUALS:
+            pairs = pd.DataFrame(residual_correlations(self.parts, 0.95).dropna())
+            if len(pairs):
+                tables["residual_correlation"] = pairs
+        return tables
 
-    def _changed(
-        self, parts: Mapping[Any, Results], work: Callable[[Any, Results], Results]
-    ) -> Results:
-        return self._model._with_fits(_each(parts, work))
+    def segment(self, results: Core, name: Hashable) -> Core:
+        """Give a segment's own results."""
+        return self.parts[name]
 
-    def earned(self) -> Results:
-        """The sum of each segment's. See `Results.earned`."""
-        return self._changed(self._parts, lambda _, x: x.earned()) if self._part_earned else self
+    def with_each_part(self, change: Callable[[Hashable, Core], Core]) -> Core:
+        """Combine the changed segments in the same way."""
+        return replace(self.model, fits=_for_each(self.parts, change))._fit()
 
-    def unpaid(self, paid: Paid) -> Results:
-        """The sum of each segment's. See `Results.unpaid`."""
-        paid = for_each_segment(self, paid, "the paid triangle")
-        return self._changed(self._parts, lambda name, x: x.unpaid(paid[name]))
+    def own_bootstrap(self, results: Core, request: Request) -> Core:
+        """Simulate each segment with a seed of its own, and pair their replicates."""
+        seed = seed_number(request.seed)
+        cells = request.n * len(results._forecast.mean)
 
-    def _joined(self, parts: Mapping[Any, SimulatedResults], seed: int) -> "SimulatedCombination":
-        return SimulatedCombination(self, parts, seed)
-
-    def bootstrap(self, n: int = 10_000, *, seed: Seed = None, **options: Any) -> SimulatedResults:
-        """Simulate each segment, and join them by a Gaussian copula. See `Results.bootstrap`."""
-        number = seed_number(seed)
-
-        def simulated(name: Hashable, fit: Results) -> SimulatedResults:
-            found = fit.bootstrap(n, seed=seed_for(number, name), **options)
-            return within_memory(found, n * len(self._mean))
+        def simulated(name: Hashable, part: Core) -> Core:
+            own_request = replace(request, seed=seed_for(seed, name))
+            return within_memory(bootstrap(part, own_request), cells)
 
         with quietly():
-            joined = self._joined(
-                parts := _each(self._parts, simulated, options.get("progress", True)), number
-            )
-        joined._options = {
-            "n": n,
-            **{k: x for k, x in options.items() if k not in ("n_jobs", "progress")},
-        }
-        new = ((k, x) for k, fit in parts.items() for x in without_earning(fit._notes))
-        issue([about_segment(k, x) for k, x in new if x not in self._parts[k]._notes][:3])
-        return joined
-
-    def _year_of(self, views: Mapping[Any, OneYear], seed: int) -> OneYear:
-        """The segments' one-year views have the same correlation."""
-        given, (groups, index) = self._correlation.value, self._grid.origin_groups
-
-        def added(found: Mapping[Any, Estimate]) -> Estimate:
-            n = max(len(getattr(x, "samples", ())) for x in found.values())
-            none = SimulatedEstimate._of(np.zeros(n), 0.0, n) if n else _NOTHING
-            return replace(
-                total_of({k: found.get(k, none) for k in views}, given, seed), note=MEANING
-            )
-
-        years = [
-            added({k: x._years[t] for k, x in views.items() if t < len(x._years)})
-            for t in range(max(len(x._years) for x in views.values()))
-        ]
-        origins: list[dict[Any, Estimate]] = [{} for _ in index]
-        for name, view in views.items():
-            rows = groups[self._stack.rows[name]]
-            for k in np.unique(rows):
-                origins[k][name] = _sum([view._origins[i] for i in np.flatnonzero(rows == k)])
+            parts = _for_each(self.parts, simulated, request.progress)
+            book = paired(results, parts, seed, request.keywords)
         notes = [
-            about_segment(k, x)
-            for k, view in views.items()
-            for x in view.notes
-            if x not in self._parts[k]._notes
+            about_segment(name, note)
+            for name, part in parts.items()
+            for note in new_notes(part, self.parts[name])
         ]
-        how = next(iter(views.values()))._how
-        return OneYear(
-            self._grid, years, list(map(added, origins)), [*self._notes, *notes], how, self._noun
-        )
+        issue(notes[:_MOST_WARNINGS])
+        return book
 
-    def _one_year_formula(self) -> OneYear:
-        return self._year_of(_each(self._parts, lambda _, x: x._one_year_formula()), 0)
+    def one_year_formula(self, results: Core, factors: Array) -> OneYear:
+        """Add the segments' own one-year views, under the same correlation."""
 
-    def _simulated_year(self, n: int, seed: Seed, progress: bool) -> OneYear:
-        number = seed_number(seed)
+        def year(name: Hashable, part: Core) -> OneYear:
+            return part._record.one_year_formula(part, factors[results._forecast.stack.rows[name]])
 
-        def view(name: Hashable, fit: Results) -> OneYear:
-            return fit.one_year("simulate", n=n, seed=seed_for(number, name), progress=progress)
+        return added_years(results, _for_each(self.parts, year), self.correlation, seed=0)
+
+    def simulated_year(self, results: Core, n: int, seed: Seed, progress: bool) -> OneYear:
+        """Simulate each segment's year with a seed of its own, and pair their replicates."""
+        book_seed = seed_number(seed)
+
+        def year(name: Hashable, part: Core) -> OneYear:
+            return part._record.simulated_year(part, n, seed_for(book_seed, name), progress)
 
         with quietly():
-            return self._year_of(_each(self._parts, view, progress), number)
+            years = _for_each(self.parts, year, progress)
+            return added_years(results, years, self.correlation, book_seed)
 
 
-def _sum(estimates: list[Estimate]) -> Estimate:
-    """Of one segment's origins. A formula gives no covariance between them, and so no error."""
-    simulated = [x for x in estimates if isinstance(x, SimulatedEstimate)]
-    if len(estimates) == 1:
-        return estimates[0]
-    if not simulated:
-        return Estimate(sum(x.mean for x in estimates), np.nan, np.nan)
-    samples = np.sum([x.samples for x in simulated], axis=0)
-    share = sum(x.parameter_se**2 for x in estimates) / (sum(x.se**2 for x in estimates) or 1.0)
-    return SimulatedEstimate._of(samples, share * samples.var(ddof=1), len(samples))
-
-
-def within_memory(fit: Any, cells: int) -> Any:
-    """A segment's results, without their simulated cells if the book has too many."""
-    if cells > _MOST_KEPT and isinstance(fit, SimulatedResults):
-        fit._run.forget()
-    return fit
-
-
-class SimulatedCombination(SimulatedResults):
-    """The segments' own replicates, paired so that their totals have the correlation."""
-
-    _fit: CombinedResults
-    _run: JoinedRun
+class _PairedRecord(Simulation):
+    """The record of a book whose simulated segments, its `parts`, are paired."""
 
     def __init__(
-        self, fit: CombinedResults, parts: Mapping[Any, SimulatedResults], seed: int
+        self,
+        book: Core,
+        parts: Mapping[Any, Core],
+        forecast: Paired,
+        keywords: dict[str, Any] | None,
     ) -> None:
-        self._parts = dict(parts)
-        run = JoinedRun(self._parts, fit._stack, fit._correlation, seed)
-        run.simulator.notes = [COPULA, *_recalled(parts)]
-        super().__init__(fit, run)
-        vars(self)["total"] = replace(self.total, note=f"{fit._correlation.note} {COPULA}")
+        self.parts = parts
+        super().__init__(book, forecast, keywords, [COPULA, *_recalled(parts)])
 
-    def _segment(self, name: Hashable) -> Results:
-        return self._parts[name]
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return super().tables() | self.source._record.tables()
 
-    def _correlated(self, values: Array) -> Array:
-        samples = np.array([cast(SimulatedEstimate, e).samples for e in self._by_segment])
-        units = (samples - samples.mean(axis=1, keepdims=True)) / (
-            samples.std(axis=1, keepdims=True) + 1e-300
-        )
-        return units @ (values @ units) / samples.shape[1]
+    def segment(self, results: Core, name: Hashable) -> Core:
+        return self.parts[name]
 
-    def _forecasts(self, cells: Array, q: Array) -> tuple[Array, Array]:
-        return CombinedResults._forecasts(self, cells, q)  # type: ignore[arg-type]
-
-    @property
-    def param_samples(self) -> pd.DataFrame:
-        """Each segment's refitted coefficients, under its name."""
-        pairs = zip(self._parts.items(), self._run.picks, strict=True)
-        found = {
-            segment_name(k): x.param_samples.take(rows).reset_index(drop=True)
-            for (k, x), rows in pairs
-        }
-        return pd.concat(found, axis=1)
-
-    def _rejoined(self, fit: Results, work: Callable[[Any, Results], Results]) -> Results:
-        whole = fit._fit if isinstance(fit, SimulatedCombination) else cast(CombinedResults, fit)
+    def with_each_part(self, change: Callable[[Hashable, Core], Core]) -> Core:
+        book = public(cast(Core, self.source._record.with_each_part(change)))
+        if isinstance(book, SimulatedResults):  # its segments were simulated before they were added
+            book = book.fit
         with quietly():
-            joined = whole._joined(_each(self._parts, work), self.seed)
-        joined._options = self._options
-        return joined
+            parts = _for_each(self.parts, change)
+        return paired(book, parts, self.forecast.run.seed, self.keywords)
 
-    def earned(self) -> Results:
-        """The sum of each segment's. See `Results.earned`."""
-        return (
-            self._rejoined(self._fit.earned(), lambda _, x: x.earned())
-            if self._part_earned
-            else self
-        )
+    def simulated_year(self, results: Core, n: int, seed: Seed, progress: bool) -> OneYear:
+        return super().simulated_year(self.source, n, seed, progress)
 
-    def unpaid(self, paid: Paid) -> Results:
-        """The sum of each segment's. See `Results.unpaid`."""
-        paid = for_each_segment(self, paid, "the paid triangle")
-        return self._rejoined(self._fit.unpaid(paid), lambda name, x: x.unpaid(paid[name]))
 
-    def _again(self, model: Any, seed: int | None = None) -> Results:
-        return model._fit_with(seed)
-
-    def _working(self) -> dict[str, pd.DataFrame]:
-        return {**super()._working(), **self._fit._working()}
+def paired(
+    book: Core, parts: Mapping[Any, Core], seed: int, keywords: dict[str, Any] | None = None
+) -> Results:
+    """Pair the replicates of a combined book's simulated segments, by a Gaussian copula."""
+    forecasts = {name: cast(Simulated, part._forecast) for name, part in parts.items()}
+    forecast = Paired(cast(Summed, book._forecast), forecasts, seed)
+    return public(_PairedRecord(book, parts, forecast, keywords).results())

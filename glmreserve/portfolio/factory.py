@@ -7,7 +7,8 @@ from types import FunctionType
 from typing import Any
 
 from glmreserve.errors import ModelError
-from glmreserve.formula.variables import CARRIED, Surroundings, codes_within, key_of, names_in
+from glmreserve.formula.surroundings import CARRIED, Surroundings, codes_within, key_of
+from glmreserve.formula.variables import names_in
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.warn import caller
 

@@ -11,14 +11,14 @@ import numpy as np
 from glmreserve.errors import ReservingError
 from glmreserve.forecast.estimate import Estimate
 from glmreserve.forecast.runs import seed_for
-from glmreserve.inner import inner
 from glmreserve.model.base import Model
 from glmreserve.model.fitting import fitted
 from glmreserve.notes import is_doubt, is_warning
 from glmreserve.portfolio.combined import within_memory
 from glmreserve.portfolio.factory import Factory
 from glmreserve.portfolio.parallel import Batch, one_by_one
-from glmreserve.results.base import Results
+from glmreserve.results.results import Results
+from glmreserve.results.views.earned import earned_total
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.warn import gravest, warning
 
@@ -40,19 +40,19 @@ class Segment(NamedTuple):
     @classmethod
     def of(cls, fit: Results) -> "Segment":
         """From the whole results."""
-        ahead, grid = fit.next_period, inner(fit).grid
-        earned = inner(fit).earned_total().mean if inner(fit).part_earned else None
-        said = [note for note in inner(fit).notes if is_warning(note)]
+        ahead, grid = fit.next_period, fit._grid
+        earned = earned_total(fit).mean if fit._basis.part_earned else None
+        said = [note for note in fit._notes if is_warning(note)]
         doubted, month = (
             any(is_doubt(x) for x in said),
             grid.valuation[:7] * grid.timeline.dated,
         )
-        figures = fit.total, inner(fit).latest, (ahead.mean, ahead.se)
+        figures = fit.total, fit._grid.latest_sum, (ahead.mean, ahead.se)
         return cls(
             *figures,
             " ".join(said),
             "",
-            inner(fit).noun,
+            fit._basis.noun,
             earned,
             doubted,
             warning(gravest(said)) if said else "",
@@ -65,7 +65,7 @@ def _together(models: list[Any]) -> list[Any]:
     sets: dict[Any, list[int]] = {}
     for k, model in enumerate(models):
         if isinstance(model, Model):
-            sets.setdefault(inner(model).batch_key, []).append(k)
+            sets.setdefault(model._batch_key, []).append(k)
     found = list(models)
     for key, places in sets.items():
         if key is None or len(places) == 1:
@@ -73,13 +73,11 @@ def _together(models: list[Any]) -> list[Any]:
         own = [models[k] for k in places]
         try:
             with np.errstate(all="ignore"):
-                fits = inner(own[0]).fit_batch(own)
+                fits = own[0]._fit_batch(own)
         except Exception:  # each then meets its own fault, or none
             continue
         for k, model, fit in zip(places, own, fits, strict=True):
-            found[k] = (
-                _Failed(inner(model).refusal(fit)) if isinstance(fit, ReservingError) else fit
-            )
+            found[k] = _Failed(model._refusal(fit)) if isinstance(fit, ReservingError) else fit
     return found
 
 
@@ -117,7 +115,7 @@ class Plan:
 
     def fits(self, names: list[Any]) -> list[Any]:
         """The whole results of some segments, or the reason."""
-        cells = sum(len(inner(self.items[name][1]).grid.due) for name in names)
+        cells = sum(len(self.items[name][1]._grid.due) for name in names)
         keep = partial(within_memory, cells=cells * (self.options or {}).get("n", 10_000))
         return _fit_batch(keep, self.options, self.seed, [(x, self.items[x]) for x in names])
 

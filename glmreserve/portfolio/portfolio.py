@@ -14,10 +14,8 @@ from glmreserve._text import listed
 from glmreserve._types import LabelValues, Seed, When
 from glmreserve.errors import DataError, ModelError, ReservingError
 from glmreserve.forecast.runs import seed_number
-from glmreserve.inner import inner
-from glmreserve.inner.others import triangle_on
 from glmreserve.io import read
-from glmreserve.io.plausibility import without_filling
+from glmreserve.io.filling import without_filling
 from glmreserve.io.source import Source
 from glmreserve.model.fitting import Bootstrap, ModelFactory, bootstrap_options
 from glmreserve.notes import is_warning
@@ -125,10 +123,10 @@ class Portfolio(Mapping[Any, Triangle]):
             with suppress(ReservingError, KeyError):  # each segment then meets its own fault
                 rest = df.drop(columns=[x for x in levels_of(by) if not is_an_option(x, options)])
                 grids = LongTable(rest, options).grids(
-                    groups, lambda rows: inner(Triangle.from_long(rows, **options)).grid
+                    groups, lambda rows: Triangle.from_long(rows, **options)._grid
                 )
             segments = {
-                name: triangle_on(grids[name])
+                name: Triangle._of(grids[name])
                 if name in grids
                 else attempt(partial(Triangle.from_long, df.take(rows), **options))
                 for name, rows in groups.items()
@@ -182,7 +180,7 @@ class Portfolio(Mapping[Any, Triangle]):
         whole = Payments.of(df, Options(cumulative=False, **dates), **columns).dated()
 
         def segment(name: Hashable) -> Triangle:
-            return triangle_on(whole.taken(groups[name]).draft(volumes.get(name)).settled())
+            return Triangle._of(whole.taken(groups[name]).draft(volumes.get(name)).settled())
 
         segments = {name: attempt(partial(segment, name)) for name in groups}
         return cls._of(segments, levels_of(by), {})._warned(name_notes(segments), whole.notes)
@@ -194,7 +192,7 @@ class Portfolio(Mapping[Any, Triangle]):
         doubts = {
             name: own
             for name, x in self.items()
-            if (own := [n for n in inner(x).notes if is_warning(n) and n not in shared])
+            if (own := [n for n in x._notes if is_warning(n) and n not in shared])
         }
         for name, own in list(doubts.items())[:1]:
             text = (
@@ -268,10 +266,10 @@ class Portfolio(Mapping[Any, Triangle]):
         -------
         Portfolio
         """
-        grids = {name: inner(x).grid for name, x in self.items()}
+        grids = {name: x._grid for name, x in self.items()}
         grids = cut_alike(grids, lambda x: x.until(x.time_of(valuation)))
         cut = {
-            name: triangle_on(grids[name], x._source)
+            name: Triangle._of(grids[name], x._source)
             if name in grids
             else attempt(partial(x.as_of, valuation))
             for name, x in self.items()

@@ -10,7 +10,6 @@ from typing import Any, cast
 from glmreserve._types import LabelValues, Seed
 from glmreserve.errors import ModelError
 from glmreserve.forecast.runs import one_blas_thread, seed_number
-from glmreserve.inner import inner
 from glmreserve.io.export import write_file
 from glmreserve.notes import is_warning
 from glmreserve.portfolio.combine import as_results
@@ -33,8 +32,8 @@ from glmreserve.reports.page.parts import (
     with_their_fits,
 )
 from glmreserve.reports.page.sections import evidence_part, method_parts
-from glmreserve.results.base import Results, named_fits
 from glmreserve.results.discounting import Rate
+from glmreserve.results.results import Results, named_fits
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.validation import check_choice, check_count
 from glmreserve.warn import gravest, issue, quietly, warning
@@ -77,9 +76,9 @@ def write_report(
         raise ModelError(f"{name} applies only to a triangle. Leave it out with your own fits.")
     else:
         fits = with_their_fits(
-            named_fits({inner(data).title: data} if isinstance(data, Results) else data)
+            named_fits({data._record.title: data} if isinstance(data, Results) else data)
         )
-    notes = remarks(fits) if book is None else [*inner(book).notes, *inner(book.total).doubts()]
+    notes = remarks(fits) if book is None else [*book._notes, *book.total._doubts()]
     tables, chosen = comparisons_of(fits, notes) if book is None else [], selected_name(fits)
     movement = None if previous is None else movement_part(previous, fits, notes)
     lead, calls = next(iter(fits)), {name: python_for(fit) for name, fit in fits.items()}
@@ -88,7 +87,7 @@ def write_report(
     fits = fits if book is None else largest_segments(book, notes)
     notes = list(dict.fromkeys(notes))
     sections = method_parts(fits, chosen is not None, diagonals, seed, skip, notes)
-    data_sets = (x for fit in fits.values() for x in (fit.triangle, *inner(fit).model.triangles()))
+    data_sets = (x for fit in fits.values() for x in (fit.triangle, *fit.model._triangles()))
     triangles = list(dict.fromkeys(data_sets))
     record = {
         "Written": dt.date.today().isoformat(),
@@ -99,7 +98,7 @@ def write_report(
     }
     page = rendered(
         title=title or "Claims reserve report",
-        valuation=inner(book or triangles[0]).grid.valuation,
+        valuation=book or triangles[0]._grid.valuation,
         selection=leading and leading_part(leading),
         valued=valued,
         part="method" if book is None else "segment",

@@ -3,7 +3,6 @@
 from glmreserve._types import LabelValues
 from glmreserve.errors import ModelError, ReservingError
 from glmreserve.forecast.runs import replicates_array
-from glmreserve.inner import inner
 from glmreserve.methods.chain_ladder.model import ChainLadder
 from glmreserve.methods.glm.model import GLM
 from glmreserve.methods.log_linear import LogLinear
@@ -21,7 +20,7 @@ from glmreserve.model.base import Model
 from glmreserve.model.exposure import ExposureModel
 from glmreserve.model.fitting import fitted
 from glmreserve.progress import steps
-from glmreserve.results.base import Results
+from glmreserve.results.results import Results
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.warn import data_warning, quietly
 
@@ -77,7 +76,7 @@ def standard_fits(
     fits: dict[str, Results] = {}
     for name, (model, simulate) in steps(plans.items()):
         if full_exposure and isinstance(model, ExposureModel):
-            model = inner(model).updated(None, {"full_exposure": True})
+            model = model._updated(None, {"full_exposure": True})
         try:
             with quietly():
                 fit = fitted(model, {"n": n} if simulate else None, seed)

@@ -1,4 +1,4 @@
-"""An origin that isn't over: its whole period's reserve, and that of the claims so far."""
+"""What results say of an origin that isn't over: its whole reserve, and that of claims so far."""
 
 from collections.abc import Iterable
 
@@ -6,81 +6,66 @@ import numpy as np
 
 from glmreserve._text import label, listed, number
 from glmreserve._types import Array
-from glmreserve.notes import Topic, changed, is_on
-from glmreserve.results.specification import Specification
+from glmreserve.notes import Call, Topic, changed, is_on, say, sentences
+from glmreserve.results.basis import Basis
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.stack import Stack
 from glmreserve.warn import assumption_warning
 
 
 def earned_reserve(grid: Grid, mean: Array) -> float:
-    """The reserve, less each origin's ultimate times its share that is still to come."""
-    share = grid.unearned
-    ultimate = grid.latest + grid.filled(mean).sum(axis=1)
-    return float(mean.sum() - share[share > 0] @ ultimate[share > 0])
+    """Give the reserve, less each origin's ultimate times its share that is still to come."""
+    running = grid.unearned > 0
+    ultimates = grid.latest + grid.filled(mean).sum(axis=1)
+    return float(mean.sum() - grid.unearned[running] @ ultimates[running])
 
 
-def _exposure_text(model: Specification, grid: Grid, row: int) -> str:
-    """What was made of the origin's exposure."""
-    if model._has_prior_ultimates:
-        return " Its prior is taken as the whole period's."
-    own = model._grid
-    if own.exposure is None or (whole := model._whole_exposure(own)[row]) == own.exposure[row]:
-        return ""
-    if not np.isfinite(whole):
-        return ""
-    given, before = own.exposure[row], own.exposure[max(row - 1, 0)]
-    text = f" Its exposure of {number(given)} is taken as earned to date"
-    if not model._uses_exposure:
-        return f"{text} in the loss ratio."
-    like = row > 0 and abs(given - before) < abs(whole - before)
-    hint = (
-        f"It looks like a whole period's, beside {number(before)}: if so"
-        if like
-        else "If it is the whole period's"
-    )
-    return f"{text}, or {number(whole)} for the whole period. {hint}, give full_exposure=True."
+def first_running(grid: Grid) -> int:
+    """Give the row of the first origin that isn't over."""
+    return int(np.argmax(grid.unearned > 0))
 
 
-def earning_notes(
-    model: Specification, grid: Grid, mean: Array, noun: str, *, earned: bool
-) -> list[str]:
+def _state(grid: Grid) -> str:
+    """Say how far the origins that aren't over have run."""
+    running = grid.origins[grid.unearned > 0]
+    if isinstance(grid, Stack):
+        return f"Origin {listed(running, 3)} isn't over at {grid.valuation}."
+    row = first_running(grid)
+    if grid.unearned[row] == 1:
+        return f"Origin {listed(running)} has not begun at {grid.valuation}."
+    months = f"{grid.elapsed[row] * grid.origin_months:.3g} of its {grid.origin_months} months"
+    return f"Origin {label(grid.origins[row])} has run {months} at {grid.valuation}."
+
+
+def earning_notes(basis: Basis, mean: Array) -> list[str]:
     """Say what a reserve covers, where an origin isn't over."""
+    grid = basis.grid
     if grid.is_over:
         return []
-    share = grid.unearned
-    row = int(np.argmax(share > 0))
-    months = f"{grid.elapsed[row] * grid.origin_months:.3g} of its {grid.origin_months} months"
-    state = f"Origin {label(grid.origins[row])} has run {months} at {grid.valuation}."
-    if share[row] == 1:
-        state = f"Origin {listed(grid.origins[share > 0])} has not begun at {grid.valuation}."
-    exposure = "" if isinstance(grid, Stack) else _exposure_text(model, grid, row)
-    if isinstance(grid, Stack):
-        state = f"Origin {listed(grid.origins[share > 0], 3)} isn't over at {grid.valuation}."
-        if model._uses_exposure and not model._has_whole_exposure:
-            exposure = (
-                " Its exposure is taken as earned to date. If it isn't, give full_exposure=True."
-            )
-    if earned:
-        return [
-            changed(
-                f"{state} Only that share of its ultimate counts here.{exposure}",
-                _topic=Topic.EARNING,
-            )
-        ]
-    text = (
-        f"{state} The {noun} of {number(mean.sum())} covers the whole period, claims yet to occur "
-        f"included. For those that have occurred it is {number(earned_reserve(grid, mean))}: use "
-        f"earned().{exposure}"
+    state = _state(grid)
+    if basis.is_earned:
+        meaning = "Only that share of its ultimate counts here."
+        return [changed(sentences(state, meaning, basis.exposure_remark), _topic=Topic.EARNING)]
+    meaning = say(
+        "The {} of {} covers the whole period, claims yet to occur included. For those that have "
+        "occurred it is {}: use {}.",
+        basis.noun,
+        number(mean.sum()),
+        number(earned_reserve(grid, mean)),
+        Call("earned()"),
     )
-    note = changed(assumption_warning(text), _topic=Topic.EARNING)
-    note._general = assumption_warning(
-        f"{state} The {noun} covers the whole period, claims yet to occur included, and the "
-        f"earned one those that have occurred.{exposure}"
+    text = sentences(state, meaning, basis.exposure_remark)
+    if grid.unearned[first_running(grid)] == 1:  # a future origin was plainly asked for
+        return [changed(text, _topic=Topic.EARNING)]
+    general = assumption_warning(
+        state,
+        f"The {basis.noun} covers the whole period, claims yet to occur included, and the earned "
+        "one those that have occurred.",
+        basis.exposure_remark,
     )
-    return [note if share[row] < 1 else changed(text, _topic=Topic.EARNING)]
+    return [changed(assumption_warning(text), _topic=Topic.EARNING, _general=general)]
 
 
 def without_earning(notes: Iterable[str]) -> list[str]:
-    """Notes, without what another fit said of its own earned share."""
+    """Leave out what another fit said of its own earned share."""
     return [note for note in notes if not is_on(Topic.EARNING, note)]

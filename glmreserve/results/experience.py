@@ -1,7 +1,7 @@
 """What came, against what a fit expected."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,13 +9,15 @@ import pandas as pd
 from glmreserve._text import number
 from glmreserve._types import Array
 from glmreserve.errors import DataError, naming
-from glmreserve.forecast.cell_maps import whole_means
+from glmreserve.forecast.base import CellForecast
 from glmreserve.forecast.estimate import Estimate, Law
 from glmreserve.notes import about_segment, segment_name
 from glmreserve.plots import review
 from glmreserve.projection.interpolation import reached
 from glmreserve.results.core import Core, for_each_segment
+from glmreserve.results.simulation import with_errors
 from glmreserve.results.summary import Summarised, Summary, Table
+from glmreserve.results.views.earned import whole_means
 from glmreserve.triangle.movement import Movement
 from glmreserve.triangle.stack import valuation_notes
 from glmreserve.triangle.triangle import Triangle
@@ -27,14 +29,9 @@ if TYPE_CHECKING:
 _COLUMNS = ["expected", "actual", "difference", "se", "low", "high", "percentile"]
 
 
-def expected_cells(fit: Core) -> Array:
-    """The means of what will come, which is of whole origin periods even if the fit is earned."""
-    return whole_means(fit._grid, fit._mean) if fit._is_earned else fit._mean
-
-
 def parts_reached(fit: Core, movement: Movement) -> Array:
-    """The part of each future cell that the later triangle has reached."""
-    return reached(fit._grid, fit.pattern.to_numpy(), np.nan_to_num(movement.ages))
+    """Give the part of each future cell that a later triangle has reached."""
+    return reached(fit._grid, fit._forecast.pattern, np.nan_to_num(movement.ages))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,7 +78,8 @@ class ActualVsExpected(Summarised):
             "Expected": number(self.expected),
             "Actual": number(self.actual),
         }
-        facts |= {} if np.isnan(self.percentile) else {"Percentile": f"{self.percentile:.1%}"}
+        if not np.isnan(self.percentile):
+            facts["Percentile"] = f"{self.percentile:.1%}"
         return Summary("Actual against expected", facts, {"By origin": self._table}, self.notes)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -99,65 +97,95 @@ class ActualVsExpected(Summarised):
         return review.against_expected(self.by_origin(), self._period, ax)
 
 
-def _forecasts(fit: Core, weights: Array, scale: Array) -> list[Estimate]:
-    """Estimates of parts of cells, whose process variance is in proportion to the part."""
-    whole = fit._estimates(weights * scale)
-    if np.isin(weights, (0, 1)).all():
-        return whole
-    pairs = zip(whole, fit._estimates(np.sqrt(weights) * scale), strict=True)
-    return [Estimate(e.mean, root.process_se, e.parameter_se) for e, root in pairs]
+class _Since(NamedTuple):
+    """What later data show of a fit's future."""
+
+    reached: Array  #: the part of each future cell that has come due
+    actual: Array  #: the amount that came, by origin
+    notes: list[str]
+    valuation: str
 
 
-def _came(fit: Core, later: Triangle) -> tuple[Array, Array, list[str], str]:
-    """The part of each future cell that is reached, what came by origin, notes, and the date."""
+def _since(fit: Core, later: Triangle) -> _Since:
     if not isinstance(later, Triangle):
         raise DataError(f"Give the later Triangle, not a {type(later).__name__}.")
     movement = Movement.of(fit._grid, later._grid)
-    parts, notes = parts_reached(fit, movement), list(movement.notes)
+    parts = parts_reached(fit, movement)
+    notes = list(movement.notes)
     if not np.isin(parts, (0, 1)).all():
         notes.append("Part of a period is expected by interpolating the pattern, as in pattern_at.")
-    if (new := movement.rows < 0).any():
-        amount = number(np.nansum(later._grid.latest[new]))
+    is_new = movement.rows < 0
+    if is_new.any():
+        amount = number(np.nansum(later._grid.latest[is_new]))
         notes.append(f"Origins that the fit didn't have, with {amount} so far, are left out.")
-    return parts, movement.actual, notes, later._grid.valuation
+    return _Since(parts, movement.actual, notes, later._grid.valuation)
 
 
-def _came_in_book(fit: Core, later: object) -> tuple[Array, Array, list[str], str]:
-    given = for_each_segment(fit, later, "the later triangle")
-    found = []
-    for name, triangle in given.items():
+def _since_in_book(book: Core, later: object) -> _Since:
+    triangles = for_each_segment(book, later, "the later triangle")
+    segments = {}
+    for name, triangle in triangles.items():
         with naming(segment_name(name)):
-            found.append(_came(fit._segment(name), triangle))
-    parts, actual, own, dates = zip(*found, strict=True)
-    notes = valuation_notes({name: x._grid for name, x in given.items()})
-    notes += [about_segment(k, x) for k, texts in zip(given, own, strict=True) for x in texts]
-    return np.concatenate(parts), np.nan_to_num(np.concatenate(actual)), notes, dates[0]
+            segments[name] = _since(book._segment(name), triangle)
+    notes = valuation_notes({name: triangle._grid for name, triangle in triangles.items()})
+    for name, since in segments.items():
+        notes += [about_segment(name, note) for note in since.notes]
+    each = list(segments.values())
+    actual = np.nan_to_num(np.concatenate([since.actual for since in each]))
+    parts = np.concatenate([since.reached for since in each])
+    return _Since(parts, actual, notes, each[0].valuation)
+
+
+def _estimates_of_parts(forecast: CellForecast, parts: Array, factors: Array) -> list[Estimate]:
+    """Estimate sums of parts of cells, whose process variance is in proportion to the part."""
+    estimates = forecast.estimates(parts * factors)
+    if np.isin(parts, (0, 1)).all():
+        return estimates
+    for_process = forecast.estimates(np.sqrt(parts) * factors)
+    return [
+        Estimate(estimate.mean, other.process_se, estimate.parameter_se)
+        for estimate, other in zip(estimates, for_process, strict=True)
+    ]
+
+
+def _row(estimate: Estimate, mean: float, outcome: float, may_be_negative: bool) -> list[float]:
+    """Set one outcome against its forecast."""
+    # An amount that is small beside its error is often zero, which no lognormal one is.
+    is_signed = may_be_negative or estimate.se > estimate.mean
+    method: Law | None = "normal" if is_signed and type(estimate) is Estimate else None
+    percentile = estimate._percentile(outcome, method) if estimate.se > 0 else np.nan
+    low, high = estimate.interval(method=method)
+    return [mean, outcome, outcome - mean, estimate.se, low, high, percentile]
 
 
 def actual_vs_expected(fit: Core, later: Any) -> ActualVsExpected:
-    """See `Results.actual_vs_expected`."""
-    parts, came, notes, date = (_came_in_book if fit.segments else _came)(fit, later)
-    grid, (groups, index) = fit._grid, fit._grid.origin_groups
-    weights = np.vstack([groups[grid.future_cells[0]] == np.arange(len(index))[:, None], parts > 0])
-    weights, actual, rows = weights * parts, np.append(grid.summed(came), np.nansum(came)), []
-    means, earned = weights @ expected_cells(fit), grid.counted(fit._is_earned)
+    """Set what has come since against a fit. See `Results.actual_vs_expected`."""
+    since = _since_in_book(fit, later) if fit._basis.segments else _since(fit, later)
+    grid = fit._grid
+    rows = grid.future_cells[0]
+    groups, index = grid.origin_groups
+    in_origins = groups[rows] == np.arange(len(index))[:, None]
+    parts = np.vstack([in_origins, np.ones(len(rows))]) * since.reached
+    outcomes = np.append(grid.summed(since.actual), np.nansum(since.actual))
+    means = parts @ whole_means(fit)
+    counted = fit._basis.counted
+    to_whole_periods = 1 / np.where(counted > 0, counted, 1.0)[rows]
     with quietly():
-        scale = 1 / np.where(earned > 0, earned, 1.0)[grid.future_cells[0]]
-        estimates = _forecasts(fit._with_errors(0), weights, scale)
-    if (earned < 1).any():
+        estimates = _estimates_of_parts(with_errors(fit, 0)._forecast, parts, to_whole_periods)
+    notes = since.notes
+    if (counted < 1).any():
         notes.append(
             "What came includes claims that have occurred since, so the forecast does too."
         )
         pairs = zip(means, estimates, strict=True)
-        estimates = [Estimate(mean, e.process_se, e.parameter_se) for mean, e in pairs]
-    for e, mean, outcome in zip(estimates, means, actual, strict=True):
-        # An amount that is small beside its error is often zero, which no lognormal one is.
-        signed = type(e) is Estimate and (grid.kind == "incurred" or e.se > e.mean)
-        law: Law | None = "normal" if signed else None
-        place = e._percentile(outcome, law) if e.se > 0 else np.nan
-        rows.append([mean, outcome, outcome - mean, e.se, *e.interval(method=law), place])
-    table = pd.DataFrame(rows, pd.Index([*index, "Total"], name="origin"), _COLUMNS)
+        estimates = [Estimate(mean, each.process_se, each.parameter_se) for mean, each in pairs]
+    lines = [
+        _row(estimate, mean, outcome, grid.kind == "incurred")
+        for estimate, mean, outcome in zip(estimates, means, outcomes, strict=True)
+    ]
+    table = pd.DataFrame(lines, pd.Index([*index, "Total"], name="origin"), _COLUMNS)
     issue(notes)
-    expected, total, _, se, _, _, place = table.iloc[-1].tolist()
-    period = f"{grid.valuation} to {date}"
-    return ActualVsExpected(expected, total, se, place, tuple(notes), table, period)
+    total = table.iloc[-1][["expected", "actual", "se", "percentile"]].tolist()
+    expected, actual, se, percentile = total
+    period = f"{grid.valuation} to {since.valuation}"
+    return ActualVsExpected(expected, actual, se, percentile, tuple(notes), table, period)

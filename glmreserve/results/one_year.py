@@ -8,8 +8,8 @@ from glmreserve._text import capital, number
 from glmreserve.errors import ModelError
 from glmreserve.forecast.estimate import Estimate
 from glmreserve.notes import about
+from glmreserve.results.columns import as_named, error_table
 from glmreserve.results.summary import Summarised, Summary
-from glmreserve.results.tables import as_named, error_table
 from glmreserve.triangle.grid import Grid
 
 MEANING = "The year's payments plus the closing reserve. Its error is that of the year's result."
@@ -41,14 +41,13 @@ class OneYear(Summarised):
         how: str,
         noun: str,
     ) -> None:
-        self._grid, self._years, self._origins, self._how, self._noun = (
-            grid,
-            years,
-            origins,
-            how,
-            noun,
-        )
-        self.total, self.notes = years[0], tuple(notes)
+        self._grid = grid
+        self._years = years
+        self._origins = origins
+        self._how = how
+        self._noun = noun
+        self.total = years[0]
+        self.notes = tuple(notes)
 
     def by_origin(self) -> pd.DataFrame:
         """Next year's error for each origin.
@@ -89,7 +88,7 @@ class NoFormula(ModelError):
     """The refusal of a fit that the one-year formula doesn't hold for."""
 
     def __init__(self, cause: str, cure: str = "") -> None:
-        super().__init__(f"{cause} {cure}".strip())
+        super().__init__(cause, cure)
         self.cause = cause
 
     def _about(self, subject: str) -> "NoFormula":

@@ -11,12 +11,10 @@ from glmreserve._types import Array, Seed
 from glmreserve.errors import ModelError
 from glmreserve.forecast.estimate import Law, SimulatedEstimate
 from glmreserve.forecast.runs import seed_number
-from glmreserve.inner import inner
-from glmreserve.inner.others import years_of
 from glmreserve.notes import is_warning
-from glmreserve.results.base import Results, named_fits
 from glmreserve.results.discounting import Rate, discount_factors, outstanding, present_weights
 from glmreserve.results.one_year import NoFormula
+from glmreserve.results.results import Results, named_fits
 from glmreserve.results.summary import Summarised, Summary
 from glmreserve.validation import check_choice, check_number
 from glmreserve.warn import assumption_warning, issue, quietly
@@ -95,12 +93,12 @@ class _Choices(NamedTuple):
 def _capital(fit: Results, choices: _Choices, notes: list[str]) -> tuple[Array, Array, bool]:
     """Each future year's opening reserve and capital, and whether that is by formula."""
     level = choices.q
-    reserves = outstanding(inner(fit).grid, inner(fit).mean)
+    reserves = outstanding(fit._grid, fit._forecast.mean)
     try:
         if not choices.by_formula:
             raise NoFormula("The book has no one-year formula.")
         with quietly():
-            years = years_of(fit.one_year())[0][: len(reserves)]
+            years = fit.one_year()._years[: len(reserves)]
     except NoFormula as error:
         cause = error.cause + " What follows holds for the whole book." * bool(fit.segments)
     else:
@@ -108,7 +106,7 @@ def _capital(fit: Results, choices: _Choices, notes: list[str]) -> tuple[Array, 
         skewed, normal = (
             np.array([e.quantile(level, law) - e.mean for e in years]) for law in _LAWS
         )
-        crowded = np.array([bool(inner(e).doubts()) for e in years], dtype=bool) & (skewed < normal)
+        crowded = np.array([bool(e._doubts()) for e in years], dtype=bool) & (skewed < normal)
         if crowded.any():
             notes.append(
                 assumption_warning(
@@ -124,8 +122,8 @@ def _capital(fit: Results, choices: _Choices, notes: list[str]) -> tuple[Array, 
             f"The first year's capital is the {level:.1%} quantile, less the mean, of a simulated "
             "one-year result. It falls in proportion to the outstanding reserve."
         )
-        notes += [note for note in view.notes if note not in inner(fit).notes]
-        errors = np.array([e.se for e in years_of(view)[0][: len(reserves)]])
+        notes += [note for note in view.notes if note not in fit._notes]
+        errors = np.array([e.se for e in view._years[: len(reserves)]])
         first = view.total.quantile(level) - view.total.mean
         if isinstance(view.total, SimulatedEstimate) and first > 0:
             noise = view.total.mc_error(level) / first
@@ -143,7 +141,7 @@ def _capital(fit: Results, choices: _Choices, notes: list[str]) -> tuple[Array, 
             'proportion to the outstanding reserve. For one year, give one_year="simulate".'
         )
     )
-    first = fit.total.quantile(level, inner(fit.total).safe_method) - fit.reserve
+    first = fit.total.quantile(level, fit.total._safe_method) - fit.reserve
     return reserves, first * reserves / fit.reserve, False
 
 
@@ -159,14 +157,14 @@ def _allocation(
         except ModelError:
             alone = np.nan
         rows.append((own.present_value(choices.discount).mean, alone))
-    table = pd.DataFrame(rows, inner(fit).stack.index, ["best_estimate", "alone"])
+    table = pd.DataFrame(rows, fit._forecast.stack.index, ["best_estimate", "alone"])
     sizes = table["alone"].to_numpy()
     if not (sizes >= 0).all():
         notes.append(
             "Some segment has no margin of its own, so the standard errors allocate the book's."
         )
-        sizes = np.array([e.se for e in inner(ranged).by_segment])
-    return table.assign(margin=inner(ranged).allocated(margin, sizes))
+        sizes = np.array([e.se for e in ranged._forecast.by_segment])
+    return table.assign(margin=ranged._forecast.allocated(margin, sizes))
 
 
 def risk_margin(
@@ -224,15 +222,17 @@ def risk_margin(
 def _margin(fit: Results, choices: _Choices) -> RiskMargin:
     method, q, cost_of_capital, discount, simulate, seed, _ = choices
     with quietly():
-        ranged = inner(fit).with_errors(seed) if simulate and np.isnan(fit.se) else fit
+        ranged = fit._with_errors(seed) if simulate and np.isnan(fit.se) else fit
         value, best = (x.present_value(discount) for x in (ranged, fit))
     if np.isnan(ranged.se):
-        cure = "its bootstrap" if "bootstrap" in inner(fit).no_error else "a fit of another method"
+        cure = (
+            "its bootstrap" if "bootstrap" in fit._forecast.no_error else "a fit of another method"
+        )
         raise ModelError(f"The fit has no prediction error. Pass {cure}.")
-    notes = present_weights(inner(fit).grid, discount, "middle")[1]
+    notes = present_weights(fit._grid, discount, "middle")[1]
     columns: dict[str, Any] = dict.fromkeys(("reserve", "capital", "discount", "cost"), np.zeros(0))
     if method == "quantile":
-        margin = value.quantile(q, inner(value).safe_method) - value.mean
+        margin = value.quantile(q, value._safe_method) - value.mean
     else:
         reserves, capital, by_formula = _capital(fit, choices, notes)
         choices = choices._replace(by_formula=by_formula)
@@ -247,7 +247,7 @@ def _margin(fit: Results, choices: _Choices) -> RiskMargin:
                 "The law is so skewed that the quantile lies below the mean. Use a higher q."
             )
         )
-    if inner(value).safe_method or inner(fit.total).safe_method:
+    if value._safe_method or fit.total._safe_method:
         notes.append(
             assumption_warning(
                 "The reserve is tiny beside its error, so its law is taken as normal."
@@ -260,9 +260,9 @@ def _margin(fit: Results, choices: _Choices) -> RiskMargin:
             )
         )
     issue(notes)
-    notes += [note for note in inner(fit).notes if is_warning(note)]
+    notes += [note for note in fit._notes if is_warning(note)]
     table = pd.DataFrame(columns, pd.RangeIndex(1, len(columns["cost"]) + 1, name="year"))
     with quietly():
         segments = _allocation(fit, ranged, margin, choices, notes) if fit.segments else None
-    confidence = value.cdf(value.mean + margin, inner(value).safe_method)
+    confidence = value.cdf(value.mean + margin, value._safe_method)
     return RiskMargin(margin, best.mean, confidence, table, tuple(notes), segments)

@@ -9,12 +9,13 @@ import pandas as pd
 from glmreserve._text import capital, label, listed, number
 from glmreserve._types import Array
 from glmreserve.errors import ModelError, naming
-from glmreserve.inner import inner
 from glmreserve.notes import about, segment_name
 from glmreserve.plots import review
-from glmreserve.results.base import Results, named_fits
-from glmreserve.results.experience import expected_cells, parts_reached
+from glmreserve.results.basis import scaled_grid
+from glmreserve.results.experience import parts_reached
+from glmreserve.results.results import Results, named_fits
 from glmreserve.results.summary import Summarised, Summary, Table
+from glmreserve.results.views.earned import whole_means
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.movement import Movement
 from glmreserve.warn import assumption_warning, data_warning, issue, quietly
@@ -94,21 +95,35 @@ class RollForward(Summarised):
 
 
 def _expected(fit: Results, movement: Movement) -> tuple[Array, Array]:
-    """By origin, what the fit expected to come, and the share then developed."""
-    grid, parts, shares = inner(fit).grid, parts_reached(fit, movement), fit.pattern.to_numpy()
-    expected = grid.filled(parts * expected_cells(fit)).sum(axis=1)
-    return expected, 1 - grid.filled((1 - parts) * shares[grid.future_cells[1]]).sum(axis=1)
+    """Give by origin what a fit expected to come, and the share that would then be developed."""
+    grid = fit._grid
+    parts = parts_reached(fit, movement)
+    expected = grid.filled(parts * whole_means(fit)).sum(axis=1)
+    still_ahead = (1 - parts) * fit._forecast.pattern[grid.future_cells[1]]
+    return expected, 1 - grid.filled(still_ahead).sum(axis=1)
 
 
-def _experience(fit: Results, later: list[Grid], notes: list[str]) -> Array:
-    """The change in each ultimate when a fit's own assumptions meet the later data."""
-    fit = inner(fit).unviewed
-    if (blend := inner(fit).weighted_fits()) is not None:
-        parts = (
-            weights * _experience(part, later, notes) for part, weights in blend if weights.any()
-        )
-        return sum(parts, np.zeros(inner(fit).grid.shape[0]))
-    kind = inner(fit).grid.kind
+def _later_data(after: Results) -> list[Grid]:
+    """Give the later results' own triangle, and those of their model in the same units."""
+    grids = [after.triangle._grid]
+    grids += [scaled_grid(each._grid, after._basis.shares) for each in after.model._triangles()]
+    return [grid for grid in grids if grid.kind != "count" or after._grid.kind == "count"]
+
+
+def _experience(results: Results, share: Array, later: list[Grid], notes: list[str]) -> Array:
+    """Give the change in each whole ultimate when a fit's own assumptions meet the later data.
+
+    The later data, like the answer, are a `share` of the amounts that the fit's model was given.
+    """
+    fit = results._unviewed
+    experience = np.zeros(len(share))
+    if (blend := fit._record.blend()) is not None:
+        factors = share / np.where(fit._basis.shares > 0, fit._basis.shares, 1.0)
+        for part, weights in blend:
+            if weights.any():
+                experience += weights * _experience(part, factors * part._basis.share, later, notes)
+        return experience
+    kind = fit._grid.kind
     alike = [grid for grid in later if (grid.kind == "incurred") == (kind == "incurred")]
     if not alike:
         notes.append(
@@ -117,10 +132,11 @@ def _experience(fit: Results, later: list[Grid], notes: list[str]) -> Array:
                 "those amounts would now give counts under assumptions."
             )
         )
-        return np.zeros(inner(fit).grid.shape[0])
-    movement = Movement.of(inner(fit).grid, alike[0])
+        return experience
+    movement = Movement.of(scaled_grid(fit._grid, share), alike[0])
     expected, developed = _expected(fit, movement)
-    return np.nan_to_num(inner(fit).reaction().slope(developed) * (movement.actual - expected))
+    surprise = movement.actual - share * expected
+    return np.nan_to_num(fit._record.responsiveness().slope(developed) * surprise)
 
 
 def _of_books(before: Results, after: Results) -> RollForward:
@@ -134,15 +150,15 @@ def _of_books(before: Results, after: Results) -> RollForward:
             each[segment_name(name)] = roll_forward(before[name], after[name])
     table = pd.concat({name: x.by_origin() for name, x in each.items()})
     # Origins on different grains can't be added by their labels.
-    level = int(inner(before).stack.has_one_grain and inner(after).stack.has_one_grain)
+    level = int(before._forecast.stack.has_one_grain and after._forecast.stack.has_one_grain)
     table = table.groupby(level=level, sort=False).sum().rename_axis(["segment", "origin"][level])
     issue(notes := [about(name, x) for name, bridge in each.items() for x in bridge.notes])
     return RollForward(tuple(notes), table, _title(before, after))
 
 
 def _title(before: Results, after: Results) -> str:
-    start, end = (inner(x).grid.valuation for x in (before, after))
-    return f"{capital(inner(before).noun)} from {start} to {end}"
+    start, end = (x._grid.valuation for x in (before, after))
+    return f"{capital(before._basis.noun)} from {start} to {end}"
 
 
 def roll_forward(before: Results, after: Results) -> RollForward:
@@ -170,24 +186,20 @@ def roll_forward(before: Results, after: Results) -> RollForward:
     named_fits({"before": before, "after": after})
     if before.segments or after.segments:
         return _of_books(before, after)
-    old, new = inner(before).grid, inner(after).grid
+    old, new = before._grid, after._grid
     with np.errstate(all="ignore"):
         movement = Movement.of(old, new)
         notes, rows = list(movement.notes), movement.rows
-        later = [
-            inner(x).grid
-            for x in (after.triangle, *inner(after).model.triangles())
-            if x.kind != "count" or new.kind == "count"
-        ]
-        expected, experience = _expected(before, movement)[0], _experience(before, later, notes)
+        expected = _expected(before, movement)[0]
+        experience = _experience(before, before._basis.shares, _later_data(after), notes)
     opening, reserves = (
-        inner(fit).grid.filled(inner(fit).mean).sum(axis=1) for fit in (before, after)
+        fit._grid.filled(fit._forecast.mean).sum(axis=1) for fit in (before, after)
     )
     closing = np.bincount(rows[rows >= 0], reserves[rows >= 0], len(opening))
     actual = np.nan_to_num(movement.actual)
     # Where the two cover different months of an origin, that is no change of assumptions.
-    then = old.counted(inner(before).is_earned)
-    now = new.counted(inner(after).is_earned) * new.origin_months / old.origin_months
+    then = old.counted(before._basis.is_earned)
+    now = new.counted(after._basis.is_earned) * new.origin_months / old.origin_months
     now = np.bincount(rows[rows >= 0], now[rows >= 0], len(opening))
     gained = np.where((old.unearned > 0) & (now > 0), 1 - then / np.where(now > 0, now, 1), 0.0)
     occurred = np.nan_to_num(gained * (old.latest + actual + closing))
@@ -206,7 +218,7 @@ def roll_forward(before: Results, after: Results) -> RollForward:
     if index.map(label).has_duplicates:
         raise ModelError("The two reviews use one label for different origins. Give them dates.")
     table = pd.DataFrame(np.vstack([np.column_stack(columns), added]) + 0.0, index, list(STEPS))
-    if inner(before).part_earned and (gained < -1e-9).any():
+    if before._basis.part_earned and (gained < -1e-9).any():
         notes.append(
             assumption_warning(
                 "The opening figure covers claims yet to occur that the closing one doesn't, and "
@@ -215,7 +227,7 @@ def roll_forward(before: Results, after: Results) -> RollForward:
         )
     elif (gained > 1e-9).any():
         notes.append("new_origins includes the months of an open origin that have passed since.")
-    if inner(after).part_earned:
+    if after._basis.part_earned:
         notes.append(
             "The closing figure covers claims yet to occur. To leave them out, pass both results "
             "with earned()."

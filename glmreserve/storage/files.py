@@ -12,18 +12,19 @@ import numpy as np
 
 from glmreserve._text import listed
 from glmreserve.errors import DataError, ModelError
-from glmreserve.inner import inner
 from glmreserve.io.export import write_file
 from glmreserve.io.sheet import MAX_BYTES
 from glmreserve.portfolio.combine import as_results
-from glmreserve.results.base import Results, named_fits
-from glmreserve.storage import records
-from glmreserve.storage.saved import SavedResults, opened, record_of
+from glmreserve.results.results import Results, named_fits
+from glmreserve.storage.figures import figures_of
+from glmreserve.storage.recipes import recipe_of
+from glmreserve.storage.saved import SavedResults, opened
+from glmreserve.storage.triangles import triangle_of, triangle_record
 from glmreserve.storage.values import Unsaved, decode, encode
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.warn import data_warning, issue, quietly
 
-FORMAT, VERSION = "glmreserve results", 2
+FORMAT, VERSION = "glmreserve results", 3
 _PARTS = ("triangles", "results", "saved")
 
 
@@ -41,31 +42,24 @@ class _Writer:
         self._seen: dict[int, tuple[Any, int]] = {}
 
     def _result(self, fit: Results) -> dict[str, Any]:
-        if isinstance(fit, SavedResults):
-            return record_of(fit)
-        if inner(fit).model.is_stored:
-            recipe = {**fit.model.recipe, "steps": [list(step) for step in inner(fit).steps()]}
-        else:
-            recipe = records.recipe_record(fit)
-            for name, value in dict(recipe["variables"]).items():
-                try:
-                    encode(value, self.refer)
-                except Unsaved:
-                    recipe["unsaved"].append(name)
-                    del recipe["variables"][name]
+        if isinstance(fit, SavedResults):  # it is written as it was read
+            return {"recipe": fit._record.recipe, "figures": fit._record.figures}
+        recipe = recipe_of(fit)
+        for name, value in dict(recipe["variables"]).items():
+            try:
+                encode(value, self.refer)
+            except Unsaved:
+                recipe["unsaved"].append(name)
+                del recipe["variables"][name]
         self.unsaved += recipe["unsaved"]
-        return {"recipe": recipe, "figures": records.figures_record(fit)}
+        return {"recipe": recipe, "figures": figures_of(fit)}
 
     def refer(self, value: object) -> dict[str, Any]:
         if not isinstance(value, Triangle | Results):
             raise Unsaved(type(value).__name__)
         kind = "triangle" if isinstance(value, Triangle) else "result"
         if id(value) not in self._seen:
-            record = (
-                records.triangle_record(value)
-                if isinstance(value, Triangle)
-                else self._result(value)
-            )
+            record = triangle_record(value) if isinstance(value, Triangle) else self._result(value)
             data = encode(record, self.refer)
             self.parts[kind].append(data)
             self._seen[id(value)] = value, len(self.parts[kind]) - 1
@@ -161,7 +155,7 @@ def _opened(document: dict[str, Any], notes: list[str]) -> Any:
         return made[kind][range(len(made[kind])).index(number)]
 
     for data in document["triangles"]:
-        made["triangle"].append(records.triangle_of(decode(data, follow)))
+        made["triangle"].append(triangle_of(decode(data, follow)))
     for data in document["results"]:
         made["result"].append(opened(decode(data, follow), notes))
     saved = decode(document["saved"], follow)

@@ -377,6 +377,11 @@ def parts_of(grid: Grid) -> Mapping[Any, Grid]:
     return grid.parts if isinstance(grid, Stack) else {None: grid}
 
 
+def segments_of(grid: Grid) -> tuple[Any, ...]:
+    """Name the segments of a book. One triangle has none."""
+    return tuple(grid.parts) if isinstance(grid, Stack) else ()
+
+
 def rows_within(earlier: Grid, later: Grid) -> Array:
     """Find the row in `later` of each origin of `earlier`, which was cut from it."""
     if not (isinstance(earlier, Stack) and isinstance(later, Stack)):

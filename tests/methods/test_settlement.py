@@ -39,7 +39,7 @@ def direct(state):
 
 
 def test_the_density_and_its_gradient_are_those_of_the_joint_normal_law(fit):
-    posterior = fit._run.simulator.posterior
+    posterior = fit._forecast.run.simulator.posterior
     states = np.random.default_rng(0).normal([0, *[-6] * 8], [0.03, *[1] * 8], (4, 9))
     at = posterior(states)
     np.testing.assert_allclose(
@@ -51,7 +51,7 @@ def test_the_density_and_its_gradient_are_those_of_the_joint_normal_law(fit):
 
 
 def test_the_sampler_agrees_with_importance_sampling(fit):
-    source = fit._run.simulator
+    source = fit._forecast.run.simulator
     proposal = stats.multivariate_t(
         source.states.mean(0), 1.2 * np.cov(source.states.T), df=5, seed=0
     )

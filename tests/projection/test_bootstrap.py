@@ -20,7 +20,7 @@ def test_it_draws_what_the_chain_ladder_draws(name):
     assert chain.fitted[chain.grid.future].sum() == fit.reserve
     with np.errstate(all="ignore"):
         ours = simulator.draw(np.random.default_rng(1), 50)
-        theirs = fit._simulator().draw(np.random.default_rng(1), 50)
+        theirs = fit._record.simulator().draw(np.random.default_rng(1), 50)
     assert_array_equal(ours.outcomes, theirs.outcomes)
 
 

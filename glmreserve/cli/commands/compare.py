@@ -9,8 +9,8 @@ from glmreserve.diagnostics.compare import compare
 from glmreserve.progress import job
 from glmreserve.reports.methods import refusal_notes, standard_fits
 from glmreserve.reports.page.parts import COMPARED, remarks
+from glmreserve.results.columns import as_named
 from glmreserve.results.summary import Summary
-from glmreserve.results.tables import as_named
 
 
 @job("Fitting the methods")

@@ -12,9 +12,10 @@ from glmreserve.cli.method_names import check_options, model_of
 from glmreserve.cli.output import Output
 from glmreserve.errors import ModelError
 from glmreserve.forecast.runs import seed_number
-from glmreserve.inner import inner
 from glmreserve.model.fitting import fitted
-from glmreserve.results.base import Results
+from glmreserve.results.results import Results
+from glmreserve.results.tables import sheets_of
+from glmreserve.results.views.earned import earned_total
 from glmreserve.triangle.triangle import Triangle
 
 
@@ -57,11 +58,11 @@ def _fit(args: Namespace) -> Output:
     figures = {
         "reserve": fit.reserve,
         "se": fit.se,
-        "earned_reserve": inner(fit).earned_total().mean,
+        "earned_reserve": earned_total(fit).mean,
     }
     date = triangle.valuation_date
     figures |= {"kind": triangle.kind, "valuation_date": date and label(date)}
-    return Output(fit.summary(), inner(fit).sheets(), "by_origin", triangle.source, figures)
+    return Output(fit.summary(), sheets_of(fit), "by_origin", triangle.source, figures)
 
 
 def run(args: Namespace, argv: list[str]) -> None:

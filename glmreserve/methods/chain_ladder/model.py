@@ -8,7 +8,11 @@ import numpy as np
 
 from glmreserve._types import Array, CellValues, LabelValues
 from glmreserve.errors import ModelError, ReservingError
-from glmreserve.methods.chain_ladder.results import ChainLadderResults, with_main_figures
+from glmreserve.methods.chain_ladder.results import (
+    ChainLadderResults,
+    ChainLadderSolution,
+    with_main_figures,
+)
 from glmreserve.model.base import Model
 from glmreserve.model.other_ages import on_other_ages, refuse_longer, refuse_other_ages
 from glmreserve.model.weights import typical_weight, with_future_weights
@@ -30,7 +34,7 @@ from glmreserve.projection.steps import (
 )
 from glmreserve.projection.tail import Tail, tail_over_rest, tail_spread
 from glmreserve.regression.ratios import RatioFit, fit_ratios
-from glmreserve.results.base import Results
+from glmreserve.results.results import Results
 from glmreserve.triangle.averages import extremes, latest_pairs
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.validation import check_count, check_number
@@ -229,7 +233,7 @@ class ChainLadder(Model[ChainLadderResults]):
                 f"The chain ladder gives no pattern, so give pattern=. {error}"
             ) from None
         notes = [about("In the pattern", n) for n in notes]
-        return ChainLadderResults(self, chain, fit, []), notes
+        return ChainLadderSolution(self, chain, fit, []).results(ChainLadderResults), notes
 
     def _with_tail(self, tail: Tail, chain: MackChain, notes: list[str]) -> MackChain:
         """A batch of one, with one more step."""
@@ -269,7 +273,10 @@ class ChainLadder(Model[ChainLadderResults]):
         note_errors(batch, chain, steps, isinstance(self.last_sigma, str))
         grids = [chain.grid] if chain.grid.tail else batch.grids
         found = [
-            error or ChainLadderResults(model, chain.part(k, grid), fit.part(k), notes)
+            error
+            or ChainLadderSolution(model, chain.part(k, grid), fit.part(k), notes).results(
+                ChainLadderResults
+            )
             for k, (model, grid, notes, error) in enumerate(
                 zip(models, grids, batch.notes, batch.errors, strict=True)
             )

@@ -10,6 +10,7 @@ from glmreserve._types import Array
 from glmreserve.forecast.estimate import Estimate
 from glmreserve.projection.chain import MackChain
 from glmreserve.regression.ratios import RatioFit
+from glmreserve.results.core import Core
 from glmreserve.results.discounting import grain_notes, outstanding, years_due
 from glmreserve.results.one_year import MEANING, NoFormula, OneYear
 
@@ -35,7 +36,9 @@ def refuse_options(model: "ChainLadder", chain: MackChain) -> None:
         )
 
 
-def _year(chain: MackChain, volume: Array, seen: Array, later: Array) -> tuple[Array, Array]:
+def _year(
+    chain: MackChain, volume: Array, seen: Array, later: Array, factors: Array
+) -> tuple[Array, Array]:
     """Process and parameter variances of a year's result: each origin's, and then the total's.
 
     The steps in `seen` are made during the year, and those in `later` after it. The variance is
@@ -47,7 +50,11 @@ def _year(chain: MackChain, volume: Array, seen: Array, later: Array) -> tuple[A
     credibility = np.where(added > 0, added / (volume + added), 0.0)
     now, rest, noise = (
         np.vstack([part, part.sum(axis=0)])
-        for part in (base * onward * seen, base * onward * later, np.abs(base) * onward**2 * seen)
+        for part in (
+            base * onward * seen * factors[:, None],
+            base * onward * later * factors[:, None],
+            np.abs(base) * onward**2 * seen * factors[:, None] ** 2,
+        )
     )
 
     def weighted(parts: Array, variance: Array) -> Array:
@@ -59,8 +66,10 @@ def _year(chain: MackChain, volume: Array, seen: Array, later: Array) -> tuple[A
     return np.maximum(whole - parameter, 0.0), parameter
 
 
-def by_formula(chain: MackChain, fit: RatioFit, mean: Array, notes: list[str]) -> OneYear:
-    """The view of a plain chain ladder, in every future year."""
+def by_formula(chain: MackChain, fit: RatioFit, results: Core, factors: Array) -> OneYear:
+    """Give the view in every future year, of `results` whose origins are times `factors`."""
+    mean = results._forecast.mean
+    notes = results._notes
     grid, years = chain.grid, []
     year, opening = grid.filled(years_due(grid))[:, 1:], outstanding(grid, mean)
     for t, reserve in enumerate(opening if len(opening) else [0.0], 1):
@@ -68,7 +77,7 @@ def by_formula(chain: MackChain, fit: RatioFit, mean: Array, notes: list[str]) -
         information = np.nan_to_num(fit.information)
         kept = np.where(information > 0, information / (information + past), 0.0)
         then = replace(chain, factor_variance=chain.factor_variance * kept)
-        errors = np.sqrt(_year(then, information + past, year == t, year > t)).T.tolist()
+        errors = np.sqrt(_year(then, information + past, year == t, year > t, factors)).T.tolist()
         years.append(Estimate(float(reserve), errors[-1][0], errors[-1][1], MEANING))
         if t == 1:
             reserves = grid.filled(mean).sum(axis=1).tolist()

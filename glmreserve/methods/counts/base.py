@@ -14,29 +14,33 @@ from glmreserve.forecast.runs import Simulator
 from glmreserve.methods.chain_ladder.model import ChainLadder
 from glmreserve.methods.counts.walk import JointBootstrap, Ratios, Walk
 from glmreserve.model.base import Model
+from glmreserve.model.contract import Forecast
+from glmreserve.model.solution import Solution
 from glmreserve.notes import about
 from glmreserve.projection.chain import require_latest, step_names
 from glmreserve.regression.diagnosis.residuals import Residuals, of_ratios
 from glmreserve.regression.ratios import extrapolated, fit_ratios
-from glmreserve.results.base import Results
-from glmreserve.results.reaction import Reaction
+from glmreserve.results.responsiveness import Responsiveness
+from glmreserve.results.results import Results
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.triangle import Triangle
 
 
-class RatioResults(Results):
+class RatioSolution(Solution):
     """Results of a method on several triangles. They have no error formula: use `bootstrap`."""
 
-    _model: "RatioModel"
-    _no_error = "only by bootstrap"
+    model: "RatioModel"
+    no_error = "only by bootstrap"
 
     def __init__(
         self, model: "RatioModel", grid: Grid, ratios: dict[str, Ratios], notes: list[str]
     ) -> None:
-        self._title, self._ratios = model._title, ratios
+        self.title, self._ratios = model._title, ratios
         self._values = {name: np.nan_to_num(r.values) for name, r in ratios.items()}
         forecast = model._project(grid, Walk.of(self._values))[..., 0]
-        super().__init__(model, grid, np.where(grid.future, forecast, np.nan), notes)
+        super().__init__(
+            model, grid, Forecast(np.where(grid.future, forecast, np.nan), notes=notes)
+        )
 
     @property
     def regression(self) -> dict[str, Any]:
@@ -57,37 +61,37 @@ class RatioResults(Results):
             {f"{k}[{n}]": v for k, r in items for n, v in zip(r.names, r.values, strict=True)}
         )
 
-    def _reaction(self) -> Reaction:
+    def responsiveness(self) -> Responsiveness:
         average = "average_factors" in self._ratios and "paid_factors" not in self._ratios
-        return Reaction(credibility=float(average))
+        return Responsiveness(credibility=float(average))
 
-    def _simulator(self) -> Simulator:
-        project = partial(self._model._project, self._grid)
-        return JointBootstrap(self._grid, self._ratios, project, list(self.params.index))
+    def simulator(self) -> Simulator:
+        project = partial(self.model._project, self.grid)
+        return JointBootstrap(self.grid, self._ratios, project, list(self.params.index))
 
     def _effect(self, name: str, cols: Array, shifts: Array) -> Array:
         """With the other ratios held, the reserve is linear in each one."""
-        grid, ratios = self._grid, self._ratios[name]
+        grid, ratios = self.grid, self._ratios[name]
         slopes = np.zeros(len(ratios.values))
         for j in np.flatnonzero(ratios.values == ratios.fit.ratio):  # a selection doesn't move
             moved = {**self._values, name: self._values[name] + (np.arange(len(slopes)) == j)}
-            slopes[j] = self._model._project(grid, Walk.of(moved))[grid.future].sum() - self.reserve
+            slopes[j] = self.model._project(grid, Walk.of(moved))[grid.future].sum() - self.reserve
         return slopes[cols] * shifts
 
-    def _residuals(self) -> dict[str, Residuals]:
-        width = self.triangle.shape[1]
+    def residuals(self) -> dict[str, Residuals]:
+        width = self.model._triangle.shape[1]
         return {
             name: of_ratios(r.fit, partial(self._effect, name), "value", width - len(r.values))
             for name, r in self._ratios.items()
         }
 
-    def _working(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> dict[str, pd.DataFrame]:
         series = {name: pd.Series(r.values, r.names, copy=True) for name, r in self._ratios.items()}
-        return self._model._tables(Walk.of(self._values), series)
+        return self.model._tables(Walk.of(self._values), series)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RatioModel(Model[RatioResults]):
+class RatioModel(Model[Results]):
     """A method that projects several triangles of one shape by selected ratios."""
 
     _title: ClassVar[str]

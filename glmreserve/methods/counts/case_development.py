@@ -8,9 +8,10 @@ import pandas as pd
 from glmreserve._text import listed
 from glmreserve._types import Array, LabelValues
 from glmreserve.errors import ModelError
-from glmreserve.methods.counts.base import RatioModel, RatioResults
+from glmreserve.methods.counts.base import RatioModel, RatioSolution
 from glmreserve.methods.counts.walk import Walk
 from glmreserve.projection.chain import Chain, require_latest
+from glmreserve.results.results import Results
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.validation import check_number
@@ -81,7 +82,7 @@ class CaseDevelopment(RatioModel):
             "outstanding": self._grid.wide(case),
         }
 
-    def _fit(self) -> RatioResults:
+    def _fit(self) -> Results:
         grid, case = self._grid, self._case
         require_latest(case)
         notes: list[str] = []
@@ -128,4 +129,6 @@ class CaseDevelopment(RatioModel):
                     "reserve is zero. If claims may still be reported or reopened, use ChainLadder."
                 )
             )
-        return RatioResults(self, grid.extended(int(self.tail > 0), lump=True), ratios, notes)
+        return RatioSolution(
+            self, grid.extended(int(self.tail > 0), lump=True), ratios, notes
+        ).results(Results)

@@ -8,8 +8,9 @@ import pandas as pd
 from glmreserve._text import listed, number
 from glmreserve._types import Array, LabelValues
 from glmreserve.errors import ModelError
-from glmreserve.methods.counts.base import AverageCostModel, RatioResults, checked_counts
+from glmreserve.methods.counts.base import AverageCostModel, RatioSolution, checked_counts
 from glmreserve.methods.counts.walk import Walk
+from glmreserve.results.results import Results
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.warn import assumption_warning, data_warning
@@ -102,11 +103,11 @@ class PPCF(AverageCostModel):
             "closures": grid.wide(self._closures(walk)[..., 0]),
         }
 
-    def _fit(self) -> RatioResults:
+    def _fit(self) -> Results:
         notes: list[str] = []
         grid, closed = self._pair()
         if self.reported_counts is None:
-            return RatioResults(self, grid, self._average_ratios(notes), notes)
+            return RatioSolution(self, grid, self._average_ratios(notes), notes).results(Results)
         reported = checked_counts(self.reported_counts, "reported_counts")
         factors = self._factors("count_factors", reported, notes)
         known = {"count_factors": np.nan_to_num(factors.values, nan=1.0)}
@@ -144,4 +145,4 @@ class PPCF(AverageCostModel):
                     "Reserve for them separately."
                 )
             )
-        return RatioResults(self, grid, ratios, notes)
+        return RatioSolution(self, grid, ratios, notes).results(Results)

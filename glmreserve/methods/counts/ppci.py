@@ -5,9 +5,10 @@ from dataclasses import KW_ONLY, dataclass, replace
 import numpy as np
 
 from glmreserve._types import Array, LabelValues
-from glmreserve.methods.counts.base import AverageCostModel, RatioResults, checked_counts
+from glmreserve.methods.counts.base import AverageCostModel, RatioSolution, checked_counts
 from glmreserve.methods.counts.walk import Walk
 from glmreserve.regression.ratios import shares_of
+from glmreserve.results.results import Results
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.triangle import Triangle
 
@@ -71,11 +72,11 @@ class PPCI(AverageCostModel):
         at_once = (np.arange(grid.shape[1]) == grid.ages[:, None])[..., None]
         return reserve[:, None] * np.where(np.abs(ahead) > 1e-9, shares / ahead, at_once)
 
-    def _fit(self) -> RatioResults:
+    def _fit(self) -> Results:
         notes: list[str] = []
         grid, ratios = self._grid, self._average_ratios(notes)
         if self.paid is not None:
             timing = self._factors("paid_factors", grid, notes, lenient=True)
             ratios["paid_factors"] = replace(timing, uncertain=False)
             grid = grid.extended(1, lump=True)
-        return RatioResults(self, grid, ratios, notes)
+        return RatioSolution(self, grid, ratios, notes).results(Results)

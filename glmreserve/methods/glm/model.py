@@ -11,12 +11,13 @@ import numpy as np
 from glmreserve._text import number
 from glmreserve._types import Array
 from glmreserve.errors import ModelError, ReservingError
+from glmreserve.forecast.base import Distribution
 from glmreserve.forecast.runs import Simulator
 from glmreserve.formula.text import formula_of, right_hand_side, terms_of
 from glmreserve.formula.variables import names_in
 from glmreserve.methods.glm.bootstrap import BookBootstrap, PearsonBootstrap
 from glmreserve.model.formula import FormulaModel, scale_notes
-from glmreserve.model.formula_results import FormulaResults
+from glmreserve.model.formula_solution import FormulaResults, FormulaSolution
 from glmreserve.model.weights import typical_weight
 from glmreserve.regression.diagnosis.effects import Predictor
 from glmreserve.regression.diagnosis.residuals import Residuals, of_glm
@@ -35,22 +36,23 @@ from glmreserve.regression.glm import (
 from glmreserve.regression.mixed.fit import Mixed, Response
 from glmreserve.regression.problem import Problem
 from glmreserve.regression.process import own_law
+from glmreserve.triangle.stack import segments_of
 from glmreserve.validation import check_choice, check_number
 from glmreserve.warn import assumption_warning, convergence_warning
 
 _NAMES = {"odp": "over-dispersed Poisson", "poisson": "Poisson", "tweedie": "Tweedie"}
 
 
-class GLMResults(FormulaResults):
+class GLMSolution(FormulaSolution):
     """Results of a `GLM`."""
 
-    _model: "GLM"
+    model: "GLM"
 
     def __init__(
         self, model: "GLM", fit: GLMFit, notes: list[str], mixed: Mixed | None = None
     ) -> None:
         self._fit = fit
-        self._title = f"GLM, {_NAMES.get(model.family, model.family)}"
+        self.title = f"GLM, {_NAMES.get(model.family, model.family)}"
         super().__init__(model, fit.problem, fit.coef, fit.mean, notes, mixed)
 
     @cached_property
@@ -76,15 +78,15 @@ class GLMResults(FormulaResults):
         """The power of the mean in the variance, given or estimated."""
         return self._fit.power
 
-    def _variances(self, weights: Array) -> tuple[Array, Array]:
+    def variances(self, weights: Array) -> tuple[Array, Array]:
         return self._fit.variances(weights)
 
     @cached_property
     def _cell_variances(self) -> tuple[Array, Array]:
         return self._fit.cell_variances
 
-    def _law(self) -> tuple[str, float]:
-        known = self._model.family == "poisson"
+    def cell_distribution(self) -> tuple[Distribution, float]:
+        known = self.model.family == "poisson"
         return "gamma" if self.power else "normal", np.inf if known else self._problem.df
 
     def _linear(self) -> Predictor:
@@ -93,10 +95,10 @@ class GLMResults(FormulaResults):
         parts = fit.problem.y / mean - 1, mean**2 / fit.unit_variance[used], refit
         return Predictor(fit.problem, fit.coef, fit.root * np.sqrt(fit.scale), *parts)
 
-    def _residuals(self) -> dict[str, Residuals]:
+    def residuals(self) -> dict[str, Residuals]:
         return {"": of_glm(self._fit)}
 
-    def _simulator(
+    def simulator(
         self,
         process: str | None = "family",
         residuals: str = "scaled",
@@ -112,14 +114,30 @@ class GLMResults(FormulaResults):
                 )
             law = own_law(self.power) if process == "family" else process
             return self._mixed_simulator(self._mixed, law, self.power)
-        kind = BookBootstrap if self.segments else PearsonBootstrap
+        kind = BookBootstrap if segments_of(self.grid) else PearsonBootstrap
         return kind(self._fit, process, residuals, negative, refit_scale)
 
-    def _facts(self) -> dict[str, str]:
-        how = " (estimated)" if self._model.power == "estimate" else ""
-        scale = "by segment" if self._model._scale_formula == BY_SEGMENT else number(self.scale)
+    def facts(self) -> dict[str, str]:
+        how = " (estimated)" if self.model.power == "estimate" else ""
+        scale = "by segment" if self.model._scale_formula == BY_SEGMENT else number(self.scale)
         variance = f"scale {scale}, power {self.power:.4g}{how}"
-        return {**super()._facts(), "Variance": variance}
+        return {**super().facts(), "Variance": variance}
+
+
+class GLMResults(FormulaResults):
+    """Results of a `GLM`."""
+
+    _record: GLMSolution
+
+    @property
+    def scale(self) -> float:
+        """The dispersion: Pearson's, or REML's with random terms, and 1 for Poisson."""
+        return self._record.scale
+
+    @property
+    def power(self) -> float:
+        """The power of the mean in the variance, given or estimated."""
+        return self._record.power
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -282,4 +300,6 @@ class GLM(FormulaModel[GLMResults]):
                     'small. Use family="odp", unless these are counts of independent claims.'
                 )
             )
-        return GLMResults(self, fit, [*notes, *scale_notes(problem, fit.scale)], mixed)
+        return GLMSolution(self, fit, [*notes, *scale_notes(problem, fit.scale)], mixed).results(
+            GLMResults
+        )

@@ -9,7 +9,7 @@ from glmreserve._text import listed
 from glmreserve._types import Array, CellValues
 from glmreserve.errors import ModelError
 from glmreserve.methods.growth.curve import HIGHEST, LOWEST, Profile, Shape
-from glmreserve.methods.growth.results import GrowthResults
+from glmreserve.methods.growth.results import GrowthResults, GrowthSolution
 from glmreserve.model.base import left_out_cells
 from glmreserve.model.exposure import ExposureModel
 from glmreserve.triangle.grid import Grid
@@ -111,7 +111,7 @@ class GrowthCurve(ExposureModel[GrowthResults]):
         timing = np.append(shares[:count], shares[count:].sum()) / shares.sum()
         return grid.with_tail(timing), np.append(ages[:width], ages[-1])
 
-    def _doubts(self, shapes: Array, fit: GrowthResults) -> list[str]:
+    def _doubts(self, shapes: Array, fit: GrowthSolution) -> list[str]:
         grid, texts = self._grid, list[str]()
         if shapes[1, 0] >= HIGHEST[1, 0]:
             texts.append(
@@ -165,6 +165,5 @@ class GrowthCurve(ExposureModel[GrowthResults]):
             )
         whole, ages = self._with_tail(shapes)
         used = np.pad(used, ((0, 0), (0, whole.tail)))
-        fit = GrowthResults(self, whole, self._shape(ages), profile, shapes, used, members, notes)
-        fit._notes = (*fit._notes, *self._doubts(shapes, fit))
-        return fit
+        fit = GrowthSolution(self, whole, self._shape(ages), profile, shapes, used, members, notes)
+        return fit.results(GrowthResults)._noting(*self._doubts(shapes, fit))

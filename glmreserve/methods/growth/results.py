@@ -10,13 +10,16 @@ import pandas as pd
 from glmreserve._text import label, number
 from glmreserve._types import Array
 from glmreserve.errors import ModelError
+from glmreserve.forecast.base import Distribution
 from glmreserve.forecast.runs import Draws, Simulator
 from glmreserve.methods.growth.curve import HIGHEST, LOWEST, Profile, Shape
+from glmreserve.model.contract import Forecast
+from glmreserve.model.solution import Solution
 from glmreserve.plots import methods
 from glmreserve.regression.diagnosis.residuals import Residuals
 from glmreserve.regression.process import draw
-from glmreserve.results.base import Results
-from glmreserve.results.reaction import Reaction
+from glmreserve.results.responsiveness import Responsiveness
+from glmreserve.results.results import Results
 from glmreserve.triangle.grid import Grid
 
 if TYPE_CHECKING:
@@ -28,11 +31,11 @@ if TYPE_CHECKING:
 class _Refit(Simulator):
     description = "gamma increments, the curve refitted, gamma process"
 
-    def __init__(self, fit: "GrowthResults") -> None:
+    def __init__(self, fit: "GrowthSolution") -> None:
         self._fit, self.names, self.size = (
             fit,
             list(fit.params.index),
-            8 * fit._grid.shape[1] + len(fit._mean),
+            8 * fit.grid.shape[1] + len(fit.mean),
         )
         rows, cols = np.nonzero(fit._used)
         self._sums = (
@@ -41,8 +44,8 @@ class _Refit(Simulator):
         )
 
     def draw(self, rng: np.random.Generator, count: int) -> Draws:
-        fit, (rows, cols) = self._fit, self._fit._grid.future_cells
-        y = draw(rng, "gamma", np.tile(fit._fitted[fit._used, None], count), fit.scale, 1.0)
+        fit, (rows, cols) = self._fit, self._fit.grid.future_cells
+        y = draw(rng, "gamma", np.tile(fit.fitted[fit._used, None], count), fit.scale, 1.0)
         by_level, by_period = (x @ y for x in self._sums)
         shapes = fit._profile.solved(np.tile(fit._shapes, count), by_level, by_period, 1e-4)
         shares = fit._shape.shares(shapes)[0]
@@ -56,10 +59,10 @@ class _Refit(Simulator):
         return self._fit._shape.shares(np.log(solution[-2:]))[0]
 
 
-class GrowthResults(Results):
+class GrowthSolution(Solution):
     """Results of a `GrowthCurve`."""
 
-    _model: "GrowthCurve"
+    model: "GrowthCurve"
 
     def __init__(
         self,
@@ -73,7 +76,7 @@ class GrowthResults(Results):
         notes: list[str],
     ) -> None:
         """`members` is origin by level: what multiplies a level in each origin's ultimate."""
-        self._title = (
+        self.title = (
             f"Growth curve ({model.curve}, {'LDF' if model.form == 'ldf' else 'Cape Cod'} form)"
         )
         self._shape, self._profile, self._shapes, self._used, self._members = (
@@ -103,7 +106,7 @@ class GrowthResults(Results):
             and np.linalg.eigvalsh(_unit(observed)[0])[0] > 1e-12
         )
         self._root = _root(observed if sound else self._expected)
-        super().__init__(model, grid, fitted, notes)
+        super().__init__(model, grid, Forecast(fitted, notes=notes))
 
     def _rows(self, rows: Array, cols: Array) -> Array:
         """The derivatives of the logarithms of some cells' means."""
@@ -117,8 +120,8 @@ class GrowthResults(Results):
     @property
     def params(self) -> pd.Series:
         """Each origin's untruncated ultimate or the loss ratio, omega, and theta in years."""
-        names = [f"ultimate {label(x)}" for x in self._grid.origins[self._members.argmax(axis=0)]]
-        names = names if self._model.form == "ldf" else ["loss_ratio", *names[1:]]
+        names = [f"ultimate {label(x)}" for x in self.grid.origins[self._members.argmax(axis=0)]]
+        names = names if self.model.form == "ldf" else ["loss_ratio", *names[1:]]
         return pd.Series(np.append(self._levels, np.exp(self._shapes)), [*names, "omega", "theta"])
 
     @cached_property
@@ -129,61 +132,61 @@ class GrowthResults(Results):
         """
         from glmreserve.regression import reporting
 
-        offset = np.log(self._fitted[self._used]) - self._design[:, :-2] @ np.log(self._levels)
+        offset = np.log(self.fitted[self._used]) - self._design[:, :-2] @ np.log(self._levels)
         exog = pd.DataFrame(
             self._design, np.flatnonzero(self._used), [f"log {x}" for x in self.params.index]
         )
         start = np.append(np.log(self._levels), [0.0, 0.0])
         return reporting.of_quasi_poisson(
-            self._grid.incremental[self._used], exog, offset, start, self._scale
+            self.grid.incremental[self._used], exog, offset, start, self._scale
         )
 
-    def _variances(self, weights: Array) -> tuple[Array, Array]:
-        gradient = (weights * self._mean) @ self._rows(*self._grid.future_cells) @ self._root
-        parts = weights**2 @ self._mean, (gradient**2).sum(axis=1)
+    def variances(self, weights: Array) -> tuple[Array, Array]:
+        gradient = (weights * self.mean) @ self._rows(*self.grid.future_cells) @ self._root
+        parts = weights**2 @ self.mean, (gradient**2).sum(axis=1)
         process, parameter = (np.where(x == 0, 0.0, self._scale * x) for x in parts)
         return process, parameter
 
-    def _law(self) -> tuple[str, float]:
+    def cell_distribution(self) -> tuple[Distribution, float]:
         return "gamma", self._df
 
-    def _shares(self) -> Array:
+    def shares(self) -> Array:
         return self._spread
 
-    def _reaction(self) -> Reaction:
-        return Reaction(credibility=float(self._model.form == "ldf"))
+    def responsiveness(self) -> Responsiveness:
+        return Responsiveness(credibility=float(self.model.form == "ldf"))
 
-    def _residuals(self) -> dict[str, Residuals]:
+    def residuals(self) -> dict[str, Residuals]:
         (rows, cols), root, mean = (
             np.nonzero(self._used),
             _root(self._expected),
-            self._fitted[self._used],
+            self.fitted[self._used],
         )
         design = self._design @ root * np.sqrt(mean)[:, None]
-        pulls = design @ (self._mean @ self._rows(*self._grid.future_cells) @ root)
-        parts = self._grid.incremental[self._used], mean, mean, self._scale, (design**2).sum(axis=1)
+        pulls = design @ (self.mean @ self._rows(*self.grid.future_cells) @ root)
+        parts = self.grid.incremental[self._used], mean, mean, self._scale, (design**2).sum(axis=1)
         found: Residuals = Residuals(
             rows, cols, *parts, design, lambda: -pulls * found.pearson / found.free
         )
         return {"": replace(found, power=1.0, pull=np.sqrt(mean))}
 
-    def _simulator(self) -> Simulator:
+    def simulator(self) -> Simulator:
         if np.isnan(self._scale):
             raise ModelError("The fit has no degrees of freedom, so there is nothing to simulate.")
         return _Refit(self)
 
-    def _facts(self) -> dict[str, str]:
+    def facts(self) -> dict[str, str]:
         omega, theta = np.exp(self._shapes[:, 0])
-        beyond = self._mean[self._grid.future_cells[1] >= self.triangle.shape[1]].sum()
-        until = "with no end" if self._model.until is None else f"up to {self._model.until:g} years"
+        beyond = self.mean[self.grid.future_cells[1] >= self.model._triangle.shape[1]].sum()
+        until = "with no end" if self.model.until is None else f"up to {self.model.until:g} years"
         facts = {
             "Curve": f"omega {omega:.4f}, theta {theta:.4f} years, scale {number(self._scale)}"
         }
-        facts |= {} if self._model.form == "ldf" else {"Loss ratio": f"{self._levels[0]:.6g}"}
+        facts |= {} if self.model.form == "ldf" else {"Loss ratio": f"{self._levels[0]:.6g}"}
         share = beyond / (self.reserve or 1.0)
         return facts | {"Past the data": f"{number(beyond)}, or {share:.0%} of the whole, {until}"}
 
-    def _working(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> dict[str, pd.DataFrame]:
         errors = self.params * np.sqrt(self._scale * (self._root**2).sum(axis=1))
         table = pd.DataFrame({"estimate": self.params, "standard_error": errors})
         table = table.rename_axis("parameter")
@@ -201,19 +204,44 @@ class GrowthResults(Results):
         -------
         Axes
         """
-        ages, used = self._profile.shape.ages, self._used[:, : self.triangle.shape[1]]
-        years = np.linspace(0, self._model.until or 3 * ages[-1], 301)[1:]
+        ages, used = self._profile.shape.ages, self._used[:, : self.model._triangle.shape[1]]
+        years = np.linspace(0, self.model.until or 3 * ages[-1], 301)[1:]
         curve = replace(self._shape, ages=years).shares(self._shapes)[0][:, 0].cumsum()
-        actual = np.where(used, self._grid.incremental[:, : len(ages)], 0.0).sum(axis=0)
+        actual = np.where(used, self.grid.incremental[:, : len(ages)], 0.0).sum(axis=0)
         with np.errstate(all="ignore"):
             shares = actual / (self._members @ self._levels @ used)
         shares = np.where(np.isfinite(shares), shares, self._spread[: len(ages)])
         return methods.growth(
             pd.Series(curve, years),
             pd.Series(shares.cumsum(), ages),
-            self._model.curve.capitalize(),
+            self.model.curve.capitalize(),
             ax,
         )
+
+
+class GrowthResults(Results):
+    """Results of a `GrowthCurve`."""
+
+    _record: GrowthSolution
+
+    @property
+    def scale(self) -> float:
+        """Pearson's chi-squared over the degrees of freedom."""
+        return self._record.scale
+
+    def plot_curve(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the curve against the data, and on past them.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. A new figure by default.
+
+        Returns
+        -------
+        Axes
+        """
+        return self._record.plot_curve(ax)
 
 
 def _unit(matrix: Array) -> tuple[Array, Array]:

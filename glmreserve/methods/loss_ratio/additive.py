@@ -11,6 +11,7 @@ import pandas as pd
 from glmreserve._text import listed, number
 from glmreserve._types import Array, CellValues, LabelValues
 from glmreserve.errors import ModelError
+from glmreserve.forecast.base import Distribution
 from glmreserve.forecast.prediction import column_freedom
 from glmreserve.forecast.runs import Draws, Simulator
 from glmreserve.methods.loss_ratio.generalized import GeneralizedLossRatio, check_epsilon
@@ -18,19 +19,21 @@ from glmreserve.methods.loss_ratio.moments import least_variance_weights, volume
 from glmreserve.methods.loss_ratio.residuals import of_loss_ratios
 from glmreserve.methods.loss_ratio.simulation import ExtendedSimulator, Truth
 from glmreserve.model.base import left_out_cells
+from glmreserve.model.contract import Forecast
 from glmreserve.model.exposure import ExposureModel
+from glmreserve.model.solution import Solution
 from glmreserve.regression.diagnosis.residuals import Residuals
 from glmreserve.regression.ratios import RatioFit, extrapolated, fit_ratios
-from glmreserve.results.base import Results
+from glmreserve.results.results import Results
 from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.warn import data_warning
 
 
 class _Simulator(ExtendedSimulator):
-    def __init__(self, fit: "AdditiveResults") -> None:
+    def __init__(self, fit: "AdditiveSolution") -> None:
         model = "extended model" if fit.epsilon else "exact volumes"
-        super().__init__(fit._grid, fit._truth, fit._mean, f"{model}, ratios refitted")
+        super().__init__(fit.grid, fit._truth, fit.mean, f"{model}, ratios refitted")
         self._weights, self._live, self._doubt = fit._weights, fit._live[:, None], fit._doubt
 
     def draw(self, rng: np.random.Generator, count: int) -> Draws:
@@ -53,11 +56,11 @@ def _ratio_errors(truth: Truth) -> Array:
     return truth.ratios[:, None, None] ** 2 * q + truth.variances[:, None, None] * own
 
 
-class AdditiveResults(Results):
+class AdditiveSolution(Solution):
     """Results of an `Additive` model."""
 
-    _model: "Additive"
-    _title = "Additive method"
+    model: "Additive"
+    title = "Additive method"
 
     def __init__(
         self,
@@ -80,7 +83,7 @@ class AdditiveResults(Results):
             self._weights = least_variance_weights(_ratio_errors(truth), fit.regular.T).T
         self._ratios = (self._weights * fit.y).sum(axis=0)
         fitted = np.outer(np.where(grid.absent, np.nan, sizes), self._ratios)
-        super().__init__(model, model._grid, fitted, notes)
+        super().__init__(model, model._grid, Forecast(fitted, notes=notes))
 
     def _ratio_variances(self) -> Array:
         truth, weights = self._truth, self._weights
@@ -98,25 +101,25 @@ class AdditiveResults(Results):
             self._fit,
             truth.variances,
             response="loss ratio",
-            width=self._grid.shape[1],
+            width=self.grid.shape[1],
             ratio_variance=self._ratio_variances(),
             cell_variance=truth.variances / truth.volumes[:, None],
-            covariance=_ratio_errors(truth) if self._model._scheme == "optimal" else None,
+            covariance=_ratio_errors(truth) if self.model._scheme == "optimal" else None,
         )
 
     @property
     def params(self) -> pd.Series:
         """The incremental loss ratio of each development period."""
-        return self._grid.by_dev(self._ratios, "ratio")
+        return self.grid.by_dev(self._ratios, "ratio")
 
     @property
     def epsilon(self) -> float:
         """The uncertainty of the volumes, and 0 where they are taken as exact."""
         return self._truth.epsilon
 
-    def _variances(self, weights: Array) -> tuple[Array, Array]:
-        truth, (rows, cols) = self._truth, self._grid.future_cells
-        volume, weights = np.zeros((len(weights), *self._grid.shape)), weights * self._live
+    def variances(self, weights: Array) -> tuple[Array, Array]:
+        truth, (rows, cols) = self._truth, self.grid.future_cells
+        volume, weights = np.zeros((len(weights), *self.grid.shape)), weights * self._live
         volume[:, rows, cols] = weights * truth.volumes[rows]
         by_column = volume.sum(axis=1)
         noise = truth.variances * ((1 / truth.volumes) @ self._weights**2)
@@ -127,39 +130,50 @@ class AdditiveResults(Results):
         implied = (volume @ truth.ratios / truth.volumes) ** 2 @ self._doubt
         return process, implied + by_column**2 @ noise + (loading @ q * loading).sum(axis=1)
 
-    def _past_variances(self) -> Array:
+    def past_variances(self) -> Array:
         volumes = (self._truth.volumes * (self._sizes > 0))[:, None]
         return volumes * self._truth.variances + volumes**2 * self._ratio_variances()
 
-    def _simulator(self) -> Simulator:
-        if np.isnan(self.se):
+    def simulator(self) -> Simulator:
+        if np.isnan(self.total.se):
             raise ModelError("No column has two increments, so there is no variance to simulate.")
         return _Simulator(self)
 
-    def _law(self) -> tuple[str, Array]:
-        return "normal", column_freedom(self._residuals()[""], self._grid.shape[1])
+    def cell_distribution(self) -> tuple[Distribution, Array]:
+        return "normal", column_freedom(self.residuals()[""], self.grid.shape[1])
 
-    def _residuals(self) -> dict[str, Residuals]:
-        grid, fit = self._grid, self._fit
+    def residuals(self) -> dict[str, Residuals]:
+        grid, fit = self.grid, self._fit
         volumes = self._sizes
         parts = volumes, self._ratios, self._truth.variances, self._weights
         return {"": of_loss_ratios(grid, fit.regular, *parts)}
 
-    def _shares(self) -> Array:
+    def shares(self) -> Array:
         return self._ratios
 
-    def _facts(self) -> dict[str, str]:
+    def facts(self) -> dict[str, str]:
         volumes = f"uncertain, epsilon {self.epsilon:.4%}" if self.epsilon else "taken as exact"
-        return {"Weights": self._model._scheme, "Volumes": volumes}
+        return {"Weights": self.model._scheme, "Volumes": volumes}
 
-    def _working(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> dict[str, pd.DataFrame]:
         ratio_se = np.sqrt(self._ratio_variances())
         return {
             "ratios": self.params.to_frame().assign(
                 ratio_se=ratio_se, variance=self._truth.variances
             ),
-            "ratio_weights": self._grid.wide(np.where(self._fit.regular, self._weights, np.nan)),
+            "ratio_weights": self.grid.wide(np.where(self._fit.regular, self._weights, np.nan)),
         }
+
+
+class AdditiveResults(Results):
+    """Results of an `Additive` model."""
+
+    _record: AdditiveSolution
+
+    @property
+    def epsilon(self) -> float:
+        """The uncertainty of the volumes, and 0 where they are taken as exact."""
+        return self._record.epsilon
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -275,6 +289,6 @@ class Additive(ExposureModel[AdditiveResults]):
             extended = GeneralizedLossRatio(
                 self.triangle, epsilon=epsilon, full_exposure=self.full_exposure
             )._fit()
-            truth = extended._truth
+            truth = extended._record._truth
             notes += extended._notes
-        return AdditiveResults(self, fit, truth, sizes, priced > 0, notes)
+        return AdditiveSolution(self, fit, truth, sizes, priced > 0, notes).results(AdditiveResults)

@@ -9,7 +9,10 @@ import numpy as np
 from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import DataError, ModelError
-from glmreserve.methods.loss_ratio.generalized_results import GeneralizedLossRatioResults
+from glmreserve.methods.loss_ratio.generalized_results import (
+    GeneralizedLossRatioResults,
+    GeneralizedLossRatioSolution,
+)
 from glmreserve.methods.loss_ratio.moments import Moments
 from glmreserve.methods.loss_ratio.recursion import Recursion
 from glmreserve.model.exposure import ExposureModel
@@ -143,7 +146,9 @@ class GeneralizedLossRatio(ExposureModel[GeneralizedLossRatioResults]):
                     "Widen epsilon_bounds, or fix epsilon."
                 )
             )
-        return GeneralizedLossRatioResults(self, recursion, limit, path, notes)
+        return GeneralizedLossRatioSolution(self, recursion, limit, path, notes).results(
+            GeneralizedLossRatioResults
+        )
 
 
 def check_epsilon(epsilon: float | str) -> None:

@@ -12,11 +12,13 @@ from glmreserve._types import Array
 from glmreserve.forecast.runs import Draws, Simulator
 from glmreserve.methods.paid_incurred.base import KINDS, PairModel
 from glmreserve.methods.paid_incurred.joint import LEAST, Joint
+from glmreserve.model.contract import Forecast
+from glmreserve.model.solution import Solution
 from glmreserve.projection.chain import step_names
 from glmreserve.regression.diagnosis.residuals import Residuals, of_ratios
 from glmreserve.regression.process import lognormal_variances
 from glmreserve.regression.ratios import RatioFit, fit_ratios
-from glmreserve.results.base import Results
+from glmreserve.results.results import Results
 from glmreserve.triangle.pairs import case_reserves
 from glmreserve.warn import assumption_warning
 
@@ -25,15 +27,15 @@ class _Paths(Simulator):
     description = "the variances estimated again, normal coefficients, lognormal paths that meet"
     biased = False
 
-    def __init__(self, fit: "PaidIncurredResults") -> None:
-        self._fit, self.names, self.size = fit, list(fit.params.index), 2 * len(fit._mean)
+    def __init__(self, fit: "PaidIncurredSolution") -> None:
+        self._fit, self.names, self.size = fit, list(fit.params.index), 2 * len(fit.mean)
 
     def draw(self, rng: np.random.Generator, count: int) -> Draws:
         fit, joint = self._fit, self._fit._joint
-        rows, ahead = fit._grid.future_cells[0], fit._grid.future[:, 1:]
+        rows, ahead = fit.grid.future_cells[0], fit.grid.future[:, 1:]
         errors = joint.root @ rng.standard_normal((len(self.names), count))
         # A refit costs as much as forty replicates, so they share it, with either sign.
-        moves = np.array([joint.reweighted(fit._grid, rng) for _ in range(-(-count // 40))]).T
+        moves = np.array([joint.reweighted(fit.grid, rng) for _ in range(-(-count // 40))]).T
         moves = np.hstack([moves, -moves])[:, np.arange(count) % (2 * moves.shape[1])]
         centre = joint.centre[:, None] + joint.loadings @ errors + moves
         # Free paths, less the part that would keep paid and incurred from meeting.
@@ -46,16 +48,16 @@ class _Paths(Simulator):
         return Draws(means, outcomes, joint.coef[:, None] + errors)
 
 
-class PaidIncurredResults(Results):
+class PaidIncurredSolution(Solution):
     """Results of a `PaidIncurredChain`: the future payments."""
 
-    _model: "PaidIncurredChain"
-    _title = "Paid-incurred chain"
+    model: "PaidIncurredChain"
+    title = "Paid-incurred chain"
 
     def __init__(
         self, model: "PaidIncurredChain", fits: list[RatioFit], variance: Array, notes: list[str]
     ) -> None:
-        self._grid = grid = model._grid
+        self.grid = grid = model._grid
         gaps = np.nan_to_num(np.log(model.incurred._grid.latest / grid.latest))
         seen = np.concatenate([*(x.ratio for x in fits), gaps])
         joint = Joint(grid, seen, np.array([x.information for x in fits]), variance)
@@ -63,21 +65,21 @@ class PaidIncurredResults(Results):
         shared = ((joint.loadings @ joint.root) ** 2).sum(axis=1)
         self._levels = np.exp(joint.centre + (joint.own + shared) / 2)
         fitted = grid.filled(self._increments(self._levels[:, None])[:, 0], np.nan)
-        super().__init__(model, grid, fitted, notes)
+        super().__init__(model, grid, Forecast(fitted, notes=notes))
 
     def _increments(self, levels: Array) -> Array:
         """From the future cumulatives, with a column for each replicate."""
-        grid, (rows, cols) = self._grid, self._grid.future_cells
+        grid, (rows, cols) = self.grid, self.grid.future_cells
         first = (cols == grid.ages[rows])[:, None]
         return levels - np.where(first, grid.latest[rows, None], np.roll(levels, 1, axis=0))
 
     def _on_levels(self, weights: Array) -> Array:
         """The amounts that weights on the increments put on the cumulatives."""
-        last = self._grid.future_cells[1] == self._grid.shape[1] - 1
+        last = self.grid.future_cells[1] == self.grid.shape[1] - 1
         return (weights - np.roll(weights, -1, axis=1) * ~last) * self._levels
 
-    def _variances(self, weights: Array) -> tuple[Array, Array]:
-        amounts, rows = self._on_levels(weights), self._grid.future_cells[0]
+    def variances(self, weights: Array) -> tuple[Array, Array]:
+        amounts, rows = self._on_levels(weights), self.grid.future_cells[0]
         shared, process = self._joint.loadings @ self._joint.root, np.zeros(len(weights))
         for cells in (np.flatnonzero(rows == row) for row in np.unique(rows)):
             spread = self._joint.paid_variance[cells]
@@ -114,10 +116,10 @@ class PaidIncurredResults(Results):
         )
         return reporting.of_known_variances(design, y, precision)
 
-    def _residuals(self) -> dict[str, Residuals]:
+    def residuals(self) -> dict[str, Residuals]:
         """Each column's own, with the other rows held in the influence."""
         slopes = (
-            self._on_levels(self._grid.everything)[0]
+            self._on_levels(self.grid.everything)[0]
             @ self._joint.loadings
             @ self._joint.root
             @ self._joint.root.T
@@ -132,14 +134,14 @@ class PaidIncurredResults(Results):
             kind: of_ratios(x, partial(effect, own), "log link ratio") for kind, x, own in parts
         }
 
-    def _simulator(self) -> Simulator:
+    def simulator(self) -> Simulator:
         return _Paths(self)
 
-    def _facts(self) -> dict[str, str]:
+    def facts(self) -> dict[str, str]:
         return {"Variances": "known to the formula, whose intervals are therefore narrow"}
 
-    def _working(self) -> dict[str, pd.DataFrame]:
-        grid = self._grid
+    def tables(self) -> dict[str, pd.DataFrame]:
+        grid = self.grid
         columns: dict[str, Array] = {}
         for kind, mean, variance in zip(
             KINDS, self._joint.coef.reshape(2, -1), self._joint.variance, strict=True
@@ -158,7 +160,7 @@ class PaidIncurredResults(Results):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PaidIncurredChain(PairModel[PaidIncurredResults]):
+class PaidIncurredChain(PairModel[Results]):
     """Lognormal link ratios of paid and incurred amounts, which meet in the last development.
 
     Parameters
@@ -178,7 +180,7 @@ class PaidIncurredChain(PairModel[PaidIncurredResults]):
     True
     """
 
-    def _fit(self) -> PaidIncurredResults:
+    def _fit(self) -> Results:
         logs, notes = np.diff(np.log(self._amounts()), axis=2), list(self.incurred._notes)
         case_reserves(self._grid, self.incurred._grid, notes)
         ones, names = np.ones(logs[0].shape), step_names(self._grid.devs)
@@ -200,4 +202,4 @@ class PaidIncurredChain(PairModel[PaidIncurredResults]):
                     "a link ratio's logarithm, such as 0.01, and not Mack's sigma."
                 )
             )
-        return PaidIncurredResults(self, fits, variance, notes)
+        return PaidIncurredSolution(self, fits, variance, notes).results(Results)

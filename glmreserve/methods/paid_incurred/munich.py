@@ -12,14 +12,16 @@ from glmreserve._types import Array
 from glmreserve.errors import ModelError
 from glmreserve.forecast.runs import Draws, Simulator
 from glmreserve.methods.paid_incurred.base import KINDS, PairModel
+from glmreserve.model.contract import Forecast
+from glmreserve.model.solution import Solution
 from glmreserve.plots import methods
 from glmreserve.projection.chain import step_names
 from glmreserve.projection.forward import project, replicated
 from glmreserve.regression.diagnosis.residuals import Residuals, of_ratios
 from glmreserve.regression.process import JointResiduals
 from glmreserve.regression.ratios import RatioFit, extrapolated, fit_ratios
-from glmreserve.results.base import Results
-from glmreserve.results.reaction import Reaction
+from glmreserve.results.responsiveness import Responsiveness
+from glmreserve.results.results import Results
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.pairs import case_reserves
 from glmreserve.triangle.triangle import Triangle
@@ -85,18 +87,18 @@ class _Bootstrap(Simulator):
 
     description = "each cell's four residuals together, in the refit and in the future"
 
-    def __init__(self, fit: "MunichResults") -> None:
+    def __init__(self, fit: "MunichSolution") -> None:
         self._fit, sides = fit, fit._sides
         sets = [x.standardised for side in sides for x in (side.links, side.others)]
         self._residuals = JointResiduals(np.array(sets))
         #: Side by step: how much of a link ratio's residual that of the ratio before explains.
         self._slopes = self._residuals.correlations[:, [0, 2], [1, 3]].T
         self._sigma = np.array([side.sigma for side in sides])
-        self.names, self.size = list(fit.params.index), 4 * fit._grid.future.size
+        self.names, self.size = list(fit.params.index), 4 * fit.grid.future.size
 
     def draw(self, rng: np.random.Generator, count: int) -> Draws:
         fit, steps = self._fit, []
-        drawn = self._residuals.draw(rng, fit._grid.shape[0], count)
+        drawn = self._residuals.draw(rng, fit.grid.shape[0], count)
         for side, slope, y, x in zip(
             fit._sides, self._slopes, drawn[::2], drawn[1::2], strict=True
         ):
@@ -116,25 +118,25 @@ class _Bootstrap(Simulator):
         rest = drawn[::2] - self._slopes[:, None, :, None] * drawn[1::2]
 
         def shock(j: int, before: Array) -> Array:
-            noise = rest[:, fit._grid.future[:, j + 1], j]
+            noise = rest[:, fit.grid.future[:, j + 1], j]
             return self._sigma[:, j, None, None] * np.sqrt(np.abs(before)) * noise
 
         means, outcomes = (
-            _advanced(fit._grid, fit._start, stacked, x)[fit._side] for x in (None, shock)
+            _advanced(fit.grid, fit._start, stacked, x)[fit._side] for x in (None, shock)
         )
         return Draws(means, outcomes, np.vstack([*(own[3] for own in steps), *stacked[0]]))
 
 
-class MunichResults(Results):
+class MunichSolution(Solution):
     """Results of a `MunichChainLadder`. They have no error formula: use `bootstrap`."""
 
-    _model: "MunichChainLadder"
-    _no_error = "only by bootstrap"
+    model: "MunichChainLadder"
+    no_error = "only by bootstrap"
 
     def __init__(self, model: "MunichChainLadder", sides: list[Side], notes: list[str]) -> None:
         self._sides, self._own_notes, grid = sides, notes, model._grid
         self._side = side = int(isinstance(model, MunichIncurred))
-        self._title = "Munich chain ladder" + ", incurred" * side
+        self.title = "Munich chain ladder" + ", incurred" * side
         self._start = np.array([x._grid.latest for x in (model.paid, model.incurred)])
         steps = np.array([[x.links.ratio, x.others.ratio, x.slope * x.lever] for x in sides])
         self._steps_in_use = steps.swapaxes(0, 1)[..., None]
@@ -148,14 +150,14 @@ class MunichResults(Results):
                     f"{grid.name_cells(bad, 1)}, as the few older origins are nearly "
                     "proportional there. Use PaidIncurredChain, or RandomEffects(paid, incurred)."
                 )
-        super().__init__(model, grid, grid.filled(self._both[side], np.nan), notes)
+        super().__init__(model, grid, Forecast(grid.filled(self._both[side], np.nan), notes=notes))
 
     @property
     def incurred(self) -> Results:
         """The results of the incurred projection, whose reserve is the IBNR."""
-        ours = self._model
+        ours = self.model
         model = MunichIncurred(ours.paid, Triangle(ours.incurred, kind="incurred"), ours.last_sigma)
-        return MunichResults(model, self._sides, self._own_notes)
+        return MunichSolution(model, self._sides, self._own_notes).results(MunichResults)
 
     @cached_property
     def regression(self) -> dict[str, Any]:
@@ -182,30 +184,30 @@ class MunichResults(Results):
             }
         return pd.Series(found)
 
-    def _residuals(self) -> dict[str, Residuals]:
+    def residuals(self) -> dict[str, Residuals]:
         def effect(k: int, cols: Array, shifts: Array) -> Array:
             steps = np.repeat(self._steps_in_use, len(cols), axis=3)
             steps[0, k, cols, np.arange(len(cols))] += shifts
-            return _advanced(self._grid, self._start, steps)[self._side].sum(axis=0) - self.reserve
+            return _advanced(self.grid, self._start, steps)[self._side].sum(axis=0) - self.reserve
 
         pairs = enumerate(zip(KINDS, self._sides, strict=True))
         return {
             kind: of_ratios(x.links, partial(effect, k), "cumulative") for k, (kind, x) in pairs
         }
 
-    def _reaction(self) -> Reaction:
-        return Reaction(credibility=1.0)
+    def responsiveness(self) -> Responsiveness:
+        return Responsiveness(credibility=1.0)
 
-    def _simulator(self) -> Simulator:
+    def simulator(self) -> Simulator:
         return _Bootstrap(self)
 
-    def _beside(self) -> pd.DataFrame:
-        other = self._start[1 - self._side] + self._grid.filled(self._both[1 - self._side]).sum(
+    def origin_columns(self) -> pd.DataFrame:
+        other = self._start[1 - self._side] + self.grid.filled(self._both[1 - self._side]).sum(
             axis=1
         )
-        return self._grid.by_origin(other, f"{KINDS[1 - self._side]}_ultimate").to_frame()
+        return self.grid.by_origin(other, f"{KINDS[1 - self._side]}_ultimate").to_frame()
 
-    def _facts(self) -> dict[str, str]:
+    def facts(self) -> dict[str, str]:
         slopes = listed(
             f"{x.slope:.4f} for {kind}" for kind, x in zip(KINDS, self._sides, strict=True)
         )
@@ -215,7 +217,7 @@ class MunichResults(Results):
             "Ultimates": f"{number(sums[0])} paid, {number(sums[1])} incurred",
         }
 
-    def _working(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> dict[str, pd.DataFrame]:
         columns: dict[str, Array] = {}
         for kind, x in zip(KINDS, self._sides, strict=True):
             values = {
@@ -225,7 +227,9 @@ class MunichResults(Results):
                 "rho": x.rho,
             }
             columns |= {f"{kind}_{name}": column for name, column in values.items()}
-        ultimates = self._beside().assign(**{f"{KINDS[self._side]}_ultimate": self._ultimates})
+        ultimates = self.origin_columns().assign(
+            **{f"{KINDS[self._side]}_ultimate": self.ultimates}
+        )
         steps = pd.DataFrame(columns, pd.Index(self._sides[0].links.names, name="step"))
         return {"ultimates": ultimates[[f"{kind}_ultimate" for kind in KINDS]], "steps": steps}
 
@@ -239,6 +243,26 @@ class MunichResults(Results):
         return methods.munich(
             {kind: (x.x, x.y, x.slope) for kind, x in zip(KINDS, self._sides, strict=True)}
         )
+
+
+class MunichResults(Results):
+    """Results of a `MunichChainLadder`. They have no error formula: use `bootstrap`."""
+
+    _record: MunichSolution
+
+    @property
+    def incurred(self) -> Results:
+        """The results of the incurred projection, whose reserve is the IBNR."""
+        return self._record.incurred
+
+    def plot_residuals(self) -> "Figure":
+        """Draw Quarg and Mack's plots: link-ratio residuals against those of the ratio before.
+
+        Returns
+        -------
+        Figure
+        """
+        return self._record.plot_residuals()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -292,7 +316,7 @@ class MunichChainLadder(PairModel[MunichResults]):
                 "vary or the triangles are proportional, so no correction is made there."
             )
         notes += self._left_open("and the reserve stops there, without what is still open", 0.05)
-        return MunichResults(self, sides, notes)
+        return MunichSolution(self, sides, notes).results(MunichResults)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -10,11 +10,11 @@ from glmreserve._text import listed, number
 from glmreserve._types import Array, LabelValues
 from glmreserve.errors import DataError, ModelError
 from glmreserve.methods.priors.pattern import pattern_for
-from glmreserve.methods.priors.results import PriorResults
+from glmreserve.methods.priors.results import PriorResults, PriorSolution
 from glmreserve.model.exposure import ExposureModel
 from glmreserve.projection.chain import require_latest
-from glmreserve.results.base import Results
-from glmreserve.results.reaction import Reaction
+from glmreserve.results.responsiveness import Responsiveness
+from glmreserve.results.results import Results
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.validation import check_number
 from glmreserve.warn import assumption_warning
@@ -70,8 +70,8 @@ class PatternModel(ExposureModel[PriorResults]):
         """The ultimates that the future shares apply to, and the reserves."""
         return prior, ahead * prior
 
-    def _reaction(self) -> Reaction:
-        return Reaction()
+    def _reaction(self) -> Responsiveness:
+        return Responsiveness()
 
     def _regression(self, expected: Array, developed: Array) -> Any:
         """Fit the increments to those that the prior expects, with a free level.
@@ -105,9 +105,11 @@ class PatternModel(ExposureModel[PriorResults]):
         notes += pattern.notes
         tail = len(pattern.shares) - grid.shape[1]
         if tail == 0 and self._reserves_complete_origins and (grid.ages == grid.shape[1]).any():
-            return PriorResults(self, grid.extended(1, lump=True), pattern, notes)
+            return PriorSolution(self, grid.extended(1, lump=True), pattern, notes).results(
+                PriorResults
+            )
         grid = replace(grid.extended(tail, lump=pattern.lump), tail_timing=pattern.timing)
-        return PriorResults(self, grid, pattern, notes)
+        return PriorSolution(self, grid, pattern, notes).results(PriorResults)
 
 
 def _far_prior(level: float, developed: Array, prior: Array) -> list[str]:

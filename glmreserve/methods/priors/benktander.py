@@ -8,7 +8,7 @@ from glmreserve._text import listed
 from glmreserve._types import Array, LabelValues
 from glmreserve.errors import ModelError
 from glmreserve.methods.priors.base import GivenPriorModel
-from glmreserve.results.reaction import Reaction
+from glmreserve.results.responsiveness import Responsiveness
 from glmreserve.validation import check_count
 
 
@@ -50,10 +50,10 @@ class Benktander(GivenPriorModel):
             if not ((weight >= 0) & (weight <= 1)).all():
                 raise ModelError("credibility must lie between 0 and 1 for every origin.")
 
-    def _reaction(self) -> Reaction:
+    def _reaction(self) -> Responsiveness:
         if self.credibility is None:
-            return Reaction(credibility=1.0, rounds=(self.iterations or 2) - 1)
-        return Reaction(credibility=self._by_origin("credibility", self.credibility))
+            return Responsiveness(credibility=1.0, rounds=(self.iterations or 2) - 1)
+        return Responsiveness(credibility=self._by_origin("credibility", self.credibility))
 
     def _forecast(self, ahead: Array, latest: Array, prior: Array) -> tuple[Array, Array]:
         developed = np.where(np.abs(1 - ahead) > 1e-12, 1 - ahead, np.nan)

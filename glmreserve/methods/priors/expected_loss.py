@@ -7,7 +7,7 @@ import numpy as np
 from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.methods.priors.base import GivenPriorModel
-from glmreserve.results.reaction import Reaction
+from glmreserve.results.responsiveness import Responsiveness
 from glmreserve.warn import assumption_warning
 
 
@@ -39,8 +39,8 @@ class ExpectedLoss(GivenPriorModel):
         reserve = prior - paid
         return np.where(np.abs(ahead) > 1e-9, reserve / ahead, 0.0), reserve
 
-    def _reaction(self) -> Reaction:
-        return Reaction(counted=0.0)
+    def _reaction(self) -> Responsiveness:
+        return Responsiveness(counted=0.0)
 
     def _remarks(self, developed: Array, prior: Array) -> list[str]:
         notes = super()._remarks(developed, prior)

@@ -21,7 +21,7 @@ from glmreserve.model.other_ages import (
 )
 from glmreserve.projection.decay import decaying_shares
 from glmreserve.projection.interpolation import Curve
-from glmreserve.results.base import Results
+from glmreserve.results.results import Results
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.time.axes import parse_age

@@ -9,13 +9,16 @@ import pandas as pd
 from glmreserve._text import label, number
 from glmreserve._types import Array
 from glmreserve.errors import ModelError
+from glmreserve.forecast.base import Distribution
 from glmreserve.forecast.runs import Draws, Simulator
 from glmreserve.methods.priors.errors import PriorErrors, odp_behind
 from glmreserve.methods.priors.pattern import Pattern
+from glmreserve.model.contract import Forecast
+from glmreserve.model.solution import Solution
 from glmreserve.regression.diagnosis.residuals import Residuals, by_column
 from glmreserve.regression.process import draw
-from glmreserve.results.base import Results
-from glmreserve.results.reaction import Reaction
+from glmreserve.results.responsiveness import Responsiveness
+from glmreserve.results.results import Results
 from glmreserve.triangle.grid import Grid
 from glmreserve.validation import check_number
 from glmreserve.warn import assumption_warning
@@ -27,16 +30,16 @@ if TYPE_CHECKING:
 EXACT = "the prior is taken as exact: give prior_cv="
 
 
-class PriorResults(Results):
+class PriorSolution(Solution):
     """Results of a method with a prior. Where they have no error formula, use `bootstrap`."""
 
-    _model: "PatternModel"
-    _no_error = "only by bootstrap"
+    model: "PatternModel"
+    no_error = "only by bootstrap"
 
     def __init__(
         self, model: "PatternModel", grid: Grid, pattern: Pattern, notes: list[str]
     ) -> None:
-        self._title, self._pattern, self._grid, self._model = model._title, pattern, grid, model
+        self.title, self._pattern, self.grid, self.model = model._title, pattern, grid, model
         self._priced = model._priced_exposure([]) > 0 if model._uses_exposure else ~grid.absent
         self._spread = self._padded(pattern.shares[:, None])[:, 0]
         self._developed = 1 - grid.future @ self._spread
@@ -44,22 +47,24 @@ class PriorResults(Results):
         self._prior = prior[:, 0]
         fitted = grid.filled(means[:, 0], np.outer(self._prior, self._spread))
         super().__init__(
-            model, grid, fitted, [*notes, *model._remarks(self._developed, self._prior)]
+            model,
+            grid,
+            Forecast(fitted, notes=[*notes, *model._remarks(self._developed, self._prior)]),
         )
 
     def _padded(self, shares: Array) -> Array:
-        return np.pad(shares / shares.sum(axis=0), ((0, self._grid.shape[1] - len(shares)), (0, 0)))
+        return np.pad(shares / shares.sum(axis=0), ((0, self.grid.shape[1] - len(shares)), (0, 0)))
 
     def _project(self, shares: Array, latest: Array, level: Array | float) -> tuple[Array, Array]:
         """Future means and prior ultimates, with one column per replicate."""
-        grid = self._grid
+        grid = self.grid
         rows, cols = grid.future_cells
         ahead = grid.future @ shares
         prior = (
-            self._model._priors(1 - ahead, latest) * np.where(self._priced[:, None], level, 1.0)
+            self.model._priors(1 - ahead, latest) * np.where(self._priced[:, None], level, 1.0)
             + 0 * ahead
         )
-        ultimate, reserve = self._model._forecast(ahead, latest, prior)
+        ultimate, reserve = self.model._forecast(ahead, latest, prior)
         means = ultimate[rows] * shares[cols]
         # What the pattern has no place for is paid in the origin's next period.
         first = np.flatnonzero(cols == grid.ages[rows])
@@ -70,26 +75,30 @@ class PriorResults(Results):
     def regression(self) -> Any:
         """The quasi-Poisson fit of the claims to the prior, with a free level, from statsmodels."""
         with np.errstate(all="ignore"):
-            return self._model._regression(self._fitted, self._developed)
+            return self.model._regression(self.fitted, self._developed)
 
     @property
     def params(self) -> pd.Series:
         """Each origin's prior ultimate, and each development period's share."""
-        names = [f"prior {label(x)}" for x in self._grid.origins]
-        names += [f"share {x}" for x in self._grid.devs]
+        names = [f"prior {label(x)}" for x in self.grid.origins]
+        names += [f"share {x}" for x in self.grid.devs]
         return pd.Series(np.append(self._prior, self._spread), names)
 
     @property
     def loss_ratio(self) -> pd.Series:
         """The prior ultimate of each origin over its exposure, given or estimated."""
-        exposure = np.where(self._volumes > 0, self._volumes, np.nan)
+        exposure = np.where(
+            self.model._whole_exposure(self.model._grid) > 0,
+            self.model._whole_exposure(self.model._grid),
+            np.nan,
+        )
         with np.errstate(all="ignore"):
-            return self._grid.by_origin(self._prior / exposure, "loss_ratio")
+            return self.grid.by_origin(self._prior / exposure, "loss_ratio")
 
     @cached_property
     def _dispersion(self) -> float:
         """The over-dispersed Poisson scale of the increments round each origin's own level."""
-        grid = self._grid
+        grid = self.grid
         expected = np.outer(grid.latest / self._developed, self._spread)
         cells = np.isfinite(grid.incremental + expected) & (expected != 0)
         shares = cells.any(axis=0).sum() - 1 if self._pattern.fit else 0
@@ -100,10 +109,10 @@ class PriorResults(Results):
     @cached_property
     def _errors(self) -> PriorErrors | None:
         """The formula, which holds for the triangle's own volume-weighted pattern."""
-        model, source = self._model, self._pattern.fit
-        if not (model._has_formula and source and source.triangle == self.triangle):
+        model, source = self.model, self._pattern.fit
+        if not (model._has_formula and source and source.triangle == self.model._triangle):
             return None
-        if (odp := odp_behind(self.triangle, self._spread)) is None:
+        if (odp := odp_behind(self.model._triangle, self._spread)) is None:
             return None
         exposure = None if self._is_given else model._priced_exposure([])
         cv, correlation = model._prior_doubt or (0.0, None)
@@ -112,23 +121,23 @@ class PriorResults(Results):
     @property
     def _is_given(self) -> bool:
         """Whether the prior is the user's own, and not estimated."""
-        return self._model._prior_doubt is not None
+        return self.model._prior_doubt is not None
 
-    def _variances(self, weights: Array) -> tuple[Array, Array]:
+    def variances(self, weights: Array) -> tuple[Array, Array]:
         if self._errors is None:
-            return super()._variances(weights)
-        return self._errors.variances(weights, self._mean)
+            return super().variances(weights)
+        return self._errors.variances(weights, self.mean)
 
-    def _law(self) -> tuple[str, float]:
+    def cell_distribution(self) -> tuple[Distribution, float]:
         return "gamma", np.inf if self._errors is None else self._errors.odp.problem.df
 
     @property
-    def _caveat(self) -> str:
-        return EXACT if (doubt := self._model._prior_doubt) and not doubt[0] else ""
+    def caveat(self) -> str:
+        return EXACT if (doubt := self.model._prior_doubt) and not doubt[0] else ""
 
-    def _simulator(self, prior_cv: float | None = None) -> Simulator:
+    def simulator(self, prior_cv: float | None = None) -> Simulator:
         # As an option here, it is one factor on all priors unless the model says otherwise.
-        own, correlation = self._model._prior_doubt or (0.0, None)
+        own, correlation = self.model._prior_doubt or (0.0, None)
         if correlation is None:
             correlation = float(prior_cv is not None)
         prior_cv = own if prior_cv is None else prior_cv
@@ -140,12 +149,12 @@ class PriorResults(Results):
             )
         return _Simulator(self, prior_cv, correlation)
 
-    def _residuals(self) -> dict[str, Residuals]:
+    def residuals(self) -> dict[str, Residuals]:
         """The increments against the prior's, with the pattern held."""
-        grid, model = self._grid, self._model
-        used = ~np.isnan(grid.incremental) & (self._fitted > 0)
+        grid, model = self.grid, self.model
+        used = ~np.isnan(grid.incremental) & (self.fitted > 0)
         rows, cols = np.nonzero(used)
-        actual, fitted, shares = grid.incremental[used], self._fitted[used], self._spread[cols]
+        actual, fitted, shares = grid.incremental[used], self.fitted[used], self._spread[cols]
         developed, latest, unit = (
             self._developed[:, None],
             grid.latest[:, None],
@@ -171,49 +180,60 @@ class PriorResults(Results):
         parts = rows, cols, actual, fitted, fitted, scale, leverage, design, influence
         return {"": Residuals(*parts, power=1.0, pull=np.sqrt(fitted))}
 
-    def _reaction(self) -> Reaction:
-        return self._model._reaction()
+    def responsiveness(self) -> Responsiveness:
+        return self.model._reaction()
 
-    def _shares(self) -> Array:
+    def shares(self) -> Array:
         return self._spread
 
-    def _facts(self) -> dict[str, str]:
+    def facts(self) -> dict[str, str]:
         fit = self._pattern.fit
-        facts = {"Pattern": "given" if fit is None else fit._title}
+        facts = {"Pattern": "given" if fit is None else fit._record.title}
         ratios = self.loss_ratio.dropna()
         if len(ratios):
             facts["Loss ratio"] = " to ".join(
                 dict.fromkeys(f"{x:.6g}" for x in (ratios.min(), ratios.max()))
             )
-        if self._errors is not None and self.se > 0:
-            other = float(np.nansum(self._errors.odp.mean[self._grid.future.ravel()]))
-            gap = (other - self.reserve) / self.se
+        if self._errors is not None and self.total.se > 0:
+            other = float(np.nansum(self._errors.odp.mean[self.grid.future.ravel()]))
+            gap = (other - self.reserve) / self.total.se
             facts["Chain ladder"] = (
                 f"{number(other)}, a gap of {gap:+.1f} standard errors, which leave out bias"
             )
         return facts
 
-    def _working(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> dict[str, pd.DataFrame]:
         table = self.loss_ratio.to_frame().assign(prior=self._prior, developed=self._developed)
         return {"priors": table.dropna(axis=1, how="all")}
+
+
+class PriorResults(Results):
+    """Results of a method with a prior. Where they have no error formula, use `bootstrap`."""
+
+    _record: PriorSolution
+
+    @property
+    def loss_ratio(self) -> pd.Series:
+        """The prior ultimate of each origin over its exposure, given or estimated."""
+        return self._record.loss_ratio
 
 
 class _Simulator(Simulator):
     """Refits the pattern, moves the prior, and draws each cell as an over-dispersed gamma."""
 
-    def __init__(self, fit: PriorResults, prior_cv: float, correlation: float) -> None:
+    def __init__(self, fit: PriorSolution, prior_cv: float, correlation: float) -> None:
         self._correlation, self.caveat = correlation, EXACT * (fit._is_given and not prior_cv)
         self._fit, self._spread = fit, np.sqrt(np.log1p(prior_cv**2))
         source = fit._pattern.fit
         stored = source is not None and source.model._is_stored
-        self._source = None if source is None or stored else source._simulator()
+        self._source = None if source is None or stored else source._forecast.simulator_with({})
         self._conversion = fit._pattern.conversion()
         self.names = list(fit.params.index)
-        self.size = max(len(fit._mean), self._source.size if self._source else 0)
+        self.size = max(len(fit.mean), self._source.size if self._source else 0)
         pattern = "refitted" if self._source else "fixed"
         self.description = f"pattern {pattern}, prior cv {prior_cv:g}, gamma process"
         texts = []
-        if prior_cv == 0 and fit._reaction().counted == 0:
+        if prior_cv == 0 and fit.responsiveness().counted == 0:
             texts.append(
                 "The prior is taken as exact, so this range has process error only and is far too "
                 "narrow. Give prior_cv=, or let gr.select take the range from another fit."
@@ -244,14 +264,14 @@ class _Simulator(Simulator):
         shares = self._patterns(rng, count)
         errors = rng.standard_normal(count)
         if self._spread and self._correlation < 1:
-            own = rng.standard_normal((fit._grid.shape[0], count))
+            own = rng.standard_normal((fit.grid.shape[0], count))
             errors = np.sqrt(self._correlation) * errors + np.sqrt(1 - self._correlation) * own
         level = np.exp(self._spread * errors - self._spread**2 / 2)
         # Where the claims so far set the level of the future ones, their noise is estimation error.
-        latest = draw(rng, "gamma", np.tile(fit._grid.latest[:, None], count), fit._dispersion, 1)
+        latest = draw(rng, "gamma", np.tile(fit.grid.latest[:, None], count), fit._dispersion, 1)
         means, prior = fit._project(shares, latest, level)
         outcomes = draw(rng, "gamma", means, fit._dispersion, 1)
         return Draws(means, outcomes, np.vstack([prior, shares]))
 
     def shares(self, solution: Array) -> Array:
-        return solution[self._fit._grid.shape[0] :]
+        return solution[self._fit.grid.shape[0] :]

@@ -6,8 +6,8 @@ import pandas as pd
 from glmreserve._types import Array
 from glmreserve.forecast.cell_maps import within_origins
 from glmreserve.forecast.runs import Draws, Simulator
-from glmreserve.methods.random_effects.incurred import IncurredFit
-from glmreserve.methods.random_effects.paid import PaidFit
+from glmreserve.methods.random_effects.incurred import IncurredSolution
+from glmreserve.methods.random_effects.paid import PaidSolution
 
 _PILOT = 600  # replicates that the weights are taken from, with a seed of their own
 _WEIGHTS = (0.1, 0.9)  # of the paid forecast: neither model is ever trusted alone
@@ -26,11 +26,11 @@ class Blend(Simulator):
 
     description = "posterior draws from paid and from incurred, averaged rank by rank"
 
-    def __init__(self, paid: PaidFit, incurred: IncurredFit, case: Array) -> None:
-        grid, self._paid, self._incurred = paid._grid, paid.source, incurred.source
+    def __init__(self, paid: PaidSolution, incurred: IncurredSolution, case: Array) -> None:
+        grid, self._paid, self._incurred = paid.grid, paid.source, incurred.source
         self._rows, origins = grid.future_cells[0], np.arange(grid.shape[0])[:, None]
-        self._sums = [(origins == x._grid.future_cells[0]) * 1.0 for x in (paid, incurred)]
-        payments, changes = (x.expected[x._grid.future] for x in (paid, incurred))
+        self._sums = [(origins == x.grid.future_cells[0]) * 1.0 for x in (paid, incurred)]
+        payments, changes = (x.expected[x.grid.future] for x in (paid, incurred))
         own, unpaid = self._sums[0] @ payments, np.nan_to_num(case) + self._sums[1] @ changes
         ultimate = np.maximum(np.nan_to_num(grid.latest) + unpaid, 0.0)
         #: The case reserves that are expected to stand when the last column is reached.
@@ -67,13 +67,15 @@ class Blend(Simulator):
         return {"paid": self._paid, "incurred": self._incurred}
 
     @staticmethod
-    def _left(paid: PaidFit, incurred: IncurredFit, case: Array, ultimate: Array) -> float:
+    def _left(
+        paid: PaidSolution, incurred: IncurredSolution, case: Array, ultimate: Array
+    ) -> float:
         """The share of the ultimate that is unpaid at the end, from the oldest origins."""
-        grid = paid._grid
+        grid = paid.grid
         width, live = grid.shape[1] - grid.tail, (ultimate > 0) & np.isfinite(case)
         old = live & (grid.ages >= grid.ages[live].max(initial=0) - 12 // grid.dev_months)
         moves = [
-            np.where(x._grid.future, x.expected, 0.0)[old, :width].sum() for x in (incurred, paid)
+            np.where(x.grid.future, x.expected, 0.0)[old, :width].sum() for x in (incurred, paid)
         ]
         share = np.nan_to_num((case[old].sum() + moves[0] - moves[1]) / ultimate[old].sum())
         last = np.nansum(paid.expected[:, [width - 1, -1]], axis=0)  # a tail runs them off

@@ -15,6 +15,8 @@ from glmreserve.formula.variables import Scope
 from glmreserve.methods.random_effects.data import Data
 from glmreserve.methods.random_effects.paid import STATES
 from glmreserve.methods.random_effects.priors import Formulas
+from glmreserve.model.contract import Forecast
+from glmreserve.model.solution import Solution
 from glmreserve.projection.chain import require_latest
 from glmreserve.regression.diagnosis.residuals import Residuals
 from glmreserve.regression.mixed.fit import Mixed, Structure
@@ -22,7 +24,6 @@ from glmreserve.regression.mixed.posterior import Posterior
 from glmreserve.regression.mixed.reml import State, Working
 from glmreserve.regression.process import tabled
 from glmreserve.regression.ratios import fit_ratios
-from glmreserve.results.base import Results
 
 if TYPE_CHECKING:
     from glmreserve.methods.random_effects.model import RandomEffects
@@ -72,7 +73,7 @@ def _scale_prior(squares: Array, ages: Array) -> Array:
 class _Movements(Simulator):
     description = "posterior draws of the random terms and their spreads, Student process"
 
-    def __init__(self, fit: "IncurredFit", first_share: float) -> None:
+    def __init__(self, fit: "IncurredSolution", first_share: float) -> None:
         grid, future = fit._data.grid, fit._data.grid.future.ravel()
         self._posterior = posterior = Posterior(fit._mixed, STATES)
         moments, self._size = posterior.moments, fit._size[future, None]
@@ -105,7 +106,7 @@ class _Movements(Simulator):
         return Draws(means * self._size, (means + wild * noise) * self._size, solution)
 
 
-class IncurredFit(Results):
+class IncurredSolution(Solution):
     """Each increment over its origin's size is its column's spread times terms and noise."""
 
     _own_notes: tuple[str, ...] = ()
@@ -145,7 +146,7 @@ class IncurredFit(Results):
                 break
         self._mixed = Mixed(structure, state)
         self._source = _Movements(self, first_share)
-        super().__init__(model, grid, self.expected)
+        super().__init__(model, grid, Forecast(self.expected))
 
     @property
     def source(self) -> Simulator:
@@ -188,8 +189,8 @@ class IncurredFit(Results):
         """The random effects, in standard deviations of a column."""
         return pd.Series(self._mixed.coef, self._mixed.structure.names)
 
-    def _residuals(self) -> dict[str, Residuals]:
-        structure, state, grid = self._mixed.structure, self._mixed.state, self._grid
+    def residuals(self) -> dict[str, Residuals]:
+        structure, state, grid = self._mixed.structure, self._mixed.state, self.grid
         size, design = self._size[self._used], state.rows @ state.root
         slope = (self._size * grid.future.ravel()) @ structure.design[:, structure.seen]
         pulls = design @ (slope * state.spreads @ state.root)

@@ -7,14 +7,21 @@ import numpy as np
 from glmreserve._types import CellValues, Seed
 from glmreserve.errors import ModelError
 from glmreserve.forecast.runs import Run, one_blas_thread, seed_number
+from glmreserve.forecast.simulated import Simulated
 from glmreserve.methods.random_effects.blend import Blend
 from glmreserve.methods.random_effects.data import Data
-from glmreserve.methods.random_effects.incurred import IncurredFit
-from glmreserve.methods.random_effects.paid import PaidFit
+from glmreserve.methods.random_effects.incurred import IncurredSolution
+from glmreserve.methods.random_effects.paid import PaidSolution
 from glmreserve.methods.random_effects.priors import Formulas, Priors, checked
-from glmreserve.methods.random_effects.results import ModeResults, Part, RandomEffectsResults
+from glmreserve.methods.random_effects.results import (
+    ModeSolution,
+    Part,
+    PosteriorDraws,
+    RandomEffectsResults,
+)
 from glmreserve.model.base import left_out_cells
 from glmreserve.model.exposure import ExposureModel
+from glmreserve.results.results import Results
 from glmreserve.triangle.pairs import case_reserves, check_pair
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.validation import check_count
@@ -83,19 +90,19 @@ class RandomEffects(ExposureModel[RandomEffectsResults]):
         holder = next((x for x in grids if x.exposure is not None), grid)
         return Data.of(triangle, grid, kept, self._whole_exposure(holder), notes)
 
-    def _forecast(self) -> ModeResults:
+    def _forecast(self) -> ModeSolution:
         notes: list[str] = []
         data, grid = self._data(self.triangle, notes), self._grid
         formulas = Formulas(grid, checked(self.priors, data.exposed), data.exposed)
         if grid.kind == "incurred":
-            return ModeResults(
-                self, {"incurred": IncurredFit(self, data, formulas)}, formulas, None, notes
+            return ModeSolution(
+                self, {"incurred": IncurredSolution(self, data, formulas)}, formulas, None, notes
             )
         later = np.nan_to_num(grid.incremental[:, 1:])
         falls = (later < 0).sum() > 2 and -later[later < 0].sum() > 0.25 * later[later > 0].sum()
         notes += [data_warning(_FALLS)] * bool(falls)
         try:
-            paid, blend = PaidFit(data, formulas), None
+            paid, blend = PaidSolution(data, formulas), None
         except ModelError:
             cause = _FALLS if falls else "Use ChainLadder, or a method with an exposure."
             raise ModelError(
@@ -104,10 +111,10 @@ class RandomEffects(ExposureModel[RandomEffectsResults]):
         parts: dict[str, Part] = {"paid": paid}
         if self.incurred is not None:
             case = case_reserves(grid, self.incurred._grid, notes)
-            incurred = IncurredFit(self, self._data(self.incurred, notes), formulas)
+            incurred = IncurredSolution(self, self._data(self.incurred, notes), formulas)
             parts["incurred"], blend = incurred, Blend(paid, incurred, case)
             notes += self.incurred._notes
-        return ModeResults(self, parts, formulas, blend, notes)
+        return ModeSolution(self, parts, formulas, blend, notes)
 
     def _simulated(self, seed: int, draws: int) -> RandomEffectsResults:
         with one_blas_thread():
@@ -118,13 +125,15 @@ class RandomEffects(ExposureModel[RandomEffectsResults]):
                     "The data are too few or too exact to fit. Use ChainLadder."
                 ) from None
         jobs = (
-            1 if len(fit._mean) < 200 else None
+            1 if len(fit.mean) < 200 else None
         )  # threads cost a small triangle more than they save
-        fit._keywords = {"draws": draws, "seed": seed}
-        return RandomEffectsResults(fit, Run(fit._source, fit._mean, draws, seed, jobs, True))
+        fit.keywords = {"draws": draws, "seed": seed}
+        mode = fit.results(Results)
+        forecast = Simulated(fit, Run(fit._source, fit.mean, draws, seed, jobs, True))
+        return RandomEffectsResults(forecast, mode._basis, PosteriorDraws(mode, forecast))
 
-    def _quick_fit(self) -> ModeResults:
-        return self._forecast()
+    def _quick_fit(self) -> Results:
+        return self._forecast().results(Results)
 
     def _fit_with(self, seed: int | None) -> RandomEffectsResults:
         return self.fit(seed=seed)

@@ -9,7 +9,7 @@ import pandas as pd
 from glmreserve._lazy import special
 from glmreserve._types import Array
 from glmreserve.formula.variables import Scope
-from glmreserve.methods.glm.model import GLM, GLMResults
+from glmreserve.methods.glm.model import GLM, GLMSolution
 from glmreserve.methods.random_effects.data import Data
 from glmreserve.methods.random_effects.priors import Formulas
 from glmreserve.model.random_terms import MixedSimulator
@@ -106,7 +106,7 @@ def _guarded(
     return problem, mixed, notes
 
 
-class PaidFit(GLMResults):
+class PaidSolution(GLMSolution):
     """The fit at the posterior mode, which the simulation starts from."""
 
     def __init__(self, data: Data, formulas: Formulas) -> None:
@@ -130,7 +130,7 @@ class PaidFit(GLMResults):
         self._estimates_of_terms = mixed
         fit = GLMFit(whole, POWER, coef, means, mixed.scale)
         super().__init__(model, fit, notes, mixed)
-        ends = np.nansum(self._fitted[:, -2:], axis=0)
+        ends = np.nansum(self.fitted[:, -2:], axis=0)
         rising = bool(grid.tail > 1 and ends[1] >= ends[0] > 0)
         self._own_notes = notes + [extrapolation_warning(_RISING)] * rising
 
@@ -142,7 +142,7 @@ class PaidFit(GLMResults):
     @property
     def expected(self) -> Array:
         """The posterior mean of every cell."""
-        return self.source.mean.reshape(self._grid.shape)
+        return self.source.mean.reshape(self.grid.shape)
 
     @property
     def terms(self) -> pd.DataFrame:
@@ -150,5 +150,5 @@ class PaidFit(GLMResults):
         return self._estimates_of_terms.table
 
     @property
-    def _heading(self) -> str:
+    def heading(self) -> str:
         return "Random effects: the model of payments"

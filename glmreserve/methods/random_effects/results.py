@@ -1,6 +1,6 @@
 """Results of the default model: its posterior means, and the draws round them."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -8,13 +8,17 @@ import pandas as pd
 from glmreserve._text import number
 from glmreserve._types import Array
 from glmreserve.errors import ModelError
+from glmreserve.forecast.base import Distribution
 from glmreserve.forecast.runs import Simulator
 from glmreserve.methods.random_effects.blend import Blend
-from glmreserve.methods.random_effects.incurred import IncurredFit
-from glmreserve.methods.random_effects.paid import PaidFit
+from glmreserve.methods.random_effects.incurred import IncurredSolution
+from glmreserve.methods.random_effects.paid import PaidSolution
 from glmreserve.methods.random_effects.priors import Formulas
+from glmreserve.model.contract import Forecast
+from glmreserve.model.solution import Solution
 from glmreserve.regression.diagnosis.residuals import Residuals
-from glmreserve.results.base import Results, SimulatedResults
+from glmreserve.results.results import SimulatedResults
+from glmreserve.results.simulation import Simulation
 from glmreserve.warn import assumption_warning, extrapolation_warning
 
 if TYPE_CHECKING:
@@ -22,7 +26,7 @@ if TYPE_CHECKING:
 
     from glmreserve.methods.random_effects.model import RandomEffects
 
-Part = PaidFit | IncurredFit
+Part = PaidSolution | IncurredSolution
 
 
 def _blend_notes(blend: Blend) -> list[str]:
@@ -49,10 +53,10 @@ def _blend_notes(blend: Blend) -> list[str]:
     return notes
 
 
-class ModeResults(Results):
+class ModeSolution(Solution):
     """The posterior means, and the regressions at the posterior mode."""
 
-    _title = "Random effects"
+    title = "Random effects"
 
     def __init__(
         self,
@@ -68,7 +72,7 @@ class ModeResults(Results):
         self._source.refits = False
         notes = [*notes, *(note for part in parts.values() for note in part._own_notes)]
         notes += _blend_notes(blend) if blend else []
-        grid, expected = first._grid, (blend or first).expected
+        grid, expected = first.grid, (blend or first).expected
         if abs(expected[grid.future].sum()) > 5 * np.nansum(np.abs(grid.incremental)):
             notes.append(
                 extrapolation_warning(
@@ -76,7 +80,7 @@ class ModeResults(Results):
                     "cells and on the priors. Check it against an expected loss ratio."
                 )
             )
-        super().__init__(model, grid, expected, notes)
+        super().__init__(model, grid, Forecast(expected, notes=notes))
 
     def _named(self, figures: dict[str, Any]) -> Any:
         """A table or a Series of each part as one, in which the incurred's rows say so."""
@@ -95,19 +99,19 @@ class ModeResults(Results):
         """The coefficients at the posterior mode."""
         return self._named({name: part.params for name, part in self._parts.items()})
 
-    def _residuals(self) -> dict[str, Residuals]:
-        return {name * bool(self._blend): x._residuals()[""] for name, x in self._parts.items()}
+    def residuals(self) -> dict[str, Residuals]:
+        return {name * bool(self._blend): x.residuals()[""] for name, x in self._parts.items()}
 
-    def _past_variances(self) -> Array:
-        return next(iter(self._parts.values()))._past_variances()
+    def past_variances(self) -> Array:
+        return next(iter(self._parts.values())).past_variances()
 
-    def _law(self) -> tuple[str, Array | float]:
-        return next(iter(self._parts.values()))._law()
+    def cell_distribution(self) -> tuple[Distribution, Array | float]:
+        return next(iter(self._parts.values())).cell_distribution()
 
-    def _simulator(self) -> Simulator:
+    def simulator(self) -> Simulator:
         return self._source
 
-    def _facts(self) -> dict[str, str]:
+    def facts(self) -> dict[str, str]:
         formulas, facts = self._formulas, {}
         if "paid" in self._parts:
             facts["Formula"] = formulas.paid
@@ -127,34 +131,41 @@ class ModeResults(Results):
             )
         return facts | {"Priors": "from United States Schedule P data, unless given"}
 
-    def _working(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> dict[str, pd.DataFrame]:
         tables = {"paid_and_incurred": self._blend.table.copy()} if self._blend else {}
         terms = self._named({name: part.terms for name, part in self._parts.items()})
         return tables | {"random_terms": terms}
 
 
+class PosteriorDraws(Simulation):
+    """The record of the draws that are the model's own results, so it shows its tables too."""
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Give the quantiles, and then the model's own tables."""
+        return super().tables() | self.source._record.tables()
+
+
 class RandomEffectsResults(SimulatedResults):
     """Results of `RandomEffects`: draws from its predictive law."""
 
-    _fit: ModeResults
+    @property
+    def _solution(self) -> ModeSolution:
+        return cast(ModeSolution, self.fit._record)
 
     @property
     def formula(self) -> str:
         """Of the payments, which `GLM` can take, or else of the incurred amounts."""
-        return self._fit._facts()["Formula"]
+        return self._solution.facts()["Formula"]
 
     @property
     def random_sd(self) -> pd.Series:
         """The standard deviation of each random term, at the posterior mode."""
-        return self._fit._working()["random_terms"]["sd"]
+        return self._solution.tables()["random_terms"]["sd"]
 
     @property
     def edf(self) -> float:
         """The effective number of parameters."""
-        return sum(part.edf for part in self._fit._parts.values())
-
-    def _working(self) -> dict[str, pd.DataFrame]:
-        return {**super()._working(), **self._fit._working()}
+        return sum(part.edf for part in self._solution._parts.values())
 
     def plot_terms(self) -> "Figure":
         """Draw the effects in the model of the payments. See `GLMResults.plot_terms`.
@@ -163,6 +174,6 @@ class RandomEffectsResults(SimulatedResults):
         -------
         Figure
         """
-        if not isinstance(paid := self._fit._parts.get("paid"), PaidFit):
+        if not isinstance(paid := self._solution._parts.get("paid"), PaidSolution):
             raise ModelError("Only the model of payments has terms to draw. Use plot_diagnostics.")
         return paid.plot_terms()

@@ -11,7 +11,7 @@ from glmreserve._text import listed
 from glmreserve._types import Array, CellValues
 from glmreserve.errors import ModelError
 from glmreserve.methods.random_walk.curves import FORMS
-from glmreserve.methods.random_walk.results import RandomWalkResults, Walk
+from glmreserve.methods.random_walk.results import RandomWalkResults, RandomWalkSolution, Walk
 from glmreserve.methods.random_walk.walk import Estimator
 from glmreserve.model.base import Model
 from glmreserve.projection.chain import (
@@ -182,4 +182,4 @@ class RandomWalk(Model[RandomWalkResults]):
             drift, growth = self._curve("drift", self.drift, estimator, targets, rows, notes)
         forms = pd.DataFrame(rows, columns=_COLUMNS).set_index(_COLUMNS[:2])
         walk = Walk(estimator, drift, volatility, growth, variance, forms)
-        return RandomWalkResults(self, grid, walk, fit, notes)
+        return RandomWalkSolution(self, grid, walk, fit, notes).results(RandomWalkResults)

@@ -11,12 +11,14 @@ from glmreserve._types import Array
 from glmreserve.errors import ModelError
 from glmreserve.forecast.runs import Draws, Simulator
 from glmreserve.methods.random_walk.walk import Estimator, Refit
+from glmreserve.model.contract import Forecast
+from glmreserve.model.solution import Solution
 from glmreserve.plots import methods
 from glmreserve.projection.chain import Chain, step_names
 from glmreserve.regression.diagnosis.residuals import Residuals, of_ratios
 from glmreserve.regression.ratios import RatioFit, shares_of
-from glmreserve.results.base import Results
-from glmreserve.results.reaction import Reaction
+from glmreserve.results.responsiveness import Responsiveness
+from glmreserve.results.results import Results
 from glmreserve.triangle.grid import Grid
 
 if TYPE_CHECKING:
@@ -71,18 +73,18 @@ class _Paths(Simulator):
         return shares_of(solution)
 
 
-class RandomWalkResults(Results):
+class RandomWalkSolution(Solution):
     """Results of a `RandomWalk`."""
 
-    _model: "RandomWalk"
-    _title = "Random walk"
+    model: "RandomWalk"
+    title = "Random walk"
 
     def __init__(
         self, model: "RandomWalk", grid: Grid, walk: Walk, fit: RatioFit, notes: list[str]
     ) -> None:
         self._walk, self._fit = walk, fit
         self._chain = Chain(grid, np.exp(walk.growth))
-        super().__init__(model, grid, self._chain.fitted, notes)
+        super().__init__(model, grid, Forecast(self._chain.fitted, notes=notes))
 
     @cached_property
     def regression(self) -> Any:
@@ -92,13 +94,13 @@ class RandomWalkResults(Results):
         fitted = self._walk.estimator.to_columns @ self._walk.variance
         variance = np.where(np.isnan(self._fit.variance), fitted, self._fit.variance)
         return reporting.of_ratios(
-            self._fit, variance, response="log link ratio", width=self._grid.shape[1], first=1
+            self._fit, variance, response="log link ratio", width=self.grid.shape[1], first=1
         )
 
     @property
     def params(self) -> pd.Series:
         """The expected factor of each step. The curves' own parameters are in `forms`."""
-        return pd.Series(self._chain.factor, step_names(self._grid.devs), copy=True)
+        return pd.Series(self._chain.factor, step_names(self.grid.devs), copy=True)
 
     @property
     def forms(self) -> pd.DataFrame:
@@ -110,33 +112,33 @@ class RandomWalkResults(Results):
         paths, rng = _Paths(self._chain, self._walk, True), np.random.default_rng(_SEED)
         return np.hstack([paths.means(rng, _REFITS // 10)[1] for _ in range(10)])
 
-    def _variances(self, weights: Array) -> tuple[Array, Array]:
+    def variances(self, weights: Array) -> tuple[Array, Array]:
         chain, variance = self._chain, self._walk.variance
         so_far = np.append(0.0, variance.cumsum())
-        since = so_far[:-1] - so_far[np.maximum(self._grid.ages, 1) - 1, None]
+        since = so_far[:-1] - so_far[np.maximum(self.grid.ages, 1) - 1, None]
         # A step adds the second moment of the amount before it, times the ratio's variance.
         added = chain.path[:, :-1] ** 2 * np.exp(since) * chain.factor**2 * np.expm1(variance)
         process = (chain.sensitivities(weights) ** 2 @ added.T[:, :, None]).sum(axis=(0, 2))
-        if not self._model.parameter_risk or np.isnan(variance).any():
+        if not self.model.parameter_risk or np.isnan(variance).any():
             return process, 0 * process
         return process, (weights @ self._refitted_means).var(axis=1, ddof=1)
 
-    def _past_variances(self) -> Array:
-        chain, counts = self._chain, np.append(self._walk.estimator.counts, [0] * self._grid.tail)
+    def past_variances(self) -> Array:
+        chain, counts = self._chain, np.append(self._walk.estimator.counts, [0] * self.grid.tail)
         relative = np.expm1(self._walk.variance * (1 + 1 / np.maximum(counts, 1)))
-        variances = (self._grid.cumulative[:, :-1] * chain.factor) ** 2 * relative
+        variances = (self.grid.cumulative[:, :-1] * chain.factor) ** 2 * relative
         return np.pad(variances, ((0, 0), (1, 0)), "edge")
 
-    def _simulator(self) -> Simulator:
-        if np.isnan(self.se):
+    def simulator(self) -> Simulator:
+        if np.isnan(self.total.se):
             raise ModelError("No column has two link ratios, so there is no variance to simulate.")
-        return _Paths(self._chain, self._walk, self._model.parameter_risk)
+        return _Paths(self._chain, self._walk, self.model.parameter_risk)
 
-    def _reaction(self) -> Reaction:
-        return Reaction(credibility=1.0)
+    def responsiveness(self) -> Responsiveness:
+        return Responsiveness(credibility=1.0)
 
-    def _residuals(self) -> dict[str, Residuals]:
-        walk, grid, estimator = self._walk, self._grid, self._walk.estimator
+    def residuals(self) -> dict[str, Residuals]:
+        walk, grid, estimator = self._walk, self.grid, self._walk.estimator
 
         def effect(cols: Array, shifts: Array) -> Array:
             """The drift is fitted again, and the volatility is held. The last row is as it was."""
@@ -150,23 +152,23 @@ class RandomWalkResults(Results):
 
         return {"": of_ratios(self._fit, effect, "log link ratio")}
 
-    def _shares(self) -> Array:
+    def shares(self) -> Array:
         return shares_of(self._chain.factor)
 
-    def _facts(self) -> dict[str, str]:
-        risk = f"from {_REFITS:,} refits, fixed seed" if self._model.parameter_risk else "left out"
+    def facts(self) -> dict[str, str]:
+        risk = f"from {_REFITS:,} refits, fixed seed" if self.model.parameter_risk else "left out"
         return {
             "Drift": self._walk.drift,
             "Volatility": self._walk.volatility,
-            "Fitted to": self._model.fit_to,
+            "Fitted to": self.model.fit_to,
             "Parameter risk": risk,
         }
 
-    def _working(self) -> dict[str, pd.DataFrame]:
-        walk, fit, devs = self._walk, self._fit, self._grid.devs
+    def tables(self) -> dict[str, pd.DataFrame]:
+        walk, fit, devs = self._walk, self._fit, self.grid.devs
         cumulative = walk.estimator.cumulative
         mean, variance = walk.growth - walk.variance / 2, walk.variance
-        blank = [np.nan] * self._grid.tail
+        blank = [np.nan] * self.grid.tail
         columns = {
             "mean": np.append(fit.ratio, blank),
             "fitted_mean": mean.cumsum() if cumulative else mean,
@@ -185,4 +187,24 @@ class RandomWalkResults(Results):
         Figure
         """
         walk = self._walk
-        return methods.curves(self._working()["logarithms"], walk.drift, walk.volatility)
+        return methods.curves(self.tables()["logarithms"], walk.drift, walk.volatility)
+
+
+class RandomWalkResults(Results):
+    """Results of a `RandomWalk`."""
+
+    _record: RandomWalkSolution
+
+    @property
+    def forms(self) -> pd.DataFrame:
+        """Each form's parameters and sum of squares, best first within drift and volatility."""
+        return self._record.forms
+
+    def plot_curves(self) -> "Figure":
+        """Draw the fitted curves over the columns' means and variances.
+
+        Returns
+        -------
+        Figure
+        """
+        return self._record.plot_curves()

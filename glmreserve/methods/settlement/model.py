@@ -9,12 +9,19 @@ from glmreserve._text import listed, number
 from glmreserve._types import Array, Seed
 from glmreserve.errors import ModelError
 from glmreserve.forecast.runs import Run, one_blas_thread, replicates_array, seed_number
+from glmreserve.forecast.simulated import Simulated
 from glmreserve.methods.settlement.posterior import Posterior
-from glmreserve.methods.settlement.results import PosteriorFit, Predictive, SettlementResults
+from glmreserve.methods.settlement.results import (
+    ChainDraws,
+    PosteriorSolution,
+    Predictive,
+    SettlementResults,
+)
 from glmreserve.methods.settlement.sampler import CHAINS, sample
 from glmreserve.model.exposure import ExposureModel
 from glmreserve.projection.chain import require_latest
 from glmreserve.regression.problem import EXPOSURE_METHODS
+from glmreserve.results.results import Results
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.validation import check_bounds, check_count, check_number
 from glmreserve.warn import assumption_warning, data_warning
@@ -157,11 +164,13 @@ class ChangingSettlementRate(ExposureModel[SettlementResults]):
                 for more in (length, length, 2 * length, 4 * length):  # slow chains run longer
                     states += islice(chains, more)
                     source = Predictive(grid, posterior, np.vstack(states), offset, self.level_mean)
-                    fit = PosteriorFit(self, source, rng, notes)
+                    fit = PosteriorSolution(self, source, rng, notes)
                     if source.chain_ess > draws / 8 and fit._convergence["r_hat"].max() < 1.1:
                         break
-            fit._keywords = {"draws": draws, "seed": seed}
-            return SettlementResults(fit, Run(source, fit._mean, draws, seed, None, True))
+            fit.keywords = {"draws": draws, "seed": seed}
+            means = fit.results(Results)
+            forecast = Simulated(fit, Run(source, fit.mean, draws, seed, None, True))
+            return SettlementResults(forecast, means._basis, ChainDraws(means, forecast))
         except np.linalg.LinAlgError:
             raise ModelError(
                 "The cumulatives are too nearly exact to sample. Raise the lower of "

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,11 @@ from glmreserve._types import Array
 from glmreserve.forecast.runs import Draws, Simulator
 from glmreserve.methods.settlement.posterior import Conditional, Posterior
 from glmreserve.methods.settlement.sampler import CHAINS, convergence
+from glmreserve.model.contract import Forecast
+from glmreserve.model.solution import Solution
 from glmreserve.regression.diagnosis.residuals import Residuals
-from glmreserve.results.base import Results, SimulatedResults
+from glmreserve.results.results import SimulatedResults
+from glmreserve.results.simulation import Simulation
 from glmreserve.triangle.grid import Grid
 from glmreserve.warn import convergence_warning, ignoring
 
@@ -84,10 +87,10 @@ class Predictive(Simulator):
         return self.at(self.posterior(states), states[:, 0], rng)
 
 
-class PosteriorFit(Results):
+class PosteriorSolution(Solution):
     """The posterior means, and the regression at the mean rate and variances."""
 
-    _title = _TITLE
+    title = _TITLE
 
     def __init__(
         self,
@@ -125,7 +128,9 @@ class PosteriorFit(Results):
                     "Raise draws=."
                 )
             )
-        super().__init__(model, grid, grid.filled(means / len(states), np.nan), [*notes, _PATHS])
+        super().__init__(
+            model, grid, Forecast(grid.filled(means / len(states), np.nan), notes=[*notes, _PATHS])
+        )
 
     @property
     def params(self) -> pd.Series:
@@ -135,7 +140,7 @@ class PosteriorFit(Results):
     @cached_property
     def _least_squares(self) -> tuple[pd.DataFrame, Array]:
         """The design of every cell, and the variance of each development period."""
-        source, (n, m), params = self._source, self._grid.shape, self.params
+        source, (n, m), params = self._source, self.grid.shape, self.params
         rows, cols = np.divmod(np.arange(n * m), m)
         speed = (1 - params["gamma"]) ** source.posterior.years[rows, None]
         design = np.hstack(
@@ -159,8 +164,8 @@ class PosteriorFit(Results):
             model = linear_model.WLS(y, design[used.ravel()], 1 / variance[np.nonzero(used)[1]])
             return without_formula(model.fit(cov_type="fixed scale"))
 
-    def _residuals(self) -> dict[str, Residuals]:
-        (design, variance), source, grid = self._least_squares, self._source, self._grid
+    def residuals(self) -> dict[str, Residuals]:
+        (design, variance), source, grid = self._least_squares, self._source, self.grid
         (rows, cols), fit = np.nonzero(source.posterior.used), self.regression
         weighted = fit.model.wexog
         inverse = np.linalg.pinv(weighted)
@@ -185,10 +190,10 @@ class PosteriorFit(Results):
         )
         return {"": found}
 
-    def _simulator(self) -> Simulator:
+    def simulator(self) -> Simulator:
         return self._source
 
-    def _facts(self) -> dict[str, str]:
+    def facts(self) -> dict[str, str]:
         gamma, worst = self._traces["gamma"], self._convergence["r_hat"].max()
         return {
             "Settlement": f"gamma {gamma.mean():.4f} (sd {gamma.std():.4f}); positive is faster",
@@ -196,27 +201,44 @@ class PosteriorFit(Results):
         }
 
 
-class SettlementResults(SimulatedResults):
-    """Results of a `ChangingSettlementRate`: draws from its predictive law."""
-
-    _fit: PosteriorFit
+class ChainDraws(Simulation):
+    """The record of draws from the chains, which tells how well those have mixed."""
 
     @property
-    def r_hat(self) -> float:
-        """The largest split R-hat among gamma, the sigmas and the reserve. It should be near 1."""
-        return float(self._fit._convergence["r_hat"].max())
+    def solution(self) -> PosteriorSolution:
+        """The posterior that is drawn from."""
+        return cast(PosteriorSolution, self.source._record)
 
     @property
     def ess(self) -> float:
         """The effective sample size of the total reserve."""
-        return self._run.simulator.effective(self._run.n)
+        run = self.forecast.run
+        return run.simulator.effective(run.n)
 
-    def _facts(self) -> dict[str, str]:
-        return {**super()._facts(), "Effective draws": f"{self.ess:,.0f} for the total"}
+    def facts(self) -> dict[str, str]:
+        """Describe the simulation, with its effective number of draws."""
+        return super().facts() | {"Effective draws": f"{self.ess:,.0f} for the total"}
 
-    def _working(self) -> dict[str, pd.DataFrame]:
-        table = self._fit._traces[self._fit._convergence.index].agg(["mean", "std"]).T
-        return {
-            **super()._working(),
-            "convergence": table.join(self._fit._convergence).rename_axis("parameter"),
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Give the quantiles, and the convergence of each parameter that is watched."""
+        convergence = self.solution._convergence
+        moments = self.solution._traces[convergence.index].agg(["mean", "std"]).T
+        return super().tables() | {
+            "convergence": moments.join(convergence).rename_axis("parameter")
         }
+
+
+class SettlementResults(SimulatedResults):
+    """Results of a `ChangingSettlementRate`: draws from its predictive law."""
+
+    _record: ChainDraws
+
+    @property
+    def r_hat(self) -> float:
+        """The largest split R-hat among gamma, the sigmas and the reserve. It should be near 1."""
+        return float(self._record.solution._convergence["r_hat"].max())
+
+    @property
+    def ess(self) -> float:
+        """The effective sample size of the total reserve."""
+        return self._record.ess

@@ -12,12 +12,12 @@ import numpy as np
 from glmreserve._text import listed, number
 from glmreserve.diagnostics.compare import Comparison, compare, unlike_notes
 from glmreserve.errors import ModelError, ReservingError
-from glmreserve.inner import inner
 from glmreserve.notes import about, as_note, is_doubt, is_warning, segment_name
 from glmreserve.reports.page.markup import picture
-from glmreserve.results.base import Results, named_fits
+from glmreserve.results.columns import as_named
 from glmreserve.results.discounting import Rate, cash_notes
-from glmreserve.results.tables import as_named
+from glmreserve.results.results import Results, named_fits
+from glmreserve.results.views.base import VIEWS
 from glmreserve.review.risk_margin import risk_margin
 from glmreserve.review.roll_forward import roll_forward
 from glmreserve.storage.files import load
@@ -41,7 +41,7 @@ def remarks(fits: Mapping[Any, Results]) -> list[str]:
     """Every note once, with the fits that gave it."""
     givers: dict[str, list[Any]] = {}
     for name, fit in fits.items():
-        for note in (*inner(fit).notes, *inner(fit.total).doubts()):
+        for note in (*fit._notes, *fit.total._doubts()):
             givers.setdefault(as_note(note)._general or note, []).append(name)
     return [
         note if len(names) == len(fits) > 1 else about(listed(names, 20), note)
@@ -56,7 +56,7 @@ def selected_name(fits: Mapping[Any, Results]) -> Any:
 
 def is_selection(fit: Results) -> bool:
     """Whether a fit blends others."""
-    return inner(inner(fit).unviewed).weighted_fits() is not None
+    return fit._unviewed._record.blend() is not None
 
 
 def with_their_fits(fits: Mapping[Any, Results]) -> dict[Any, Results]:
@@ -65,22 +65,22 @@ def with_their_fits(fits: Mapping[Any, Results]) -> dict[Any, Results]:
     for selection in filter(is_selection, fits.values()):
         for name, fit in selection.model.fits.items():
             if name not in found and not any(fit is x for x in found.values()):
-                found[name] = fit.earned() if inner(selection).is_earned else fit
+                found[name] = fit.earned() if selection._basis.is_earned else fit
     return found
 
 
 def comparisons_of(fits: Mapping[Any, Results], notes: list[str]) -> list[Comparison]:
     """Comparisons in none of which IBNR stands beside an unpaid amount."""
-    paid = next((x.triangle for x in fits.values() if inner(x).noun in ("reserve", "unpaid")), None)
+    paid = next((x.triangle for x in fits.values() if x._basis.noun in ("reserve", "unpaid")), None)
     groups: dict[str, dict[Any, Results]] = {}
     for name, fit in fits.items():
-        if inner(fit).noun == "IBNR" and paid is not None:
+        if fit._basis.noun == "IBNR" and paid is not None:
             with suppress(ReservingError):
                 fit = fit.unpaid(paid)
                 notes.append(
                     f"{name} is of incurred amounts, and is compared as its ultimate less the paid."
                 )
-        groups.setdefault(inner(fit).measure, {})[name] = fit
+        groups.setdefault(fit._basis.measure, {})[name] = fit
     notes += [note for group in groups.values() for note in unlike_notes(group)]
     tables = [compare(group) for group in groups.values()]
     for table in tables:
@@ -94,14 +94,14 @@ def leading_part(fit: Results) -> dict[str, Any]:
     summary = fit.summary()
     tables = {k: x for k, x in summary.tables.items() if k in _LEADING}
     if fit.segments:
-        tables["Cash flows"] = as_named(fit.by_calendar(named=True), inner(fit).noun)
+        tables["Cash flows"] = as_named(fit.by_calendar(named=True), fit._basis.noun)
     heading = "The whole book" if fit.segments else "The selection"
     return {"heading": heading, "facts": summary.facts, "tables": tables, "plot": picture(fit.plot)}
 
 
 def largest_segments(book: Results, notes: list[str]) -> dict[Any, Results]:
     """The segments that get a section of their own."""
-    sizes = np.abs([e.mean for e in inner(book).by_segment])
+    sizes = np.abs([e.mean for e in book._forecast.by_segment])
     if len(sizes) > _MOST_SEGMENTS:
         notes.append(
             f"Only the {_MOST_SEGMENTS} segments with the largest reserves have a section."
@@ -127,13 +127,13 @@ def valued_part(
             margin = risk_margin(fit, discount=rate)
     except ModelError as error:
         notes += [
-            *cash_notes(inner(fit).grid),
+            *cash_notes(fit._grid),
             assumption_warning(f"There is no risk margin. {error}"),
         ]
         return {"facts": facts, "tables": {}, "notes": [value.note]}
     facts["Risk margin"] = f"{number(margin.margin)} (confidence level {margin.confidence:.1%})"
     facts["Their sum"] = number(value.mean + margin.margin)
-    own = [x for x in margin.notes if x not in inner(fit).notes]
+    own = [x for x in margin.notes if x not in fit._notes]
     notes += [x for x in own if is_warning(x)]
     return {
         "facts": facts,
@@ -150,7 +150,7 @@ def movement_part(previous: Any, fits: Mapping[Any, Results], notes: list[str]) 
     shared = [x for x in (name, *fits) if x in earlier and x is not None]
     before = earlier[selected_name(earlier) or (shared or list(earlier))[0]]
     alike = [
-        k for k, x in fits.items() if (inner(x).noun == "IBNR") == (inner(before).noun == "IBNR")
+        k for k, x in fits.items() if (x._basis.noun == "IBNR") == (before._basis.noun == "IBNR")
     ]
     name = name or next((x for x in (*shared, *alike) if x in alike), next(iter(fits)))
     bridge = roll_forward(before, fits[name])
@@ -158,7 +158,7 @@ def movement_part(previous: Any, fits: Mapping[Any, Results], notes: list[str]) 
     notes += [
         *bridge.notes,
         *came.notes,
-        *(x for x in inner(before).notes if "has been edited" in x),
+        *(x for x in before._notes if "has been edited" in x),
     ]
     summary = bridge.summary()
     return {
@@ -175,7 +175,7 @@ def movement_part(previous: Any, fits: Mapping[Any, Results], notes: list[str]) 
 
 def python_for(fit: Results) -> str:
     """The Python that gives a fit."""
-    calls, steps = [f"gr.{fit.model!r}"], inner(fit).steps()
+    calls, steps = [f"gr.{fit.model!r}"], fit._record.steps()
     if fit.segments and hasattr(fit.model, "fits"):
         parts = (
             f"{name!r}: {python_for(x)}"
@@ -184,11 +184,17 @@ def python_for(fit: Results) -> str:
         value = np.asarray(getattr(fit.model, "correlation", 0)).tolist()
         more = ", ..." * (len(fit.segments) > _MOST_SEGMENTS)
         calls, steps = [f"gr.combine({{{', '.join(parts)}{more}}}, {value})"], steps[1:]
+    code = "".join(calls)
     for name, keywords in steps:
         given = ("paid" if key == "paid" else f"{key}={x!r}" for key, x in keywords.items())
-        call = f".{name}" if name == "incurred" else f".{name}({', '.join(given)})"
-        calls.append(f"[{keywords['name']!r}]" if name == "segment" else call)
-    return "".join(calls)
+        arguments = ", ".join(given)
+        if name in VIEWS:
+            code = VIEWS[name](**keywords).code(code, arguments)
+        elif name == "segment":
+            code += f"[{keywords['name']!r}]"
+        else:
+            code += f".{name}({arguments})"
+    return code
 
 
 def comparison_part(table: Comparison) -> dict[str, Any]:
@@ -202,7 +208,7 @@ def data_part(triangle: Triangle) -> dict[str, Any]:
     """A triangle, with where it came from and a digest that identifies it."""
     text = triangle.to_long()[DATA_COLUMNS].to_csv(lineterminator="\n")
     return {
-        "shown": inner(triangle).shown(),
+        "shown": triangle._shown(),
         "source": triangle.source,
         "plot": picture(triangle.plot),
         "digest": hashlib.sha256(text.encode()).hexdigest(),

@@ -9,13 +9,13 @@ import pandas as pd
 
 from glmreserve.diagnostics.stability import stability
 from glmreserve.errors import ModelError, ReservingError
-from glmreserve.inner import inner
 from glmreserve.notes import about
 from glmreserve.plots import comparison
 from glmreserve.progress import steps
 from glmreserve.reports.page.markup import picture
 from glmreserve.reports.page.parts import is_selection
-from glmreserve.results.base import Results, SimulatedResults
+from glmreserve.results.diagnostics import residual_page
+from glmreserve.results.results import Results, SimulatedResults
 from glmreserve.warn import data_warning
 
 _MOST_REFITTED = 1000  # cells, past which the slow methods aren't fitted again
@@ -36,12 +36,12 @@ def _method_part(
             section["checks"] = checks.set_axis(names)
     if "stability" in skip:
         return section
-    if inner(fit).fitted.size > _MOST_REFITTED and (
-        isinstance(fit, SimulatedResults) or inner(fit).model.is_slow
+    if fit._forecast.fitted.size > _MOST_REFITTED and (
+        isinstance(fit, SimulatedResults) or fit.model._is_slow
     ):
         notes.append(f"{name} has no stability test, which is slow at this size. Use gr.stability.")
         return section
-    if any(inner(x).model.is_stored for x in (fit, *getattr(fit.model, "fits", {}).values())):
+    if any(x.model._is_stored for x in (fit, *getattr(fit.model, "fits", {}).values())):
         return section
     try:
         section["stability"] = result = stability(fit, diagonals, seed=seed)
@@ -67,10 +67,10 @@ def method_parts(
     for name, fit in steps(fits.items()):
         sections.append(section := _method_part(name, fit, diagonals, seed, skip, notes))
         # A bootstrap repeats its fit's, and a selection those of the fit that gives its range.
-        own = fit.model not in drawn and not is_selection(fit) and not inner(fit).model.is_stored
+        own = fit.model not in drawn and not is_selection(fit) and not fit.model._is_stored
         if own and "residuals" not in skip:
             # Drawing takes most of the time, so only the first fit gets every panel.
-            section["diagnostics"] = picture(partial(inner(fit).residual_page, brief=bool(drawn)))
+            section["diagnostics"] = picture(partial(residual_page, fit, brief=bool(drawn)))
             drawn.add(fit.model)
     if selected:  # its tables lead the page
         sections[0].update(

@@ -10,12 +10,9 @@ from typing import Any
 import numpy as np
 
 from glmreserve._text import capital, decimals_for, label
-from glmreserve.inner import inner
-from glmreserve.inner.methods import ChainParts, PriorParts
 from glmreserve.io.export import write_file
 from glmreserve.methods.chain_ladder.results import ChainLadderResults
 from glmreserve.methods.priors.results import PriorResults
-from glmreserve.model.views import DerivedResults
 from glmreserve.notes import is_warning, segment_name
 from glmreserve.portfolio.combine import as_results
 from glmreserve.reports.workbook import methods
@@ -23,7 +20,8 @@ from glmreserve.reports.workbook.data import DataPlaces, write_factors, write_tr
 from glmreserve.reports.workbook.methods import MethodPlaces
 from glmreserve.reports.workbook.selection import write_selection
 from glmreserve.reports.workbook.sheet import Cell, Place, Sheet
-from glmreserve.results.base import Results, named_fits
+from glmreserve.results.results import Results, named_fits
+from glmreserve.results.views.base import Viewed
 from glmreserve.storage.saved import SavedResults
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.warn import assumption_warning, issue, quietly
@@ -56,7 +54,7 @@ class _Book:
     def __init__(self, book: Any, fits: Mapping[Any, Results]) -> None:
         self._book, self._names = book, {id(fit): name for name, fit in fits.items()}
         self._looks = _looks(
-            book, max(float(np.nanmax(np.abs(inner(x).grid.cumulative))) for x in fits.values())
+            book, max(float(np.nanmax(np.abs(x._grid.cumulative))) for x in fits.values())
         )
         self._data: dict[Triangle, DataPlaces] = {}
         self._methods: dict[int, MethodPlaces] = {}
@@ -76,16 +74,16 @@ class _Book:
         if triangle not in self._data:
             name = f"{capital(triangle.kind)} triangle" if triangle.kind else "Triangle"
             self._data[triangle] = write_triangle(
-                self.sheet(self.prefix + name, inner(triangle).shown()[0]), triangle
+                self.sheet(self.prefix + name, triangle._shown()[0]), triangle
             )
         return self._data[triangle]
 
     def _pattern(self, sheet: Sheet, fit: PriorResults) -> list[Place] | None:
         """The factors behind a pattern, from their own sheet if they have one."""
-        pattern = PriorParts.of(fit).pattern
+        pattern = fit._record._pattern
         if not isinstance(source := pattern.fit, ChainLadderResults) or pattern.ends is not None:
             return None
-        if not (ChainParts.of(source).factors > 0).all():
+        if not (source._record._chain.factor > 0).all():
             return None
         if id(source) in self._names:
             return self.method(source, "Pattern").to_ultimate
@@ -93,10 +91,8 @@ class _Book:
 
     def _incurred(self, fit: Results) -> DataPlaces | None:
         """The triangle that a result's case reserves come from."""
-        for triangle in inner(fit).model.triangles() if inner(fit).case is not None else ():
-            if np.allclose(
-                inner(triangle).grid.latest - inner(fit).grid.latest, np.asarray(inner(fit).case)
-            ):
+        for triangle in fit.model._triangles() if fit._basis.case is not None else ():
+            if np.allclose(triangle._grid.latest - fit._grid.latest, np.asarray(fit._basis.case)):
                 return self.data(triangle)
         return None
 
@@ -106,15 +102,15 @@ class _Book:
         name, own = self._names.get(id(fit), name), getattr(fit, "fits", {})
         new = {id(x): self.prefix + label(key) for key, x in own.items()}
         self._names = new | self._names
-        for triangle in inner(fit).model.triangles():
+        for triangle in fit.model._triangles():
             self.data(triangle)
         data, parts = self.data(fit.triangle), {key: self.method(x, key) for key, x in own.items()}
         source = (
-            self.method(inner(fit).unviewed, f"{label(name)} fit")
-            if isinstance(fit, DerivedResults)
+            self.method(fit._unviewed, f"{label(name)} fit")
+            if isinstance(fit._record, Viewed)
             else None
         )
-        sheet = self.sheet(name, f"{label(name)}: {inner(fit).title}")
+        sheet = self.sheet(name, f"{label(name)}: {fit._record.title}")
         if parts:
             found = write_selection(sheet, fit, data, parts, self._incurred(fit))
         elif isinstance(fit, ChainLadderResults):
@@ -162,7 +158,7 @@ def to_excel(results: Mapping[Any, Results] | Results, path: str | os.PathLike[s
 
     results = as_results(results)
     fits = dict(
-        named_fits({inner(results).title: results} if isinstance(results, Results) else results)
+        named_fits({results._record.title: results} if isinstance(results, Results) else results)
     )
     books = {name: fits.pop(name) for name in list(fits) if fits[name].segments}
     segments = {
@@ -179,7 +175,7 @@ def to_excel(results: Mapping[Any, Results] | Results, path: str | os.PathLike[s
     ):
         book = _Book(file, fits)
         summary = book.sheet(
-            "Summary", f"Reserve review at {inner(next(iter(fits.values()))).grid.valuation}"
+            "Summary", f"Reserve review at {next(iter(fits.values()))._grid.valuation}"
         )
         places: dict[Any, MethodPlaces] = {}
         for name, fit in list(fits.items()):
@@ -190,9 +186,9 @@ def to_excel(results: Mapping[Any, Results] | Results, path: str | os.PathLike[s
                 if key not in fits and not any(part is x for x in fits.values()):
                     fits[key], places[key] = part, book.method(part, key)
         # IBNR and unpaid amounts each get a table of their own.
-        for noun in dict.fromkeys(inner(x).measure for x in (*fits.values(), *books.values())):
+        for noun in dict.fromkeys(x._basis.measure for x in (*fits.values(), *books.values())):
             own, totals = (
-                {k: x for k, x in group.items() if inner(x).measure == noun}
+                {k: x for k, x in group.items() if x._basis.measure == noun}
                 for group in (fits, books)
             )
             summary.heading(
@@ -204,7 +200,9 @@ def to_excel(results: Mapping[Any, Results] | Results, path: str | os.PathLike[s
                     [label(name), *links, Cell(fit.se), Cell(len(fit.warnings), look="count")]
                 )
             for name, whole in totals.items():
-                figures = map(Cell, (inner(whole).latest + whole.reserve, whole.reserve, whole.se))
+                figures = map(
+                    Cell, (whole._grid.latest_sum + whole.reserve, whole.reserve, whole.se)
+                )
                 summary.row([f"{label(name)}: total, as fitted", *figures])
         summary.next += 1
         summary.row(["Blue cells on yellow are inputs. Each result's sheet ends with its notes."])

@@ -4,8 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from glmreserve.inner import inner
-from glmreserve.inner.methods import ChainParts
 from glmreserve.methods.chain_ladder.results import ChainLadderResults
 from glmreserve.projection.chain import step_names
 from glmreserve.reports.workbook.sheet import Cell, Place, Sheet, span
@@ -23,7 +21,7 @@ class DataPlaces:
 
 def write_triangle(sheet: Sheet, triangle: Triangle) -> DataPlaces:
     """The cumulative amounts, the exposure, and the link ratios with their averages."""
-    grid, (n, m) = inner(triangle).grid, triangle.shape
+    grid, (n, m) = triangle._grid, triangle.shape
     exposure = np.full(n, np.nan) if grid.exposure is None else grid.exposure
     sheet.heading(["Origin", *grid.devs, "Latest", "Exposure"], "Cumulative amounts")
     rows = []
@@ -56,7 +54,7 @@ def write_triangle(sheet: Sheet, triangle: Triangle) -> DataPlaces:
 
 def _estimate(fit: ChainLadderResults, data: DataPlaces, step: int) -> str | None:
     """The formula of a step's average, over the pairs that the fit used."""
-    ratios = ChainParts.of(fit).ratios
+    ratios = fit._record._fit
     used = np.flatnonzero(
         (ratios.weights[:, step] > 0) & (ratios.regular[:, step] | (ratios.power == 1))
     )
@@ -78,11 +76,10 @@ def _estimate(fit: ChainLadderResults, data: DataPlaces, step: int) -> str | Non
 
 def write_factors(sheet: Sheet, fit: ChainLadderResults, data: DataPlaces) -> list[Place]:
     """The factors, and for each age the factor to ultimate, whose places are returned."""
-    parts = ChainParts.of(fit)
-    estimates, steps = parts.ratios.ratio, len(parts.ratios.ratio)
-    factors = np.append(np.nan_to_num(parts.factors[:steps], nan=1.0), fit.tail)
+    estimates, steps = fit._record._fit.ratio, len(fit._record._fit.ratio)
+    factors = np.append(np.nan_to_num(fit._record._chain.factor[:steps], nan=1.0), fit.tail)
     sheet.heading(
-        ["", *step_names(inner(fit.triangle).grid.devs), "Tail"], "Type over a factor to change it"
+        ["", *step_names(fit.triangle._grid.devs), "Tail"], "Type over a factor to change it"
     )
     found = sheet.row(
         ["Estimate", *(Cell(x, _estimate(fit, data, j), "ratio") for j, x in enumerate(estimates))]

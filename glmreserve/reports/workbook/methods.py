@@ -5,16 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from glmreserve._text import capital
-from glmreserve.inner import inner
-from glmreserve.inner.methods import PriorParts
 from glmreserve.methods.priors.base import PatternModel
 from glmreserve.methods.priors.benktander import Benktander
 from glmreserve.methods.priors.cape_cod import CapeCod
 from glmreserve.methods.priors.expected_loss import ExpectedLoss
-from glmreserve.methods.priors.results import PriorResults
+from glmreserve.methods.priors.results import PriorResults, PriorSolution
 from glmreserve.reports.workbook.data import DataPlaces
 from glmreserve.reports.workbook.sheet import Cell, Place, Sheet, span
-from glmreserve.results.base import Results
+from glmreserve.results.results import Results
 
 _ERROR = "Standard error, as fitted"
 
@@ -40,7 +38,10 @@ def finished(
 
 def _ends(sheet: Sheet, fit: Results, i: int, column: int, formula: str | None) -> list[Cell]:
     """An origin's ultimate in a `column`, its reserve and its error. The latest is in the first."""
-    ultimate, found = inner(fit).grid.latest[i] + inner(fit).origins[i].mean, inner(fit).origins[i]
+    ultimate, found = (
+        fit._grid.latest[i] + fit._forecast.by_origin[i].mean,
+        fit._forecast.by_origin[i],
+    )
     less = f"{sheet.place(column)}-{sheet.place(1)}" if np.isfinite(ultimate) else None
     return [Cell(ultimate, formula), Cell(found.mean, less), Cell(found.se)]
 
@@ -49,9 +50,9 @@ def write_values(
     sheet: Sheet, fit: Results, data: DataPlaces, source: MethodPlaces | None
 ) -> MethodPlaces:
     """A method whose ultimates are values, or an earned or unpaid view of a `source`."""
-    sheet.heading(["Origin", "Latest", "Ultimate", capital(inner(fit).noun), _ERROR])
-    rows, shares = [], inner(fit).grid.counted(inner(fit).is_earned)
-    for i, origin in enumerate(inner(fit).grid.origins):
+    sheet.heading(["Origin", "Latest", "Ultimate", capital(fit._basis.noun), _ERROR])
+    rows, shares = [], fit._grid.counted(fit._basis.is_earned)
+    for i, origin in enumerate(fit._grid.origins):
         share = f"*{float(shares[i])!r}" * bool(shares[i] != 1)
         formula = None if source is None else f"{source.ultimates[i]}{share}"
         rows.append(sheet.row([origin, data.latest[i].linked(), *_ends(sheet, fit, i, 2, formula)]))
@@ -62,11 +63,9 @@ def write_chain_ladder(
     sheet: Sheet, fit: Results, data: DataPlaces, factors: list[Place]
 ) -> MethodPlaces:
     """Each latest amount times its factor to ultimate."""
-    sheet.heading(["Origin", "Latest", "To ultimate", "Ultimate", capital(inner(fit).noun), _ERROR])
+    sheet.heading(["Origin", "Latest", "To ultimate", "Ultimate", capital(fit._basis.noun), _ERROR])
     rows = []
-    for i, (origin, age) in enumerate(
-        zip(inner(fit).grid.origins, inner(fit).grid.ages, strict=True)
-    ):
+    for i, (origin, age) in enumerate(zip(fit._grid.origins, fit._grid.ages, strict=True)):
         ends = _ends(sheet, fit, i, 3, f"{sheet.place(1)}*{sheet.place(2)}")
         rows.append(
             sheet.row(
@@ -85,18 +84,16 @@ def _cape_cod(sheet: Sheet, model: CapeCod, i: int, count: int) -> str:
     gap = f"(ROW({sheet.place(1)})-ROW({latest}))"
     weights = f"{float(model.decay)!r}^ABS({gap})*" if model.decay else f"({gap}=0)*"
     weights = weights * (model.decay != 1) + f"({exposure}>0)*"
-    levels = f"{1.0 + model.trend!r}^({gap}*{inner(model).grid.origin_months}/12)*" * bool(
-        model.trend
-    )
+    levels = f"{1.0 + model.trend!r}^({gap}*{model._grid.origin_months}/12)*" * bool(model.trend)
     return f"SUMPRODUCT({weights}{levels}{latest})/SUMPRODUCT({weights}{exposure}*{developed})"
 
 
-def _ultimate(sheet: Sheet, model: PatternModel, parts: PriorParts, i: int) -> str:
+def _ultimate(sheet: Sheet, model: PatternModel, parts: PriorSolution, i: int) -> str:
     latest, prior, developed = (sheet.place(k) for k in (1, 4, 5))
     if isinstance(model, ExpectedLoss):
         return str(prior)
     if isinstance(model, Benktander) and model.credibility is not None:
-        weight = float(np.asarray(parts.credibility)[i])
+        weight = float(np.asarray(parts.responsiveness().credibility)[i])
         own = f"{weight!r}*{latest}/{developed}+" * bool(weight)
         return f"{latest}+(1-{developed})*({own}{1 - weight!r}*{prior})"
     rounds = (model.iterations or 2) if isinstance(model, Benktander) else 1
@@ -110,7 +107,7 @@ def write_prior(
     sheet: Sheet, fit: PriorResults, data: DataPlaces, factors: list[Place] | None
 ) -> MethodPlaces:
     """A method with a prior. With `factors`, its pattern follows a chain ladder's."""
-    grid, model, parts, rows = inner(fit).grid, fit.model, PriorParts.of(fit), []
+    grid, model, parts, rows = fit._grid, fit.model, fit._record, []
     names = [
         "Latest",
         "Exposure",
@@ -118,24 +115,24 @@ def write_prior(
         "Prior",
         "Developed",
         "Ultimate",
-        capital(inner(fit).noun),
+        capital(fit._basis.noun),
     ]
     sheet.heading(["Origin", *names, _ERROR], "Type over a loss ratio or a prior to change it")
     for i, origin in enumerate(grid.origins):
-        volume, given = inner(fit).volumes[i], data.exposure[i]
+        volume, given = fit._basis.volumes[i], data.exposure[i]
         whole = f"*{float(volume / given.value)!r}" if volume > 0 and volume != given.value else ""
         ratio = Cell(fit.loss_ratio.iloc[i], look="share_input")
-        prior = Cell(parts.prior[i], f"{sheet.place(2)}*{sheet.place(3)}")
-        if not parts.priced[i] and not grid.absent[i]:  # it follows the pattern alone
+        prior = Cell(parts._prior[i], f"{sheet.place(2)}*{sheet.place(3)}")
+        if not parts._priced[i] and not grid.absent[i]:  # it follows the pattern alone
             alone = f"{sheet.place(1)}/{sheet.place(5)}" if prior.value else None
             ratio, prior = Cell(None), Cell(prior.value, alone)
         elif isinstance(model, CapeCod):
             ratio = Cell(ratio.value, _cape_cod(sheet, model, i, grid.shape[0]), "share_input")
-        elif not inner(model).uses_exposure or not np.isfinite(ratio.value):
+        elif not model._uses_exposure or not np.isfinite(ratio.value):
             ratio, prior = Cell(None), Cell(prior.value, look="input")
         live = factors is not None and grid.ages[i] > 0
         developed = Cell(
-            parts.developed[i],
+            parts._developed[i],
             f"1/{factors[grid.ages[i] - 1]}" if factors and live else None,
             "share",
         )

@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 
 from glmreserve._text import capital, label
-from glmreserve.inner import inner
 from glmreserve.reports.workbook.data import DataPlaces
 from glmreserve.reports.workbook.methods import MethodPlaces, finished
 from glmreserve.reports.workbook.sheet import Cell, Sheet, span
-from glmreserve.results.base import Results
+from glmreserve.results.results import Results
 
 
 def write_selection(
@@ -20,7 +19,7 @@ def write_selection(
     incurred: DataPlaces | None,
 ) -> MethodPlaces:
     """Each method's ultimate, its weight, any override, and what they come to."""
-    grid, tables, count = inner(fit).grid, fit.tables, len(parts)
+    grid, tables, count = fit._grid, fit.tables, len(parts)
     weights, table = tables["weights"].to_numpy(), tables["by_origin"]
     override = tables["ultimates"].get("override", table["ultimate"] * np.nan).to_numpy()
     names = [f"{kind}: {label(name)}" for kind in ("Ultimate", "Weight") for name in parts]
@@ -52,7 +51,7 @@ def write_selection(
             "Origin",
             "Paid" if cased else "Latest",
             "Ultimate",
-            capital(inner(fit).noun),
+            capital(fit._basis.noun),
             *more,
             "Standard error, as fitted",
         ]
@@ -70,6 +69,6 @@ def write_selection(
             cells += [held, Cell(row["ibnr"], f"{reserve}-{case}")]
         if "loss_ratio" in table:
             ratio = Cell(row["loss_ratio"], f"{ultimate}/{sheet.place(len(cells) + 1)}", "share")
-            cells += [Cell(inner(fit).volumes[i]), ratio]
+            cells += [Cell(fit._basis.volumes[i]), ratio]
         lines.append(sheet.row([origin, *cells, Cell(row["se"])]))
     return finished(sheet, fit, lines, 2, [1, *[4, 5] * cased])

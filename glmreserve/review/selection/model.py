@@ -3,31 +3,58 @@
 import copy
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, Self, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from glmreserve._text import listed, number
+from glmreserve._text import listed
 from glmreserve._types import Array, LabelValues
 from glmreserve.errors import DataError, ModelError
 from glmreserve.forecast.cell_maps import within_origins
+from glmreserve.forecast.mapped import Shifted
 from glmreserve.model.base import Model
-from glmreserve.notes import about, is_warning
-from glmreserve.results.base import Results, SimulatedResults, named_fits
-from glmreserve.results.earning import without_earning
-from glmreserve.review.selection import choices
-from glmreserve.review.selection.basis import common_grid, on_the_basis, onto
-from glmreserve.review.selection.results import Choice, SelectionResults
+from glmreserve.model.contract import Forecast
+from glmreserve.model.record import exposure_remark
+from glmreserve.model.solution import Solution
+from glmreserve.results.basis import Basis
+from glmreserve.results.results import Results, SimulatedResults, named_fits, public
+from glmreserve.results.views.base import viewed_again, views_of
+from glmreserve.review.selection import choices, remarks
+from glmreserve.review.selection.common_basis import cells_on, common_grid, on_the_basis, onto
+from glmreserve.review.selection.results import Choice, SelectionRecord, SelectionResults
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.validation import check_count
-from glmreserve.warn import assumption_warning, data_warning, quietly
+from glmreserve.warn import quietly
 
 #: By name and then perhaps by origin, or the other way round.
 Weights: TypeAlias = Mapping[Any, LabelValues] | pd.Series | pd.DataFrame | None
 Overrides: TypeAlias = Mapping[Any, float | tuple[float, str]] | pd.Series | None
+
+
+class _Blend(NamedTuple):
+    """The selected means, before any range is laid round them."""
+
+    fits: dict[Any, Results]  #: all on one basis, so with incurred ones as their unpaid
+    grid: Grid
+    mean: Array  #: of each future cell
+    weights: Array  #: origin by fit
+    override: Array  #: NaN where there is none
+
+
+def _follows_claims(fit: Results) -> bool:
+    return fit._unviewed._record.responsiveness().follows_claims
+
+
+def _data_behind(fit: Results) -> Triangle:
+    """Give the triangle whose future cells some results forecast, before any share was taken."""
+    triangle = fit._unviewed.model._triangles()[0]
+    for record in views_of(fit):
+        if record.change.past is None:  # the view brought another triangle
+            triangle = record.change.basis.triangle
+    return fit.triangle if np.all(fit._basis.share == 1) else triangle
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,27 +76,35 @@ class Selection(Model[Results]):
                 f"{books[0]!r} is a whole book. Select for each segment, from fit[name], and add "
                 "the selections with gr.combine."
             )
-        vars(self)["_lead"] = on_the_basis(self.fits, [])[0]
+        vars(self)["_lead_name"] = on_the_basis(self.fits, [])[0]
         super().__post_init__()
 
     def _check(self) -> None:
         check_count("seed", self.seed)
         if self.spread is not None and self.spread not in list(self.fits):
-            raise ModelError(
-                f"spread must be the name of a fit: {listed(map(repr, self.fits), 20, last='or')}."
-            )
+            names = listed(map(repr, self.fits), 20, last="or")
+            raise ModelError(f"spread must be the name of a fit: {names}.")
+
+    # The data.
+
+    @property
+    def _lead(self) -> Results:
+        """The first of the fits whose triangle the reserve is of."""
+        return self.fits[vars(self)["_lead_name"]]
 
     @property
     def _triangle(self) -> Triangle:
-        return self.fits[vars(self)["_lead"]].triangle
+        return self._lead.triangle
 
-    @property
-    def _uses_exposure(self) -> bool:
-        return False
+    def _triangles(self) -> list[Triangle]:
+        of_fits = [triangle for fit in self.fits.values() for triangle in fit.model._triangles()]
+        return list(dict.fromkeys([_data_behind(self._lead), *of_fits]))
 
     def _whole_exposure(self, grid: Grid) -> Array:
         models = [fit.model for fit in self.fits.values()]
         return max(models, key=lambda model: model._uses_exposure)._whole_exposure(grid)
+
+    # The same choices on other data.
 
     def _with_fits(self, change: Callable[[Results], Results]) -> Self:
         model = copy.copy(self)
@@ -77,198 +112,209 @@ class Selection(Model[Results]):
         return model
 
     def _earlier(self, months: int) -> Self:
+        def cut(triangle: Triangle) -> Triangle:
+            return triangle._until(triangle._grid.now - months)
+
         def earlier(fit: Results) -> Results:
-            whole = fit._unviewed.model._earlier(months)._fit_with(self.seed)
-            cut = fit.triangle._until(fit._grid.now - months)
-            return whole if whole.triangle == cut else whole.unpaid(cut)
+            refit = fit._unviewed.model._earlier(months)._fit_with(self.seed)
+            return public(viewed_again(refit, fit, cut))
 
         return self._with_fits(earlier)
 
     def _later(self, newer: Callable[[Triangle], Triangle]) -> Self:
-        def later(fit: Results) -> Results:
-            whole = fit.model._later(newer)._quick_fit()
-            return (
-                whole
-                if fit._unviewed.triangle == fit.triangle
-                else whole.unpaid(newer(fit.triangle))
-            )
+        """An override, or a prior that ignores the claims, moves as the range's fit does."""
 
-        model, (weights, override) = self._with_fits(later), self._shares([])
-        # An override, or a prior that ignores the claims, moves as the range's fit does.
-        deaf = [not np.any(fit._unviewed._reaction().counted) for fit in self.fits.values()]
-        held = np.where(np.isfinite(override), 1.0, weights @ deaf)
-        if held.any():
-            name = self._spread_name
-            moves = model.fits[name]._ultimates - self.fits[name]._unviewed._ultimates
-            ultimates = np.nan_to_num([fit._ultimates for fit in model.fits.values()]).T
-            chosen = np.where(np.isfinite(override), override, (ultimates * weights).sum(axis=1))
-            chosen = np.where(held > 0, chosen + held * moves, np.nan)
-            vars(model)["override"] = dict(zip(self._grid.origins, chosen, strict=True))
+        def later(fit: Results) -> Results:
+            return public(viewed_again(fit.model._later(newer)._quick_fit(), fit, newer))
+
+        model = self._with_fits(later)
+        weights, override = self._choices([])
+        is_overridden = np.isfinite(override)
+        ignores_claims = [not _follows_claims(fit) for fit in self.fits.values()]
+        fixed_share = np.where(is_overridden, 1.0, weights @ ignores_claims)
+        if not fixed_share.any():
+            return model
+        name = self._spread_name
+        ranged = self.fits[name]
+        before = viewed_again(ranged._unviewed, ranged, lambda triangle: triangle)
+        moves = model.fits[name]._forecast.ultimates - before._forecast.ultimates
+        ultimates = np.nan_to_num([fit._forecast.ultimates for fit in model.fits.values()]).T
+        chosen = np.where(is_overridden, override, (ultimates * weights).sum(axis=1))
+        moved = np.where(fixed_share > 0, chosen + fixed_share * moves, np.nan)
+        vars(model)["override"] = dict(zip(self._grid.origins, moved, strict=True))
         return model
 
-    @property
-    def _spread_name(self) -> Any:
-        if self.spread is not None:
-            return self.spread
-        return self._likeliest(self.fits, self._shares([])[0])
-
-    def _triangles(self) -> list[Triangle]:
-        own = (x for fit in self.fits.values() for x in fit.model._triangles())
-        return list(dict.fromkeys([self._triangle, *own]))
-
     def _source_for(self, triangle: Triangle, fit: Results) -> Results | None:
-        weights = self._shares([])[0]
-        wholes = {k: x._unviewed for k, x in self.fits.items() if x._unviewed.triangle == triangle}
-        if not wholes:
+        unviewed = {name: each._unviewed for name, each in self.fits.items()}
+        candidates = {
+            name: each for name, each in unviewed.items() if _data_behind(each) == triangle
+        }
+        if not candidates:
             return None
-        return wholes[self.spread if self.spread in wholes else self._likeliest(wholes, weights)]
+        if self.spread in candidates:
+            return candidates[self.spread]
+        return candidates[self._best_ranged(candidates)]
 
-    def _shares(self, notes: list[str]) -> tuple[Array, Array]:
-        """The weights, origin by fit, and the overrides."""
-        origins, grid = self._labelled.origins, self._grid
-        values = choices.split_overrides(self.override)[0]
-        override = by_label(values, origins, "override", "origin", partial=True)[: grid.shape[0]]
+    # The choices.
+
+    def _choices(self, notes: list[str]) -> tuple[Array, Array]:
+        """Give the weights, by origin and fit, and each origin's override or NaN."""
+        origins = self._labelled.origins
+        grid = self._grid
+        given = choices.split_overrides(self.override)[0]
+        override = by_label(given, origins, "override", "origin", partial=True)[: grid.shape[0]]
         if np.isinf(override).any():
             raise ModelError("An override is infinite. Give the origin's ultimate.")
         weights = choices.weights_by_origin(self.weights, list(self.fits), origins)[: grid.shape[0]]
         needed = np.isnan(override) & ~grid.absent
         return choices.normalised(weights, needed, grid.origins, notes), override
 
-    def _likeliest(self, among: Mapping[Any, Results], weights: Array) -> Any:
-        """The fit whose range suits best: one that learns from the claims, with the most weight."""
+    @property
+    def _spread_name(self) -> Any:
+        """The name of the fit that gives the range."""
+        return self._best_ranged(self.fits) if self.spread is None else self.spread
+
+    def _best_ranged(self, candidates: Mapping[Any, Results]) -> Any:
+        """Name the fit whose range suits best: it follows the claims, and has the most weight."""
+        weights = dict(zip(self.fits, self._choices([])[0].T, strict=True))
 
         def merit(name: Hashable) -> tuple[Any, ...]:
-            fit = among[name]
-            size = weights[:, list(self.fits).index(name)] @ np.abs(
-                fit._grid.filled(fit._mean).sum(axis=1)
-            )
-            learns = bool(np.any(fit._unviewed._reaction().counted))
-            return learns, np.isfinite(fit.se), size > 0, fit.model._is_calibrated, size
+            fit = candidates[name]
+            size = weights[name] @ np.abs(fit._forecast.reserves)
+            has_errors = np.isfinite(fit.se)
+            return _follows_claims(fit), has_errors, size > 0, fit.model._is_calibrated, size
 
-        return max(among, key=merit)
+        return max(candidates, key=merit)
 
-    def _timing(self, basis: list[Any], weights: Array) -> Results:
-        """What times the unpaid of an incurred fit: the paid fits, as they are weighted."""
-        weights = weights if weights.any() else weights + 1
-        fits = [self.fits[k] for k, weight in zip(basis, weights, strict=True) if weight]
+    # The selected means.
+
+    def _means_alone(self, grid: Grid, mean: Array) -> Results:
+        return Solution(self, grid, Forecast(grid.filled(mean, np.nan))).results(Results)
+
+    def _timing(self, paid: list[Results], weights: Array) -> Results:
+        """Blend the paid fits by their total weights, to time the unpaid of an incurred fit."""
+        if not weights.any():
+            weights = np.ones(len(paid))
+        fits = [fit for fit, weight in zip(paid, weights, strict=True) if weight]
         if len(fits) == 1:
             return fits[0]
         shares = weights[weights > 0] / weights.sum()
         grid = common_grid(fits, np.tile(shares, (self._grid.shape[0], 1)))
-        cells = np.column_stack([onto(grid, fit)(fit._mean) for fit in fits])
-        return Results(self, grid, grid.filled(cells @ shares, np.nan))
+        return self._means_alone(grid, cells_on(grid, fits) @ shares)
 
-    def _blended(self, notes: list[str]) -> tuple[dict[Any, Results], Grid, Array, Array, Array]:
-        """The fits on one basis, its grid, the selected cells, the weights and the overrides."""
-        basis, (weights, override) = on_the_basis(self.fits, notes), self._shares(notes)
-        names = list(self.fits)
-        fits = dict(self.fits)
-        if others := [k for k in names if k not in basis]:
-            timing = self._timing(basis, weights[:, [names.index(k) for k in basis]].sum(axis=0))
-            fits |= {k: fits[k].unpaid(timing) for k in others}
+    def _on_one_basis(self, basis: list[Any], weights: Array) -> dict[Any, Results]:
+        """Turn each fit that isn't named in `basis` into its unpaid."""
+        if len(basis) == len(self.fits):
+            return dict(self.fits)
+        columns = [list(self.fits).index(name) for name in basis]
+        timing = self._timing([self.fits[name] for name in basis], weights[:, columns].sum(axis=0))
+        return {
+            name: fit if name in basis else fit.unpaid(timing) for name, fit in self.fits.items()
+        }
+
+    def _blended(self, notes: list[str]) -> _Blend:
+        basis = on_the_basis(self.fits, notes)
+        weights, override = self._choices(notes)
+        fits = self._on_one_basis(basis, weights)
+        # The lead comes first for its triangle, and has its weight among the others.
         grid = common_grid([self.fits[basis[0]], *fits.values()], np.pad(weights, ((0, 0), (1, 0))))
-        rows, used = grid.future_cells[0], weights * np.isnan(override)[:, None]
-        for k, (name, fit) in enumerate(fits.items()):
-            if (lacking := fit._grid.absent & ~grid.absent & (used[:, k] > 0)).any():
+        is_overridden = np.isfinite(override)
+        for (name, fit), weight in zip(fits.items(), weights.T, strict=True):
+            lacking = fit._grid.absent & ~grid.absent & (weight > 0) & ~is_overridden
+            if lacking.any():
                 raise ModelError(
                     f"{name!r} has no ultimate for origin {listed(grid.origins[lacking])}. "
                     "Give it no weight there."
                 )
-        cells = np.column_stack([onto(grid, fit)(fit._mean) for fit in fits.values()])
-        mean, chosen = (cells * weights[rows]).sum(axis=1), np.isfinite(override)
-        if (unknown := chosen & np.isnan(grid.latest)).any():
+        cells = cells_on(grid, list(fits.values()))
+        unknown = is_overridden & np.isnan(grid.latest)
+        if unknown.any():
             raise DataError(
                 f"Origin {listed(grid.origins[unknown])} has no latest amount, so it can't take "
                 "an override."
             )
-        sizes = np.where(
-            np.bincount(rows, np.abs(mean))[rows] > 0, np.abs(mean), np.abs(cells).sum(axis=1)
-        )
-        mean = np.where(
-            chosen[rows], (override - grid.latest)[rows] * within_origins(grid, sizes), mean
-        )
-        return fits, grid, mean, weights, override
+        rows = grid.future_cells[0]
+        blended = (cells * weights[rows]).sum(axis=1)
+        # An override is timed as the blend is, or as all the fits are if that has nothing to come.
+        has_reserve = np.bincount(rows, np.abs(blended))[rows] > 0
+        sizes = np.where(has_reserve, np.abs(blended), np.abs(cells).sum(axis=1))
+        overridden = (override - grid.latest)[rows] * within_origins(grid, sizes)
+        mean = np.where(is_overridden[rows], overridden, blended)
+        return _Blend(fits, grid, mean, weights, override)
 
     def _quick_fit(self) -> Results:
-        _, grid, mean, _, _ = self._blended([])
-        return Results(self, grid, grid.filled(mean, np.nan))
+        blend = self._blended([])
+        return self._means_alone(blend.grid, blend.mean)
+
+    # The results.
 
     def _case_reserves(self, fits: Mapping[Any, Results], notes: list[str]) -> Array | None:
-        found = [fit._case for fit in fits.values() if fit._case is not None]
-        incurred = [x for x in self._triangles() if x.kind == "incurred" != self._grid.kind]
-        found += [x._grid.latest - self._grid.latest for x in incurred]
-        if any(not np.allclose(x, found[0], equal_nan=True) for x in found):
-            notes.append(
-                data_warning(
-                    "The fits have different incurred amounts. The case reserves are the first's."
-                )
-            )
-        return found[0] if found else None
+        """Take the case reserves from a fit of the unpaid, or from a model's incurred triangle."""
+        cases = [fit._basis.case for fit in fits.values() if fit._basis.case is not None]
+        if self._grid.kind != "incurred":
+            for fit in self.fits.values():
+                incurred = [each for each in fit.model._triangles() if each.kind == "incurred"]
+                share = fit._basis.share
+                cases += [share * each._grid.latest - self._grid.latest for each in incurred]
+        if any(not np.allclose(case, cases[0], equal_nan=True) for case in cases):
+            notes.append(remarks.DIFFERENT_CASES)
+        return cases[0] if cases else None
 
-    def _doubts(self, choice: Choice, reserves: Array, source: Results) -> list[str]:
-        origins, texts = self._grid.origins, []
-        low, high = (choice.ultimates.agg(x, axis=1).to_numpy() for x in ("min", "max"))
-        if (far := (choice.override < low / 2) | (choice.override > 2 * high)).any():
-            texts.append(
-                f"The override of origin {listed(origins[far])} is under half or over twice every "
-                "fit's ultimate. Check that it is an ultimate, and not a reserve."
-            )
-        passed = (reserves < -1e-9 * np.abs(self._grid.latest)) & np.isfinite(choice.override)
-        if self._grid.kind != "incurred" and passed.any():
-            texts.append(f"The override of origin {listed(origins[passed])} is below what is paid.")
-        if abs(gap := reserves.sum() - source.reserve) > 2 * source.se:
-            texts.append(
-                f"The selection lies {number(gap)} from {choice.spread!r}, over twice its standard "
-                "error, so that fit's range understates the doubt. Give spread= a wider one."
-            )
-        if np.isnan(source.se):
-            cure = ", or refit() it before you select" * source.model._is_stored
-            texts.append(
-                f"{choice.spread!r} has no errors, so the selection has no range. Give spread= "
-                f"another fit{cure}."
-            )
-        return [assumption_warning(text) for text in texts]
+    def _basis(self, blend: _Blend, notes: list[str]) -> Basis:
+        """Take the exposure from the first fit that has one, and rather from one that uses it."""
+        fits = sorted(blend.fits.values(), key=lambda fit: not fit.model._uses_exposure)
+        priced = [fit for fit in fits if np.isfinite(fit._basis.volumes).any()]
+        return Basis(
+            self._triangle,
+            blend.grid,
+            volumes=(priced or fits)[0]._basis.volumes,
+            case=self._case_reserves(blend.fits, notes),
+            is_earned=self._lead._basis.is_earned,
+            share=self._lead._basis.share,
+            exposure_remark=exposure_remark(self, blend.grid),
+        )
+
+    def _without_idle_tail(self, blend: _Blend, ranged: Results) -> _Blend:
+        """Drop the common tail column where neither the means nor the range reach it."""
+        in_tail = blend.grid.future_cells[1] == blend.grid.shape[1] - 1
+        has_range = onto(blend.grid, ranged).gather[np.flatnonzero(in_tail)].nnz
+        if blend.mean[in_tail].any() or has_range:
+            return blend
+        grid = replace(self._grid, exposure=blend.grid.exposure)
+        return blend._replace(grid=grid, mean=blend.mean[~in_tail])
+
+    def _choice(self, blend: _Blend, spread: Hashable) -> Choice:
+        index = blend.grid.origins.rename("origin")
+        ultimates = np.column_stack([fit._forecast.ultimates for fit in blend.fits.values()])
+        return Choice(
+            ultimates=pd.DataFrame(ultimates, index, list(blend.fits)),
+            weights=pd.DataFrame(blend.weights, index, list(blend.fits)),
+            override=blend.override,
+            reasons=choices.reasons_of(self.reasons, choices.split_overrides(self.override)[1]),
+            spread=spread,
+        )
 
     def _fit(self) -> Results:
         notes: list[str] = []
         with quietly():
-            fits, grid, mean, weights, override = self._blended(notes)
-            name = self._spread_name
-            source = fits[name]._with_errors(self.seed)
-        rows, cols = grid.future_cells
-        reserves, lump = np.bincount(rows, mean, grid.shape[0]), cols == grid.shape[1] - 1
-        if not mean[lump].any() and not onto(grid, source).gather[np.flatnonzero(lump)].nnz:
-            grid, mean = replace(self._grid, exposure=grid.exposure), mean[~lump]
-        index = grid.origins.rename("origin")
-        volumes = [
-            x._volumes for x in sorted(fits.values(), key=lambda x: not x.model._uses_exposure)
-        ]
-        choice = Choice(
-            pd.DataFrame(np.column_stack([x._ultimates for x in fits.values()]), index, list(fits)),
-            pd.DataFrame(weights, index, list(fits)),
-            override,
-            choices.reasons_of(self.reasons, choices.split_overrides(self.override)[1]),
-            name,
-            self._case_reserves(fits, notes),
-            next((x for x in volumes if np.isfinite(x).any()), volumes[0]),
-        )
-        how = "" if self.spread is not None else " To take another fit's, give spread=."
-        notes.append(
-            f"The range is that of {name!r}, shifted to the selected mean in each cell.{how}"
-        )
-        notes += self._doubts(choice, reserves, source)
-        # What the fits have warned of is kept, and isn't issued a second time.
-        for k, (key, fit) in enumerate({**fits, name: source}.items()):
-            own = [
-                x
-                for x in without_earning(fit._notes)
-                if is_warning(x) and x not in self._triangle._notes
-            ]
-            said = self.fits[key]._notes
-            if key == name or weights[:, k].any():
-                notes += [about(key, x, issued=x in said) for x in own]
-        results = SelectionResults(self, grid, mean, choice, source, onto(grid, source), notes)
-        return results._moved(source) if isinstance(source, SimulatedResults) else results
+            blend = self._blended(notes)
+            spread = self._spread_name
+            ranged = blend.fits[spread]._with_errors(self.seed)
+        blend = self._without_idle_tail(blend, ranged)
+        forecast = Shifted(ranged._forecast, onto(blend.grid, ranged), blend.grid, blend.mean)
+        choice = self._choice(blend, spread)
+        basis = self._basis(blend, notes)
+        notes.append(remarks.on_range(spread, is_chosen=self.spread is not None))
+        notes += remarks.doubts(choice, forecast, ranged)
+        used = {**blend.fits, spread: ranged}
+        for name, weight in zip(used, blend.weights.T, strict=True):
+            if name == spread or weight.any():
+                notes += remarks.recalled(name, used[name], self.fits[name], self._triangle)
+        record = SelectionRecord(self, forecast, choice, ranged, notes)
+        results = SelectionResults(forecast, basis, record)
+        if isinstance(ranged, SimulatedResults):
+            return record.moved(results, ranged)
+        return results
 
 
 def select(

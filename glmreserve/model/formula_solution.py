@@ -10,7 +10,9 @@ import pandas as pd
 from glmreserve._lazy import special
 from glmreserve._types import Array
 from glmreserve.formula.text import right_hand_side
+from glmreserve.model.contract import Forecast
 from glmreserve.model.random_terms import MixedSimulator
+from glmreserve.model.solution import Solution
 from glmreserve.plots import terms
 from glmreserve.regression.diagnosis.checks import misfit_notes
 from glmreserve.regression.diagnosis.effects import Predictor, effects
@@ -20,8 +22,8 @@ from glmreserve.regression.identify import in_span
 from glmreserve.regression.mixed.fit import Mixed
 from glmreserve.regression.mixed.posterior import Posterior
 from glmreserve.regression.problem import Problem
-from glmreserve.results.base import Results
-from glmreserve.results.reaction import Reaction
+from glmreserve.results.responsiveness import Responsiveness
+from glmreserve.results.results import Results
 from glmreserve.triangle.stack import Stack
 
 if TYPE_CHECKING:
@@ -31,10 +33,10 @@ if TYPE_CHECKING:
     from glmreserve.model.formula import FormulaModel
 
 
-class FormulaResults(Results):
+class FormulaSolution(Solution):
     """Results of a model with a formula."""
 
-    _model: "FormulaModel[Results]"
+    model: "FormulaModel[Results]"
 
     def __init__(
         self,
@@ -49,7 +51,9 @@ class FormulaResults(Results):
         notes = [*problem.notes, *extrapolation_notes(problem, problem.design @ coef), *notes]
         if isinstance(problem.grid, Stack) and len(problem.grid.parts) > 1:
             notes += misfit_notes(problem, mean, problem.grid)
-        super().__init__(model, problem.grid, mean.reshape(problem.grid.shape), notes)
+        super().__init__(
+            model, problem.grid, Forecast(mean.reshape(problem.grid.shape), notes=notes)
+        )
 
     def _linear(self) -> Predictor:
         raise NotImplementedError
@@ -59,36 +63,36 @@ class FormulaResults(Results):
         """The process variance of every cell, and its whole squared error of prediction."""
         raise NotImplementedError
 
-    def _past_variances(self) -> Array:
-        return self._cell_variances[1].reshape(self._grid.shape)
+    def past_variances(self) -> Array:
+        return self._cell_variances[1].reshape(self.grid.shape)
 
-    def _future_variances(self, cells: Array) -> Array:
-        return self._past_variances()[cells]
+    def future_variances(self, cells: Array) -> Array:
+        return self.past_variances()[cells]
 
-    def _reaction(self) -> Reaction:
+    def responsiveness(self) -> Responsiveness:
         """An origin with a level of its own follows its claims, as in the chain ladder."""
         problem = self._problem
         own = problem.grid.members(np.arange(problem.grid.shape[0]), problem.used)
         free = in_span(problem.design[problem.used][:, np.flatnonzero(~problem.penalised)], own)
-        return Reaction(credibility=free * own.any(axis=0) * 1.0)
+        return Responsiveness(credibility=free * own.any(axis=0) * 1.0)
 
-    def _table(self) -> pd.DataFrame:
+    def long_table(self) -> pd.DataFrame:
         return self._problem.table
 
-    def _shares(self) -> Array:
-        return self._fitted.sum(axis=0, where=self._problem.whole_origins)
+    def shares(self) -> Array:
+        return self.fitted.sum(axis=0, where=self._problem.whole_origins)
 
-    def _shares_of(self, name: Hashable) -> Array:
-        fitted = self._stack.part_of(name, self._fitted)
+    def segment_shares(self, name: Hashable) -> Array:
+        fitted = self.stack.part_of(name, self.fitted)
         return fitted[np.isfinite(fitted).all(axis=1)].sum(axis=0)
 
     @cached_property
     def _influences(self) -> Array:
-        return self._residuals()[""].influence()
+        return self.residuals()[""].influence()
 
-    def _residuals_of(self, name: Hashable) -> dict[str, Residuals]:
-        whole = self._residuals()[""]
-        return {"": of_rows(whole, self._stack.rows[name], lambda: self._influences)}
+    def segment_residuals(self, name: Hashable) -> dict[str, Residuals]:
+        whole = self.residuals()[""]
+        return {"": of_rows(whole, self.stack.rows[name], lambda: self._influences)}
 
     def _penalised_regression(self, fit: Mixed) -> Any:
         from glmreserve.regression import reporting
@@ -99,7 +103,7 @@ class FormulaResults(Results):
         )
 
     def _mixed_simulator(self, fit: Mixed, law: str | None, power: float) -> MixedSimulator:
-        return MixedSimulator(self._problem, fit, Posterior(fit), self._fitted.ravel(), law, power)
+        return MixedSimulator(self._problem, fit, Posterior(fit), self.fitted.ravel(), law, power)
 
     @property
     def random_sd(self) -> pd.Series:
@@ -125,10 +129,10 @@ class FormulaResults(Results):
         With `pattern`, these are the normalised parameters of a cross-classified fit: a cell's
         mean is their product.
         """
-        return self._grid.by_origin(self._fitted.sum(axis=1), "expected_ultimate")
+        return self.grid.by_origin(self.fitted.sum(axis=1), "expected_ultimate")
 
-    def _facts(self) -> dict[str, str]:
-        problem, model = self._problem, self._model
+    def facts(self) -> dict[str, str]:
+        problem, model = self._problem, self.model
         facts = {"Formula": right_hand_side(model.formula)}
         if model.offset is not None:
             facts["Offset"] = model.offset if isinstance(model.offset, str) else "given by cell"
@@ -143,8 +147,8 @@ class FormulaResults(Results):
         )
         return facts
 
-    def _working(self) -> dict[str, pd.DataFrame]:
-        params, df = self.params, self._law()[1]
+    def tables(self) -> dict[str, pd.DataFrame]:
+        params, df = self.params, self.cell_distribution()[1]
         se = np.linalg.norm(self._problem.change @ self._linear().root, axis=1)
         t = params / np.where(se > 0, se, np.nan)
         table = params.to_frame("coefficient").assign(
@@ -170,7 +174,7 @@ class FormulaResults(Results):
         Figure
         """
         with np.errstate(all="ignore"):
-            return terms.effects(list(effects(self._linear())), self._heading)
+            return terms.effects(list(effects(self._linear())), self.heading)
 
     def plot_heatmap(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each increment over its fitted value, by origin and development.
@@ -184,9 +188,11 @@ class FormulaResults(Results):
         -------
         Axes
         """
-        ratios = self._grid.incremental / np.where(self._fitted > 0, self._fitted, np.nan)
-        table = self._grid.wide(ratios[:, : self.triangle.shape[1]]).set_axis(self._grid.origins)
-        return terms.heatmap(table, self._heading, ax)
+        ratios = self.grid.incremental / np.where(self.fitted > 0, self.fitted, np.nan)
+        table = self.grid.wide(ratios[:, : self.model._triangle.shape[1]]).set_axis(
+            self.grid.origins
+        )
+        return terms.heatmap(table, self.heading, ax)
 
     def plot_fitted(self) -> "Figure":
         """Draw the actual sums against the fitted ones, by origin, development and calendar.
@@ -195,9 +201,9 @@ class FormulaResults(Results):
         -------
         Figure
         """
-        grid, used = self._grid, self._problem.used
+        grid, used = self.grid, self._problem.used
         with np.errstate(all="ignore"):
-            values = grid.incremental.ravel(), self._fitted.ravel(), self._cell_variances[0]
+            values = grid.incremental.ravel(), self.fitted.ravel(), self._cell_variances[0]
         cells = pd.DataFrame(dict(zip(("actual", "fitted", "se"), values, strict=True)))[used]
         rows, cols = np.divmod(np.flatnonzero(used), grid.shape[1])
         sums = {}
@@ -208,4 +214,65 @@ class FormulaResults(Results):
         ):
             table = cells.groupby(keys).sum().rename(index=names)
             sums[name] = table.assign(se=np.sqrt(table["se"]))
-        return terms.against_fitted(sums, self._heading)
+        return terms.against_fitted(sums, self.heading)
+
+
+class FormulaResults(Results):
+    """Results of a model with a formula."""
+
+    _record: FormulaSolution
+
+    @property
+    def random_sd(self) -> pd.Series:
+        """The standard deviation of each random term. Empty if the formula has none."""
+        return self._record.random_sd
+
+    @property
+    def edf(self) -> float:
+        """The effective number of parameters, in which a shrunken effect counts in part."""
+        return self._record.edf
+
+    @property
+    def expected_ultimate(self) -> pd.Series:
+        """The sum of each origin's fitted means, past and future.
+
+        With `pattern`, these are the normalised parameters of a cross-classified fit: a cell's
+        mean is their product.
+        """
+        return self._record.expected_ultimate
+
+    def plot_terms(self) -> "Figure":
+        """Draw the effect of each variable, with its band, partial residuals and extrapolation.
+
+        Terms in the same variable, such as ``dev + np.log(dev)``, make one curve, behind which
+        stand the estimates that a factor would give in their place. Effects are centred on the
+        fitted cells.
+
+        Returns
+        -------
+        Figure
+        """
+        return self._record.plot_terms()
+
+    def plot_heatmap(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw each increment over its fitted value, by origin and development.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. A new figure by default.
+
+        Returns
+        -------
+        Axes
+        """
+        return self._record.plot_heatmap(ax)
+
+    def plot_fitted(self) -> "Figure":
+        """Draw the actual sums against the fitted ones, by origin, development and calendar.
+
+        Returns
+        -------
+        Figure
+        """
+        return self._record.plot_fitted()

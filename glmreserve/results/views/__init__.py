@@ -1,0 +1,1 @@
+"""Views of results, with one file each: the earned part, the unpaid, and a share."""
