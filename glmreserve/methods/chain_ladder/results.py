@@ -46,7 +46,7 @@ class ChainLadderSolution(Solution):
     def __init__(
         self, model: "ChainLadder", chain: MackChain, fit: RatioFit, notes: list[str]
     ) -> None:
-        self._chain, self._fit = chain, fit
+        self.chain, self.ratio_fit = chain, fit
         super().__init__(model, chain.grid, Forecast(chain.fitted, notes=notes))
 
     @cached_property
@@ -54,42 +54,44 @@ class ChainLadderSolution(Solution):
         """The statsmodels results: one slope per step, with Mack's standard errors."""
         from glmreserve.regression import reporting
 
-        variance = self._chain.variance[: len(self._fit.ratio)]
+        variance = self.chain.variance[: len(self.ratio_fit.ratio)]
         width = self.grid.shape[1]
-        return reporting.of_ratios(self._fit, variance, response="cumulative", width=width, first=1)
+        return reporting.of_ratios(
+            self.ratio_fit, variance, response="cumulative", width=width, first=1
+        )
 
     @property
     def params(self) -> pd.Series:
         """The factors in use, selections and tail included, named by their two ages."""
         devs = self.grid.devs
-        return pd.Series(self._chain.factor, step_names(devs), copy=True)
+        return pd.Series(self.chain.factor, step_names(devs), copy=True)
 
     @property
     def factors(self) -> pd.Series:
         """The factors in use, by their earlier age, without the tail."""
-        return self.grid.by_dev(self._chain.factor[: len(self._fit.ratio)], "factor")
+        return self.grid.by_dev(self.chain.factor[: len(self.ratio_fit.ratio)], "factor")
 
     @property
     def sigma(self) -> pd.Series:
         """Mack's sigma for each of `factors`."""
-        return self.grid.by_dev(np.sqrt(self._chain.variance[: len(self._fit.ratio)]), "sigma")
+        return self.grid.by_dev(np.sqrt(self.chain.variance[: len(self.ratio_fit.ratio)]), "sigma")
 
     @property
     def tail(self) -> float:
         """The tail factor, 1 where there is none."""
-        return float(self._chain.factor[-1]) if self.grid.tail else 1.0
+        return float(self.chain.factor[-1]) if self.grid.tail else 1.0
 
     def variances(self, weights: Array) -> tuple[Array, Array]:
-        return self._chain.variances(weights)
+        return self.chain.variances(weights)
 
     def past_variances(self) -> Array:
-        chain, before = self._chain, self.grid.cumulative[:, :-1]
+        chain, before = self.chain, self.grid.cumulative[:, :-1]
         process = chain.variance * np.abs(before) ** chain.power / chain.weights
         return np.pad(process + before**2 * chain.factor_variance, ((0, 0), (1, 0)), "edge")
 
     def one_year_formula(self, results: Core, factors: Array) -> OneYear:
-        refuse_options(self.model, self._chain)
-        return by_formula(self._chain, self._fit, results, factors)
+        refuse_options(self.model, self.chain)
+        return by_formula(self.chain, self.ratio_fit, results, factors)
 
     def responsiveness(self) -> Responsiveness:
         return Responsiveness(credibility=1.0)
@@ -131,34 +133,38 @@ class ChainLadderSolution(Solution):
         return "normal", column_freedom(self.residuals()[""], self.grid.shape[1])
 
     def residuals(self) -> dict[str, Residuals]:
-        chain, steps = self._chain, len(self._fit.ratio)
+        chain, steps = self.chain, len(self.ratio_fit.ratio)
         moves = chain.sensitivities(self.grid.everything)[:, 0]
         slopes = (moves * chain.path[:, :-1].T).sum(axis=1)[:steps]
-        slopes[chain.factor[:steps] != self._fit.ratio] = 0.0  # a selection doesn't move
-        return {"": of_ratios(self._fit, lambda cols, shift: slopes[cols] * shift, "cumulative")}
+        slopes[chain.factor[:steps] != self.ratio_fit.ratio] = 0.0  # a selection doesn't move
+        return {
+            "": of_ratios(self.ratio_fit, lambda cols, shift: slopes[cols] * shift, "cumulative")
+        }
 
     def checks(self) -> dict[str, Check]:
         return {
-            "calendar_effect": checks.calendar_effect(self._fit, self.grid),
-            "correlation": checks.correlation(self._fit),
-            "intercept": checks.intercept(self._fit, self.grid),
+            "calendar_effect": checks.calendar_effect(self.ratio_fit, self.grid),
+            "correlation": checks.correlation(self.ratio_fit),
+            "intercept": checks.intercept(self.ratio_fit, self.grid),
         }
 
     def link_ratio_tables(self) -> tuple[pd.DataFrame, pd.DataFrame] | None:
-        return checks.pair_tables(self._fit, self.grid) if self._fit.regular.any() else None
+        return (
+            checks.pair_tables(self.ratio_fit, self.grid) if self.ratio_fit.regular.any() else None
+        )
 
     def shares(self) -> Array:
-        return shares_of(np.where(np.isnan(self._chain.factor), np.inf, self._chain.factor))
+        return shares_of(np.where(np.isnan(self.chain.factor), np.inf, self.chain.factor))
 
     def simulator(self, method: str = "mack", process: str | None = "gamma") -> Simulator:
         check_choice("method", method, ("mack", "cumulative"))
         if method == "cumulative":
-            return CumulativeBootstrap(self._chain, self._fit)
+            return CumulativeBootstrap(self.chain, self.ratio_fit)
         require_error(self.total.se)
-        return MackBootstrap(self._chain, self._fit, process)
+        return MackBootstrap(self.chain, self.ratio_fit, process)
 
     def facts(self) -> dict[str, str]:
-        power = self._chain.power
+        power = self.chain.power
         kinds = {0: "ordinary regression", 1: "volume-weighted", 2: "simple average"}
         name = f"{kinds[int(power)]}, " if power in kinds else ""
         facts = {"Average": f"{name}variance_power {power:g} (alpha {2 - power:g})"}
@@ -172,13 +178,15 @@ class ChainLadderSolution(Solution):
         return facts
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        chain = self._chain
+        chain = self.chain
         columns = {
             "factor": chain.factor,
             "to_ultimate": np.cumprod(chain.factor[::-1])[::-1],
             "factor_se": np.sqrt(chain.factor_variance),
             "sigma": np.sqrt(chain.variance),
-            "ratios": np.append(self._fit.regular.sum(axis=0), [0] * self.grid.tail).astype(int),
+            "ratios": np.append(self.ratio_fit.regular.sum(axis=0), [0] * self.grid.tail).astype(
+                int
+            ),
         }
         return {"factors": pd.DataFrame(columns, self.params.index.rename("step"))}
 

@@ -39,17 +39,17 @@ class PriorSolution(Solution):
     def __init__(
         self, model: "PatternModel", grid: Grid, pattern: Pattern, notes: list[str]
     ) -> None:
-        self.title, self._pattern, self.grid, self.model = model._title, pattern, grid, model
-        self._priced = model._priced_exposure([]) > 0 if model._uses_exposure else ~grid.absent
+        self.title, self.development, self.grid, self.model = model._title, pattern, grid, model
+        self.priced = model._priced_exposure([]) > 0 if model._uses_exposure else ~grid.absent
         self._spread = self._padded(pattern.shares[:, None])[:, 0]
-        self._developed = 1 - grid.future @ self._spread
+        self.developed = 1 - grid.future @ self._spread
         means, prior = self._project(self._spread[:, None], grid.latest[:, None], 1.0)
-        self._prior = prior[:, 0]
-        fitted = grid.filled(means[:, 0], np.outer(self._prior, self._spread))
+        self.prior = prior[:, 0]
+        fitted = grid.filled(means[:, 0], np.outer(self.prior, self._spread))
         super().__init__(
             model,
             grid,
-            Forecast(fitted, notes=[*notes, *model._remarks(self._developed, self._prior)]),
+            Forecast(fitted, notes=[*notes, *model._remarks(self.developed, self.prior)]),
         )
 
     def _padded(self, shares: Array) -> Array:
@@ -61,7 +61,7 @@ class PriorSolution(Solution):
         rows, cols = grid.future_cells
         ahead = grid.future @ shares
         prior = (
-            self.model._priors(1 - ahead, latest) * np.where(self._priced[:, None], level, 1.0)
+            self.model._priors(1 - ahead, latest) * np.where(self.priced[:, None], level, 1.0)
             + 0 * ahead
         )
         ultimate, reserve = self.model._forecast(ahead, latest, prior)
@@ -75,14 +75,14 @@ class PriorSolution(Solution):
     def regression(self) -> Any:
         """The quasi-Poisson fit of the claims to the prior, with a free level, from statsmodels."""
         with np.errstate(all="ignore"):
-            return self.model._regression(self.fitted, self._developed)
+            return self.model._regression(self.fitted, self.developed)
 
     @property
     def params(self) -> pd.Series:
         """Each origin's prior ultimate, and each development period's share."""
         names = [f"prior {label(x)}" for x in self.grid.origins]
         names += [f"share {x}" for x in self.grid.devs]
-        return pd.Series(np.append(self._prior, self._spread), names)
+        return pd.Series(np.append(self.prior, self._spread), names)
 
     @property
     def loss_ratio(self) -> pd.Series:
@@ -93,15 +93,15 @@ class PriorSolution(Solution):
             np.nan,
         )
         with np.errstate(all="ignore"):
-            return self.grid.by_origin(self._prior / exposure, "loss_ratio")
+            return self.grid.by_origin(self.prior / exposure, "loss_ratio")
 
     @cached_property
     def _dispersion(self) -> float:
         """The over-dispersed Poisson scale of the increments round each origin's own level."""
         grid = self.grid
-        expected = np.outer(grid.latest / self._developed, self._spread)
+        expected = np.outer(grid.latest / self.developed, self._spread)
         cells = np.isfinite(grid.incremental + expected) & (expected != 0)
-        shares = cells.any(axis=0).sum() - 1 if self._pattern.fit else 0
+        shares = cells.any(axis=0).sum() - 1 if self.development.fit else 0
         df = cells.sum() - cells.any(axis=1).sum() - shares
         squares = (grid.incremental - expected)[cells] ** 2 / np.abs(expected[cells])
         return float(squares.sum() / df) if df > 0 else np.nan
@@ -109,14 +109,14 @@ class PriorSolution(Solution):
     @cached_property
     def _errors(self) -> PriorErrors | None:
         """The formula, which holds for the triangle's own volume-weighted pattern."""
-        model, source = self.model, self._pattern.fit
+        model, source = self.model, self.development.fit
         if not (model._has_formula and source and source.triangle == self.model._triangle):
             return None
         if (odp := odp_behind(self.model._triangle, self._spread)) is None:
             return None
         exposure = None if self._is_given else model._priced_exposure([])
         cv, correlation = model._prior_doubt or (0.0, None)
-        return PriorErrors(odp, self._spread, self._priced, exposure, cv, correlation or 0.0)
+        return PriorErrors(odp, self._spread, self.priced, exposure, cv, correlation or 0.0)
 
     @property
     def _is_given(self) -> bool:
@@ -156,12 +156,12 @@ class PriorSolution(Solution):
         rows, cols = np.nonzero(used)
         actual, fitted, shares = grid.incremental[used], self.fitted[used], self._spread[cols]
         developed, latest, unit = (
-            self._developed[:, None],
+            self.developed[:, None],
             grid.latest[:, None],
             np.eye(len(grid.latest)),
         )
         moved = model._priors(developed, latest + unit * fitted.sum()) + 0 * unit
-        leverage = (np.diag(moved) - self._prior)[rows] / (fitted.sum() or 1) * shares
+        leverage = (np.diag(moved) - self.prior)[rows] / (fitted.sum() or 1) * shares
         df = len(rows) - leverage.sum()
 
         def influence() -> Array:
@@ -187,7 +187,7 @@ class PriorSolution(Solution):
         return self._spread
 
     def facts(self) -> dict[str, str]:
-        fit = self._pattern.fit
+        fit = self.development.fit
         facts = {"Pattern": "given" if fit is None else fit._record.title}
         ratios = self.loss_ratio.dropna()
         if len(ratios):
@@ -203,7 +203,7 @@ class PriorSolution(Solution):
         return facts
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        table = self.loss_ratio.to_frame().assign(prior=self._prior, developed=self._developed)
+        table = self.loss_ratio.to_frame().assign(prior=self.prior, developed=self.developed)
         return {"priors": table.dropna(axis=1, how="all")}
 
 
@@ -224,10 +224,10 @@ class _Simulator(Simulator):
     def __init__(self, fit: PriorSolution, prior_cv: float, correlation: float) -> None:
         self._correlation, self.caveat = correlation, EXACT * (fit._is_given and not prior_cv)
         self._fit, self._spread = fit, np.sqrt(np.log1p(prior_cv**2))
-        source = fit._pattern.fit
+        source = fit.development.fit
         stored = source is not None and source.model._is_stored
         self._source = None if source is None or stored else source._forecast.simulator_with({})
-        self._conversion = fit._pattern.conversion()
+        self._conversion = fit.development.conversion()
         self.names = list(fit.params.index)
         self.size = max(len(fit.mean), self._source.size if self._source else 0)
         pattern = "refitted" if self._source else "fixed"
@@ -246,7 +246,7 @@ class _Simulator(Simulator):
         self.notes = [assumption_warning(text) for text in texts]
 
     def _patterns(self, rng: np.random.Generator, count: int) -> Array:
-        source = self._fit._pattern.fit
+        source = self._fit.development.fit
         if source is None or self._source is None:
             return np.tile(self._fit._spread[:, None], count)
         draws = self._source.draw(rng, count)
@@ -256,7 +256,7 @@ class _Simulator(Simulator):
             np.add.at(shares, source._grid.future_cells[1], draws.means)
         if self._conversion is not None:
             moves = shares / shares.sum(axis=0) - source.pattern.to_numpy()[:, None]
-            shares = self._fit._pattern.shares[:, None] + self._conversion @ moves
+            shares = self._fit.development.shares[:, None] + self._conversion @ moves
         return self._fit._padded(shares)
 
     def draw(self, rng: np.random.Generator, count: int) -> Draws:

@@ -80,10 +80,10 @@ class _Book:
 
     def _pattern(self, sheet: Sheet, fit: PriorResults) -> list[Place] | None:
         """The factors behind a pattern, from their own sheet if they have one."""
-        pattern = fit._record._pattern
+        pattern = fit._record.development
         if not isinstance(source := pattern.fit, ChainLadderResults) or pattern.ends is not None:
             return None
-        if not (source._record._chain.factor > 0).all():
+        if not (source._record.chain.factor > 0).all():
             return None
         if id(source) in self._names:
             return self.method(source, "Pattern").to_ultimate

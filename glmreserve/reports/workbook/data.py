@@ -54,7 +54,7 @@ def write_triangle(sheet: Sheet, triangle: Triangle) -> DataPlaces:
 
 def _estimate(fit: ChainLadderResults, data: DataPlaces, step: int) -> str | None:
     """The formula of a step's average, over the pairs that the fit used."""
-    ratios = fit._record._fit
+    ratios = fit._record.ratio_fit
     used = np.flatnonzero(
         (ratios.weights[:, step] > 0) & (ratios.regular[:, step] | (ratios.power == 1))
     )
@@ -76,8 +76,8 @@ def _estimate(fit: ChainLadderResults, data: DataPlaces, step: int) -> str | Non
 
 def write_factors(sheet: Sheet, fit: ChainLadderResults, data: DataPlaces) -> list[Place]:
     """The factors, and for each age the factor to ultimate, whose places are returned."""
-    estimates, steps = fit._record._fit.ratio, len(fit._record._fit.ratio)
-    factors = np.append(np.nan_to_num(fit._record._chain.factor[:steps], nan=1.0), fit.tail)
+    estimates, steps = fit._record.ratio_fit.ratio, len(fit._record.ratio_fit.ratio)
+    factors = np.append(np.nan_to_num(fit._record.chain.factor[:steps], nan=1.0), fit.tail)
     sheet.heading(
         ["", *step_names(fit.triangle._grid.devs), "Tail"], "Type over a factor to change it"
     )

@@ -122,8 +122,8 @@ def write_prior(
         volume, given = fit._basis.volumes[i], data.exposure[i]
         whole = f"*{float(volume / given.value)!r}" if volume > 0 and volume != given.value else ""
         ratio = Cell(fit.loss_ratio.iloc[i], look="share_input")
-        prior = Cell(parts._prior[i], f"{sheet.place(2)}*{sheet.place(3)}")
-        if not parts._priced[i] and not grid.absent[i]:  # it follows the pattern alone
+        prior = Cell(parts.prior[i], f"{sheet.place(2)}*{sheet.place(3)}")
+        if not parts.priced[i] and not grid.absent[i]:  # it follows the pattern alone
             alone = f"{sheet.place(1)}/{sheet.place(5)}" if prior.value else None
             ratio, prior = Cell(None), Cell(prior.value, alone)
         elif isinstance(model, CapeCod):
@@ -132,7 +132,7 @@ def write_prior(
             ratio, prior = Cell(None), Cell(prior.value, look="input")
         live = factors is not None and grid.ages[i] > 0
         developed = Cell(
-            parts._developed[i],
+            parts.developed[i],
             f"1/{factors[grid.ages[i] - 1]}" if factors and live else None,
             "share",
         )
