@@ -90,9 +90,8 @@ def test_every_line_of_a_release_still_holds(release):
         return " ".join(line.split()[:3]) if line.startswith("glmreserve ") else line.split("(")[0]
 
     today = {key(line): line for line in listing()}
-    """Give a listed call's positional parameters in order, and all with their defaults."""
-        LISTING.with_stem(f"public_names_{release}").read_text(encoding="utf-8").splitlines()
-    ):
+    released = LISTING.with_stem(f"public_names_{release}")
+    for line in released.read_text(encoding="utf-8").splitlines():
         # A member may have moved up to all results.
         now = today.get(key(line)) or today[re.sub(r"^\w+Results", "Results", key(line))]
         if "(" not in line:
