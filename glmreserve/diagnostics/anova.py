@@ -38,7 +38,7 @@ def _by_name(fits: tuple[Any, ...]) -> dict[Any, Any]:
 
 
 def _refuse_unlike(name: Hashable, fit: FormulaResults, largest: FormulaResults) -> None:
-    ours, theirs = fit._record._problem, largest._record._problem
+    ours, theirs = fit._record.problem, largest._record.problem
     if type(fit) is not type(largest) or getattr(fit, "power", 0) != getattr(largest, "power", 0):
         raise ModelError(
             f"{name!r} has another family or power than the largest fit, so their deviances "
@@ -61,31 +61,31 @@ def _data(problem: Problem) -> Array:
 
 def _scales(fit: FormulaResults) -> list[str]:
     """The coefficients of its dispersion formula."""
-    table = fit._record._problem.dispersion
+    table = fit._record.problem.dispersion
     return [] if table is None or len(table) < 2 else list(table.index)
 
 
 def _count(fit: FormulaResults) -> float:
-    problem = fit._record._problem
+    problem = fit._record.problem
     return problem.used.sum() - problem.df + problem.set_aside_parameters
 
 
 def _size(fit: FormulaResults) -> tuple[float, ...]:
-    problem = fit._record._problem
+    problem = fit._record.problem
     fixed = (~problem.penalised).sum() + problem.set_aside_parameters
     return fixed, len(problem.random), _count(fit), len(_scales(fit))
 
 
 def _wald(small: FormulaResults, large: FormulaResults) -> tuple[float, int] | None:
     """The F statistic of fixed terms that join the same random ones, and their number."""
-    problem = large._record._problem
-    added = np.array([name not in small._record._problem.names for name in problem.names])
-    if not large._record._problem.random or not added.any() or (added & problem.penalised).any():
+    problem = large._record.problem
+    added = np.array([name not in small._record.problem.names for name in problem.names])
+    if not large._record.problem.random or not added.any() or (added & problem.penalised).any():
         return None
-    if len(small._record._problem.names) + added.sum() != len(added):
+    if len(small._record.problem.names) + added.sum() != len(added):
         return None
     root, values = (
-        (problem.change @ large._record._linear().root)[added],
+        (problem.change @ large._record.predictor().root)[added],
         large.params.to_numpy()[added],
     )
     return values @ np.linalg.solve(root @ root.T, values) / added.sum(), int(added.sum())
@@ -96,13 +96,13 @@ def _tested(fit: FormulaResults) -> float:
     design = fit._record.residuals()[""].design
     return (
         _count(fit) + fit.edf - ((design.T @ design) ** 2).sum()
-        if fit._record._problem.random
+        if fit._record.problem.random
         else _count(fit)
     )
 
 
 def _nested(small: FormulaResults, large: FormulaResults) -> bool:
-    a, b = small._record._problem, large._record._problem
+    a, b = small._record.problem, large._record.problem
     cells = np.ravel_multi_index(
         np.nonzero(b.used.reshape(b.grid.shape)), a.grid.shape
     )  # tails may differ
@@ -113,11 +113,11 @@ def _nested(small: FormulaResults, large: FormulaResults) -> bool:
 def _deviance(fit: FormulaResults, largest: FormulaResults) -> float:
     """On the scales of the largest fit, which a dispersion formula makes differ by cell."""
     problem, (linear, found) = (
-        fit._record._problem,
-        (fit._record._linear(), fit._record.residuals()[""]),
+        fit._record.problem,
+        (fit._record.predictor(), fit._record.residuals()[""]),
     )
     fitted, weights = found.fitted, problem.weights
-    theirs, weights = largest._record._problem, weights.copy()
+    theirs, weights = largest._record.problem, weights.copy()
     weights[problem.used] = theirs.weights.reshape(theirs.grid.shape)[found.rows, found.cols]
     if problem.dispersion is not None or theirs.dispersion is not None:
         coef = linear.solve(replace(problem, weights=weights))
@@ -153,7 +153,7 @@ def anova(*fits: Results | Mapping[Any, Results]) -> pd.DataFrame:
     """
     named = _by_name(fits)
     largest = list(named.values())[-1]
-    scale, df = largest.scale, largest._record._problem.df
+    scale, df = largest.scale, largest._record.problem.df
     if not scale > 0 or df == 0:
         raise ModelError("The largest fit is exact, so it has no scale. Leave it out.")
     rows: list[list[float]] = []
@@ -168,13 +168,13 @@ def anova(*fits: Results | Mapping[Any, Results]) -> pd.DataFrame:
         )
     for name, fit in named.items():
         _refuse_unlike(name, fit, largest)
-        problem, deviance = fit._record._problem, _deviance(fit, largest)
+        problem, deviance = fit._record.problem, _deviance(fit, largest)
         count, statistic, p_value = _count(fit), np.nan, np.nan
         if before is not None and (wald := _wald(named[before], fit)):
             statistic, p_value = wald[0], special.fdtrc(wald[1], problem.df, wald[0])
         elif (
             before is not None
-            and count > rows[-1][0] - 1e-3 * bool(fit._record._problem.random)
+            and count > rows[-1][0] - 1e-3 * bool(fit._record.problem.random)
             and _nested(named[before], fit)
         ):
             added = max(_tested(fit) - _tested(named[before]), 1.0)

@@ -44,7 +44,7 @@ class LogLinearSolution(FormulaSolution):
     title = "Log-linear model"
 
     def __init__(self, model: "LogLinear", problem: Problem, mixed: Mixed | None = None) -> None:
-        self._fit = fit = fit_final_logarithms(problem, None if mixed is None else mixed.scale)
+        self.fit = fit = fit_final_logarithms(problem, None if mixed is None else mixed.scale)
         self._whitened, self._predictor, self._scale = (
             fit.whitened,
             problem.design @ fit.coef,
@@ -100,7 +100,7 @@ class LogLinearSolution(FormulaSolution):
 
         if self._mixed is not None:
             return self._penalised_regression(self._mixed)
-        return reporting.of_logarithms(self._fit)
+        return reporting.of_logarithms(self.fit)
 
     @property
     def scale(self) -> float:
@@ -110,27 +110,27 @@ class LogLinearSolution(FormulaSolution):
     @cached_property
     def _loadings(self) -> Array:
         """Rows whose inner products are the covariances of the predictors."""
-        return np.hstack([self._whitened * np.sqrt(self._scale), self._problem.shocks])
+        return np.hstack([self._whitened * np.sqrt(self._scale), self.problem.shocks])
 
     @cached_property
     def _cell_variances(self) -> tuple[Array, Array]:
         shared, squares = (self._loadings**2).sum(axis=1), self.fitted.ravel() ** 2
-        process = squares * np.exp(shared) * np.expm1(self._scale / self._problem.weights)
+        process = squares * np.exp(shared) * np.expm1(self._scale / self.problem.weights)
         return process, process + squares * np.expm1(shared)
 
     def cell_distribution(self) -> tuple[Distribution, float]:
-        return "lognormal", self._problem.df
+        return "lognormal", self.problem.df
 
-    def _linear(self) -> Predictor:
-        fit = self._fit
+    def predictor(self) -> Predictor:
+        fit = self.fit
         parts = fit.residuals, fit.weights, lambda other: LogFit(other).coef
         return Predictor(fit.problem, fit.coef, fit.root * np.sqrt(fit.scale), *parts)
 
     def variances(self, weights: Array) -> tuple[Array, Array]:
-        future = self._problem.future
+        future = self.problem.future
         rows, amounts = self._loadings[future], weights * self.mean
         process = weights**2 @ self._cell_variances[0][future]
-        whole, unseen = lognormal_variances(amounts, rows), np.flatnonzero(self._problem.unseen)
+        whole, unseen = lognormal_variances(amounts, rows), np.flatnonzero(self.problem.unseen)
         if len(unseen) == 0:
             return process, whole
         # The future's own effects count as process.
@@ -138,7 +138,7 @@ class LogLinearSolution(FormulaSolution):
         return process + whole - parameter, parameter
 
     def residuals(self) -> dict[str, Residuals]:
-        problem, used = self._problem, self._problem.used
+        problem, used = self.problem, self.problem.used
         rows, cols = np.divmod(np.flatnonzero(used), self.grid.shape[1])
         root = np.sqrt(problem.weights[used])
         design = self._whitened[used] * root[:, None]
@@ -155,13 +155,13 @@ class LogLinearSolution(FormulaSolution):
             lambda: self._influence(found),
             "log increment",
             pull=root,
-            prior=prior_rows(problem, self._coef, self._fit.root),
+            prior=prior_rows(problem, self._coef, self.fit.root),
         )
         return {"": found}
 
     def _influence(self, found: Residuals) -> Array:
         """Exact, from the updates of least squares: the variance and leverages move too."""
-        problem, future = self._problem, self._problem.future
+        problem, future = self.problem, self.problem.future
         if self._mixed is not None:  # the variances are held
             moves = found.design @ self._whitened[future].T * (found.pearson / found.free)[:, None]
             return np.expm1(-moves) @ self.mean + 0 * found.free
@@ -209,20 +209,20 @@ class _Simulator(Simulator):
     description = "normal coefficients, lognormal process"
 
     def __init__(self, fit: LogLinearSolution) -> None:
-        self._fit, self.names, self.size = fit, fit._problem.names, len(fit.mean)
+        self.fit, self.names, self.size = fit, fit.problem.names, len(fit.mean)
 
     def _means(self, solution: Array, cells: Array) -> Array:
-        rows = self._fit._whitened[cells] * np.sqrt(self._fit.scale)
-        centre = self._fit.fitted.ravel()[cells] * np.exp(-(rows**2).sum(axis=1) / 2)
+        rows = self.fit._whitened[cells] * np.sqrt(self.fit.scale)
+        centre = self.fit.fitted.ravel()[cells] * np.exp(-(rows**2).sum(axis=1) / 2)
         return centre[:, None] * np.exp(rows @ solution)
 
     def draw(self, rng: np.random.Generator, count: int) -> Draws:
-        problem = self._fit._problem
+        problem = self.fit.problem
         solution = self._errors(rng, count)
         means = self._means(solution, problem.future)
         if problem.futures:
             means *= shock_factors(rng, problem.shocks[problem.future], count)
-        spread = np.sqrt(self._fit.scale / problem.weights[problem.future, None])
+        spread = np.sqrt(self.fit.scale / problem.weights[problem.future, None])
         return Draws(means, means * self._noise(rng, spread, count), solution)
 
     def _errors(self, rng: np.random.Generator, count: int) -> Array:
@@ -232,12 +232,12 @@ class _Simulator(Simulator):
         return np.exp(spread * rng.standard_normal((len(spread), count)) - spread**2 / 2)
 
     def coefficients(self, solution: Array) -> Array:
-        fit = self._fit
-        shift = fit._problem.change @ fit._fit.root @ solution * np.sqrt(fit.scale)
+        fit = self.fit
+        shift = fit.problem.change @ fit.fit.root @ solution * np.sqrt(fit.scale)
         return fit.params.to_numpy()[:, None] + shift
 
     def shares(self, solution: Array) -> Array:
-        return self._fit._problem.by_development(self._means, solution)
+        return self.fit.problem.by_development(self._means, solution)
 
 
 class _BookSimulator(_Simulator):
@@ -247,15 +247,15 @@ class _BookSimulator(_Simulator):
 
     def __init__(self, fit: LogLinearSolution) -> None:
         super().__init__(fit)
-        own, problem = fit._fit, fit._problem
+        own, problem = fit.fit, fit.problem
         self._cells = SameCells(problem, own.pearson / np.sqrt(freedom(own.leverage)))
         self._gain = (own.whitened[problem.used] * np.sqrt(own.weights)[:, None]).T
 
     def _errors(self, rng: np.random.Generator, count: int) -> Array:
-        return self._gain @ self._cells.draw(rng, self._fit._problem.used, count)
+        return self._gain @ self._cells.draw(rng, self.fit.problem.used, count)
 
     def _noise(self, rng: np.random.Generator, spread: Array, count: int) -> Array:
-        future = self._fit._problem.future
+        future = self.fit.problem.future
         mean = self._cells.mean_exponential(future, spread[:, 0])[:, None]
         return np.exp(spread * self._cells.draw(rng, future, count)) / mean
 

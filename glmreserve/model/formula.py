@@ -204,6 +204,11 @@ class FormulaModel(ExposureModel[R]):
         return fit_dispersion(problem, design, residuals, start)
 
 
+def problem_of(model: FormulaModel[R]) -> Problem:
+    """Set up a model's regression without fitting it."""
+    return model._problem()
+
+
 def scale_notes(problem: Problem, scale: float) -> list[str]:
     """Say plainly where the data tell nothing of the error."""
     if scale == 0:

@@ -47,7 +47,7 @@ class FormulaSolution(Solution):
         notes: list[str],
         mixed: Mixed | None,
     ) -> None:
-        self._problem, self._coef, self._mixed = problem, coef, mixed
+        self.problem, self._coef, self._mixed = problem, coef, mixed
         notes = [*problem.notes, *extrapolation_notes(problem, problem.design @ coef), *notes]
         if isinstance(problem.grid, Stack) and len(problem.grid.parts) > 1:
             notes += misfit_notes(problem, mean, problem.grid)
@@ -55,7 +55,7 @@ class FormulaSolution(Solution):
             model, problem.grid, Forecast(mean.reshape(problem.grid.shape), notes=notes)
         )
 
-    def _linear(self) -> Predictor:
+    def predictor(self) -> Predictor:
         raise NotImplementedError
 
     @cached_property
@@ -71,16 +71,16 @@ class FormulaSolution(Solution):
 
     def responsiveness(self) -> Responsiveness:
         """An origin with a level of its own follows its claims, as in the chain ladder."""
-        problem = self._problem
+        problem = self.problem
         own = problem.grid.members(np.arange(problem.grid.shape[0]), problem.used)
         free = in_span(problem.design[problem.used][:, np.flatnonzero(~problem.penalised)], own)
         return Responsiveness(credibility=free * own.any(axis=0) * 1.0)
 
     def long_table(self) -> pd.DataFrame:
-        return self._problem.table
+        return self.problem.table
 
     def shares(self) -> Array:
-        return self.fitted.sum(axis=0, where=self._problem.whole_origins)
+        return self.fitted.sum(axis=0, where=self.problem.whole_origins)
 
     def segment_shares(self, name: Hashable) -> Array:
         fitted = self.stack.part_of(name, self.fitted)
@@ -99,11 +99,11 @@ class FormulaSolution(Solution):
 
         state = fit.state
         return reporting.of_random_terms(
-            self._problem, state.data.response, state.precision, fit.scale
+            self.problem, state.data.response, state.precision, fit.scale
         )
 
     def _mixed_simulator(self, fit: Mixed, law: str | None, power: float) -> MixedSimulator:
-        return MixedSimulator(self._problem, fit, Posterior(fit), self.fitted.ravel(), law, power)
+        return MixedSimulator(self.problem, fit, Posterior(fit), self.fitted.ravel(), law, power)
 
     @property
     def random_sd(self) -> pd.Series:
@@ -115,12 +115,12 @@ class FormulaSolution(Solution):
     @property
     def edf(self) -> float:
         """The effective number of parameters, in which a shrunken effect counts in part."""
-        return float(self._problem.used.sum() - self._problem.df)
+        return float(self.problem.used.sum() - self.problem.df)
 
     @property
     def params(self) -> pd.Series:
         """The coefficients by name, with the random effects after the fixed ones."""
-        return pd.Series(self._problem.change @ self._coef, self._problem.names)
+        return pd.Series(self.problem.change @ self._coef, self.problem.names)
 
     @property
     def expected_ultimate(self) -> pd.Series:
@@ -132,7 +132,7 @@ class FormulaSolution(Solution):
         return self.grid.by_origin(self.fitted.sum(axis=1), "expected_ultimate")
 
     def facts(self) -> dict[str, str]:
-        problem, model = self._problem, self.model
+        problem, model = self.problem, self.model
         facts = {"Formula": right_hand_side(model.formula)}
         if model.offset is not None:
             facts["Offset"] = model.offset if isinstance(model.offset, str) else "given by cell"
@@ -149,7 +149,7 @@ class FormulaSolution(Solution):
 
     def tables(self) -> dict[str, pd.DataFrame]:
         params, df = self.params, self.cell_distribution()[1]
-        se = np.linalg.norm(self._problem.change @ self._linear().root, axis=1)
+        se = np.linalg.norm(self.problem.change @ self.predictor().root, axis=1)
         t = params / np.where(se > 0, se, np.nan)
         table = params.to_frame("coefficient").assign(
             standard_error=se,
@@ -157,10 +157,10 @@ class FormulaSolution(Solution):
             p_value=2 * special.stdtr(np.minimum(df, 1e9), -t.abs()),
             exp_coefficient=np.exp(params.where(params.abs() < 700)),
         )
-        scales = self._problem.dispersion
+        scales = self.problem.dispersion
         more = {} if scales is None else {"dispersion": scales.copy()}
         more |= {} if self._mixed is None else {"random_terms": self._mixed.table}
-        return {"coefficients": table[~self._problem.penalised].rename_axis("term"), **more}
+        return {"coefficients": table[~self.problem.penalised].rename_axis("term"), **more}
 
     def plot_terms(self) -> "Figure":
         """Draw the effect of each variable, with its band, partial residuals and extrapolation.
@@ -174,7 +174,7 @@ class FormulaSolution(Solution):
         Figure
         """
         with np.errstate(all="ignore"):
-            return terms.effects(list(effects(self._linear())), self.heading)
+            return terms.effects(list(effects(self.predictor())), self.heading)
 
     def plot_heatmap(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each increment over its fitted value, by origin and development.
@@ -201,7 +201,7 @@ class FormulaSolution(Solution):
         -------
         Figure
         """
-        grid, used = self.grid, self._problem.used
+        grid, used = self.grid, self.problem.used
         with np.errstate(all="ignore"):
             values = grid.incremental.ravel(), self.fitted.ravel(), self._cell_variances[0]
         cells = pd.DataFrame(dict(zip(("actual", "fitted", "se"), values, strict=True)))[used]

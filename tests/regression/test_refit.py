@@ -34,7 +34,7 @@ NEWTON = {
 
 @pytest.mark.parametrize("name", [*CLOSED, *NEWTON])
 def test_agrees_with_statsmodels_replicate_by_replicate(name):
-    fit = quiet({**CLOSED, **NEWTON}[name].fit)._record._fit
+    fit = quiet({**CLOSED, **NEWTON}[name].fit)._record.fit
     problem = fit.problem
     refit = refitter(fit)
     assert isinstance(refit, ClosedFormRefit if name in CLOSED else NewtonRefit)
@@ -57,7 +57,7 @@ def test_agrees_with_statsmodels_replicate_by_replicate(name):
 
 def test_the_closed_form_is_the_chain_ladder_on_negative_sums():
     tri = edited(RAA, (ALL, 8, -300.0))
-    fit = gr.GLM(RAA).fit()._record._fit
+    fit = gr.GLM(RAA).fit()._record.fit
     refit = refitter(fit)
     solution = refit.solve(tri.incremental.stack().dropna().to_numpy()[:, None])
     expected = gr.ChainLadder(tri).fit().cells.query("future").fitted
@@ -65,7 +65,7 @@ def test_the_closed_form_is_the_chain_ladder_on_negative_sums():
 
 
 def test_a_floored_column_reaches_the_closed_forms_limit():
-    fit = gr.GLM(TA).fit()._record._fit
+    fit = gr.GLM(TA).fit()._record.fit
     closed = ClosedFormRefit(fit)
     newton = NewtonRefit(fit)
     y = fit.problem.y[:, None].copy()

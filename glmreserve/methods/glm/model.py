@@ -51,7 +51,7 @@ class GLMSolution(FormulaSolution):
     def __init__(
         self, model: "GLM", fit: GLMFit, notes: list[str], mixed: Mixed | None = None
     ) -> None:
-        self._fit = fit
+        self.fit = fit
         self.title = f"GLM, {_NAMES.get(model.family, model.family)}"
         super().__init__(model, fit.problem, fit.coef, fit.mean, notes, mixed)
 
@@ -66,37 +66,37 @@ class GLMSolution(FormulaSolution):
 
         if self._mixed is not None:
             return self._penalised_regression(self._mixed)
-        return reporting.of_glm(self._fit)
+        return reporting.of_glm(self.fit)
 
     @property
     def scale(self) -> float:
         """The dispersion: Pearson's, or REML's with random terms, and 1 for Poisson."""
-        return self._fit.scale
+        return self.fit.scale
 
     @property
     def power(self) -> float:
         """The power of the mean in the variance, given or estimated."""
-        return self._fit.power
+        return self.fit.power
 
     def variances(self, weights: Array) -> tuple[Array, Array]:
-        return self._fit.variances(weights)
+        return self.fit.variances(weights)
 
     @cached_property
     def _cell_variances(self) -> tuple[Array, Array]:
-        return self._fit.cell_variances
+        return self.fit.cell_variances
 
     def cell_distribution(self) -> tuple[Distribution, float]:
         known = self.model.family == "poisson"
-        return "gamma" if self.power else "normal", np.inf if known else self._problem.df
+        return "gamma" if self.power else "normal", np.inf if known else self.problem.df
 
-    def _linear(self) -> Predictor:
-        fit, used = self._fit, self._problem.used
+    def predictor(self) -> Predictor:
+        fit, used = self.fit, self.problem.used
         mean, refit = fit.mean[used], partial(solve, power=fit.power)
         parts = fit.problem.y / mean - 1, mean**2 / fit.unit_variance[used], refit
         return Predictor(fit.problem, fit.coef, fit.root * np.sqrt(fit.scale), *parts)
 
     def residuals(self) -> dict[str, Residuals]:
-        return {"": of_glm(self._fit)}
+        return {"": of_glm(self.fit)}
 
     def simulator(
         self,
@@ -115,7 +115,7 @@ class GLMSolution(FormulaSolution):
             law = own_law(self.power) if process == "family" else process
             return self._mixed_simulator(self._mixed, law, self.power)
         kind = BookBootstrap if segments_of(self.grid) else PearsonBootstrap
-        return kind(self._fit, process, residuals, negative, refit_scale)
+        return kind(self.fit, process, residuals, negative, refit_scale)
 
     def facts(self) -> dict[str, str]:
         how = " (estimated)" if self.model.power == "estimate" else ""

@@ -7,6 +7,7 @@ import numpy as np
 from glmreserve._types import Array
 from glmreserve.errors import ReservingError
 from glmreserve.methods.glm.model import GLM
+from glmreserve.model.formula import problem_of
 from glmreserve.regression.glm import GLMFit, fit_glm
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.warn import quietly
@@ -16,7 +17,7 @@ def odp_behind(triangle: Triangle, shares: Array) -> GLMFit | None:
     """Fit the cross-classified ODP, and give it only if it has errors and the pattern `shares`."""
     try:
         with quietly(), np.errstate(all="ignore"):
-            fit = fit_glm(GLM(triangle)._problem(), 1.0)
+            fit = fit_glm(problem_of(GLM(triangle)), 1.0)
     except ReservingError:
         return None
     by_dev = fit.mean.reshape(triangle.shape).sum(axis=0, where=fit.problem.whole_origins)
