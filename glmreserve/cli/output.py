@@ -13,7 +13,8 @@ from glmreserve.cli.advice import in_flags
 from glmreserve.errors import ReservingError
 from glmreserve.io.export import as_csv, rows_of, write_file
 from glmreserve.notes import is_doubt, is_warning
-from glmreserve.results.summary import Summary, workbook_of, wrapped
+from glmreserve.results.display import wrapped
+from glmreserve.results.summary import Summary, workbook_of
 
 _FORMAT_VERSION = 1
 

@@ -15,8 +15,8 @@ from glmreserve.model.formula_solution import FormulaResults
 from glmreserve.regression.families import unit_deviance
 from glmreserve.regression.identify import in_span
 from glmreserve.regression.problem import Problem
+from glmreserve.results.display import Table
 from glmreserve.results.results import Results, named_fits
-from glmreserve.results.summary import Table
 from glmreserve.warn import assumption_warning, issue
 
 

@@ -10,8 +10,8 @@ from glmreserve._text import capital, listed
 from glmreserve.forecast.estimate import Law, SimulatedEstimate
 from glmreserve.plots import comparison
 from glmreserve.results.columns import as_named
+from glmreserve.results.display import Table
 from glmreserve.results.results import Results, named_fits
-from glmreserve.results.summary import Table
 from glmreserve.results.views.earned import earned_total
 from glmreserve.validation import check_choice
 from glmreserve.warn import assumption_warning, issue
@@ -138,7 +138,9 @@ def compare(
             own = "percentile" if isinstance(estimate, SimulatedEstimate) else method
             row += [estimate.mean, estimate.se, *estimate.interval(level, own)]
         law = (
-            kind if kind in ("percentile", "chebyshev") else fit.total._law(kind or "lognormal")[0]
+            kind
+            if kind in ("percentile", "chebyshev")
+            else fit.total._law_parameters(kind or "lognormal")[0]
         )
         law += ", no process" if fit.total.process_se == 0 < fit.se else ""
         law += ", exact prior" * bool(fit._forecast.caveat)

@@ -11,16 +11,17 @@ from glmreserve._text import listed
 from glmreserve._types import Array, Seed
 from glmreserve.diagnostics.stability import judged_notes
 from glmreserve.errors import ModelError, ReservingError
-from glmreserve.forecast.runs import seed_for, seed_number
+from glmreserve.forecast.seeds import seed_for, seed_number
 from glmreserve.model.base import Model
 from glmreserve.model.fitting import fitted
 from glmreserve.notes import is_warning
 from glmreserve.plots import comparison
 from glmreserve.progress import job, steps
 from glmreserve.regression.solver_choice import own_solver
+from glmreserve.results.display import Table
 from glmreserve.results.results import Results
 from glmreserve.results.simulation import bootstrap_keywords
-from glmreserve.results.summary import Summarised, Summary, Table
+from glmreserve.results.summary import Summarised, Summary
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.stack import rows_within
 from glmreserve.validation import check_count, check_number

@@ -9,17 +9,18 @@ import pandas as pd
 from glmreserve._text import listed
 from glmreserve._types import Array, Seed
 from glmreserve.errors import ModelError, ReservingError
-from glmreserve.forecast.runs import seed_for, seed_number
+from glmreserve.forecast.seeds import seed_for, seed_number
 from glmreserve.model.base import Model
 from glmreserve.model.fitting import Bootstrap, bootstrap_options, fitted, later_amounts
 from glmreserve.notes import Topic, about, is_on, is_warning
 from glmreserve.plots import comparison
 from glmreserve.progress import job, steps
 from glmreserve.regression.solver_choice import own_solver
+from glmreserve.results.display import Table
 from glmreserve.results.earning import without_earning
 from glmreserve.results.results import Results, SimulatedResults
 from glmreserve.results.simulation import bootstrap_keywords
-from glmreserve.results.summary import Summarised, Summary, Table
+from glmreserve.results.summary import Summarised, Summary
 from glmreserve.triangle.stack import rows_within
 from glmreserve.validation import check_count
 from glmreserve.warn import assumption_warning, data_warning, gravest, issue, quietly, warning

@@ -60,7 +60,7 @@ class Estimate:
         """The root of the mean squared error of prediction."""
         return math.hypot(self.process_se, self.parameter_se)
 
-    def _doubts(self) -> list[str]:
+    def _interval_warnings(self) -> list[str]:
         """Warn where the default law crowds against zero, and so understates the spread."""
         if not self.se > 3 * self.mean > 0:
             return []
@@ -75,13 +75,13 @@ class Estimate:
     @property
     def _safe_method(self) -> Law | None:
         """The default law, or the normal one where the default is in doubt."""
-        return "normal" if self._doubts() else None
+        return "normal" if self._interval_warnings() else None
 
-    def _law(self, method: str | None) -> tuple[str, float, float]:
+    def _law_parameters(self, method: str | None) -> tuple[str, float, float]:
         """A law's name and its two parameters."""
         check_choice("method", method or "lognormal", _LAWS)
         if method is None:
-            issue(self._doubts())
+            issue(self._interval_warnings())
         if method == "normal" or not self.mean > 0 or not self.se > 1e-9 * self.mean:
             return "normal", self.mean, self.se
         cv2 = (self.se / self.mean) ** 2
@@ -127,7 +127,7 @@ class Estimate:
         -------
         float or array
         """
-        law, a, b = self._law(method)
+        law, a, b = self._law_parameters(method)
         if law == "gamma":
             return unwrap(b * special.gammaincinv(a, probabilities(q)))
         normal = a + b * special.ndtri(probabilities(q))
@@ -145,7 +145,7 @@ class Estimate:
         -------
         float or array
         """
-        law, a, b = self._law(method)
+        law, a, b = self._law_parameters(method)
         p = probabilities(q)
         z = special.ndtri(p)
         if law == "normal":
@@ -170,7 +170,7 @@ class Estimate:
         -------
         float or array
         """
-        law, a, b = self._law(method)
+        law, a, b = self._law_parameters(method)
         amounts = np.asarray(x, dtype=float)
         if b == 0:
             return unwrap((amounts >= a) * 1.0)
@@ -208,7 +208,7 @@ class SimulatedEstimate(Estimate):
     samples: Array = field(kw_only=True)
     _effective: float = field(kw_only=True)  # independent samples that they are worth
 
-    def _doubts(self) -> list[str]:
+    def _interval_warnings(self) -> list[str]:
         return []
 
     @classmethod

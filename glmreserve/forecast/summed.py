@@ -13,7 +13,8 @@ from glmreserve._types import Array
 from glmreserve.forecast.base import CellForecast
 from glmreserve.forecast.correlation import COPULA, Correlation
 from glmreserve.forecast.estimate import Estimate, SimulatedEstimate
-from glmreserve.forecast.runs import Run, Simulator, Sums, seed_for
+from glmreserve.forecast.runs import Run, Simulator, Sums
+from glmreserve.forecast.seeds import seed_for
 from glmreserve.forecast.simulated import Simulated
 from glmreserve.notes import segment_name
 from glmreserve.triangle.stack import Stack, stacked

@@ -96,7 +96,7 @@ class Model(OptionReader, Generic[R]):
         return cls.__name__
 
     @property
-    def _recorded(self) -> "Model[Results]":
+    def _model_to_save(self) -> "Model[Results]":
         """The model that a file records, from which the results' steps lead."""
         return self
 
@@ -162,10 +162,10 @@ class Model(OptionReader, Generic[R]):
             except ReservingError as error:
                 raise self._refusal(error) from None
         if results._notes:
-            issue(self._unsaid(results._notes))
+            issue(self._notes_to_issue(results._notes))
         return results
 
-    def _unsaid(self, notes: Iterable[str]) -> list[str]:
+    def _notes_to_issue(self, notes: Iterable[str]) -> list[str]:
         """Those of a fit's notes that weren't issued when its data were built."""
         said = {note for x in (self._triangle, *self._triangles()) for note in x._notes}
         return [note for note in notes if note not in said]

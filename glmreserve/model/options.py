@@ -24,7 +24,7 @@ class OptionReader:
         raise NotImplementedError
 
     @property
-    def _labelled(self) -> Grid:
+    def _given_grid(self) -> Grid:
         """The grid that arrays among the options were written for, before any cut."""
         return vars(self)["_given"]
 
@@ -35,7 +35,7 @@ class OptionReader:
     @property
     def _is_cut(self) -> bool:
         """Whether this is a refit on other data, which its options weren't written for."""
-        return self._labelled is not self._grid
+        return self._given_grid is not self._grid
 
     def _cells(
         self,
@@ -59,7 +59,7 @@ class OptionReader:
             if self._is_cut:
                 raise ModelError(f"To refit a book on other data, give {name} as an expression.")
             return cell_array(option, grid, name, only=grid.observed, steps=steps)
-        given = self._labelled.extended(grid.tail)
+        given = self._given_grid.extended(grid.tail)
         values = cell_array(option, given, name, only=given.observed, steps=steps)
         return values[: grid.shape[0], : grid.shape[1]]
 
@@ -97,7 +97,7 @@ class OptionReader:
         values = np.ones(grid.shape) if values is None else values
         if not self._is_cut:
             notes += weight_doubts(weights, values, grid, table, self._variables, steps)
-        elif grid.now > self._labelled.now:  # a table of weights has none for the newer cells
+        elif grid.now > self._given_grid.now:  # a table of weights has none for the newer cells
             typical = typical_weight(values, known & (values > 0), grid)
             values = np.nan_to_num(values, nan=typical)
         values = np.where(known & (left == 1), 0.0, values)
@@ -110,7 +110,7 @@ class OptionReader:
 
     def _by_origin(self, name: str, option: LabelValues | None) -> Array:
         """An option with one value per origin."""
-        values = by_label(option, self._labelled.origins, name, "origin")
+        values = by_label(option, self._given_grid.origins, name, "origin")
         return values[: self._grid.shape[0]]
 
     def _selected(self, name: str, option: LabelValues | None, *, steps: bool = True) -> Array:
@@ -118,7 +118,7 @@ class OptionReader:
         count = self._grid.shape[1] - steps
         if option is None:
             return np.full(count, np.nan)
-        labels = self._labelled.devs[: self._labelled.shape[1] - steps]
+        labels = self._given_grid.devs[: self._given_grid.shape[1] - steps]
         values = by_label(option, labels, name, "development", partial=True)
         if np.isinf(values).any():
             raise ModelError(

@@ -50,7 +50,7 @@ class SegmentOf(Model[Results]):
         raise ModelError("A refit needs the other segments' new amounts too.")
 
     @property
-    def _recorded(self) -> Model[Results]:
+    def _model_to_save(self) -> Model[Results]:
         return self.whole
 
     @property

@@ -9,7 +9,8 @@ from glmreserve._text import number
 from glmreserve._types import Array, Seed
 from glmreserve.errors import ModelError, ReservingError
 from glmreserve.forecast.estimate import Estimate, SimulatedEstimate
-from glmreserve.forecast.runs import Run, Simulator, seed_number
+from glmreserve.forecast.runs import Run, Simulator
+from glmreserve.forecast.seeds import seed_number
 from glmreserve.model.reserving_again import CHECKS, reserved_again
 from glmreserve.notes import say
 from glmreserve.projection.bootstrap import plain_bootstrap

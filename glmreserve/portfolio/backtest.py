@@ -13,7 +13,7 @@ from glmreserve._text import listed
 from glmreserve._types import Array, Seed, When
 from glmreserve.errors import DataError, ModelError
 from glmreserve.forecast.estimate import Estimate, SimulatedEstimate, probabilities
-from glmreserve.forecast.runs import seed_for, seed_number
+from glmreserve.forecast.seeds import seed_for, seed_number
 from glmreserve.model.base import Model
 from glmreserve.model.fitting import (
     Bootstrap,
@@ -27,8 +27,9 @@ from glmreserve.portfolio.factory import Factory
 from glmreserve.portfolio.parallel import run_each
 from glmreserve.portfolio.portfolio import Portfolio, each_segment
 from glmreserve.portfolio.table import failure_notes
+from glmreserve.results.display import Table
 from glmreserve.results.results import Results
-from glmreserve.results.summary import Summarised, Summary, Table
+from glmreserve.results.summary import Summarised, Summary
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.validation import check_choice
 from glmreserve.warn import data_warning, issue

@@ -106,7 +106,7 @@ class Combination(Model[Results]):
             return paired(book, fits, self.seed)
         return book
 
-    def _unsaid(self, notes: Iterable[str]) -> list[str]:
+    def _notes_to_issue(self, notes: Iterable[str]) -> list[str]:
         """All but the doubts on the whole were issued when the segments were fitted."""
         return self._doubts()
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from glmreserve._types import Seed
 from glmreserve.forecast.correlation import Given
-from glmreserve.forecast.runs import seed_number
+from glmreserve.forecast.seeds import seed_number
 from glmreserve.portfolio.combination import Combination
 from glmreserve.portfolio.table import PortfolioResults, combination_of
 from glmreserve.results.results import Results

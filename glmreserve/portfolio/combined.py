@@ -10,7 +10,7 @@ import pandas as pd
 from glmreserve._types import Array, Seed
 from glmreserve.errors import naming
 from glmreserve.forecast.correlation import COPULA
-from glmreserve.forecast.runs import seed_for, seed_number
+from glmreserve.forecast.seeds import seed_for, seed_number
 from glmreserve.forecast.simulated import Request, Simulated
 from glmreserve.forecast.summed import Paired, Summed
 from glmreserve.model.record import ModelRecord

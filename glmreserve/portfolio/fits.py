@@ -10,7 +10,7 @@ import numpy as np
 
 from glmreserve.errors import ReservingError
 from glmreserve.forecast.estimate import Estimate
-from glmreserve.forecast.runs import seed_for
+from glmreserve.forecast.seeds import seed_for
 from glmreserve.model.base import Model
 from glmreserve.model.fitting import fitted
 from glmreserve.notes import is_doubt, is_warning

@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from typing import Any, TypeAlias
 
 from glmreserve.errors import ModelError, ReservingError
-from glmreserve.forecast.runs import NESTED, one_blas_thread, worker_count
+from glmreserve.forecast.resources import NESTED, one_blas_thread, worker_count
 from glmreserve.progress import progress_bar
 from glmreserve.regression.solver_choice import own_solver
 from glmreserve.warn import quietly

@@ -13,7 +13,7 @@ import pandas as pd
 from glmreserve._text import listed
 from glmreserve._types import LabelValues, Seed, When
 from glmreserve.errors import DataError, ModelError, ReservingError
-from glmreserve.forecast.runs import seed_number
+from glmreserve.forecast.seeds import seed_number
 from glmreserve.io import read
 from glmreserve.io.filling import without_filling
 from glmreserve.io.source import Source

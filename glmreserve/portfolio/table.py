@@ -13,15 +13,16 @@ from glmreserve.diagnostics.compare import shared_noun
 from glmreserve.errors import DataWarning, ModelError, ReservingWarning
 from glmreserve.forecast.correlation import Given, total_of
 from glmreserve.forecast.estimate import Estimate, SimulatedEstimate
-from glmreserve.forecast.runs import seed_for
+from glmreserve.forecast.seeds import seed_for
 from glmreserve.io.export import write_file
 from glmreserve.notes import segment_name
 from glmreserve.portfolio.combination import Combination
 from glmreserve.portfolio.fits import Plan, Segment
 from glmreserve.regression.solver_choice import own_solver
 from glmreserve.results.columns import as_named, error_table
+from glmreserve.results.display import Table
 from glmreserve.results.results import Results
-from glmreserve.results.summary import Summary, Table, workbook_of
+from glmreserve.results.summary import Summary, workbook_of
 from glmreserve.warn import data_warning, gravest, issue, quietly, reading_doubt, warning
 
 
@@ -148,7 +149,7 @@ class PortfolioResults(Table):
             facts[f"Earned {noun}"] = f"{number(self['earned'].sum())} (claims that have occurred)"
         if isinstance(total, SimulatedEstimate):
             facts["Replicates"] = f"{len(total.samples):,}; seed {self.seed}"
-        notes = [total.note, *total._doubts(), *self._notes] + [
+        notes = [total.note, *total._interval_warnings(), *self._notes] + [
             warning(ReservingWarning, f"{name}{verb} {text}")
             for column, verb in (("error", " failed."), ("warnings", ":"))
             for name, text in zip(self.index.tolist(), self[column], strict=True)

@@ -9,7 +9,8 @@ from typing import Any, cast
 
 from glmreserve._types import LabelValues, Seed
 from glmreserve.errors import ModelError
-from glmreserve.forecast.runs import one_blas_thread, seed_number
+from glmreserve.forecast.resources import one_blas_thread
+from glmreserve.forecast.seeds import seed_number
 from glmreserve.io.export import write_file
 from glmreserve.notes import is_warning
 from glmreserve.portfolio.combine import as_results
@@ -78,7 +79,7 @@ def write_report(
         fits = with_their_fits(
             named_fits({data._record.title: data} if isinstance(data, Results) else data)
         )
-    notes = remarks(fits) if book is None else [*book._notes, *book.total._doubts()]
+    notes = remarks(fits) if book is None else [*book._notes, *book.total._interval_warnings()]
     tables, chosen = comparisons_of(fits, notes) if book is None else [], selected_name(fits)
     movement = None if previous is None else movement_part(previous, fits, notes)
     lead, calls = next(iter(fits)), {name: python_for(fit) for name, fit in fits.items()}

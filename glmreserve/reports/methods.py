@@ -2,7 +2,7 @@
 
 from glmreserve._types import LabelValues
 from glmreserve.errors import ModelError, ReservingError
-from glmreserve.forecast.runs import replicates_array
+from glmreserve.forecast.resources import replicates_array
 from glmreserve.methods.chain_ladder.model import ChainLadder
 from glmreserve.methods.glm.model import GLM
 from glmreserve.methods.log_linear import LogLinear

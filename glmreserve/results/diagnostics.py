@@ -12,7 +12,7 @@ from glmreserve.plots import diagnostics
 from glmreserve.regression.diagnosis.checks import Check, residual_checks
 from glmreserve.regression.diagnosis.residuals import Residuals
 from glmreserve.results.core import Core
-from glmreserve.results.summary import Table
+from glmreserve.results.display import Table
 from glmreserve.triangle.grid import Grid
 from glmreserve.validation import check_choice
 

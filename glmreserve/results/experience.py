@@ -15,8 +15,9 @@ from glmreserve.notes import about_segment, segment_name
 from glmreserve.plots import review
 from glmreserve.projection.interpolation import reached
 from glmreserve.results.core import Core, for_each_segment
+from glmreserve.results.display import Table
 from glmreserve.results.simulation import with_errors
-from glmreserve.results.summary import Summarised, Summary, Table
+from glmreserve.results.summary import Summarised, Summary
 from glmreserve.results.views.earned import whole_means
 from glmreserve.triangle.movement import Movement
 from glmreserve.triangle.stack import valuation_notes

@@ -17,7 +17,7 @@ def summary_of(fit: Core) -> Summary:
     """Give the main figures and tables, with every note."""
     facts = _data_facts(fit) | fit._record.facts() | _reserve_facts(fit) | _error_facts(fit)
     facts |= _book_facts(fit) | _earned_facts(fit) | _next_period_facts(fit)
-    notes = [*fit._notes, *fit._forecast.total._doubts()]
+    notes = [*fit._notes, *fit._forecast.total._interval_warnings()]
     return Summary(fit._record.title, facts, _shown_tables(fit), notes)
 
 

@@ -11,7 +11,7 @@ from glmreserve._lazy import special
 from glmreserve.errors import ModelError
 from glmreserve.notes import segment_name
 from glmreserve.results.core import Core
-from glmreserve.results.summary import Table
+from glmreserve.results.display import Table
 
 _MOST_PAIRED = 200  # segments, which make 19,900 pairs
 

@@ -10,7 +10,7 @@ from glmreserve._text import number
 from glmreserve._types import Array, Seed
 from glmreserve.errors import ModelError
 from glmreserve.forecast.estimate import Law, SimulatedEstimate
-from glmreserve.forecast.runs import seed_number
+from glmreserve.forecast.seeds import seed_number
 from glmreserve.notes import is_warning
 from glmreserve.results.discounting import Rate, discount_factors, outstanding, present_weights
 from glmreserve.results.one_year import NoFormula
@@ -106,7 +106,9 @@ def _capital(fit: Results, choices: _Choices, notes: list[str]) -> tuple[Array, 
         skewed, normal = (
             np.array([e.quantile(level, law) - e.mean for e in years]) for law in _LAWS
         )
-        crowded = np.array([bool(e._doubts()) for e in years], dtype=bool) & (skewed < normal)
+        crowded = np.array([bool(e._interval_warnings()) for e in years], dtype=bool) & (
+            skewed < normal
+        )
         if crowded.any():
             notes.append(
                 assumption_warning(

@@ -12,9 +12,10 @@ from glmreserve.errors import ModelError, naming
 from glmreserve.notes import about, segment_name
 from glmreserve.plots import review
 from glmreserve.results.basis import scaled_grid
+from glmreserve.results.display import Table
 from glmreserve.results.experience import parts_reached
 from glmreserve.results.results import Results, named_fits
-from glmreserve.results.summary import Summarised, Summary, Table
+from glmreserve.results.summary import Summarised, Summary
 from glmreserve.results.views.earned import whole_means
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.movement import Movement

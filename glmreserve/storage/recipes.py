@@ -80,7 +80,7 @@ def recipe_of(fit: Results) -> dict[str, Any]:
     steps = [list(step) for step in fit._record.steps()]
     if isinstance(fit.model, SavedModel):
         return {**fit.model.recipe, "steps": steps}
-    model = fit.model._recorded
+    model = fit.model._model_to_save
     options = _given_options(model)
     texts = [value for value in options.values() if isinstance(value, str)]
     return {

@@ -11,7 +11,7 @@ from glmreserve.cli.commands.inputs import book_and_factories, first_triangle, s
 from glmreserve.cli.method_names import check_options, model_of
 from glmreserve.cli.output import Output
 from glmreserve.errors import ModelError
-from glmreserve.forecast.runs import seed_number
+from glmreserve.forecast.seeds import seed_number
 from glmreserve.model.fitting import fitted
 from glmreserve.results.results import Results
 from glmreserve.results.tables import sheets_of

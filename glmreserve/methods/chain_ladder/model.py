@@ -141,10 +141,10 @@ class ChainLadder(Model[ChainLadderResults]):
 
     def _chosen(self, notes: list[str]) -> tuple[Array, float]:
         """The selected factors, and the development that they give past the last column."""
-        found = on_other_ages(self.factors, self._labelled, notes)
+        found = on_other_ages(self.factors, self._given_grid, notes)
         if found is None:
-            refuse_other_ages(self.factors, self._labelled, "factors")
-            refuse_longer(self.factors, self._labelled)
+            refuse_other_ages(self.factors, self._given_grid, "factors")
+            refuse_longer(self.factors, self._given_grid)
             return self._selected("factors", cast(LabelValues, self.factors)), 1.0
         return found[0][: self._grid.shape[1] - 1], found[1]
 

@@ -225,11 +225,11 @@ class Additive(ExposureModel[AdditiveResults]):
     @property
     def _cell_weights(self) -> CellValues:
         if self._scheme != "given":
-            volumes = np.nan_to_num(self._whole_exposure(self._labelled))
-            return volumes[:, None] * np.ones(self._labelled.shape)
-        if isinstance(self.weights, dict) or np.shape(self.weights) == self._labelled.shape[:1]:
-            weights = by_label(self.weights, self._labelled.origins, "weights", "origin")
-            return weights[:, None] * np.ones(self._labelled.shape)
+            volumes = np.nan_to_num(self._whole_exposure(self._given_grid))
+            return volumes[:, None] * np.ones(self._given_grid.shape)
+        if isinstance(self.weights, dict) or np.shape(self.weights) == self._given_grid.shape[:1]:
+            weights = by_label(self.weights, self._given_grid.origins, "weights", "origin")
+            return weights[:, None] * np.ones(self._given_grid.shape)
         return self.weights
 
     def _fit(self) -> AdditiveResults:

@@ -97,7 +97,7 @@ class GeneralizedLossRatio(ExposureModel[GeneralizedLossRatioResults]):
             )
 
     def _lognormal(self, notes: list[str]) -> Array:
-        grid, given = self._grid, self._labelled.devs
+        grid, given = self._grid, self._given_grid.devs
         wanted = np.arange(grid.shape[1]) < grid.shape[1] - 1
         if self.lognormal_devs is not None:
             names = dict.fromkeys(np.atleast_1d(self.lognormal_devs).tolist(), 1.0)

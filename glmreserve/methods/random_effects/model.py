@@ -6,7 +6,9 @@ import numpy as np
 
 from glmreserve._types import CellValues, Seed
 from glmreserve.errors import ModelError
-from glmreserve.forecast.runs import Run, one_blas_thread, seed_number
+from glmreserve.forecast.resources import one_blas_thread
+from glmreserve.forecast.runs import Run
+from glmreserve.forecast.seeds import seed_number
 from glmreserve.forecast.simulated import Simulated
 from glmreserve.methods.random_effects.blend import Blend
 from glmreserve.methods.random_effects.data import Data

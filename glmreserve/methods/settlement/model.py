@@ -8,7 +8,9 @@ import numpy as np
 from glmreserve._text import listed, number
 from glmreserve._types import Array, Seed
 from glmreserve.errors import ModelError
-from glmreserve.forecast.runs import Run, one_blas_thread, replicates_array, seed_number
+from glmreserve.forecast.resources import one_blas_thread, replicates_array
+from glmreserve.forecast.runs import Run
+from glmreserve.forecast.seeds import seed_number
 from glmreserve.forecast.simulated import Simulated
 from glmreserve.methods.settlement.posterior import Posterior
 from glmreserve.methods.settlement.results import (

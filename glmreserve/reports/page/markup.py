@@ -9,7 +9,7 @@ import pandas as pd
 
 from glmreserve._text import capital, number
 from glmreserve.plots import style
-from glmreserve.results.summary import as_text
+from glmreserve.results.display import as_text
 from glmreserve.review.roll_forward import STEPS
 from glmreserve.warn import ignoring
 

@@ -41,7 +41,7 @@ def remarks(fits: Mapping[Any, Results]) -> list[str]:
     """Every note once, with the fits that gave it."""
     givers: dict[str, list[Any]] = {}
     for name, fit in fits.items():
-        for note in (*fit._notes, *fit.total._doubts()):
+        for note in (*fit._notes, *fit.total._interval_warnings()):
             givers.setdefault(as_note(note)._general or note, []).append(name)
     return [
         note if len(names) == len(fits) > 1 else about(listed(names, 20), note)

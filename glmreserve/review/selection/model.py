@@ -159,7 +159,7 @@ class Selection(Model[Results]):
 
     def _choices(self, notes: list[str]) -> tuple[Array, Array]:
         """Give the weights, by origin and fit, and each origin's override or NaN."""
-        origins = self._labelled.origins
+        origins = self._given_grid.origins
         grid = self._grid
         given = choices.split_overrides(self.override)[0]
         override = by_label(given, origins, "override", "origin", partial=True)[: grid.shape[0]]
