@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import glmreserve as gr
+from glmreserve import registry
 
 ROOT = Path(__file__).parent.parent
 FLAGS = doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS
@@ -58,4 +59,5 @@ def test_links_lead_somewhere():
 
 def test_the_reference_lists_every_public_name():
     listed = set((ROOT / "docs/reference.rst").read_text("utf-8").split())
+    listed |= set(registry.METHODS)  # whose list is written when the site is built
     assert set(gr.__all__) - listed == {"Mack", "Clark", "datasets"}

@@ -9,13 +9,12 @@ import pandas as pd
 import pytest
 
 import glmreserve as gr
-from glmreserve.model.base import Model
+from tests.examples import METHODS, example_arguments, takes_only_a_book
 from tests.helpers import (
     CASE,
     CLOSED,
     HIROTSU,
     HOERL,
-    INCURRED,
     MEDMAL_PAID,
     PAID,
     RAA,
@@ -28,6 +27,7 @@ from tests.helpers import (
 
 WEIGHTS = np.linspace(1, 2, 100).reshape(10, 10)
 RATIOS = pd.Series(np.linspace(0.7, 0.8, 8), range(1, 9))
+# Special data and options. A method that has no case here is tested on its plainest example.
 CASES = {
     "glm": (gr.GLM, [TA, HOERL], {"weights": WEIGHTS}),
     "glm with a tail": (gr.GLM, [quarterly(), HOERL], {"family": "gamma", "tail_periods": 2}),
@@ -39,18 +39,18 @@ CASES = {
     "benktander": (gr.Benktander, [RIEGEL, RATIOS], {}),
     "cape cod": (gr.CapeCod, [RIEGEL], {"trend": 0.02, "decay": 0.8}),
     "additive": (gr.Additive, [RIEGEL], {"weights": "optimal"}),
-    "generalized": (gr.GeneralizedLossRatio, [RIEGEL], {}),
-    "ppci": (gr.PPCI, [PAID, REPORTED], {}),
     "ppcf": (gr.PPCF, [PAID, CLOSED], {"reported_counts": REPORTED}),
-    "case development": (gr.CaseDevelopment, [MEDMAL_PAID, CASE], {}),
     "random terms": (gr.GLM, [TA, "rw(origin) + s(dev) + rw(calendar)"], {"weights": WEIGHTS}),
     "random logs": (gr.LogLinear, [TA, "re(origin) + s(dev)"], {"tail_periods": 2}),
     "random effects": (gr.RandomEffects, [RIEGEL], {}),
     "random effects of both": (gr.RandomEffects, [MEDMAL_PAID, MEDMAL_PAID + CASE], {}),
-    "settlement": (gr.ChangingSettlementRate, [RIEGEL], {}),
-    "munich": (gr.MunichChainLadder, [MEDMAL_PAID, INCURRED], {}),
-    "paid-incurred": (gr.PaidIncurredChain, [MEDMAL_PAID, INCURRED], {}),
     "growth curve": (gr.GrowthCurve, [RIEGEL, "weibull", "cape_cod"], {}),
+}
+WITH_A_CASE = {kind for kind, _, _ in CASES.values()}
+CASES |= {
+    name: (kind, [], example_arguments(kind))
+    for name, kind in METHODS.items()
+    if kind not in WITH_A_CASE and not takes_only_a_book(kind)
 }
 SIMULATED = [f"{name}, simulated" for name in CASES]
 
@@ -61,16 +61,6 @@ def fitted(name):
     return quiet(fit.bootstrap, 200, seed=1) if name in SIMULATED else fit
 
 
-def test_every_model_is_covered():
-    things = [getattr(gr, name) for name in gr.__all__]
-    models = {x for x in things if isinstance(x, type) and issubclass(x, Model)}
-    assert models == {
-        gr.Method,
-        gr.MultivariateChainLadder,
-        *(kind for kind, _, _ in CASES.values()),
-    }
-
-
 @pytest.mark.parametrize("name", [*CASES, *SIMULATED])
 def test_the_contract(name, tmp_path):
     inputs = pickle.dumps([WEIGHTS, RATIOS])
@@ -79,9 +69,13 @@ def test_the_contract(name, tmp_path):
     origins, periods, cells = fit.by_origin(), fit.by_calendar(), fit.cells
 
     errors = ["reserve", "se", "process_se", "parameter_se", "cv"]
-    ratio = ["loss_ratio"] * (fit.triangle.exposure is not None)
-    ratio += ["incurred_ultimate"] * name.startswith("munich")
-    assert list(origins) == ["latest", "ultimate", *errors, *ratio] and list(periods) == errors
+    columns = ["latest", "ultimate", *errors]
+    if fit.triangle.exposure is not None:
+        columns.append("loss_ratio")
+    if name.startswith("MunichChainLadder"):
+        columns.append("incurred_ultimate")
+    assert list(origins) == columns
+    assert list(periods) == errors
     for total in (
         origins.reserve.sum(),
         periods.reserve.sum(),

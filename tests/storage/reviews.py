@@ -3,11 +3,14 @@
 The stored files are never written again: every later release must open them as they are.
 """
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import glmreserve as gr
+from glmreserve.model.fitting import fitted
+from tests.examples import METHODS, example
 from tests.helpers import CASE, CLOSED, MEDMAL_PAID, PAID, REPORTED, RIEGEL, quiet
 
 FOLDER = Path(__file__).parent.parent / "data" / "saved"
@@ -23,6 +26,11 @@ def selection():
     return gr.select(fits, {"paid": 0.4, "incurred": 0.6}, {1973: (9e7, "One large claim")})
 
 
+def fitted_example(kind):
+    return fitted(example(kind), None, 1)
+
+
+# How each stored file was made. A method that isn't named here is stored as its plainest example.
 MAKERS = {
     "ChainLadder": lambda: gr.ChainLadder(SMALL, factors={1: 2.0}, tail=gr.Tail(until=12)).fit(),
     "GLM": lambda: gr.GLM(SMALL, "re(origin) + dev + np.maximum(dev, k)", variables={"k": 2}).fit(),
@@ -49,6 +57,9 @@ MAKERS = {
     "MultivariateChainLadder": lambda: gr.MultivariateChainLadder(BOOK, separate=2).fit(),
     "Pooled": lambda: gr.GLM(BOOK, "C(segment):C(origin) + C(dev)").fit(),
     "Combination": lambda: gr.combine({k: gr.Mack(x).fit() for k, x in BOOK.items()}, 0.25),
+}
+MAKERS |= {
+    name: partial(fitted_example, kind) for name, kind in METHODS.items() if name not in MAKERS
 }
 
 if __name__ == "__main__":
