@@ -1,51 +1,54 @@
 """Messages for the command, whose advice names its flags in place of Python's keywords."""
 
-import re
 from dataclasses import fields
 from functools import cache
 
-from glmreserve.cli.arguments import MODEL_FLAGS, SECOND_TRIANGLES
+from glmreserve.cli.flags import MODEL_FLAGS, OPPOSITES, SECOND_TRIANGLES, flag_of
 from glmreserve.cli.method_names import METHODS, model_of
 from glmreserve.io.read import default_options
-from glmreserve.notes import as_note, changed
+from glmreserve.notes import Call, Note, Option, respelled
 
-_SWITCHES = {
-    "cumulative=False": "--incremental",
-    "transpose=False": "--no-transpose",
-    "dayfirst=False": "--monthfirst",
-    "exposure=False": "--no-exposure",
-}
 _CALLS = {"earned()": "glmreserve fit --earned", "Portfolio.from_file and": "glmreserve fit"}
-# Advice that only Python can follow stands in a sentence of its own, which the command leaves out.
-_PYTHON_ONLY = re.compile(r" In Python, .*?\.(?= |$)")
-_SIMULATION = ("method", "residuals", "process", "negative", "prior_cv")
+# The keywords of a bootstrap that messages advise.
+_BOOTSTRAP_OPTIONS = ("method", "residuals", "process", "negative", "prior_cv")
+
+
+def in_flags(note: str) -> Note:
+    """Write a message with each keyword and call that it advises as the command takes it."""
+    return respelled(note, _spelled)
+
+
+def _spelled(advice: Option | Call) -> str:
+    """Spell one piece of advice. What the command has no words for stays as Python has it."""
+    if isinstance(advice, Call):
+        return _CALLS.get(advice.text, advice.text)
+    if advice.name in _keywords_with_flags():
+        return _as_flag(advice)
+    if advice.name in _BOOTSTRAP_OPTIONS:
+        return f"--bootstrap-option {advice}"
+    if advice.name in _model_options():
+        return f"--option {advice}"
+    return str(advice)
+
+
+def _as_flag(option: Option) -> str:
+    """Spell a keyword that has a flag of its own, with the value that is advised."""
+    flag = flag_of(option.name)
+    if option.value is False and option.name in OPPOSITES:
+        return OPPOSITES[option.name]
+    if option.value is True or not option.value_text:
+        return flag
+    if option.name == "by" and isinstance(option.value, list):
+        return " ".join(f"{flag} {column!r}" for column in option.value)
+    return f"{flag} {option.value_text}"
 
 
 @cache
-def _options() -> set[str]:
+def _keywords_with_flags() -> set[str]:
+    return {*default_options(), *MODEL_FLAGS, *SECOND_TRIANGLES, "by", "full_exposure"}
+
+
+@cache
+def _model_options() -> set[str]:
+    """Collect the keywords of every method. This imports them all, so it is asked last."""
     return {field.name for method in METHODS for field in fields(model_of(method))}
-
-
-def in_flags(text: str) -> str:
-    """A message with the keywords that it names spelled as the command's flags."""
-    flags = {*default_options(), *MODEL_FLAGS, *SECOND_TRIANGLES, "by", "full_exposure"}
-
-    def flag(found: re.Match[str]) -> str:
-        name, value = found[1], found[2]
-        if name in flags:
-            plain = f"--{name.replace('_', '-')}" + (
-                f" {value}" if value not in ("", "True") else ""
-            )
-            return _SWITCHES.get(found[0], plain)
-        if name in _SIMULATION or name in _options():
-            return f"--{'bootstrap-' * (name in _SIMULATION)}option {found[0]}"
-        return found[0]
-
-    said = _PYTHON_ONLY.sub("", text)
-    said = re.sub(r"by=\[('[^']*'), ('[^']*')\]", r"by=\1 by=\2", said)  # a flag is repeated
-    for python, words in _CALLS.items():
-        said = re.sub(rf"(use|with) {re.escape(python)}", rf"\1 {words}", said)
-    # What stands within a call's brackets, or within a quoted formula, stays as it is.
-    pattern = r"""\b\w+\([^()]*\)|(?<![\w(.-])(\w+)=(?!=)(True|False|"[^"]*"|'[^']*'|)"""
-    said = re.sub(pattern, lambda found: flag(found) if found[1] else found[0], said)
-    return changed(said, category=as_note(text).category, _topic=as_note(text)._topic)

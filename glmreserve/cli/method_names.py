@@ -1,11 +1,13 @@
 """The methods by the names that the command uses. None is imported until it is wanted."""
 
 import re
+from collections.abc import Collection
 from dataclasses import MISSING, fields
 from typing import Any
 
 from glmreserve import registry
 from glmreserve._text import listed
+from glmreserve.cli.flags import flag_of
 from glmreserve.errors import ModelError
 
 # The command gives a method one triangle at a time, so it can't offer these.
@@ -55,9 +57,13 @@ def model_of(method: str) -> Any:
     return registry.exported(METHODS[method])
 
 
-def flag_of(keyword: str) -> str:
-    """Spell one of Python's keywords as a flag, such as --as-of for as_of."""
-    return "--" + keyword.replace("_", "-")
+def default_method(keywords: Collection[str]) -> str:
+    """Choose the method that the given keywords imply, where none is named."""
+    if "formula" in keywords or "family" in keywords:
+        return "glm"
+    if "incurred" in keywords:
+        return "random-effects"
+    return "mack"
 
 
 def check_options(method: str, options: dict[str, Any]) -> None:

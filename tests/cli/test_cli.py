@@ -9,8 +9,10 @@ import pandas as pd
 import pytest
 
 import glmreserve as gr
+from glmreserve.cli.flags import flag_of
 from glmreserve.cli.main import main
-from glmreserve.cli.method_names import METHODS
+from glmreserve.cli.method_names import METHODS, model_of
+from tests.examples import example_arguments
 from tests.helpers import (
     CASES,
     CLOSED,
@@ -59,19 +61,19 @@ def test_text_says_how_the_file_was_read(run):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_is_reached(run, method):
-    extra = {
-        "ppci": "--reported-counts reported",
-        "ppcf": "--closed-counts closed --reported-counts reported",
-        "case-development": "--outstanding closed",
-        **dict.fromkeys(["munich-chain-ladder", "paid-incurred-chain"], "--incurred held"),
-        **dict.fromkeys(
-            ["expected-loss", "bornhuetter-ferguson", "benktander"], "--loss-ratio 0.75"
-        ),
+    values = {
+        "reported_counts": "reported",
+        "closed_counts": "closed",
+        "outstanding": "closed",
+        "incurred": "held",
+        "loss_ratio": "0.75",
     }
-    status, out, _ = run(
-        f"fit auto.csv --value paid --method {method} --seed 1 --format json "
-        f"{extra.get(method, '')}"
-    )
+    line = f"fit auto.csv --value paid --method {method} --seed 1 --format json"
+    for keyword in list(example_arguments(model_of(method)))[1:]:
+        line += f" {flag_of(keyword)} {values[keyword]}"
+    if method == "ppcf":
+        line += " --reported-counts reported"
+    status, out, _ = run(line)
     content = json.loads(out)
     assert status == 0 and content["format_version"] == 1
     assert content["reserve"] == pytest.approx(

@@ -13,11 +13,17 @@ from glmreserve.results.columns import as_named
 from glmreserve.results.summary import Summary
 
 
+def run(args: Namespace, argv: list[str]) -> None:
+    """Fit the methods that the data allow, and show them side by side."""
+    _compare(args).emit(args.format, args.output)
+
+
 @job("Fitting the methods")
 def _compare(args: Namespace) -> Output:
     triangle, incurred = paid_and_incurred(args)
-    choices = args.bootstrap, args.seed, args.loss_ratio, args.full_exposure, incurred
-    fits, refused = standard_fits(triangle, *choices)
+    fits, refused = standard_fits(
+        triangle, args.bootstrap, args.seed, args.loss_ratio, args.full_exposure, incurred
+    )
     table = compare(fits)
     notes = remarks(fits) + refusal_notes(refused)
     facts = {"Simulations": f"{args.bootstrap:,} replicates, seed {args.seed}"}
@@ -26,10 +32,10 @@ def _compare(args: Namespace) -> Output:
         f"{capital(noun)}, with 95% interval": as_named(table.filter(COMPARED), noun),
         "Next period": table.filter(like="next"),
     }
-    summary = Summary("Methods side by side", facts, shown, notes)
-    return Output(summary, {"comparison": table}, "comparison", triangle.source, {})
-
-
-def run(args: Namespace, argv: list[str]) -> None:
-    """Carry out the command."""
-    _compare(args).emit(args.format, args.output)
+    return Output(
+        summary=Summary("Methods side by side", facts, shown, notes),
+        tables={"comparison": table},
+        csv_table="comparison",
+        source=triangle.source,
+        figures={},
+    )

@@ -6,9 +6,9 @@ from functools import partial
 from typing import Any
 
 from glmreserve._text import label
-from glmreserve.cli.arguments import MODEL_FLAGS, SECOND_TRIANGLES
 from glmreserve.cli.commands.inputs import book_and_factories, first_triangle, second_triangle
-from glmreserve.cli.method_names import check_options, model_of
+from glmreserve.cli.flags import MODEL_FLAGS, SECOND_TRIANGLES
+from glmreserve.cli.method_names import check_options, default_method, model_of
 from glmreserve.cli.output import Output
 from glmreserve.errors import ModelError
 from glmreserve.forecast.seeds import seed_number
@@ -19,52 +19,87 @@ from glmreserve.results.views.earned import earned_total
 from glmreserve.triangle.triangle import Triangle
 
 
-def _earned(factory: Callable[[Triangle], Any], seed: int, triangle: Triangle) -> Results:
-    return fitted(factory(triangle), None, seed).earned()
-
-
-def _fit(args: Namespace) -> Output:
-    options = {name: getattr(args, name) for name in MODEL_FLAGS if getattr(args, name) is not None}
-    options |= dict(args.option) | ({"full_exposure": True} if args.full_exposure else {})
-    seconds = {name: getattr(args, name) for name in SECOND_TRIANGLES if getattr(args, name)}
-    usual = "random-effects" if "incurred" in seconds else "mack"
-    method = args.method or ("glm" if options.keys() & {"formula", "family"} else usual)
-    check_options(method, options | seconds)
-    bootstrap = (
-        None if args.bootstrap is None else {**dict(args.bootstrap_option), "n": args.bootstrap}
-    )
-    if args.bootstrap_option and (bootstrap is None or "seed" in bootstrap):
-        raise ModelError("--bootstrap-option needs --bootstrap N, and a seed goes in --seed.")
-    seed, model = seed_number(args.seed), model_of(method)
+def run(args: Namespace, argv: list[str]) -> None:
+    """Fit one method to the triangle or to each segment, and show the results."""
+    options = _model_options(args)
+    sources = {name: getattr(args, name) for name in SECOND_TRIANGLES if getattr(args, name)}
+    keywords = options | sources
+    method = args.method or default_method(keywords)
+    check_options(method, keywords)
+    bootstrap = _bootstrap_options(args)
+    seed = seed_number(args.seed)
+    model = partial(model_of(method), **options)
     if args.by:
-        book, factories = book_and_factories(args, partial(model, **options), seconds)
-        if args.earned:
-            earners = {x: partial(_earned, x, seed) for x in factories.values()}
-            factories = {name: earners[x] for name, x in factories.items()}
-        table = book.fit(
-            factories,
-            bootstrap=bootstrap,
-            seed=seed,
-            n_jobs=args.jobs,
-        )
-        total, summary = table.total(args.correlation), table.summary(args.correlation)
-        earned = table["earned"].sum() if "earned" in table else total.mean
-        figures: dict[str, Any] = {"reserve": total.mean, "se": total.se, "earned_reserve": earned}
-        return Output(summary, {"segments": table}, "segments", book.source, figures)
+        output = _fit_book(args, model, sources, bootstrap, seed)
+    else:
+        output = _fit_triangle(args, model, sources, bootstrap, seed)
+    output.emit(args.format, args.output)
+
+
+def _model_options(args: Namespace) -> dict[str, Any]:
+    """Collect the model's keywords from their own flags and from ``--option``."""
+    options = {name: getattr(args, name) for name in MODEL_FLAGS if getattr(args, name) is not None}
+    options.update(args.option)
+    if args.full_exposure:
+        options["full_exposure"] = True
+    return options
+
+
+def _bootstrap_options(args: Namespace) -> dict[str, Any] | None:
+    """Collect the keywords of the bootstrap, or give None where none is asked for."""
+    options = dict(args.bootstrap_option)
+    if options and (args.bootstrap is None or "seed" in options):
+        raise ModelError("--bootstrap-option needs --bootstrap N, and a seed goes in --seed.")
+    if args.bootstrap is None:
+        return None
+    return {**options, "n": args.bootstrap}
+
+
+def _fit_triangle(
+    args: Namespace,
+    model: Callable[..., Any],
+    sources: dict[str, str],
+    bootstrap: dict[str, Any] | None,
+    seed: int,
+) -> Output:
+    """Fit one triangle. `sources` says where the model's other triangles are, by keyword."""
     triangle = first_triangle(args)
-    others = {name: second_triangle(args, triangle, source) for name, source in seconds.items()}
-    fit = fitted(model(triangle, **options, **others), bootstrap, seed)
-    fit = fit.earned() if args.earned else fit
+    others = {name: second_triangle(args, triangle, source) for name, source in sources.items()}
+    fit = fitted(model(triangle, **others), bootstrap, seed)
+    if args.earned:
+        fit = fit.earned()
+    date = triangle.valuation_date
     figures = {
         "reserve": fit.reserve,
         "se": fit.se,
         "earned_reserve": earned_total(fit).mean,
+        "kind": triangle.kind,
+        "valuation_date": None if date is None else label(date),
     }
-    date = triangle.valuation_date
-    figures |= {"kind": triangle.kind, "valuation_date": date and label(date)}
     return Output(fit.summary(), sheets_of(fit), "by_origin", triangle.source, figures)
 
 
-def run(args: Namespace, argv: list[str]) -> None:
-    """Carry out the command."""
-    _fit(args).emit(args.format, args.output)
+def _fit_book(
+    args: Namespace,
+    model: Callable[..., Any],
+    sources: dict[str, str],
+    bootstrap: dict[str, Any] | None,
+    seed: int,
+) -> Output:
+    """Fit each segment of a file, and add them up."""
+    book, factories = book_and_factories(args, model, sources)
+    if args.earned:
+        # Segments that shared one factory still share one.
+        earning = {factory: partial(_earned_fit, factory, seed) for factory in factories.values()}
+        factories = {name: earning[factory] for name, factory in factories.items()}
+    table = book.fit(factories, bootstrap=bootstrap, seed=seed, n_jobs=args.jobs)
+    total = table.total(args.correlation)
+    summary = table.summary(args.correlation)
+    earned = table["earned"].sum() if "earned" in table else total.mean
+    figures = {"reserve": total.mean, "se": total.se, "earned_reserve": earned}
+    return Output(summary, {"segments": table}, "segments", book.source, figures)
+
+
+def _earned_fit(factory: Callable[[Triangle], Any], seed: int, triangle: Triangle) -> Results:
+    """Fit one segment, and keep the part of its reserve for claims that have occurred."""
+    return fitted(factory(triangle), None, seed).earned()
