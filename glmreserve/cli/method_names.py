@@ -46,7 +46,7 @@ def method_name(text: str) -> str:
     class_names = {_letters(name): home.name for name, home in registry.EXPORTS.items()}
     class_names |= {_letters(name): class_name for name, class_name in METHODS.items()}
     class_names |= _SHORT_FORMS
-    class_name = class_names.get(_letters(text))
+    class_name = class_names.get(_letters(text), "")
     if class_name in METHODS.values():
         return _listed_name(class_name)
     return text
