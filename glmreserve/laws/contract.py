@@ -1,97 +1,90 @@
 """The promises of `Results`, as a test that a method's author can run."""
 
 import pickle
-import tempfile
-from pathlib import Path
+from contextlib import suppress
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from glmreserve._types import Array
 from glmreserve.diagnostics.stability import stability
-from glmreserve.errors import ModelError
+from glmreserve.errors import ModelError, ReservingError
+from glmreserve.laws import of_results as laws
+from glmreserve.laws.answers import require, require_close
 from glmreserve.model.base import Model
 from glmreserve.model.method import Method
 from glmreserve.results.results import Results
-from glmreserve.storage.files import load, save
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.warn import quietly
 
-
-def _require(holds: object, fault: str) -> None:
-    if not holds:
-        raise AssertionError(fault)
-
-
-def _same(a: ArrayLike, b: ArrayLike, fault: str, tolerance: float = 1e-7) -> None:
-    size = np.nanmax(np.abs(np.nan_to_num(a)), initial=0.0)
-    _require(np.allclose(a, b, rtol=0, atol=tolerance * size, equal_nan=True), fault)
+_REPLICATES = 100  # which are enough, as the laws hold exactly for any number
+_UNIT = 1000
+_UNIT_TOLERANCE = 1e-4  # since a method's own search may stop elsewhere in another unit
 
 
 def _figures(fit: Results) -> Array:
     return fit.by_origin()[["reserve", "se"]].to_numpy()
 
 
-def _check_tables(fit: Results) -> None:
-    origins, periods, cells = fit.by_origin(), fit.by_calendar(), fit.cells
-    sums = origins.reserve.sum(), periods.reserve.sum(), cells.fitted[cells.future].sum()
-    _same(sums, fit.reserve, "The tables don't add up to the reserve.")
-    value, twice = fit.present_value(0.0), fit.estimate(2.0)
-    _same([value.mean, value.se], [fit.reserve, fit.se], "A rate of 0 changes the figures.")
-    _same(
-        [twice.mean, twice.se],
-        [2 * fit.reserve, 2 * fit.se],
-        "Twice the cells isn't twice the total.",
-    )
-    _require(
-        not fit.se > origins.se.sum() * (1 + 1e-6),
-        "The total's error exceeds the sum of the origins'.",
-    )
-    _require(cells.observed[fit.residuals().index].all(), "A cell without data has a residual.")
-    _require(fit.check().p_value.dropna().between(0, 1).all(), "A p-value is no probability.")
-    _require(fit.summary().facts and len(fit.predict()) == len(cells), "A table is missing.")
+def _check_diagnostics(fit: Results) -> None:
+    cells = fit.cells
+    require(cells["observed"][fit.residuals().index].all(), "A cell without data has a residual.")
+    require(fit.check()["p_value"].dropna().between(0, 1).all(), "A p-value is no probability.")
+    require(fit.summary().facts and len(fit.predict()) == len(cells), "A table is missing.")
 
 
 def _check_refits(model: Model[Results], fit: Results) -> None:
-    _same(
-        _figures(model._fit_with(0)),
-        _figures(fit),
-        "A second fit gives other figures. Seed any random numbers, and change no option.",
-    )
+    fault = "A second fit gives other figures. Seed any random numbers, and change no option."
+    require_close(_figures(model._fit_with(0)), _figures(fit), fault)
     earlier = model._earlier(model._grid.dev_months)._fit_with(0)
-    _require(earlier.triangle != fit.triangle, "A back-test still sees the latest diagonal.")
+    require(earlier.triangle != fit.triangle, "A back-test still sees the latest diagonal.")
     row = stability(fit, 1).table.iloc[0]
-    _require(np.isfinite(row["expected"]), "Without the latest diagonal, it forecasts nothing.")
+    require(np.isfinite(row["expected"]), "Without the latest diagonal, it forecasts nothing.")
+    laws.bridge_adds_up(earlier, fit)
 
 
 def _check_copies(fit: Results) -> None:
     import cloudpickle
 
     sent = pickle.loads(cloudpickle.dumps(fit))
-    _same(_figures(sent), _figures(fit), "The results change on their way to another process.")
-    with tempfile.TemporaryDirectory() as folder:
-        save(fit, path := Path(folder) / "fit.json")
-        loaded = load(path)
-    _same(_figures(loaded), _figures(fit), "The results change when they are saved.")
-    again = loaded.refit()
-    if type(again.model) is type(fit.model):  # a newer class of the same name takes its place
-        _same(_figures(again), _figures(fit), "The saved options give other figures.")
+    fault = "The results change on their way to another process."
+    require_close(_figures(sent), _figures(fit), fault)
+    refit = laws.survives_saving(fit).refit()  # type: ignore[attr-defined]
+    if type(refit.model) is type(fit.model):  # a newer class of the same name takes its place
+        require_close(_figures(refit), _figures(fit), "The saved options give other figures.")
 
 
-def _check_scale(model: Method, fit: Results) -> None:
-    volumes = model.triangle.exposure
-    triangle = Triangle(model.triangle * 1000, exposure=None if volumes is None else volumes * 1000)
+def _check_views(fit: Results) -> None:
+    """Hold each view of the results, and their bootstrap, to the laws."""
+    made = dict(laws.each_view(fit))
+    with suppress(ReservingError):
+        made["bootstrap"] = fit.bootstrap(_REPLICATES, seed=0)
+    for name, results in made.items():
+        if results is fit:
+            continue
+        try:
+            laws.adds_up(results)
+            laws.survives_saving(results)
+        except AssertionError as fault:
+            raise AssertionError(f"After {name}: {fault}") from None
+
+
+def _check_units(model: Method, fit: Results) -> None:
+    exposure = model.triangle.exposure
+    if exposure is not None:
+        exposure = exposure * _UNIT
+    triangle = Triangle(model.triangle * _UNIT, exposure=exposure)
     other = model._updated(None, {"triangle": triangle}).fit()
     fault = "In another currency unit the figures differ. Check the variance's power of the mean."
-    _same(_figures(other), 1000 * _figures(fit), fault, 1e-4)
+    require_close(_figures(other), _UNIT * _figures(fit), fault, share=_UNIT_TOLERANCE)
 
 
 def check_method(model: Model[Results], *, units: bool = True) -> None:
     """Test that a model keeps the promises of `Results`, as every one of ours does.
 
-    Its tables must add up, and its figures must survive a second fit, another process and a file.
-    It must also fit without its latest diagonal. That doesn't show that the forecast is good: use
-    `backtest` for that.
+    Its results, their bootstrap and each view of them must obey the laws: they add up, a trivial
+    step changes nothing, they survive a file, and every call answers or refuses. Its figures must
+    also survive a second fit and another process, and it must fit without its latest diagonal.
+    That doesn't show that the forecast is good: use `backtest` for that.
 
     Parameters
     ----------
@@ -114,8 +107,12 @@ def check_method(model: Model[Results], *, units: bool = True) -> None:
         raise ModelError("Give a model with its triangle, as in check_method(MyMethod(triangle)).")
     with quietly():
         fit = model._fit_with(0)
-        _check_tables(fit)
+        laws.adds_up(fit)
+        _check_diagnostics(fit)
         _check_refits(model, fit)
         _check_copies(fit)
+        laws.trivial_steps_change_nothing(fit)
+        laws.refusals_of(fit)
+        _check_views(fit)
         if units and isinstance(model, Method):
-            _check_scale(model, fit)
+            _check_units(model, fit)

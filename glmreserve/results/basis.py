@@ -84,9 +84,6 @@ def scaled_grid(grid: Grid, factors: Array) -> Grid:
         # An origin without data has future cells only as long as it has an exposure.
         is_needed = (factors == 0) & (grid.ages == 0)
         exposure = np.where(is_needed, exposure, exposure * factors)
-    return replace(
-        grid,
-        cumulative=grid.cumulative * factors[:, None],
-        incremental=grid.incremental * factors[:, None],
-        exposure=exposure,
-    )
+    by_row = factors[:, None]
+    scaled = grid.holding(grid.cumulative * by_row, grid.incremental * by_row)
+    return replace(scaled, exposure=exposure)

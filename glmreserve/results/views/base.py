@@ -58,6 +58,11 @@ class View:
         """Say what becomes of one triangle's results, which aren't simulated, or refuse them."""
         raise NotImplementedError
 
+    @classmethod
+    def example(cls, source: Core) -> "View":
+        """Give a view of this kind to try on some results, for the tests of the laws."""
+        return cls()
+
     def applies_to(self, source: Core) -> bool:
         """Tell whether there is anything to change. If not, the results are their own view."""
         return True

@@ -26,6 +26,13 @@ class Scaled(View):
 
     factor: float | pd.Series  #: one for all origins, or one for each by its label
 
+    @classmethod
+    def example(cls, source: Core) -> "Scaled":
+        """Give a share that falls from origin to origin, or one share for a whole book."""
+        if source._basis.segments:
+            return cls(0.8)
+        return cls(source._grid.by_origin(np.linspace(1.0, 0.5, source._grid.shape[0])))
+
     def applies_to(self, source: Core) -> bool:
         """Tell whether the factor is any other than the number 1."""
         return isinstance(self.factor, pd.Series) or self.factor != 1

@@ -79,6 +79,15 @@ class Unpaid(View):
 
     paid: Any  #: a paid triangle or a fit of one, or for a book one of those for each segment
 
+    @classmethod
+    def example(cls, source: Core) -> "Unpaid":
+        """Give payments that rise from a third to nine tenths of the incurred amounts."""
+        if segments := source._basis.segments:
+            return cls({name: cls.example(source._segment(name)).paid for name in segments})
+        grid = source._basis.triangle._grid
+        paid = grid.holding(grid.cumulative * np.linspace(1 / 3, 0.9, grid.shape[1]))
+        return cls(Triangle._of(replace(paid, kind="paid")))
+
     @property
     def _triangle(self) -> Triangle:
         return self.paid._basis.triangle if isinstance(self.paid, Core) else self.paid
