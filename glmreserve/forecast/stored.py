@@ -22,8 +22,9 @@ _LEAST_CORRELATION = 0.98  # with the total, for a sum to take the shape of the 
 def needs_refit(*_: Any, **__: Any) -> NoReturn:
     """Refuse a question that stored figures can't answer."""
     raise ModelError(
-        "Loaded results hold figures only, and this needs the model. Call refit() first, which "
-        "runs the file's formulas: do that only for a file that you trust."
+        "Loaded results hold figures only, and this needs the model. Call refit() first, on the "
+        "results just as they were loaded. It runs the file's formulas: do that only for a file "
+        "that you trust."
     )
 
 

@@ -6,6 +6,7 @@ import pytest
 
 from tests.pins import frozen
 from tests.pins.cases import CASES
+from tests.pins.corrected import is_corrected
 from tests.pins.record import record
 
 FROZEN = frozen.read()
@@ -18,7 +19,6 @@ SEARCH_TOLERANCE = 1e-3
 # What is zero in theory comes out as rounding error, which is well below this in these units.
 ZERO = 1e-7
 
-NEEDS_REFIT = "ModelError: Loaded results hold figures only"
 NUMBER = re.compile(r"(-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]\d+)?%?)")
 
 
@@ -46,9 +46,7 @@ def same_text(found, expected, tolerance):
 
 
 def differences(found, expected, tolerance, key="", size=0.0):
-    """Yield a line for each answer that isn't the frozen one. `size` is that of its column."""
-    if key == "['check']" and str(expected).startswith(NEEDS_REFIT):
-        return  # a view of loaded results may give their stored tests, which it once refused
+    """Yield each answer that isn't the frozen one, with its key. `size` is that of its column."""
     if isinstance(found, dict) and isinstance(expected, dict):
         for name in expected | found:
             pair = found.get(name, "<absent>"), expected.get(name, "<absent>")
@@ -66,13 +64,17 @@ def differences(found, expected, tolerance, key="", size=0.0):
     else:
         same = found == expected
     if not same:
-        yield f"{key}\n    is  {found!r}\n    was {expected!r}"
+        yield key, found, expected
 
 
 @pytest.mark.parametrize("case", CASES)
 def test_the_results_are_as_they_were(case):
     tolerance = SEARCH_TOLERANCE if case.startswith(SEARCHED) else TOLERANCE
-    changed = list(differences(record(case), FROZEN[case], tolerance))
+    changed = [
+        f"{key}\n    is  {found!r}\n    was {expected!r}"
+        for key, found, expected in differences(record(case), FROZEN[case], tolerance)
+        if not is_corrected(case, key, found, expected)
+    ]
     if changed:
         pytest.fail("\n".join([f"{len(changed)} changed in {case!r}:", *changed[:20]]), False)
 

@@ -68,7 +68,9 @@ def test_its_replicates_are_that_share_of_the_fits(make):
 
 def test_it_can_be_taken_before_or_after_any_other_view():
     part = quiet(gr.ChainLadder(quarterly()).fit)
-    assert_allclose(quiet(lambda: part * 0.8).earned().by_origin(), (part.earned() * 0.8).by_origin())
+    assert_allclose(
+        quiet(lambda: part * 0.8).earned().by_origin(), (part.earned() * 0.8).by_origin()
+    )
     incurred = gr.ChainLadder(INCURRED).fit()
     assert_allclose(
         (incurred * 0.8).unpaid(MEDMAL_PAID * 0.8).by_origin(),

@@ -1,0 +1,176 @@
+"""Holding one chain to the laws. Those on results alone are in the package."""
+
+import warnings
+from collections import Counter
+from dataclasses import fields, replace
+
+import numpy as np
+
+import glmreserve as gr
+from glmreserve.laws import of_results as laws
+from glmreserve.laws.answers import QUESTIONS, answers_of, require_close, require_same, size_of
+from tests.laws import cures
+from tests.laws.chains import Chain, FitRefused
+from tests.laws.data import Variant
+
+# A search or a sampler ends in other last digits when its data do.
+SEARCHED = {"RandomEffects", "ChangingSettlementRate", "RandomWalk", "GrowthCurve"}
+SEARCH_TOLERANCE = 1e-3
+TOLERANCE = 1e-6
+
+
+def tolerance(chain):
+    options = chain.options
+    is_searched = chain.method in SEARCHED or "s(dev)" in options.get("formula", "") or chain.pooled
+    return SEARCH_TOLERANCE if is_searched else TOLERANCE
+
+
+def earlier_run(run):
+    """Do the same work one development period before, if every step goes as it did."""
+    try:
+        earlier = run.chain.run(months=run.chain.line.dev_months)
+    except FitRefused:
+        return None
+    return earlier if earlier.taken == run.taken else None
+
+
+def the_bridge_adds_up(run, rng, counts):
+    earlier = earlier_run(run)
+    if earlier is None:
+        return
+    for before in (earlier.results, laws.saved_and_loaded(earlier.results)):
+        laws.refusals_of(before, {"roll_forward": lambda x: laws.bridge_adds_up(x, run.results)})
+    later = run.results.triangle
+    more = {
+        "roll_forward()": lambda fit: gr.roll_forward(fit, run.results).by_origin(),
+        "actual_vs_expected()": lambda fit: fit.actual_vs_expected(later).by_origin()[
+            ["expected", "actual", *(["se"] if np.isfinite(fit.se) else [])]
+        ],
+    }
+    laws.survives_saving(earlier.results, more)
+
+
+def drawn_variant(chain, rng):
+    return Variant(
+        unit=float(rng.choice([1000.0, 1e-3, 7.3])),
+        cape_cod_scale=float(rng.choice([1.0001, 3.0])),
+        reverse=True,
+        prefix="" if chain.simulates_a_book else "Zoë's 🚗: ",
+        numpy=True,
+        library=str(rng.choice(["pandas", "polars", "arrow"])),
+        zone="Pacific/Auckland" if rng.random() < 0.5 else None,
+        edit=True,
+    )
+
+
+def _compare_variant(run, variant):
+    chain = run.chain
+    try:
+        other = chain.run(variant)
+    except FitRefused as refused:
+        raise AssertionError(f"In another variant, the fit is refused: {refused.refusal}") from None
+    assert other.taken == run.taken, f"In another variant, the steps are {other.taken}."
+    questions = dict(QUESTIONS)
+    is_selection = run.results._unviewed._record.blend() is not None
+    if is_selection and chain.method not in SEARCHED and chain.line.origins < 9:
+        questions["one_year(simulate)"] = lambda fit: fit.one_year(
+            "simulate", n=200, seed=1, progress=False
+        ).run_off()[["se"]]
+    expected = answers_of(run.results, questions)
+    size = size_of(other.results)
+    found = answers_of(other.results, questions)
+    change = "In another variant"
+    require_same(found, expected, change, size, factor=variant.unit, share=tolerance(chain))
+    ratios = [x.results.by_origin().get("loss_ratio", np.nan) for x in (other, run)]
+    require_close(*ratios, "In another variant, the loss ratios differ.", share=tolerance(chain))
+
+
+def what_cannot_matter_does_not(run, rng, counts):
+    variant = drawn_variant(run.chain, rng)
+    try:
+        _compare_variant(run, variant)
+    except AssertionError:
+        for each in fields(variant):  # name the one change that does it, if one does
+            alone = replace(Variant(), **{each.name: getattr(variant, each.name)})
+            try:
+                _compare_variant(run, alone)
+            except AssertionError as fault:
+                raise AssertionError(f"With {each.name}: {fault}") from None
+        raise
+
+
+def trivial_steps_change_nothing(run, rng, counts):
+    laws.trivial_steps_change_nothing(run.results)
+
+
+def saving_changes_nothing(run, rng, counts):
+    loaded = laws.survives_saving(run.results)
+    laws.refits_the_same(run.results, loaded, tolerance(run.chain))
+
+
+def calls_answer_or_refuse_with_a_cure(run, rng, counts):
+    fit = run.results
+    refused = [(x, fit, laws.CALLS[name]) for name, x in laws.refusals_of(fit).items()]
+    for refusal, results, call in [*run.refusals, *refused]:
+        is_followed = cures.follow_for_call(refusal, results, call)
+        counts["cures followed" if is_followed else "cures left to a person"] += 1
+
+
+def adds_up(run, rng, counts):
+    laws.adds_up(run.results)
+    fit = run.results
+    grids = [fit[name].triangle._grid for name in fit.segments]
+    if len(grids) == 2 and grids[0].shape == grids[1].shape and not fit._basis.is_earned:
+        _loss_ratio_is_that_of_the_sum(fit)
+
+
+def _loss_ratio_is_that_of_the_sum(book):
+    """Two segments have the exposure that adding their triangles gives."""
+    segments = [book[name] for name in book.segments]
+    volumes = [each._basis.volumes for each in segments]
+    if not (np.isfinite(volumes).all() and np.isfinite(book._grid.latest).all()):
+        return
+    try:
+        parts = [
+            gr.Triangle(x.triangle, exposure=y) for x, y in zip(segments, volumes, strict=True)
+        ]
+        exposure = (parts[0] + parts[1]).exposure
+    except gr.ReservingError:
+        return
+    table = book.by_origin()
+    ratios = table["ultimate"].to_numpy() / exposure.to_numpy()
+    require_close(table["loss_ratio"], ratios, "The loss ratio isn't that of the triangles' sum.")
+
+
+LAWS = [
+    adds_up,
+    the_bridge_adds_up,
+    what_cannot_matter_does_not,
+    trivial_steps_change_nothing,
+    saving_changes_nothing,
+    calls_answer_or_refuse_with_a_cure,
+]
+
+
+def check_chain(seed, chosen=None):
+    """Hold the chain of a seed to some laws, or to all, and count what was done."""
+    chain = Chain.drawn(seed)
+    rng = np.random.default_rng([seed, 1])
+    counts = Counter()
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")  # a warning of any library breaks the last law
+        warnings.simplefilter("ignore", gr.ReservingWarning)
+        try:
+            run = chain.run()
+        except FitRefused as refused:
+            is_followed = cures.follow_for_fit(refused.refusal, refused.make, chain.method)
+            counts["cures followed" if is_followed else "cures left to a person"] += 1
+            return counts + Counter(["fits refused"])
+        counts.update(f"step {name}" for name in run.taken)
+        for law in chosen or LAWS:
+            try:
+                law(run, rng, counts)
+            except AssertionError as fault:
+                raise AssertionError(f"{law.__name__}: {fault}\n{chain}\n{run.taken}") from fault
+            counts[law.__name__] += 1
+    return counts
