@@ -60,7 +60,7 @@ from glmreserve.methods.random_effects.model import RandomEffects as RandomEffec
 from glmreserve.methods.paid_incurred.munich import MunichChainLadder as MunichChainLadder
 from glmreserve.methods.paid_incurred.chain import PaidIncurredChain as PaidIncurredChain
 from glmreserve.methods.growth.model import GrowthCurve as GrowthCurve
-from glmreserve.methods.multivariate import MultivariateChainLadder as MultivariateChainLadder
+from glmreserve.methods.multivariate.model import MultivariateChainLadder as MultivariateChainLadder
 
 Mack = ChainLadder
 Clark = GrowthCurve

@@ -8,14 +8,18 @@ import pandas as pd
 from glmreserve._text import listed
 from glmreserve._types import Array, LabelValues
 from glmreserve.errors import ModelError
-from glmreserve.methods.counts.base import RatioModel, RatioSolution
-from glmreserve.methods.counts.walk import Walk
+from glmreserve.methods.counts.base import RatioModel
+from glmreserve.methods.counts.walk import Ratios, Walk
+from glmreserve.notes import Option, say, sentences
 from glmreserve.projection.chain import Chain, require_latest
 from glmreserve.results.results import Results
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.validation import check_number
 from glmreserve.warn import data_warning, extrapolation_warning
+
+_ROUNDING = 1e-11  # of the largest case reserve: what incurred less paid can leave of nothing
+_THIN = 20  # an amount so many times all that its ratio was estimated on draws a warning
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,20 +63,20 @@ class CaseDevelopment(RatioModel):
 
     @property
     def _case(self) -> Grid:
-        """The amounts outstanding. What a subtraction leaves in the last digits is zero."""
+        """The amounts outstanding, with zero for what a subtraction left in the last digits."""
         grid = self.outstanding._grid
         sizes = np.abs(np.nan_to_num(grid.cumulative))
-        dust = (sizes > 0) & (sizes < 1e-11 * sizes.max())
-        return grid.holding(np.where(dust, 0.0, grid.cumulative)) if dust.any() else grid
+        is_rounding = (sizes > 0) & (sizes < _ROUNDING * sizes.max())
+        if not is_rounding.any():
+            return grid
+        return grid.holding(np.where(is_rounding, 0.0, grid.cumulative))
 
     def _project(self, grid: Grid, walk: Walk) -> Array:
         case = walk.chain("carry_over_ratios", self._case)
-        parts = [
-            0 * case[:, :1],
-            walk.times("payment_ratios", case[:, :-1]),
-            self.tail * case[:, -1:],
-        ]
-        return np.hstack(parts)[:, : grid.shape[1]]
+        first_column = 0 * case[:, :1]
+        payments = walk.times("payment_ratios", case[:, :-1])
+        tail = self.tail * case[:, -1:]
+        return np.hstack([first_column, payments, tail])[:, : grid.shape[1]]
 
     def _tables(self, walk: Walk, series: dict[str, pd.Series]) -> dict[str, pd.DataFrame]:
         table = pd.DataFrame(series).rename_axis("step")
@@ -82,53 +86,75 @@ class CaseDevelopment(RatioModel):
             "outstanding": self._grid.wide(case),
         }
 
-    def _fit(self) -> Results:
-        grid, case = self._grid, self._case
-        require_latest(case)
-        notes: list[str] = []
-        before = case.cumulative[:, :-1]
-        ratios = {
-            name: self._ratios(name, before, after[:, 1:], notes)
-            for name, after in (
-                ("payment_ratios", grid.incremental),
-                ("carry_over_ratios", case.cumulative),
-            )
-        }
+    def _check_support(self, case: Grid, ratios: dict[str, Ratios], notes: list[str]) -> None:
+        """Refuse estimated ratios that are needed and rest on nothing, and warn of thin ones."""
+        grid = self._grid
         projected = Chain(case, ratios["carry_over_ratios"].values).path[:, :-1]
-        ahead = np.where(grid.future[:, 1:], np.abs(projected), 0.0)
-        free = {name: np.isnan(self._chosen(name)) for name in ratios}
-        bases = {name: found.fit.x.sum(axis=0) for name, found in ratios.items()}
-        unsound = {name: (ahead != 0) & free[name] & ~(bases[name] > 0) for name in ratios}
-        if names := [f"{name}=" for name in ratios if unsound[name].any()]:
-            cells = grid.name_cells(np.logical_or(*unsound.values()), 2)
+        to_develop = np.where(grid.future[:, 1:], np.abs(projected), 0.0)
+        unsupported = np.zeros(to_develop.shape, dtype=bool)
+        thin = np.zeros(to_develop.shape, dtype=bool)
+        to_select = []
+        for name, each in ratios.items():
+            is_estimated = np.isnan(self._chosen(name))
+            support = each.fit.x.sum(axis=0)
+            lacking = (to_develop != 0) & is_estimated & ~(support > 0)
+            if lacking.any():
+                to_select.append(say("{}", Option(name)))
+            unsupported |= lacking
+            thin |= (to_develop > _THIN * support) & is_estimated
+        if to_select:
             raise ModelError(
-                f"The amount outstanding in {cells} can't be developed: the older origins' don't "
-                "have a positive sum at that age. Select the ratios there with "
-                f"{' and '.join(names)}."
+                say(
+                    "The amount outstanding in {} can't be developed: the older origins' don't "
+                    "have a positive sum at that age.",
+                    grid.name_cells(unsupported, 2),
+                ),
+                say("Select the ratios there with {}.", sentences(*to_select, separator=" and ")),
             )
-        thin = np.logical_or(*((ahead > 20 * bases[name]) & free[name] for name in ratios))
         if thin.any():
-            notes.append(
-                extrapolation_warning(
-                    f"The amount outstanding in {grid.name_cells(thin, 2)} is over twenty times "
-                    "all that the older origins had at that age, so its ratios rest on very "
-                    "little. Select them with payment_ratios= and carry_over_ratios=."
-                )
+            cause = say(
+                "The amount outstanding in {} is over twenty times all that the older origins had "
+                "at that age, so its ratios rest on very little.",
+                grid.name_cells(thin, 2),
             )
-        if (negative := case.cumulative < 0).any():
-            notes.append(
-                data_warning(
-                    f"The amount outstanding is negative in {grid.name_cells(negative)}, and is "
-                    "used as it is. Check the data."
-                )
+            cure = say("Select them with {payment_ratios} and {carry_over_ratios}.")
+            notes.append(extrapolation_warning(cause, cure))
+
+    def _case_warnings(self, case: Grid) -> list[str]:
+        """Warn of negative case reserves, and of open origins that have none."""
+        grid = self._grid
+        notes: list[str] = []
+        negative = case.cumulative < 0
+        if negative.any():
+            cause = say(
+                "The amount outstanding is negative in {}, and is used as it is.",
+                grid.name_cells(negative),
             )
-        if (settled := (case.latest == 0) & grid.future.any(axis=1)).any():
+            notes.append(data_warning(cause, "Check the data."))
+        settled = (case.latest == 0) & grid.future.any(axis=1)
+        if settled.any():
             notes.append(
                 data_warning(
                     f"Origin {listed(grid.origins[settled])} has nothing outstanding, so its "
                     "reserve is zero. If claims may still be reported or reopened, use ChainLadder."
                 )
             )
-        return RatioSolution(
-            self, grid.extended(int(self.tail > 0), lump=True), ratios, notes
-        ).results(Results)
+        return notes
+
+    def _fit(self) -> Results:
+        grid = self._grid
+        case = self._case
+        require_latest(case)
+        notes: list[str] = []
+        opening = case.cumulative[:, :-1]
+        closing = case.cumulative[:, 1:]
+        payments = grid.incremental[:, 1:]
+        ratios = {
+            "payment_ratios": self._ratios("payment_ratios", opening, payments, notes),
+            "carry_over_ratios": self._ratios("carry_over_ratios", opening, closing, notes),
+        }
+        self._check_support(case, ratios, notes)
+        notes += self._case_warnings(case)
+        if self.tail > 0:
+            grid = grid.extended(1, lump=True)
+        return self._results_of(grid, ratios, notes)

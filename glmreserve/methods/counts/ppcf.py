@@ -8,12 +8,15 @@ import pandas as pd
 from glmreserve._text import listed, number
 from glmreserve._types import Array, LabelValues
 from glmreserve.errors import ModelError
-from glmreserve.methods.counts.base import AverageCostModel, RatioSolution, checked_counts
-from glmreserve.methods.counts.walk import Walk
+from glmreserve.methods.counts.average_cost import AverageCostModel, checked_counts
+from glmreserve.methods.counts.walk import Ratios, Walk
+from glmreserve.notes import Option, say
 from glmreserve.results.results import Results
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.warn import assumption_warning, data_warning
+
+_ROUNDING = 1e-9  # a number of claims this small is what a subtraction left of none
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,24 +67,25 @@ class PPCF(AverageCostModel):
 
     def _check(self) -> None:
         super()._check()
-        cumulative = self.reported_counts is None
-        for name in ("disposal_rates", "costs") if cumulative else ("average_factors",):
-            if self._selections[name] is not None:
-                raise ModelError(
-                    f"{name} applies only {'with' if cumulative else 'without'} reported_counts=."
-                )
+        if self.reported_counts is None:
+            for name in ("disposal_rates", "costs"):
+                if self._selections[name] is not None:
+                    raise ModelError(say("{} applies only with {reported_counts}.", name))
+        elif self.average_factors is not None:
+            raise ModelError(say("average_factors applies only without {reported_counts}."))
 
     def _pair(self) -> tuple[Grid, Grid]:
         return self.paid._grid, checked_counts(self.closed_counts, "closed_counts")
 
     def _ultimate_counts(self, walk: Walk) -> Array:
+        """Project the number of claims that each origin will report, by replicate."""
         assert self.reported_counts is not None
         return walk.chain("count_factors", self.reported_counts._grid)[:, -1]
 
     def _closures(self, walk: Walk) -> Array:
-        """The claims that close in each cell."""
-        closed, counts = self.closed_counts._grid, self._ultimate_counts(walk)
-        expected = walk.times("disposal_rates", counts[:, None])
+        """Give the number of claims that close in each cell, past or future, by replicate."""
+        closed = self.closed_counts._grid
+        expected = walk.times("disposal_rates", self._ultimate_counts(walk)[:, None])
         square = np.where(closed.future[..., None], expected, closed.cumulative[..., None])
         return np.diff(square, axis=1, prepend=0.0)
 
@@ -93,56 +97,83 @@ class PPCF(AverageCostModel):
     def _tables(self, walk: Walk, series: dict[str, pd.Series]) -> dict[str, pd.DataFrame]:
         if self.reported_counts is None:
             return super()._tables(walk, series)
-        grid, disposals = self._grid, {k: series[k] for k in ("disposal_rates", "costs")}
+        grid = self._grid
+        counts = self._ultimate_counts(walk)[:, 0]
+        disposals = {name: series[name] for name in ("disposal_rates", "costs")}
         return {
-            "ultimates": grid.by_origin(
-                self._ultimate_counts(walk)[:, 0], "ultimate_count"
-            ).to_frame(),
+            "ultimates": grid.by_origin(counts, "ultimate_count").to_frame(),
             "factors": series["count_factors"].to_frame("count_factors").rename_axis("step"),
             "disposals": pd.DataFrame(disposals).rename_axis("dev"),
             "closures": grid.wide(self._closures(walk)[..., 0]),
         }
 
+    def _disposal_rates(self, closed: Grid, counts: Array, notes: list[str]) -> Ratios:
+        """Estimate the share of the ultimate `counts` closed by each age, and 1 at the last."""
+        width = closed.shape[1]
+        ultimates = np.tile(counts[:, None], width)
+        rates = self._ratios("disposal_rates", ultimates, closed.cumulative, notes)
+        last_selected = self._chosen("disposal_rates", steps=False)[-1]
+        if not np.isnan(last_selected):
+            return rates
+        before_last = np.arange(width) < width - 1
+        values = np.where(before_last, rates.values, 1.0)
+        return replace(rates, values=values, uncertain=before_last)
+
+    def _check_closures(self, closures: Array, costs: Array, notes: list[str]) -> None:
+        """Refuse future closures that have no number or no cost, and warn of negative ones."""
+        grid = self._grid
+        closures = np.where(np.abs(closures) < _ROUNDING, 0.0, closures)
+        for name, values in (("disposal_rates", closures), ("costs", costs)):
+            unknown = grid.future & (closures != 0) & np.isnan(values)
+            if unknown.any():
+                raise ModelError(
+                    say(
+                        "No claim has closed at the age of {}, so its {} can't be estimated.",
+                        grid.name_cells(unknown, 2),
+                        name,
+                    ),
+                    say("Select a figure with {}.", Option(name)),
+                )
+        negative = grid.future & (closures < 0)
+        if negative.any():
+            cause = say(
+                "Closures are negative in {}: more have closed already than the disposal rates "
+                "expect.",
+                grid.name_cells(negative),
+            )
+            notes.append(data_warning(cause, say("Select others with {disposal_rates}.")))
+
+    def _unreserved_claims(self, open_claims: Array) -> list[str]:
+        """Warn of the open claims of origins that have no future cell in which to close them."""
+        grid = self._grid
+        unreserved = np.where(grid.future.any(axis=1), 0.0, open_claims)
+        has_some = unreserved > _ROUNDING
+        if not has_some.any():
+            return []
+        return [
+            assumption_warning(
+                f"Origin {listed(grid.origins[has_some])} has no future cell, so its "
+                f"{number(unreserved[unreserved > 0].sum())} open claims get no reserve. "
+                "Reserve for them separately."
+            )
+        ]
+
     def _fit(self) -> Results:
         notes: list[str] = []
         grid, closed = self._pair()
         if self.reported_counts is None:
-            return RatioSolution(self, grid, self._average_ratios(notes), notes).results(Results)
+            return self._results_of(grid, self._average_ratios(notes), notes)
+
         reported = checked_counts(self.reported_counts, "reported_counts")
         factors = self._factors("count_factors", reported, notes)
-        known = {"count_factors": np.nan_to_num(factors.values, nan=1.0)}
-        counts = self._ultimate_counts(Walk.of(known))[:, 0]
-        rates = self._ratios(
-            "disposal_rates", np.tile(counts[:, None], grid.shape[1]), closed.cumulative, notes
-        )
-        if np.isnan(self._chosen("disposal_rates", steps=False)[-1]):
-            early = np.arange(grid.shape[1]) < grid.shape[1] - 1
-            rates = replace(rates, values=np.where(early, rates.values, 1.0), uncertain=early)
+        values = {"count_factors": np.nan_to_num(factors.values, nan=1.0)}
+        counts = self._ultimate_counts(Walk.of(values))[:, 0]
+        rates = self._disposal_rates(closed, counts, notes)
         costs = self._ratios("costs", closed.incremental, grid.incremental, notes)
         costs = replace(costs, relative=True)
+
+        values["disposal_rates"] = rates.values
+        self._check_closures(self._closures(Walk.of(values))[..., 0], costs.values, notes)
+        notes += self._unreserved_claims(counts - closed.latest)
         ratios = {"count_factors": factors, "disposal_rates": rates, "costs": costs}
-        closures = self._closures(Walk.of({**known, "disposal_rates": rates.values}))[..., 0]
-        closures[np.abs(closures) < 1e-9] = 0.0
-        for name, unknown in (("disposal_rates", closures), ("costs", costs.values)):
-            if (bad := grid.future & (closures != 0) & np.isnan(unknown)).any():
-                raise ModelError(
-                    f"No claim has closed at the age of {grid.name_cells(bad, 2)}, so its {name} "
-                    f"can't be estimated. Select a figure with {name}=."
-                )
-        if (negative := grid.future & (closures < 0)).any():
-            notes.append(
-                data_warning(
-                    f"Closures are negative in {grid.name_cells(negative)}: more have closed "
-                    "already than the disposal rates expect. Select others with disposal_rates=."
-                )
-            )
-        still_open = np.where(grid.future.any(axis=1), 0.0, counts - closed.latest)
-        if (still_open > 1e-9).any():
-            notes.append(
-                assumption_warning(
-                    f"Origin {listed(grid.origins[still_open > 1e-9])} has no future cell, so its "
-                    f"{number(still_open[still_open > 0].sum())} open claims get no reserve. "
-                    "Reserve for them separately."
-                )
-            )
-        return RatioSolution(self, grid, ratios, notes).results(Results)
+        return self._results_of(grid, ratios, notes)

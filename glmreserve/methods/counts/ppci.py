@@ -5,12 +5,14 @@ from dataclasses import KW_ONLY, dataclass, replace
 import numpy as np
 
 from glmreserve._types import Array, LabelValues
-from glmreserve.methods.counts.base import AverageCostModel, RatioSolution, checked_counts
+from glmreserve.methods.counts.average_cost import AverageCostModel, checked_counts
 from glmreserve.methods.counts.walk import Walk
 from glmreserve.regression.ratios import shares_of
 from glmreserve.results.results import Results
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.triangle import Triangle
+
+_LEAST_SHARE = 1e-9  # with less of the paid pattern ahead, there is none to spread a reserve over
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,19 +66,29 @@ class PPCI(AverageCostModel):
     def _project(self, grid: Grid, walk: Walk) -> Array:
         if self.paid is None:
             return super()._project(grid, walk)
-        (average, counts), factors = self._squares(walk), walk.values["paid_factors"]
-        reserve = average[:, -1] * counts[:, -1] - grid.latest[:, None]
-        pattern = shares_of(np.where(factors == 0, np.inf, factors))
-        shares = np.pad(pattern, ((0, 1), (0, 0))) * grid.future[..., None]
-        ahead = shares.sum(axis=1, keepdims=True)
-        at_once = (np.arange(grid.shape[1]) == grid.ages[:, None])[..., None]
-        return reserve[:, None] * np.where(np.abs(ahead) > 1e-9, shares / ahead, at_once)
+        costs, counts = self._squares(walk)
+        reserves = costs[:, -1] * counts[:, -1] - grid.latest[:, None]
+        return reserves[:, None] * _timing(grid, walk.values["paid_factors"])
 
     def _fit(self) -> Results:
         notes: list[str] = []
-        grid, ratios = self._grid, self._average_ratios(notes)
+        grid = self._grid
+        ratios = self._average_ratios(notes)
         if self.paid is not None:
             timing = self._factors("paid_factors", grid, notes, lenient=True)
             ratios["paid_factors"] = replace(timing, uncertain=False)
             grid = grid.extended(1, lump=True)
-        return RatioSolution(self, grid, ratios, notes).results(Results)
+        return self._results_of(grid, ratios, notes)
+
+
+def _timing(grid: Grid, paid_factors: Array) -> Array:
+    """Share each origin's reserve among its future cells, by origin, development and replicate.
+
+    Where the paid pattern has nothing ahead, it all falls in the next cell.
+    """
+    pattern = shares_of(np.where(paid_factors == 0, np.inf, paid_factors))
+    with_tail = np.pad(pattern, ((0, 1), (0, 0)))
+    shares = with_tail * grid.future[..., None]
+    ahead = shares.sum(axis=1, keepdims=True)
+    next_cell = np.arange(grid.shape[1]) == grid.ages[:, None]
+    return np.where(np.abs(ahead) > _LEAST_SHARE, shares / ahead, next_cell[..., None])

@@ -9,6 +9,7 @@ from glmreserve._text import label
 from glmreserve._types import Array
 from glmreserve.errors import DataError, ModelError
 from glmreserve.model.base import Model, R
+from glmreserve.notes import say
 from glmreserve.projection.chain import check_last_sigma, require_latest
 from glmreserve.regression.ratios import RatioFit, extrapolated
 from glmreserve.triangle.pairs import check_pair
@@ -31,40 +32,51 @@ class PairModel(Model[R]):
         check_last_sigma(self.last_sigma)
 
     def _amounts(self) -> Array:
-        """Kind by origin by development, with NaN where either triangle lacks a cell."""
-        grid = self.paid._grid
-        for kind, own in zip(KINDS, (grid, self.incurred._grid), strict=True):
-            require_latest(own)
-            if (
-                bad := (own.cumulative <= 0) | (own.future[:, :1] & (own.time == own.time[:, :1]))
-            ).any():
+        """Give the cumulatives by kind, origin and development, with NaN where either lacks one."""
+        name = type(self).__name__
+        grids = self.paid._grid, self.incurred._grid
+        for kind, grid in zip(KINDS, grids, strict=True):
+            require_latest(grid)
+            is_first = grid.time == grid.time[:, :1]
+            not_begun = grid.future[:, :1] & is_first
+            not_positive = (grid.cumulative <= 0) | not_begun
+            if not_positive.any():
                 raise DataError(
-                    f"{type(self).__name__} needs positive cumulatives, but the {kind} one isn't "
-                    f"in {grid.name_cells(bad, 2)}. Use RandomEffects(paid, incurred)."
+                    say(
+                        "{} needs positive cumulatives, but the {} one isn't in {}.",
+                        name,
+                        kind,
+                        self.paid._grid.name_cells(not_positive, 2),
+                    ),
+                    "Use RandomEffects(paid, incurred).",
                 )
-        amounts = np.array([grid.cumulative, self.incurred._grid.cumulative])
+        amounts = np.array([grid.cumulative for grid in grids])
         amounts[:, np.isnan(amounts).any(axis=0)] = np.nan
-        pairs = np.isfinite(amounts[0, :, 1:] + amounts[0, :, :-1]).sum(axis=0)
-        if not pairs.all() or pairs.max(initial=0) < 2:
+        link_ratios = np.isfinite(amounts[0, :, 1:] + amounts[0, :, :-1]).sum(axis=0)
+        if not link_ratios.all() or link_ratios.max(initial=0) < 2:
             raise ModelError(
-                f"{type(self).__name__} needs a link ratio in every step, and two in some. Fill in "
-                "the gaps, or use ChainLadder."
+                f"{name} needs a link ratio in every step, and two in some. Fill in the gaps, or "
+                "use ChainLadder."
             )
         return amounts
 
-    def _left_open(self, result: str, most: float) -> list[str]:
-        """Warn where a fully developed origin's incurred is not yet its paid."""
+    def _left_open(self, consequence: str, most: float) -> list[str]:
+        """Warn of the first developed origin whose incurred and paid differ by over `most`."""
         grid = self.paid._grid
         gaps = np.where(grid.open, 0.0, self.incurred._grid.latest / grid.latest - 1)
+        rows = np.flatnonzero(np.abs(gaps) > most)
+        if len(rows) == 0:
+            return []
+        row = rows[0]
         return [
             assumption_warning(
-                f"In the last development, incurred and paid differ by {gaps[k]:.1%} in origin "
-                f"{label(grid.origins[k])}, {result}. For a tail, use RandomEffects(paid, "
-                "incurred, tail_periods=)."
+                f"In the last development, incurred and paid differ by {gaps[row]:.1%} in origin "
+                f"{label(grid.origins[row])}, {consequence}.",
+                "For a tail, use RandomEffects(paid, incurred, tail_periods=).",
             )
-            for k in np.flatnonzero(np.abs(gaps) > most)[:1]
         ]
 
-    def _variances(self, fit: RatioFit) -> Array:
-        """Of each step, with that of a single ratio by `last_sigma`."""
-        return extrapolated(fit.variance, np.ones(len(fit.ratio), dtype=bool), self.last_sigma)
+
+def step_variances(fit: RatioFit, last_sigma: Literal["mack", "loglinear"] | float) -> Array:
+    """Give the variance of each step, by the rule `last_sigma` where it has a single ratio."""
+    return extrapolated(fit.variance, np.ones(len(fit.ratio), dtype=bool), last_sigma)

@@ -29,8 +29,8 @@ class Joint:
         self.gap_rows = np.hstack([ahead, -1.0 * ahead])
         self.gap_variance = ahead @ self.variance.sum(axis=0)
         #: The origins whose gap counts, since some step ahead of them still varies.
-        self.telling = (ahead & (variance > LEAST).any(axis=0)).any(axis=1)
-        gap_precision = np.where(self.telling, 1 / self.gap_variance, 0.0)
+        self.gap_counts = (ahead & (variance > LEAST).any(axis=0)).any(axis=1)
+        gap_precision = np.where(self.gap_counts, 1 / self.gap_variance, 0.0)
 
         step_precision = (counts / self.variance).ravel()
         root_weights = np.sqrt(np.append(step_precision, gap_precision))
@@ -50,7 +50,7 @@ class Joint:
         self.loadings = paid_steps - self.credibility[:, None] * self.gap_rows[rows]
         known = np.log(grid.latest[rows]) + self.credibility * self.gaps[rows]
         self.centre = known + self.loadings @ self.coef
-        self.own = self.paid_variance * (1 - self.credibility)  #: process variance
+        self.process_variance = self.paid_variance * (1 - self.credibility)
 
     def reweighted(self, grid: Grid, rng: np.random.Generator) -> Array:
         """Draw data from the model, and find how far estimating the variances moves `centre`."""
@@ -61,3 +61,11 @@ class Joint:
         estimated = Joint(grid, observed, self.counts, self.variance * rng.chisquare(df) / df)
         known = Joint(grid, observed, self.counts, self.variance)
         return estimated.centre - known.centre
+
+
+def increments_of(grid: Grid, cumulatives: Array) -> Array:
+    """Turn the cumulatives of the future cells into increments. Each replicate has a column."""
+    rows, cols = grid.future_cells
+    is_next = (cols == grid.ages[rows])[:, None]
+    before = np.where(is_next, grid.latest[rows, None], np.roll(cumulatives, 1, axis=0))
+    return cumulatives - before
