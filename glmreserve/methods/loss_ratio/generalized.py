@@ -9,19 +9,19 @@ import numpy as np
 from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import DataError, ModelError
-from glmreserve.methods.loss_ratio.generalized_results import (
-    GeneralizedLossRatioResults,
-    GeneralizedLossRatioSolution,
-)
-from glmreserve.methods.loss_ratio.moments import Moments
+from glmreserve.methods.loss_ratio.generalized_results import GeneralizedLossRatioResults
+from glmreserve.methods.loss_ratio.generalized_solution import GeneralizedLossRatioSolution
+from glmreserve.methods.loss_ratio.moments import observed_cells
 from glmreserve.methods.loss_ratio.recursion import Recursion
 from glmreserve.model.exposure import ExposureModel
+from glmreserve.notes import say
 from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.validation import check_bounds, check_count, check_number
 from glmreserve.warn import assumption_warning, convergence_warning
 
-MAX_SIZE = 60
+_MIN_SIZE = 3  # the last column's variance continues those of the two before it
+_MAX_SIZE = 60  # the arrays of a step of the recursion grow like the fourth power of the size
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,82 +73,107 @@ class GeneralizedLossRatio(ExposureModel[GeneralizedLossRatioResults]):
         check_count("max_steps", self.max_steps, 1)
 
     def _check_shape(self) -> None:
+        """Refuse all but a regular triangle of a workable size, with a positive first column."""
         grid = self._grid
-        n, m = grid.shape
-        if not 3 <= max(n, m) <= MAX_SIZE:
+        origins, devs = grid.shape
+        if not _MIN_SIZE <= max(origins, devs) <= _MAX_SIZE:
             raise ModelError(
-                f"The triangle is {n} by {m}, and this method takes sizes from 3 to {MAX_SIZE}. "
-                "Use Additive, or other periods."
+                f"The triangle is {origins} by {devs}, and this method takes sizes from "
+                f"{_MIN_SIZE} to {_MAX_SIZE}. Use Additive, or other periods."
             )
-        wrong = (np.add.outer(np.arange(n), np.arange(m)) < n) == np.isnan(grid.incremental)
-        if n != m or wrong.any():
-            cause = (
-                f"this one is {n} by {m}" if n != m else f"it differs in {grid.name_cells(wrong)}"
-            )
-            raise DataError(
-                "Uncertain volumes need a regular triangle, with as many origins as development "
-                f"periods and no gaps, and {cause}. Cut it to that shape, or use Additive with "
-                "its default weights and no epsilon."
-            )
-        if (bad := grid.incremental[:, :1] <= 0).any():
+        if origins != devs:
+            raise _irregular(f"this one is {origins} by {devs}")
+        misplaced = observed_cells(origins) == np.isnan(grid.incremental)
+        if misplaced.any():
+            raise _irregular(say("it differs in {}", grid.name_cells(misplaced)))
+        not_positive = grid.incremental[:, :1] <= 0
+        if not_positive.any():
+            cells = grid.name_cells(not_positive)
             raise ModelError(
-                f"The first increment must be positive, and isn't in {grid.name_cells(bad)}. Use "
-                "Additive with its default weights and no epsilon."
+                say("The first increment must be positive, and isn't in {}.", cells),
+                "Use Additive with its default weights and no epsilon.",
             )
 
     def _lognormal(self, notes: list[str]) -> Array:
-        grid, given = self._grid, self._given_grid.devs
+        """Mark the columns that revise the volumes: those wanted, if they are all positive."""
+        grid = self._grid
         wanted = np.arange(grid.shape[1]) < grid.shape[1] - 1
         if self.lognormal_devs is not None:
+            devs = self._given_grid.devs
             names = dict.fromkeys(np.atleast_1d(self.lognormal_devs).tolist(), 1.0)
-            chosen = by_label(names, given, "lognormal_devs", "development", partial=True)
+            chosen = by_label(names, devs, "lognormal_devs", "development", partial=True)
             wanted &= chosen[: len(wanted)] == 1
             if not wanted[0]:
-                raise ModelError(f"lognormal_devs must hold the first period, {given[0]}.")
+                raise ModelError(f"lognormal_devs must hold the first period, {devs[0]}.")
         lognormal = wanted & ~(grid.incremental <= 0).any(axis=0)
-        if (left := wanted & ~lognormal).any():
-            kind = str if self.lognormal_devs is None else assumption_warning
-            notes.append(
-                kind(
-                    f"Development {listed(grid.devs[left], MAX_SIZE)} has zero or negative "
-                    "increments, so it isn't lognormal and doesn't inform the volumes."
-                )
+        left_out = wanted & ~lognormal
+        if left_out.any():
+            text = (
+                f"Development {listed(grid.devs[left_out], _MAX_SIZE)} has zero or negative "
+                "increments, so it isn't lognormal and doesn't inform the volumes."
             )
+            notes.append(text if self.lognormal_devs is None else assumption_warning(text))
         return lognormal
 
-    def _solve(self, recursion: Recursion, start: float) -> tuple[Moments, list[Moments]]:
-        start = float(np.clip(start, *recursion.bounds))
-        if start == 0:
-            return recursion.start(0.0), [recursion.start(0.0)]
-        return recursion.run(start, self.max_steps, tolerance=1e-9, plain=40)
+    @property
+    def _bounds(self) -> tuple[float, float]:
+        """The least and the most that epsilon may be, which are equal where it is fixed."""
+        if self.epsilon != "estimate":
+            return float(self.epsilon), float(self.epsilon)
+        low, high = self.epsilon_bounds
+        return low, high
 
-    def _fit(self) -> GeneralizedLossRatioResults:
-        grid, exposure = self._grid, self._exposure()
-        self._check_shape()
-        notes: list[str] = []
-        low, high = self.epsilon_bounds if self.epsilon == "estimate" else [float(self.epsilon)] * 2
-        increments = np.nan_to_num(grid.incremental.T)[None]
-        recursion = Recursion(increments, exposure[None], self._lognormal(notes), (low, high))
-        limit, path = self._solve(recursion, self.epsilon_start)
-        if np.isnan(limit.epsilon[0]):
+    def _check_limit(self, epsilon: float, steps: int, notes: list[str]) -> None:
+        """Refuse a recursion that ended with no `epsilon`, and warn of one that is on a bound."""
+        if np.isnan(epsilon):
             cause = f"within {self.max_steps} steps. Raise max_steps, fix"
-            if len(path) <= self.max_steps:
+            if steps < self.max_steps:
                 cause = "as a volume left the positive range: the increments are too volatile. Fix"
             raise ModelError(
                 f"The recursion did not converge {cause} epsilon, name fewer lognormal_devs, or "
                 "use Additive."
             )
-        if low < high and limit.epsilon[0] in (low, high):
-            sign = "no sign of volume errors" if limit.epsilon[0] == low else "larger volume errors"
+        low, high = self._bounds
+        if low < high and epsilon in (low, high):
+            evidence = "no sign of volume errors" if epsilon == low else "larger volume errors"
             notes.append(
                 convergence_warning(
-                    f"Epsilon ended on its bound, {limit.epsilon[0]:.2%}: the claims show {sign}. "
+                    f"Epsilon ended on its bound, {epsilon:.2%}: the claims show {evidence}. "
                     "Widen epsilon_bounds, or fix epsilon."
                 )
             )
-        return GeneralizedLossRatioSolution(self, recursion, limit, path, notes).results(
-            GeneralizedLossRatioResults
+
+    def _fit(self) -> GeneralizedLossRatioResults:
+        exposure = self._exposure()
+        self._check_shape()
+        notes: list[str] = []
+        increments = np.nan_to_num(self._grid.incremental.T)
+        lognormal = self._lognormal(notes)
+        recursion = Recursion(increments[None], exposure[None], lognormal, self._bounds)
+        limit, path = recursion.solve(self.epsilon_start, self.max_steps)
+        self._check_limit(limit.epsilon[0], len(path) - 1, notes)
+        solution = GeneralizedLossRatioSolution(
+            self,
+            recursion,
+            limit,
+            path,
+            notes,
+            estimates_epsilon=self.epsilon == "estimate",
+            max_steps=self.max_steps,
         )
+        return solution.results(GeneralizedLossRatioResults)
+
+
+def _irregular(cause: str) -> DataError:
+    """Make the refusal of a triangle that isn't regular."""
+    return DataError(
+        say(
+            "Uncertain volumes need a regular triangle, with as many origins as development "
+            "periods and no gaps, and {}.",
+            cause,
+        ),
+        "Cut it to that shape, or use Additive with its default weights and no epsilon.",
+    )
 
 
 def check_epsilon(epsilon: float | str) -> None:

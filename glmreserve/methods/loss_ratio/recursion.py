@@ -10,6 +10,9 @@ from glmreserve.methods.loss_ratio.moments import Moments, observed_cells
 _PARAMETERS = ("volumes", "ratios", "variances", "epsilon")
 _ROUNDING = 1e-13  # a relative gap this small is zero, so that an exact column has no variance
 
+_TOLERANCE = 1e-9  # a fit has converged once no parameter changes by this share in a step
+_PLAIN_STEPS = 40  # a fit takes so many before any jump, so that a short path is Riegel's own
+
 # Where epsilon creeps, it jumps to the end of the geometric series that its moves follow.
 _JUMP_EVERY = 5  # steps, so that the other parameters catch up in between
 _STEADY = 0.05  # only if the last two rates differ by less than this, or it could start a cycle
@@ -99,6 +102,14 @@ class Recursion:
             last_move = move[going]
             last_rate = rate[going]
         return Moments(self.lognormal, **limit), path
+
+    def solve(self, start: float, most: int) -> tuple[Moments, list[Moments]]:
+        """Run as for a fit, from the epsilon within the bounds that is nearest to `start`."""
+        start = float(np.clip(start, *self.bounds))
+        if start == 0:  # exact volumes leave nothing to revise
+            additive = self.start(0.0)
+            return additive, [additive]
+        return self.run(start, most, _TOLERANCE, _PLAIN_STEPS)
 
     def _jumped(self, now: Moments, move: Array, rate: Array) -> Moments:
         """Move epsilon to where it would end, if each later `move` were `rate` times the last."""

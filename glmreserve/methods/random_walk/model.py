@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,11 @@ from glmreserve._text import listed
 from glmreserve._types import Array, CellValues
 from glmreserve.errors import ModelError
 from glmreserve.methods.random_walk.curves import FORMS
-from glmreserve.methods.random_walk.results import RandomWalkResults, RandomWalkSolution, Walk
-from glmreserve.methods.random_walk.walk import Estimator
+from glmreserve.methods.random_walk.results import RandomWalkResults
+from glmreserve.methods.random_walk.solution import RandomWalkSolution
+from glmreserve.methods.random_walk.walk import Estimator, Walk
 from glmreserve.model.base import Model
+from glmreserve.notes import Option, say
 from glmreserve.projection.chain import (
     by_later_cell,
     left_out_ratios,
@@ -22,12 +24,23 @@ from glmreserve.projection.chain import (
     zero_latest_notes,
 )
 from glmreserve.regression.ratios import RatioFit, fit_ratios
+from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.validation import check_choice, check_count
 from glmreserve.warn import assumption_warning, data_warning
 
 Form = Literal["auto", "exponential", "power", "inverse", "free"]
 _COLUMNS = ["curve", "form", "sum_of_squares", "a", "b", "c", "on_bound", "chosen"]
+_CURVE_PARAMETERS = 3
+_MOST_FALL = 0.1  # of all movement: where more of it is downward, a rising curve overstates
+
+
+class _Curve(NamedTuple):
+    """The drift or the volatility, as it was chosen."""
+
+    form: str
+    integrals: Array  #: over each step
+    tried: list[list[Any]]  #: a row of the table of forms for each curve that was fitted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,72 +93,67 @@ class RandomWalk(Model[RandomWalkResults]):
             raise ModelError('A tail needs curves to follow. Use "auto" in place of "free".')
 
     def _regress(self, notes: list[str]) -> RatioFit:
-        grid, cumulative = self._grid, self.fit_to == "cumulative"
+        """Find the mean and the variance of each column of logarithms."""
+        grid = self._grid
+        from_first = self.fit_to == "cumulative"
         later = grid.cumulative[:, 1:]
-        earlier = grid.cumulative[:, :1] if cumulative else grid.cumulative[:, :-1]
+        earlier = grid.cumulative[:, :1] if from_first else grid.cumulative[:, :-1]
         known = ~np.isnan(earlier + later)
-        used = known & (
-            self._weights(grid, by_later_cell(known), notes, exclude=self.exclude, steps=True)[
-                :, 1:
-            ]
-            > 0
-        )
+        weights = self._weights(grid, by_later_cell(known), notes, exclude=self.exclude, steps=True)
+        used = known & (weights[:, 1:] > 0)
         notes += left_out_ratios(grid, known & ~used)
-        if (bad := used & ((earlier <= 0) | (later <= 0))).any():
+        not_positive = used & ((earlier <= 0) | (later <= 0))
+        if not_positive.any():
+            cells = by_later_cell(not_positive)
             raise ModelError(
-                f"The link ratios that end in {grid.name_cells(by_later_cell(bad))} have a zero or "
-                "negative cumulative, and so no logarithm. Use ChainLadder, or leave them out with "
-                f"{grid.exclusion(by_later_cell(bad))}."
+                say(
+                    "The link ratios that end in {} have a zero or negative cumulative, and so no "
+                    "logarithm.",
+                    grid.name_cells(cells),
+                ),
+                say("Use ChainLadder, or leave them out with {}.", grid.exclusion(cells)),
             )
-        names = step_names(grid.devs, from_first=cumulative)
+        names = step_names(grid.devs, from_first=from_first)
         return fit_ratios(np.ones(later.shape), np.log(later / earlier), used * 1.0, 0, names)
 
-    def _curve(
-        self,
-        name: str,
-        wanted: str,
-        estimator: Estimator,
-        y: Array,
-        rows: list[Any],
-        notes: list[str],
-    ) -> tuple[str, Array]:
-        """Rank the forms of one curve, and return the chosen one with its integrals."""
-        if len(y) < 3:
-            raise ModelError(
-                f"The {name} curve has three parameters, and only {len(y)} columns to fit. Use "
-                f'{name}="free", or ChainLadder.'
-            )
-        families = {form: estimator.family(form, 1 if name == "drift" else 2) for form in FORMS}
-        fits = {form: family.fit(y) for form, family in families.items()}
-        ranked = sorted(fits, key=lambda form: fits[form][2])
-        chosen = ranked[0] if wanted == "auto" else wanted
-        for form in ranked:
-            family, (level, shape, loss) = families[form], fits[form]
-            bound = level == 0 or family.on_bound(shape)
-            rows.append([name, form, loss, *family.parameters(level, shape), bound, form == chosen])
-            if bound and form == chosen:
-                notes.append(
-                    f"The {form} curve of the {name} reached a bound: it is a limit of that form, "
-                    "and its a, b and c mean little one by one."
+    def _volatility(self, estimator: Estimator, fit: RatioFit, notes: list[str]) -> _Curve:
+        """Estimate the variance of each step, from the columns that have one."""
+        if self.volatility != "free":
+            variances = fit.variance[estimator.counts > 1]
+            return _best_curve("volatility", self.volatility, estimator, variances, notes)
+        variance = estimator.free_variances(fit.variance)
+        if (estimator.free(fit.variance) < 0).any():
+            notes.append(
+                assumption_warning(
+                    "The variance of the cumulative logarithms falls in some steps, whose own "
+                    "variance is taken as zero.",
+                    say("Use a volatility curve, or {fit_to}.", fit_to="ratios"),
                 )
-        level, shape, _ = fits[chosen]
-        if name == "drift" and y[y < 0].sum() < -0.1 * np.abs(y).sum():
+            )
+        if np.isnan(variance).any():
+            notes.append(data_warning("No error can be estimated: no column has two link ratios."))
+        return _Curve("free", variance, [])
+
+    def _drift(self, estimator: Estimator, targets: Array, notes: list[str]) -> _Curve:
+        """Estimate the growth of each step, from that of the columns."""
+        if self.drift == "free":
+            return _Curve("free", estimator.free(targets), [])
+        curve = _best_curve("drift", self.drift, estimator, targets, notes)
+        fall = -targets[targets < 0].sum()
+        if fall > _MOST_FALL * np.abs(targets).sum():
             notes.append(
                 assumption_warning(
                     "The amounts fall in some periods, and a drift curve can only rise, so the "
-                    'reserve is too high. Use drift="free" without tail_periods, or ChainLadder.'
+                    "reserve is too high.",
+                    say("Use {drift} without tail_periods, or ChainLadder.", drift="free"),
                 )
             )
-        return chosen, level * families[chosen].integrals(shape[None])[0]
+        return curve
 
     def _fit(self) -> RandomWalkResults:
         grid = self._grid.extended(self.tail_periods)
         require_latest(grid)
-        if (negative := (grid.latest < 0) & grid.future.any(axis=1)).any():
-            raise ModelError(
-                f"The latest amount of origin {listed(grid.origins[negative])} is negative, which "
-                "a random walk can't be. Use ChainLadder."
-            )
+        _refuse_negative_latest(grid)
         notes = zero_latest_notes(grid)
         fit = self._regress(notes)
         estimator = Estimator(fit.regular, self.fit_to == "cumulative", grid.shape[1] - 1)
@@ -156,30 +164,61 @@ class RandomWalk(Model[RandomWalkResults]):
                 f"{listed(grid.devs[: len(empty)][empty]) or 1}. Exclude fewer, or let a drift "
                 "curve bridge the gap."
             )
-        rows: list[Any] = []
-        if self.volatility == "free":
-            volatility, variance = "free", estimator.free_variances(fit.variance)
-            if (estimator.free(fit.variance) < 0).any():
-                notes.append(
-                    assumption_warning(
-                        "The variance of the cumulative logarithms falls in some steps, whose own "
-                        'variance is taken as zero. Use a volatility curve, or fit_to="ratios".'
-                    )
-                )
-            if np.isnan(variance).any():
-                notes.append(
-                    data_warning("No error can be estimated: no column has two link ratios.")
-                )
-        else:
-            spread = fit.variance[estimator.counts > 1]
-            volatility, variance = self._curve(
-                "volatility", self.volatility, estimator, spread, rows, notes
+
+        volatility = self._volatility(estimator, fit, notes)
+        targets = estimator.drift_targets(fit.ratio, np.nan_to_num(volatility.integrals))
+        drift = self._drift(estimator, targets, notes)
+        forms = pd.DataFrame(volatility.tried + drift.tried, columns=_COLUMNS)
+        walk = Walk(
+            estimator,
+            drift=drift.form,
+            volatility=volatility.form,
+            growth=drift.integrals,
+            variance=volatility.integrals,
+            forms=forms.set_index(["curve", "form"]),
+        )
+        solution = RandomWalkSolution(
+            self, grid, walk, fit, notes, parameter_risk=self.parameter_risk
+        )
+        return solution.results(RandomWalkResults)
+
+
+def _refuse_negative_latest(grid: Grid) -> None:
+    """Refuse an origin that would have to walk on from a negative amount."""
+    negative = (grid.latest < 0) & grid.future.any(axis=1)
+    if negative.any():
+        raise ModelError(
+            f"The latest amount of origin {listed(grid.origins[negative])} is negative, which a "
+            "random walk can't be. Use ChainLadder."
+        )
+
+
+def _best_curve(
+    name: str, wanted: str, estimator: Estimator, targets: Array, notes: list[str]
+) -> _Curve:
+    """Fit every form of the drift or of the volatility, and take the `wanted` one or the best."""
+    if len(targets) < _CURVE_PARAMETERS:
+        raise ModelError(
+            f"The {name} curve has three parameters, and only {len(targets)} columns to fit.",
+            say("Use {}, or ChainLadder.", Option(name, "free")),
+        )
+    power = 1 if name == "drift" else 2
+    families = {form: estimator.family(form, power) for form in FORMS}
+    fits = {form: family.fit(targets) for form, family in families.items()}
+    losses = {form: loss for form, (_, _, loss) in fits.items()}
+    ranked = sorted(FORMS, key=lambda form: losses[form])
+    chosen = ranked[0] if wanted == "auto" else wanted
+
+    tried = []
+    for form in ranked:
+        family = families[form]
+        level, shape, loss = fits[form]
+        on_bound = level == 0 or family.on_bound(shape)
+        tried.append([name, form, loss, *family.parameters(level, shape), on_bound, form == chosen])
+        if on_bound and form == chosen:
+            notes.append(
+                f"The {form} curve of the {name} reached a bound: it is a limit of that form, and "
+                "its a, b and c mean little one by one."
             )
-        targets = estimator.drift_targets(fit.ratio, np.nan_to_num(variance))
-        if self.drift == "free":
-            drift, growth = "free", estimator.free(targets)
-        else:
-            drift, growth = self._curve("drift", self.drift, estimator, targets, rows, notes)
-        forms = pd.DataFrame(rows, columns=_COLUMNS).set_index(_COLUMNS[:2])
-        walk = Walk(estimator, drift, volatility, growth, variance, forms)
-        return RandomWalkSolution(self, grid, walk, fit, notes).results(RandomWalkResults)
+    level, shape, _ = fits[chosen]
+    return _Curve(chosen, level * families[chosen].integrals(shape[None])[0], tried)

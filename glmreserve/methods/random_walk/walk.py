@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from glmreserve._types import Array
 from glmreserve.methods.random_walk.curves import CurveFamily
@@ -50,17 +51,30 @@ class Estimator:
         return (means + variance @ self.to_columns.T / 2)[..., self.counts > 0]
 
 
+@dataclass(frozen=True, eq=False)
+class Walk:
+    """A fitted walk. Its arrays have an entry for each step."""
+
+    estimator: Estimator
+    drift: str  #: the form of the drift's curve, or "free"
+    volatility: str  #: that of the volatility's
+    growth: Array  #: the integral of the drift
+    variance: Array  #: that of the squared volatility
+    forms: pd.DataFrame  #: every curve that was tried
+
+
 class Refit:
     """Simulates link ratios from a fitted walk, and estimates its drift again in the same forms."""
 
-    def __init__(
-        self, estimator: Estimator, drift: str, volatility: str, growth: Array, variance: Array
-    ) -> None:
+    def __init__(self, walk: Walk) -> None:
+        estimator = walk.estimator
         self._estimator = estimator
-        self._growth = growth
-        self._variance = variance
-        self._drift = None if drift == "free" else estimator.family(drift, 1)
-        self._volatility = None if volatility == "free" else estimator.family(volatility, 2)
+        self._growth = walk.growth
+        self._variance = walk.variance
+        self._drift = None if walk.drift == "free" else estimator.family(walk.drift, 1)
+        self._volatility = None
+        if walk.volatility != "free":
+            self._volatility = estimator.family(walk.volatility, 2)
 
     def _statistics(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
         """Simulate the logarithms, and give their means and variances, replicate by column."""
