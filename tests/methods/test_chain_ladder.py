@@ -1,3 +1,5 @@
+"""The chain ladder, with Mack's errors."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -21,7 +23,8 @@ def test_matches_r(name):
         for key in ("se", "process_se", "parameter_se"):
             assert getattr(fit.total, key) == pytest.approx(case[key], rel=1e-6)
         assert gr.Mack(tri, alpha=2 - case["variance_power"]).fit().se == fit.se
-    if expected := R[name].get("mack_loglinear_sigma_se"):
+    expected = R[name].get("mack_loglinear_sigma_se")
+    if expected:
         assert gr.Mack(tri, last_sigma="loglinear").fit().se == pytest.approx(expected, rel=1e-6)
 
 
@@ -192,7 +195,8 @@ def test_weights_by_expression_or_shaped_like_the_ratios():
 
 
 def test_selected_factors():
-    plain, fit = gr.ChainLadder(TA).fit(), gr.ChainLadder(TA, factors={1: 3.0}).fit()
+    plain = gr.ChainLadder(TA).fit()
+    fit = gr.ChainLadder(TA, factors={1: 3.0}).fit()
     assert fit.factors.tolist() == [3.0, *plain.factors.iloc[1:]]
     ratio = fit.by_origin().ultimate / plain.by_origin().ultimate
     assert_allclose(ratio, [1] * 9 + [3 / plain.factors[1]])
@@ -220,14 +224,16 @@ def test_results_scale_with_the_amounts(tri, power, unit):
 
 
 def test_process_error_of_a_weighted_sum_matches_simulation():
-    fit, rng = gr.ChainLadder(TA).fit(), np.random.default_rng(0)
+    fit = gr.ChainLadder(TA).fit()
+    rng = np.random.default_rng(0)
     weights = pd.DataFrame(rng.normal(size=(10, 10)), TA.cumulative.index, range(1, 11))
     total = np.zeros(100_000)
     for age, (origin, amount) in zip(range(10, 0, -1), TA.latest.items(), strict=True):
         for dev in range(age, 10):
             noise = fit.sigma[dev] * np.sqrt(np.abs(amount)) * rng.normal(size=len(total))
             step = amount * (fit.factors[dev] - 1) + noise
-            total, amount = total + weights.loc[origin, dev + 1] * step, amount + step
+            total = total + weights.loc[origin, dev + 1] * step
+            amount = amount + step
     assert fit.estimate(weights).process_se == pytest.approx(total.std(), rel=0.01)
 
 
@@ -250,3 +256,10 @@ def test_process_error_of_a_weighted_sum_matches_simulation():
 def test_bad_options(options, message):
     with pytest.raises(gr.ReservingError, match=message):
         gr.ChainLadder(TA, **options).fit()
+
+
+def test_the_one_year_formula_names_the_options_that_it_refuses():
+    fit = gr.ChainLadder(TA, last=5, drop_high_low=1, tail=1.05).fit()
+    with pytest.raises(gr.ModelError, match="with last=, drop_high_low= and a tail") as refusal:
+        fit.one_year(method="formula")
+    assert refusal.value._note.advice == {"last": None, "drop_high_low": None}
