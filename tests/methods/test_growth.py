@@ -90,3 +90,16 @@ def test_an_origin_whose_cells_are_all_excluded_is_not_reserved_at_zero():
 def test_the_summary_shows_the_curve_unrounded():
     fit = gr.GrowthCurve(TA).fit()
     assert f"{fit.params['omega']:.3f}"[:4] in str(fit.summary()).split("Curve\n")[-1]
+
+
+def test_a_curve_without_degrees_of_freedom_has_no_error_but_in_a_finished_origin():
+    tri = gr.Triangle(np.array([[10, 18, 21], [12, np.nan, np.nan]]))
+    errors = quiet(gr.GrowthCurve(tri, until=3).fit).by_origin().se
+    assert errors.iloc[0] == 0
+    assert np.isnan(errors.iloc[1])
+
+
+def test_a_refusal_keeps_its_advice_as_values():
+    with pytest.raises(gr.ModelError, match="no cell") as refusal:
+        gr.GrowthCurve(RAA, exclude="origin == 1990").fit()
+    assert refusal.value._note.advice == {"exclude": None, "form": "cape_cod"}

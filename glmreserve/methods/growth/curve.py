@@ -17,7 +17,7 @@ HIGHEST = np.log([[20.0], [100.0]])
 _MOST_EXPONENT = 600  # exp of this, or of its negative, is still a float
 _MOST_WEIBULL_EXPONENT = 6.4  # the Weibull curve takes exp twice, and exp(6.4) is about 600
 _LEAST_SHARE = 1e-250  # keeps its logarithm finite
-_VANISHED_SHARE = 1e-30  # a share below this has been driven to zero by the search
+VANISHED_SHARE = 1e-30  # a share below this has been driven to zero by the search
 
 _MOST_ITERATIONS = 100
 _MOST_SHORTENINGS = 12  # of a step that makes the fit worse, each to a quarter of its length
@@ -165,7 +165,7 @@ class Profile:
         ends = self.solved(np.clip(starts, LOWEST, HIGHEST), by_level, by_period)
         loglike = np.nan_to_num(self.loglike(ends, by_level, by_period), nan=-np.inf)
         # A negative amount gains without limit as its share goes to zero.
-        vanished = self.shape.shares(ends)[0] < _VANISHED_SHARE
+        vanished = self.shape.shares(ends)[0] < VANISHED_SHARE
         is_peak = ~(vanished & (by_period < 0)).any(axis=0)
         best = np.lexsort([loglike, is_peak])[-1]
         return ends[:, [best]]
