@@ -1,3 +1,5 @@
+"""The methods that spread a prior ultimate over a development pattern."""
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -27,7 +29,8 @@ def test_riegels_data():
 
 @given(triangles(), st.floats(0.3, 1.5))
 def test_identities(tri, ratio):
-    bf, mack = reserves(BF(tri, ratio)), reserves(gr.ChainLadder(tri))
+    bf = reserves(BF(tri, ratio))
+    mack = reserves(gr.ChainLadder(tri))
     assert_allclose(reserves(BF(tri, prior=ratio * tri.exposure[::-1])), bf)
     assert_allclose(reserves(gr.Benktander(tri, ratio, iterations=1)), bf)
     assert_allclose(reserves(gr.Benktander(tri, ratio, iterations=500)), mack)
@@ -143,7 +146,8 @@ def test_an_origin_without_exposure_follows_the_pattern(value):
 
 @pytest.mark.parametrize("make", [gr.CapeCod, gr.Additive, lambda tri: BF(tri, 0.75)])
 def test_an_origin_with_neither_exposure_nor_claims_is_skipped(make):
-    amounts, exposure = RIEGEL.cumulative, RIEGEL.exposure
+    amounts = RIEGEL.cumulative
+    exposure = RIEGEL.exposure
     amounts.loc[8] *= 0
     exposure[8] = 0
     table = quiet(make(gr.Triangle(amounts, exposure=exposure)).fit).by_origin()
@@ -154,7 +158,8 @@ def test_an_origin_with_neither_exposure_nor_claims_is_skipped(make):
 def test_the_errors_of_alai_merz_and_wuthrich():
     fit = BF(RIEGEL, 0.75, prior_cv=0.05).fit()
     assert_allclose([fit.total.process_se, fit.se], [4.064414, 7.672848], rtol=1e-6)
-    exact, cape_cod = BF(RIEGEL, 0.75).fit(), gr.CapeCod(RIEGEL).fit()
+    exact = BF(RIEGEL, 0.75).fit()
+    cape_cod = gr.CapeCod(RIEGEL).fit()
     assert exact.total.parameter_se == pytest.approx(4.729343, rel=1e-6)
     assert_allclose([cape_cod.total.parameter_se, cape_cod.se], [5.244064, 6.616971], rtol=1e-6)
     together = fit.update(prior_correlation=1)
@@ -201,7 +206,8 @@ def test_bad_options(build, message):
 
 
 def test_a_pattern_is_matched_by_age():
-    tri, shares = RIEGEL.drop_diagonals(2), gr.ChainLadder(RIEGEL).fit().pattern
+    tri = RIEGEL.drop_diagonals(2)
+    shares = gr.ChainLadder(RIEGEL).fit().pattern
     forward, backward = (
         gr.BornhuetterFerguson(tri, 0.75, pattern=x).fit() for x in (shares, shares[::-1])
     )
@@ -234,3 +240,8 @@ def test_an_origin_without_exposure_has_the_patterns_error_in_every_method():
 
 def test_development_that_only_unpriced_origins_show_is_flagged():
     assert "reserve is incomplete" in said(gr.Additive(priced(1, 0)).fit)[1]
+
+
+def test_a_warning_keeps_its_advice_as_values():
+    (warning,) = quiet(BF(RIEGEL, prior=[0.75] * RIEGEL.shape[0]).fit).warnings
+    assert warning.advice == {"loss_ratio": None, "prior": None}

@@ -8,8 +8,12 @@ from glmreserve._text import listed
 from glmreserve._types import Array, LabelValues
 from glmreserve.errors import ModelError
 from glmreserve.methods.priors.base import GivenPriorModel
+from glmreserve.methods.priors.rules import NOTHING_DEVELOPED
+from glmreserve.notes import say
 from glmreserve.results.responsiveness import Responsiveness
 from glmreserve.validation import check_count
+
+_MOST_ITERATIONS = 10**9  # keeps the exponent a number that numpy can hold
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,32 +47,41 @@ class Benktander(GivenPriorModel):
             raise ModelError("Give iterations or credibility, not both.")
         if self.iterations is not None:
             check_count("iterations", self.iterations, 1)
-            if self.iterations > 10**9:
+            if self.iterations > _MOST_ITERATIONS:
                 raise ModelError("iterations is at most a billion. Their limit is ChainLadder.")
         if self.credibility is not None:
             weight = self._by_origin("credibility", self.credibility)
             if not ((weight >= 0) & (weight <= 1)).all():
                 raise ModelError("credibility must lie between 0 and 1 for every origin.")
 
-    def _reaction(self) -> Responsiveness:
+    @property
+    def _rounds(self) -> int:
+        """How many times the prior is replaced by the ultimate that it leads to."""
+        return (self.iterations or 2) - 1
+
+    def _responsiveness(self) -> Responsiveness:
         if self.credibility is None:
-            return Responsiveness(credibility=1.0, rounds=(self.iterations or 2) - 1)
+            return Responsiveness(credibility=1.0, rounds=self._rounds)
         return Responsiveness(credibility=self._by_origin("credibility", self.credibility))
 
-    def _forecast(self, ahead: Array, latest: Array, prior: Array) -> tuple[Array, Array]:
-        developed = np.where(np.abs(1 - ahead) > 1e-12, 1 - ahead, np.nan)
+    def _ultimates_and_reserves(
+        self, ahead: Array, latest: Array, prior: Array
+    ) -> tuple[Array, Array]:
+        developed = np.where(np.abs(1 - ahead) > NOTHING_DEVELOPED, 1 - ahead, np.nan)
         if self.credibility is None:
-            rounds = (self.iterations or 2) - 1
-            weight = 1 - ahead**rounds
-            own = latest * np.where(np.isnan(developed), rounds, weight / developed)
+            weight = 1 - ahead**self._rounds
+            # As the developed share goes to zero, the weight over it tends to the rounds.
+            from_claims = latest * np.where(np.isnan(developed), self._rounds, weight / developed)
         else:
             weight = self._by_origin("credibility", self.credibility)[:, None]
-            own = np.where(weight == 0, 0.0, weight * latest / developed)
-            if (lacking := np.isnan(own).all(axis=1) & ~self._grid.absent).any():
+            from_claims = np.where(weight == 0, 0.0, weight * latest / developed)
+            is_unknown = np.isnan(from_claims).all(axis=1) & ~self._grid.absent
+            if is_unknown.any():
                 raise ModelError(
                     "The pattern has nothing developed for origin "
-                    f"{listed(self._grid.origins[lacking])}, so it has no chain-ladder ultimate. "
-                    "Give it credibility 0, or use iterations=."
+                    f"{listed(self._grid.origins[is_unknown])}, so it has no chain-ladder "
+                    "ultimate.",
+                    say("Give it credibility 0, or use {iterations}."),
                 )
-        ultimate = own + (1 - weight) * prior
+        ultimate = from_claims + (1 - weight) * prior
         return ultimate, ahead * ultimate

@@ -40,5 +40,5 @@ class BornhuetterFerguson(GivenPriorModel):
     _title = "Bornhuetter-Ferguson"
 
     @property
-    def _has_formula(self) -> bool:
+    def _has_error_formula(self) -> bool:
         return True

@@ -13,6 +13,8 @@ from glmreserve.methods.priors.base import PatternModel
 from glmreserve.validation import check_number
 from glmreserve.warn import assumption_warning
 
+_LEAST_VOLUME = 1e-12  # a smaller share of the largest volume is zero but for rounding
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CapeCod(PatternModel):
@@ -44,7 +46,7 @@ class CapeCod(PatternModel):
     decay: float = 1.0
 
     @property
-    def _has_formula(self) -> bool:
+    def _has_error_formula(self) -> bool:
         return self.trend == 0 and self.decay == 1
 
     def _check(self) -> None:
@@ -52,47 +54,59 @@ class CapeCod(PatternModel):
         check_number("decay", self.decay, 0, 1)
 
     def _neighbours(self) -> tuple[Array, Array]:
-        """For each origin, every origin's weight, and the factor that brings it to its level."""
+        """Give each origin a row of all origins' weights, and one of the trends to its level."""
         grid = self._grid
-        gap = np.subtract.outer(*[np.arange(grid.shape[0])] * 2)
-        weights = float(self.decay) ** np.abs(gap) * ~grid.absent * (self._priced_exposure([]) > 0)
-        return weights, (1.0 + self.trend) ** (gap * grid.origin_months / 12)
+        origins = np.arange(grid.shape[0])
+        gaps = origins[:, None] - origins
+        weights = float(self.decay) ** np.abs(gaps) * (self._has_prior() & ~grid.absent)
+        trends = (1.0 + self.trend) ** (gaps * grid.origin_months / 12)
+        return weights, trends
 
-    def _prior(self, developed: Array, latest: Array) -> Array:
-        grid, exposure = self._grid, self._priced_exposure([])[:, None]
-        weights, levels = self._neighbours()
+    def _stated_priors(self, developed: Array, latest: Array) -> Array:
+        grid = self._grid
+        exposure = self._priced_exposure([])[:, None]
+        weights, trends = self._neighbours()
+        claims = (weights * trends) @ np.nan_to_num(latest)
         used_up = weights @ np.nan_to_num(developed * exposure)
-        ratio = (weights * levels) @ np.nan_to_num(latest) / np.where(used_up > 0, used_up, np.nan)
-        if (bad := ~(ratio >= 0).any(axis=1) & (exposure[:, 0] > 0) & ~grid.absent).any():
+        ratio = claims / np.where(used_up > 0, used_up, np.nan)
+        is_unknown = ~(ratio >= 0).any(axis=1) & (exposure[:, 0] > 0) & ~grid.absent
+        if is_unknown.any():
             raise ModelError(
-                f"The loss ratio of origin {listed(grid.origins[bad])} can't be estimated: the "
-                "claims or the exposure used up don't have a positive sum. Use BornhuetterFerguson."
+                f"The loss ratio of origin {listed(grid.origins[is_unknown])} can't be estimated: "
+                "the claims or the exposure used up don't have a positive sum. Use "
+                "BornhuetterFerguson."
             )
         return ratio * exposure
 
-    def _remarks(self, developed: Array, prior: Array) -> list[str]:
+    def _prior_notes(self, developed: Array, prior: Array) -> list[str]:
+        if np.nansum(prior) != 0:
+            return []
         text = "The claims sum to zero, and so does the loss ratio. Use BornhuetterFerguson."
-        return [] if np.nansum(prior) else [assumption_warning(text)]
+        return [assumption_warning(text)]
 
     def _regression(self, expected: Array, developed: Array) -> Any:
-        """The log loss ratio: of the newest origin, or of each origin where there is a decay."""
-        from glmreserve.regression import reporting
-
-        grid, used_up = self._grid, developed * self._priced_exposure([])
-
-        def at(weights: Array, levels: Array) -> Any:
-
-            claims, volume = (weights * np.nan_to_num(x) for x in (levels * grid.latest, used_up))
-            usable = volume > 1e-12 * volume.max()
-            for column in (claims, volume):  # rows without a log offset join the largest one
-                column[volume.argmax()] += column[~usable].sum()
-            rows = weights[usable]
-            actual = pd.Series(claims[usable] / rows, name="claims")
-            return reporting.of_level(actual, volume[usable] / rows, rows)
-
-        weights, levels = self._neighbours()
+        """Fit the log loss ratio of the newest origin, or of each one where there is a decay."""
+        grid = self._grid
+        used_up = developed * self._priced_exposure([])
+        weights, trends = self._neighbours()
         if self.decay == 1:
-            return at(weights[-1], levels[-1])
+            return _loss_ratio_regression(trends[-1] * grid.latest, used_up, weights[-1])
         return {
-            grid.origins[i]: at(weights[i], levels[i]) for i in np.flatnonzero(np.diag(weights))
+            grid.origins[i]: _loss_ratio_regression(trends[i] * grid.latest, used_up, weights[i])
+            for i in np.flatnonzero(weights.diagonal())
         }
+
+
+def _loss_ratio_regression(claims: Array, used_up: Array, weights: Array) -> Any:
+    """Fit one level to the origins' claims, with the exposure used up as the offset."""
+    from glmreserve.regression import reporting
+
+    claims = weights * np.nan_to_num(claims)
+    volumes = weights * np.nan_to_num(used_up)
+    # A row without a positive volume has no logarithm for an offset, so it joins the largest.
+    largest = volumes.argmax()
+    kept = volumes > _LEAST_VOLUME * volumes[largest]
+    claims[largest] += claims[~kept].sum()
+    volumes[largest] += volumes[~kept].sum()
+    actual = pd.Series(claims[kept] / weights[kept], name="claims")
+    return reporting.of_level(actual, volumes[kept] / weights[kept], weights[kept])

@@ -10,6 +10,8 @@ from glmreserve.methods.priors.base import GivenPriorModel
 from glmreserve.results.responsiveness import Responsiveness
 from glmreserve.warn import assumption_warning
 
+_NOTHING_AHEAD = 1e-9  # a share that is zero but for rounding, over which nothing can be spread
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ExpectedLoss(GivenPriorModel):
@@ -31,25 +33,28 @@ class ExpectedLoss(GivenPriorModel):
     _title = "Expected loss"
     _reserves_complete_origins = True
 
-    def _forecast(self, ahead: Array, latest: Array, prior: Array) -> tuple[Array, Array]:
+    def _ultimates_and_reserves(
+        self, ahead: Array, latest: Array, prior: Array
+    ) -> tuple[Array, Array]:
         # What has been paid is a fact here, so the replicates' own latest amounts play no part.
         paid = self._grid.latest[:, None]
         if self._uses_exposure:  # but a prior that stands on a replicate's amount goes with it
-            paid = np.where(self._priced_exposure([])[:, None] > 0, paid, latest)
+            paid = np.where(self._has_prior()[:, None], paid, latest)
         reserve = prior - paid
-        return np.where(np.abs(ahead) > 1e-9, reserve / ahead, 0.0), reserve
+        return np.where(np.abs(ahead) > _NOTHING_AHEAD, reserve / ahead, 0.0), reserve
 
-    def _reaction(self) -> Responsiveness:
+    def _responsiveness(self) -> Responsiveness:
         return Responsiveness(counted=0.0)
 
-    def _remarks(self, developed: Array, prior: Array) -> list[str]:
-        notes = super()._remarks(developed, prior)
-        if (passed := self._grid.latest > prior).any():
-            kind = assumption_warning if np.nansum(prior - self._grid.latest) < 0 else str
-            notes.append(
-                kind(
-                    f"Origin {listed(self._grid.origins[passed])} has already passed its prior, so "
-                    "its reserve is negative. Raise the prior, or use BornhuetterFerguson."
-                )
+    def _prior_notes(self, developed: Array, prior: Array) -> list[str]:
+        grid = self._grid
+        notes = super()._prior_notes(developed, prior)
+        has_passed = grid.latest > prior
+        if has_passed.any():
+            text = (
+                f"Origin {listed(grid.origins[has_passed])} has already passed its prior, so its "
+                "reserve is negative. Raise the prior, or use BornhuetterFerguson."
             )
+            total_is_negative = np.nansum(prior - grid.latest) < 0
+            notes.append(assumption_warning(text) if total_is_negative else text)
         return notes

@@ -8,7 +8,7 @@ import pandas as pd
 
 from glmreserve._text import number
 from glmreserve._types import Array
-from glmreserve.errors import ModelError
+from glmreserve.errors import ModelError, ReservingError
 from glmreserve.methods.chain_ladder.model import ChainLadder
 from glmreserve.model.other_ages import (
     curve_of,
@@ -19,6 +19,7 @@ from glmreserve.model.other_ages import (
     same_ages,
     yearly_values,
 )
+from glmreserve.notes import say
 from glmreserve.projection.decay import decaying_shares
 from glmreserve.projection.interpolation import Curve
 from glmreserve.results.results import Results
@@ -29,10 +30,12 @@ from glmreserve.triangle.time.periods import plain
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.warn import assumption_warning
 
-_BY_LABEL = (
-    "The pattern is matched to the triangle's periods by its labels, but it looks like a yearly "
-    "one. If it is, label it 12, 24 and so on, or give the fit itself."
-)
+_ROUNDING = 1e-9  # shares this near 1 are all of the ultimate
+_NO_TAIL = 1e-12  # a smaller rest of an interpolated pattern is zero but for rounding
+_DECIMALS = 14  # the same for each of its shares
+_TYPED_ROUNDING = 0.005  # by which shares that were typed with few digits may miss a sum of 1
+_LEAST_OF_PEAK = 0.8  # the shares developed so far may fall back, but to no less of their peak
+_STEP = 1e-4  # of the numerical derivative of the interpolation
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +43,7 @@ class Pattern:
     """The share of each development period. Shares past the triangle's width are a tail."""
 
     shares: Array
-    fit: Results | None
+    fit: Results | None  #: that the shares come from, or None where they were given
     lump: bool = False  #: whether the tail is one column
     notes: tuple[str, ...] = ()
     timing: Array | None = None  #: of the last share, where that is a tail of several periods
@@ -48,34 +51,31 @@ class Pattern:
     ends: tuple[Array, int] | None = None
 
     def conversion(self) -> Array | None:
-        """What turns a change in the fit's own shares into one in these, if they differ."""
+        """Give the derivatives of these shares by the fit's own, if they are interpolated."""
         if self.fit is None or self.ends is None:
             return None
-        own, step = self.fit.pattern.to_numpy(), 1e-4
-        moved = (Curve.of(self.fit._grid, own + step * (x - own)) for x in np.eye(len(own)))
-        shares = np.array([np.diff(curve.at(*self.ends), prepend=0.0) for curve in moved])
-        return (shares - self.shares).T / step
+        theirs = self.fit.pattern.to_numpy()
+        moved = []
+        for all_in_one in np.eye(len(theirs)):
+            curve = Curve.of(self.fit._grid, theirs + _STEP * (all_in_one - theirs))
+            moved.append(np.diff(curve.at(*self.ends), prepend=0.0))
+        return (np.array(moved) - self.shares).T / _STEP
+
+    def noting(self, *notes: str) -> "Pattern":
+        """Give the same pattern with more notes."""
+        return replace(self, notes=(*self.notes, *notes))
 
 
 def pattern_for(triangle: Triangle, given: object) -> Pattern:
-    """Read the `pattern` option."""
+    """Read the option `pattern` for a triangle. By default it is that of its chain ladder."""
     grid = triangle._grid
-    if isinstance(given, Results):
-        refuse_book(given)
     if given is None:
         fit, notes = ChainLadder(triangle)._pattern_fit()
         pattern = Pattern(fit.pattern.to_numpy(), fit, notes=tuple(notes))
-    elif isinstance(given, Results) and not _by_column(given, grid):
-        pattern = _interpolated(curve_of(given), grid, given, other_kind(given._grid, grid))
     elif isinstance(given, Results):
-        extra = given._grid.shape[1] - grid.shape[1]
-        lump, remarks = extra == 1 and given._grid.devs[-1] == "tail", _unlike(given._grid, grid)
-        timing = given._grid.tail_timing if extra > 0 else None
-        pattern = Pattern(given.pattern.to_numpy(), given, lump, remarks, timing)
-    elif (yearly := _yearly(given, grid)) is not None:
-        pattern = yearly
+        pattern = _from_fit(given, grid)
     else:
-        pattern = _from_shares(given, grid)
+        pattern = _from_yearly_shares(given, grid) or _from_shares(given, grid)
     if len(pattern.shares) < grid.shape[1]:
         raise ModelError(
             f"The pattern has {len(pattern.shares)} periods, and the triangle {grid.shape[1]}. "
@@ -83,126 +83,167 @@ def pattern_for(triangle: Triangle, given: object) -> Pattern:
         )
     if not np.isfinite(pattern.shares).all():
         raise ModelError(
-            "The pattern isn't finite, as its amounts develop to zero. Give pattern= the shares, "
-            "or another fit."
+            "The pattern isn't finite, as its amounts develop to zero.",
+            say("Give {pattern} the shares, or another fit."),
         )
     return pattern
 
 
-def _by_column(fit: Results, grid: Grid) -> bool:
-    """Whether a fit has a share for each of our columns. A tail in one column is none of them."""
+def _from_fit(fit: Results, grid: Grid) -> Pattern:
+    """Take a fit's pattern column by column, or interpolate it if it lacks some of the ages."""
+    refuse_book(fit)
     theirs = fit._grid
-    width = theirs.shape[1] - (theirs.tail_timing is not None or theirs.devs[-1] == "tail")
-    return same_ages(theirs, grid) and width >= grid.shape[1]
+    has_lump = theirs.devs[-1] == "tail"
+    periods = theirs.shape[1]
+    if has_lump or theirs.tail_timing is not None:  # a tail in one column is no period of ours
+        periods -= 1
+    notes = other_kind(theirs, grid)
+    if not same_ages(theirs, grid) or periods < grid.shape[1]:
+        return _interpolated(curve_of(fit), grid, fit, notes)
 
-
-def _unlike(theirs: Grid, ours: Grid) -> tuple[str, ...]:
-    """Warn of a fit's pattern that has other labels, or is of another kind of amounts."""
-    first, notes = [plain(grid.devs[0]) for grid in (theirs, ours)], other_kind(theirs, ours)
-    if first[0] == first[1]:
-        return notes
-    text = (
-        f"The pattern's periods start at {first[0]} and the triangle's at {first[1]}, and they are "
-        "matched in order. Give both the same labels if they are the same ages."
-    )
-    return assumption_warning(text), *notes
+    their_first = plain(theirs.devs[0])
+    our_first = plain(grid.devs[0])
+    if their_first != our_first:
+        warning = assumption_warning(
+            f"The pattern's periods start at {their_first} and the triangle's at {our_first}, and "
+            "they are matched in order. Give both the same labels if they are the same ages."
+        )
+        notes = (warning, *notes)
+    extra = theirs.shape[1] - grid.shape[1]
+    timing = theirs.tail_timing if extra > 0 else None
+    return Pattern(fit.pattern.to_numpy(), fit, has_lump and extra == 1, notes, timing)
 
 
 def _interpolated(curve: Curve, grid: Grid, fit: Results | None, notes: tuple[str, ...]) -> Pattern:
-    """On the triangle's ages. What is left after its last is a tail, timed along the curve."""
-    width, step = grid.shape[1], grid.dev_months
-    ages = grid.timeline.ages(
-        width + max(0, int((curve.ages[-1] - grid.timeline.ages(width)[-1]) / step) + 2)
-    )
+    """Read a curve at the triangle's ages. What is left after the last is a tail along it."""
+    width = grid.shape[1]
+    last_age = grid.timeline.ages(width)[-1]
+    periods_left = int((curve.ages[-1] - last_age) / grid.dev_months)
+    ages = grid.timeline.ages(width + max(0, periods_left + 2))  # to safely past the curve's end
+    by_period = np.diff(curve.at(ages.astype(float), grid.origin_months), prepend=0.0)
 
-    shares = np.diff(curve.at(ages * 1.0, grid.origin_months), prepend=0.0)
-    rest = np.trim_zeros(shares[width:].round(14), "b")
-    tail = bool(abs(rest.sum()) > 1e-12)
-    timing = np.abs(rest) / np.abs(rest).sum() if tail else None
-    ends = np.append(ages[:width], [ages[-1]] * tail), grid.origin_months
+    rest = np.trim_zeros(by_period[width:].round(_DECIMALS), "b")
+    has_tail = bool(abs(rest.sum()) > _NO_TAIL)
+    ends = ages[:width].astype(float)
+    timing = None
+    if has_tail:
+        ends = np.append(ends, ages[-1])
+        timing = np.abs(rest) / np.abs(rest).sum()
+    shares = np.add.reduceat(by_period, np.arange(len(ends)))
+
     notes = (*notes, "The pattern is interpolated to the triangle's ages.")
-    if curve.ages[-1] + (grid.origin_months - curve.origin_months) / 2 <= ages[width - 1] - 12:
-        text = f"The pattern ends at {curve.ages[-1]:g} months, before the triangle does"
-        notes += (
-            assumption_warning(f"{text}, so nothing is expected after that. Give it a tail."),
+    curve_end = curve.ages[-1] + (grid.origin_months - curve.origin_months) / 2
+    if curve_end <= last_age - 12:
+        warning = assumption_warning(
+            f"The pattern ends at {curve.ages[-1]:g} months, before the triangle does, so nothing "
+            "is expected after that. Give it a tail."
         )
-    return Pattern(np.add.reduceat(shares, np.arange(width + tail)), fit, tail, notes, timing, ends)
+        notes = (*notes, warning)
+    return Pattern(shares, fit, has_tail, notes, timing, (ends, grid.origin_months))
 
 
-def _yearly(given: object, grid: Grid) -> Pattern | None:
-    """Shares that are given by year, for a triangle with other ages."""
-    found = yearly_values(given, grid)
-    if found is None or found[0][0] != 12:
+def _from_yearly_shares(given: object, grid: Grid) -> Pattern | None:
+    """Interpolate shares that are given by year to a triangle with other ages. Else give None."""
+    yearly = yearly_values(given, grid)
+    if yearly is None:
         return None
-    yearly = replace(grid, timeline=replace(grid.timeline, dev_months=12, first_age=12.0))
-    read = _from_shares(found[1], yearly)
-    shares = read.shares
-    if read.timing is not None:
-        shares = np.append(shares[:-1], shares[-1] * read.timing)
+    ages, values, may_be_by_period = yearly
+    if ages[0] != 12:
+        return None
+    yearly_grid = replace(grid, timeline=replace(grid.timeline, dev_months=12, first_age=12.0))
+    by_year = _from_shares(values, yearly_grid)
+    shares = by_year.shares
+    if by_year.timing is not None:
+        shares = np.append(shares[:-1], shares[-1] * by_year.timing)
     curve = Curve(12.0 * np.arange(1, len(shares) + 1), shares.cumsum(), 12)
-    if found[2] and len(found[1]) >= (width := grid.shape[1]):  # enough for one in each column
-        ends = (
-            read.shares.cumsum()[:width],
-            curve.at(grid.timeline.ages(width) * 1.0, grid.origin_months),
-        )
-        direct, interpolated = (x[1:] / np.where(x[:-1] > 0, x[:-1], np.nan) for x in ends)
-        if not looks_yearly(direct, interpolated, grid):
+
+    width = grid.shape[1]
+    if may_be_by_period and len(values) >= width:
+        direct = by_year.shares.cumsum()[:width]
+        interpolated = curve.at(grid.timeline.ages(width).astype(float), grid.origin_months)
+        if not looks_yearly(_factors(direct), _factors(interpolated), grid):
             return None
         if {plain(x) for x in grid.devs} <= {plain(x) for x in pd.Series(given).index}:
-            own = _from_shares(given, grid)
-            return replace(own, notes=(*own.notes, assumption_warning(_BY_LABEL)))
-    text = f"The pattern's {len(found[1])} values are taken as yearly."
-    guessed = found[2] or not isinstance(given, dict | pd.Series)
-    cure = f" If they aren't, give one for each of the {grid.shape[1]} development periods."
-    return _interpolated(
-        curve, grid, None, (*read.notes, assumption_warning(text + cure) if guessed else text)
-    )
+            warning = assumption_warning(
+                "The pattern is matched to the triangle's periods by its labels, but it looks like "
+                "a yearly one. If it is, label it 12, 24 and so on, or give the fit itself."
+            )
+            return _from_shares(given, grid).noting(warning)
+
+    note = f"The pattern's {len(values)} values are taken as yearly."
+    if may_be_by_period or not isinstance(given, dict | pd.Series):  # then that is a guess
+        cure = f"If they aren't, give one for each of the {width} development periods."
+        note = assumption_warning(note, cure)
+    return _interpolated(curve, grid, None, (*by_year.notes, note))
 
 
-def _age(label: Hashable) -> float:
-    """For sorting. A tail comes last."""
-    found = parse_age(label)
-    return found[0] if found and "tail" not in found[1] else np.inf
-
-
-def _timed(pattern: Pattern, grid: Grid) -> Pattern:
-    """With its last share as a tail that decays as the shares before it do."""
-    timing, notes = decaying_shares(pattern.shares[:-1], grid.dev_months, pattern.shares[-1])
-    return replace(pattern, notes=(*pattern.notes, *notes), timing=timing)
+def _factors(developed: Array) -> Array:
+    """Turn the shares developed so far into factors, with NaN where nothing is developed."""
+    return developed[1:] / np.where(developed[:-1] > 0, developed[:-1], np.nan)
 
 
 def _from_shares(given: object, grid: Grid) -> Pattern:
-    devs = grid.devs
+    """Read each period's share, or the shares developed so far, whichever the values are."""
     refuse_other_ages(given, grid, "pattern")
-    try:
-        if isinstance(given, dict | pd.Series):
-            known = {plain(x) for x in devs}
-            later = sorted((x for x in dict(given) if plain(x) not in known), key=_age)
-            labels = pd.Index([*devs, *later])
-            values = by_label(given, labels, "pattern", "development")
-            if later and _age(later[0]) < _age(devs[-1]) < np.inf:
-                raise ValueError(f"The triangle has no development {later[0]}.")
-        else:
-            values = np.array(given, dtype=float).ravel()
-    except (TypeError, ValueError) as error:
-        raise ModelError(
-            f"pattern must be a fit, or one share per development period. {error}"
-        ) from None
+    values = _values(given, grid.devs)
     total = float(values.sum())
-    if abs(total - 1) <= 0.005:
-        rounded = (f"The pattern's shares sum to {total:.6g}, and were scaled to sum to 1.",)
-        pattern = Pattern(values / total, None, notes=rounded if abs(total - 1) > 1e-9 else ())
-        named_tail = isinstance(given, dict | pd.Series) and "tail" in dict(given)
-        return _timed(pattern, grid) if named_tail else pattern
-    if total > 1 and values[0] <= values[-1] <= 1 + 1e-9 and values[-1] > 0.8 * values.max():
-        shares = np.diff(values, prepend=0.0)
-        if values[-1] > 1 - 1e-9:
-            return Pattern(shares, None)
-        note = f"The pattern ends at {values[-1]:.1%} developed. The rest is taken as a tail."
-        shares = np.append(shares, 1 - values[-1])
-        return _timed(Pattern(shares, None, len(values) == len(devs), (note,)), grid)
-    raise ModelError(
-        f"The pattern's shares sum to {number(total)}. Give each period's share, summing to 1, or "
-        "the shares developed so far, rising to at most 1, which are 1 over the factors to "
-        "ultimate. Factors go in a chain ladder: pattern=ChainLadder(tri, factors=...).fit()."
-    )
+    if abs(total - 1) <= _TYPED_ROUNDING:
+        pattern = Pattern(values / total, None)
+        if abs(total - 1) > _ROUNDING:
+            note = f"The pattern's shares sum to {total:.6g}, and were scaled to sum to 1."
+            pattern = pattern.noting(note)
+        has_named_tail = isinstance(given, dict | pd.Series) and "tail" in dict(given)
+        return _with_timed_tail(pattern, grid) if has_named_tail else pattern
+
+    if not (total > 1 and _rises_to_one_at_most(values)):
+        raise ModelError(
+            f"The pattern's shares sum to {number(total)}. Give each period's share, summing to 1, "
+            "or the shares developed so far, rising to at most 1, which are 1 over the factors to "
+            "ultimate.",
+            say("Factors go in a chain ladder: {pattern}ChainLadder(tri, factors=...).fit()."),
+        )
+    shares = np.diff(values, prepend=0.0)
+    if values[-1] > 1 - _ROUNDING:
+        return Pattern(shares, None)
+    note = f"The pattern ends at {values[-1]:.1%} developed. The rest is taken as a tail."
+    shares = np.append(shares, 1 - values[-1])
+    pattern = Pattern(shares, None, lump=len(values) == len(grid.devs), notes=(note,))
+    return _with_timed_tail(pattern, grid)
+
+
+def _rises_to_one_at_most(values: Array) -> bool:
+    """Tell whether values can be the shares developed so far."""
+    last = values[-1]
+    return bool(values[0] <= last <= 1 + _ROUNDING and last > _LEAST_OF_PEAK * values.max())
+
+
+def _values(given: object, devs: pd.Index) -> Array:
+    """Put the values of a pattern in the order of the periods, with any later ones after those."""
+    try:
+        if not isinstance(given, dict | pd.Series):
+            return np.array(given, dtype=float).ravel()
+        known = {plain(x) for x in devs}
+        later = sorted((x for x in dict(given) if plain(x) not in known), key=_age)
+        values = by_label(given, pd.Index([*devs, *later]), "pattern", "development")
+        if later and _age(later[0]) < _age(devs[-1]) < np.inf:
+            raise ValueError(f"The triangle has no development {later[0]}.")
+    except (TypeError, ValueError) as error:
+        cause = error._note if isinstance(error, ReservingError) else str(error)
+        raise ModelError(
+            "pattern must be a fit, or one share per development period.", cause
+        ) from None
+    return values
+
+
+def _age(label: Hashable) -> float:
+    """Give the age by which a label is sorted. A tail comes last."""
+    parsed = parse_age(label)
+    if not parsed or "tail" in parsed[1]:
+        return np.inf
+    return parsed[0]
+
+
+def _with_timed_tail(pattern: Pattern, grid: Grid) -> Pattern:
+    """Take the last share as a tail that decays as the shares before it do."""
+    timing, notes = decaying_shares(pattern.shares[:-1], grid.dev_months, pattern.shares[-1])
+    return replace(pattern, timing=timing).noting(*notes)

@@ -9,7 +9,8 @@ from glmreserve.methods.priors.base import PatternModel
 from glmreserve.methods.priors.benktander import Benktander
 from glmreserve.methods.priors.cape_cod import CapeCod
 from glmreserve.methods.priors.expected_loss import ExpectedLoss
-from glmreserve.methods.priors.results import PriorResults, PriorSolution
+from glmreserve.methods.priors.results import PriorResults
+from glmreserve.methods.priors.solution import PriorSolution
 from glmreserve.reports.workbook.data import DataPlaces
 from glmreserve.reports.workbook.sheet import Cell, Place, Sheet, span
 from glmreserve.results.results import Results
