@@ -12,7 +12,7 @@ from glmreserve._text import listed
 from glmreserve._types import Array, LabelValues
 from glmreserve.errors import DataError, ModelError
 from glmreserve.methods.chain_ladder.model import ChainLadder
-from glmreserve.notes import Topic, changed
+from glmreserve.notes import Topic, changed, say
 from glmreserve.plots import methods
 from glmreserve.results.summary import Summarised, Summary
 from glmreserve.triangle.grid import Grid
@@ -26,6 +26,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LEFT_OUT = "Restated cells aren't observed, so a standard error leaves out the adjustment's own."
+_SIGNIFICANCE = 0.01  # an origin's cells move together, so the usual 5% gives too many false alarms
+_LEAST_ERROR = 1e-9  # keeps the test of an exact trend from dividing by zero
+_SAME_COUNT = 1e-12  # the relative gap within which two counts differ only by rounding
+_MOST_CLOSED = 1.01  # times the reported counts, over which the two are likely swapped
+_NEARLY_ALL = 0.99  # from this share closed on, the odds swing with every claim, and aren't tested
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,19 +52,28 @@ class Diagnostic(Summarised):
     trend_se: float
     p_value: float
     _name: str
-    _usual: float
+    _usual: float  # the trend that unchanged practice would give
 
     @classmethod
     def _of(cls, grid: Grid, values: Array, logs: Array, name: str, usual: float) -> Self:
-        """Least squares of `logs` on a level for each column and one slope."""
+        """Fit a level for each column and one yearly slope to the `logs` of some `values`."""
         used = np.isfinite(logs)
         years = np.arange(grid.shape[0])[:, None] * grid.origin_months / 12 * used
-        x, y = ((v - v.sum(axis=0, where=used) / used.sum(axis=0))[used] for v in (years, logs))
-        slope, df = x @ y / (x @ x), len(y) - used.any(axis=0).sum() - 1
-        error = np.sqrt(((y - slope * x) ** 2).sum() / (df if df > 0 else np.nan) / (x @ x))
-        p_value = 2 * special.stdtr(df, -abs(slope - np.log1p(usual)) / max(error, 1e-9))
-        figures = float(np.expm1(slope)), float(np.exp(slope) * error), float(p_value)
-        return cls(grid.wide(values), *figures, name, usual)
+        x = _centred(years, used)
+        y = _centred(logs, used)
+        slope = x @ y / (x @ x)
+        df = len(y) - used.any(axis=0).sum() - 1
+        variance = ((y - slope * x) ** 2).sum() / df if df > 0 else np.nan
+        error = np.sqrt(variance / (x @ x))
+        statistic = abs(slope - np.log1p(usual)) / max(error, _LEAST_ERROR)
+        return cls(
+            grid.wide(values),
+            trend=float(np.expm1(slope)),
+            trend_se=float(np.exp(slope) * error),
+            p_value=float(2 * special.stdtr(df, -statistic)),
+            _name=name,
+            _usual=usual,
+        )
 
     def summary(self) -> Summary:
         """The trend, the verdict and the table.
@@ -68,8 +82,7 @@ class Diagnostic(Summarised):
         -------
         Summary
         """
-        # An origin's cells move together, so the usual 5% gives too many false alarms.
-        verdict = "Practice has changed" if self.p_value < 0.01 else "No sign of a change"
+        verdict = "Practice has changed" if self.p_value < _SIGNIFICANCE else "No sign of a change"
         facts = {
             "Trend": f"{self.trend:.1%} a year, with a standard error of {self.trend_se:.1%}",
             "Without a change": f"{self._usual:.1%} a year",
@@ -89,9 +102,14 @@ class Diagnostic(Summarised):
         -------
         Axes
         """
-        return methods.by_origin(
-            self.table, f"{self._name}: trend {self.trend:.1%} a year", self._name, ax
-        )
+        title = f"{self._name}: trend {self.trend:.1%} a year"
+        return methods.by_origin(self.table, title, self._name, ax)
+
+
+def _centred(values: Array, used: Array) -> Array:
+    """Give the `used` values, each less the mean of those in its column."""
+    means = values.sum(axis=0, where=used) / used.sum(axis=0)
+    return (values - means)[used]
 
 
 class RestatedTriangle(Triangle):
@@ -119,33 +137,40 @@ class RestatedTriangle(Triangle):
 def _restated(
     original: Triangle,
     amounts: Array,
-    notes: list[str],
+    remark: str,
+    warnings: list[str],
     diagnostic: Diagnostic,
-    closed: Triangle | None = None,
+    closed_counts: Triangle | None = None,
 ) -> RestatedTriangle:
-    notes = [changed(notes[0], _topic=Topic.RESTATEMENT), *notes[1:]]
+    """Make a triangle of restated `amounts`, with a `remark` on how, and issue its warnings."""
+    restatement = changed(f"{remark} {_LEFT_OUT}", _topic=Topic.RESTATEMENT)
     triangle = RestatedTriangle.__new__(RestatedTriangle)
     vars(triangle).update(
-        _grid=original._grid.holding(amounts).noting(*notes), _source=original._source
+        _grid=original._grid.holding(amounts).noting(restatement, *warnings),
+        _source=original._source,
+        original=original,
+        diagnostic=diagnostic,
+        closed_counts=closed_counts,
     )
-    vars(triangle).update(original=original, diagnostic=diagnostic, closed_counts=closed)
-    issue(notes)
+    issue(warnings)
     return triangle
 
 
 def _grids(**triangles: Triangle) -> list[Grid]:
-    (first, ours), *others = triangles.items()
+    """Give the grids of some named arguments, which must be triangles with the same cells."""
     for name, triangle in triangles.items():
         if not isinstance(triangle, Triangle):
             raise DataError(f"{name} must be a Triangle, not a {type(triangle).__name__}.")
-    for name, other in others:
-        require_same_cells(ours._grid, other._grid, f"{first} and {name}")
+    first, *others = triangles
+    for name in others:
+        require_same_cells(triangles[first]._grid, triangles[name]._grid, f"{first} and {name}")
     return [triangle._grid for triangle in triangles.values()]
 
 
-def _newest(known: Array) -> tuple[Array, Array]:
-    """The row of each column's newest known cell, and the columns."""
-    return len(known) - 1 - known[::-1].argmax(axis=0), np.arange(known.shape[1])
+def _newest_cells(known: Array) -> tuple[Array, Array]:
+    """Give the row and the column of each column's newest known cell."""
+    rows = len(known) - 1 - known[::-1].argmax(axis=0)
+    return rows, np.arange(known.shape[1])
 
 
 def adjust_case_reserves(
@@ -166,41 +191,36 @@ def adjust_case_reserves(
     Triangle
         Of incurred amounts, with ``original`` and ``diagnostic``. Its latest diagonal is unchanged.
     """
-    grid, theirs, counts = _grids(paid=paid, incurred=incurred, open_counts=open_counts)
-    check_pair(grid, theirs, "adjust_case_reserves(paid, incurred, ...)")
+    grid, incurred_grid, open_grid = _grids(paid=paid, incurred=incurred, open_counts=open_counts)
+    check_pair(grid, incurred_grid, "adjust_case_reserves(paid, incurred, ...)")
     check_number("trend (a yearly rate, such as 0.05)", trend, -1, 1, strict=True)
-    if (negative := counts.cumulative < 0).any():
-        raise DataError(f"open_counts is negative in {grid.name_cells(negative)}. Correct it.")
+    counts = open_grid.cumulative
+    if (counts < 0).any():
+        cells = grid.name_cells(counts < 0)
+        raise DataError(say("open_counts is negative in {}. Correct it.", cells))
     with np.errstate(all="ignore"):
-        case = theirs.cumulative - grid.cumulative
-        average = case / np.where(counts.cumulative > 0, counts.cumulative, np.nan)
+        case = incurred_grid.cumulative - grid.cumulative
+        average = case / np.where(counts > 0, counts, np.nan)
         diagnostic = Diagnostic._of(grid, average, np.log(average), "Average case reserve", trend)
-    newest = _newest(theirs.observed)
-    years = (np.arange(grid.shape[0])[:, None] - newest[0]) * grid.origin_months / 12
-    amounts = grid.cumulative + counts.cumulative * average[newest] * (1 + trend) ** years
-    latest = np.arange(grid.shape[1]) == theirs.ages[:, None] - 1
-    notes = [f"The case reserves are restated with a trend of {trend:.1%}. {_LEFT_OUT}"]
-    if (kept := np.isnan(amounts) & (np.abs(case) > 0) & ~latest).any():
-        notes.append(
-            data_warning(
-                f"The amount in {grid.name_cells(kept, 2)} can't be restated, and stays as it was: "
-                "a count is missing, or the column's latest cell has no open claim."
-            )
+
+    # Each column's newest average is taken back to the older origins by the trend.
+    rows, cols = _newest_cells(incurred_grid.observed)
+    years = (np.arange(grid.shape[0])[:, None] - rows) * grid.origin_months / 12
+    amounts = grid.cumulative + counts * average[rows, cols] * (1 + trend) ** years
+
+    is_latest = np.arange(grid.shape[1]) == incurred_grid.ages[:, None] - 1
+    is_stuck = np.isnan(amounts) & (np.abs(case) > 0) & ~is_latest
+    warnings: list[str] = []
+    if is_stuck.any():
+        text = say(
+            "The amount in {} can't be restated, and stays as it was: a count is missing, or the "
+            "column's latest cell has no open claim.",
+            grid.name_cells(is_stuck, 2),
         )
-    amounts = np.where(np.isnan(amounts) | latest, theirs.cumulative, amounts)
-    return _restated(Triangle(incurred, kind="incurred"), amounts, notes, diagnostic)
-
-
-def _read_off(counts: Array, paid: Array, wanted: Array, linear: bool) -> tuple[Array, Array]:
-    """One origin's payments at other closed counts, and the place of each within its pair."""
-    pairs = np.flatnonzero(np.diff(counts) > 0)
-    if len(pairs) == 0:
-        return paid, 0 * paid
-    k = pairs[np.clip(np.searchsorted(counts[pairs], wanted) - 1, 0, len(pairs) - 1)]
-    place = (wanted - counts[k]) / (counts[k + 1] - counts[k])
-    low, high = paid[k], paid[k + 1]
-    amounts = low + place * (high - low) if linear else low * (high / low) ** place
-    return np.where(np.isclose(wanted, counts, rtol=1e-12), paid, amounts), place
+        warnings.append(data_warning(text))
+    amounts = np.where(np.isnan(amounts) | is_latest, incurred_grid.cumulative, amounts)
+    remark = f"The case reserves are restated with a trend of {trend:.1%}."
+    return _restated(Triangle(incurred, kind="incurred"), amounts, remark, warnings, diagnostic)
 
 
 def adjust_settlement_rate(
@@ -239,46 +259,87 @@ def adjust_settlement_rate(
         paid=paid, closed_counts=closed_counts, reported_counts=reported_counts
     )
     check_choice("interpolation", interpolation, ("exponential", "linear"))
-    counts, known = closed.cumulative, np.isfinite(closed.cumulative + grid.cumulative)
-    if np.nansum(counts) > np.nansum(reported.cumulative) * 1.01:
-        raise DataError("More claims are closed than reported. Give closed_counts first.")
-    if (bad := (closed.incremental < 0) | (np.isnan(counts) & grid.observed)).any():
-        raise DataError(
-            f"The closed count falls or is missing in {grid.name_cells(bad)}. Give cumulative "
-            "counts, and hold them level where claims reopen."
-        )
-    if interpolation != "linear" and (bad := grid.cumulative <= 0).any():
-        raise DataError(
-            f'Paid isn\'t positive in {grid.name_cells(bad)}. Use interpolation="linear".'
-        )
-    if ultimate_counts is None:
-        with quietly():
-            ultimate_counts = ChainLadder(reported_counts).fit()._forecast.ultimates
-    ultimates = by_label(ultimate_counts, grid.origins, "ultimate_counts", "origin")
-    if (bad := (grid.ages > 0) & ~(ultimates > 0)).any():
-        raise ModelError(
-            f"Origin {listed(grid.origins[bad])} has no ultimate count. Give ultimate_counts=."
-        )
-    earlier = known & (np.arange(grid.shape[1]) < grid.ages[:, None] - 1)
-    amounts, places = grid.cumulative.copy(), np.zeros(grid.shape)
+    is_linear = interpolation == "linear"
+    _check_settlement_data(grid, closed, reported, is_linear)
+    ultimates = _ultimate_counts(grid, reported_counts, ultimate_counts)[:, None]
+
+    counts = closed.cumulative
+    known = np.isfinite(counts + grid.cumulative)
+    is_earlier = known & (np.arange(grid.shape[1]) < grid.ages[:, None] - 1)
+    amounts = grid.cumulative.copy()
+    is_far = np.zeros(grid.shape, dtype=bool)
     with np.errstate(all="ignore"):
-        rates = counts / ultimates[:, None]
-        wanted = np.where(earlier, ultimates[:, None] * rates[_newest(known)], counts)
+        rates = counts / ultimates
+        restated_counts = np.where(is_earlier, ultimates * rates[_newest_cells(known)], counts)
         for i, cells in enumerate(known):
-            own = counts[i, cells], grid.cumulative[i, cells], wanted[i, cells]
-            amounts[i, cells], places[i, cells] = _read_off(*own, interpolation == "linear")
-        odds = special.logit(np.where(rates < 0.99, rates, np.nan))
-        diagnostic = Diagnostic._of(grid, rates, odds, "Share closed", 0.0)
-    notes = [f"The paid amounts are restated at the latest speed of settlement. {_LEFT_OUT}"]
-    falls = np.pad(np.diff(amounts, axis=1) < 0, ((0, 0), (1, 0))) & ~(grid.incremental < 0)
-    for cells, fault in (
-        (earlier & (np.abs(places - 0.5) > 1.5), "is extrapolated far from the origin's counts"),
-        (falls, "falls"),
-    ):
-        if cells.any():
-            notes.append(
-                extrapolation_warning(
-                    f"The restated amount {fault} in {grid.name_cells(cells)}. Check it."
-                )
+            amounts[i, cells], is_far[i, cells] = _paid_at(
+                restated_counts[i, cells], counts[i, cells], grid.cumulative[i, cells], is_linear
             )
-    return _restated(paid, amounts, notes, diagnostic, Triangle._of(closed.holding(wanted)))
+        log_odds = special.logit(np.where(rates < _NEARLY_ALL, rates, np.nan))
+        diagnostic = Diagnostic._of(grid, rates, log_odds, "Share closed", 0.0)
+
+    falls = np.pad(np.diff(amounts, axis=1) < 0, ((0, 0), (1, 0)))
+    faults = {
+        "is extrapolated far from the origin's counts": is_earlier & is_far,
+        "falls": falls & ~(grid.incremental < 0),
+    }
+    warnings: list[str] = []
+    for fault, cells in faults.items():
+        if cells.any():
+            text = say("The restated amount {} in {}. Check it.", fault, grid.name_cells(cells))
+            warnings.append(extrapolation_warning(text))
+    remark = "The paid amounts are restated at the latest speed of settlement."
+    restated_closed = Triangle._of(closed.holding(restated_counts))
+    return _restated(paid, amounts, remark, warnings, diagnostic, restated_closed)
+
+
+def _check_settlement_data(paid: Grid, closed: Grid, reported: Grid, is_linear: bool) -> None:
+    """Refuse counts and amounts between which the payments can't be interpolated."""
+    if np.nansum(closed.cumulative) > np.nansum(reported.cumulative) * _MOST_CLOSED:
+        raise DataError("More claims are closed than reported. Give closed_counts first.")
+    is_wrong = (closed.incremental < 0) | (np.isnan(closed.cumulative) & paid.observed)
+    if is_wrong.any():
+        raise DataError(
+            say("The closed count falls or is missing in {}.", paid.name_cells(is_wrong)),
+            "Give cumulative counts, and hold them level where claims reopen.",
+        )
+    not_positive = paid.cumulative <= 0
+    if not is_linear and not_positive.any():
+        raise DataError(
+            say("Paid isn't positive in {}.", paid.name_cells(not_positive)),
+            say("Use {interpolation}.", interpolation="linear"),
+        )
+
+
+def _ultimate_counts(grid: Grid, reported: Triangle, given: LabelValues | None) -> Array:
+    """Give each origin's ultimate count: the user's, or else the chain ladder's."""
+    if given is None:
+        with quietly():
+            given = ChainLadder(reported).fit()._forecast.ultimates
+    ultimates = by_label(given, grid.origins, "ultimate_counts", "origin")
+    is_lacking = (grid.ages > 0) & ~(ultimates > 0)
+    if is_lacking.any():
+        raise ModelError(
+            f"Origin {listed(grid.origins[is_lacking])} has no ultimate count.",
+            say("Give {ultimate_counts}."),
+        )
+    return ultimates
+
+
+def _paid_at(wanted: Array, counts: Array, paid: Array, is_linear: bool) -> tuple[Array, Array]:
+    """Interpolate one origin's payments at other closed counts, and mark those that are far off.
+
+    Each is read from the nearest pair of cells between which the count rises. It is far off if it
+    lies outside that pair by more than the pair's own width.
+    """
+    rises = np.flatnonzero(np.diff(counts) > 0)
+    if len(rises) == 0:
+        return paid, np.zeros(len(paid), dtype=bool)
+    nearest = np.clip(np.searchsorted(counts[rises], wanted) - 1, 0, len(rises) - 1)
+    start = rises[nearest]
+    place = (wanted - counts[start]) / (counts[start + 1] - counts[start])
+    low = paid[start]
+    high = paid[start + 1]
+    amounts = low + place * (high - low) if is_linear else low * (high / low) ** place
+    is_unmoved = np.isclose(wanted, counts, rtol=_SAME_COUNT)
+    return np.where(is_unmoved, paid, amounts), (place < -1) | (place > 2)

@@ -18,7 +18,8 @@ def incurred_at(adequacy):
 
 def test_case_reserves_are_brought_to_the_latest_adequacy():
     calendar = np.add.outer(np.arange(8), np.arange(8))
-    changed, steady = incurred_at(1.1 ** (calendar - 7.0)), incurred_at(1.0)
+    changed = incurred_at(1.1 ** (calendar - 7.0))
+    steady = incurred_at(1.0)
     restated = gr.adjust_case_reserves(PAID, changed, OPEN, trend=0.05)
     assert_allclose(restated.cumulative, steady.cumulative)
     assert restated.kind == "incurred" and restated.original.latest.equals(changed.latest)
@@ -63,3 +64,12 @@ def test_a_saved_fit_remembers_that_its_amounts_are_restated(tmp_path):
     restated = quiet(gr.adjust_settlement_rate, PAID, CLOSED, REPORTED)
     gr.save(gr.ChainLadder(restated).fit(), tmp_path / "fit.json")
     assert "see the future" in said(gr.stability, gr.load(tmp_path / "fit.json").refit(), 1)[1]
+
+
+def test_a_refusal_keeps_its_cells_and_its_advice_as_values():
+    amounts = PAID.cumulative
+    amounts.iloc[0, 0] = 0.0
+    with pytest.raises(gr.DataError, match="isn't positive") as refusal:
+        gr.adjust_settlement_rate(quiet(lambda: gr.Triangle(amounts)), CLOSED, REPORTED)
+    assert refusal.value._note.cells == ((amounts.index[0], amounts.columns[0]),)
+    assert refusal.value._note.advice == {"interpolation": "linear"}
