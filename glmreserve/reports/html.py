@@ -15,31 +15,63 @@ from glmreserve.io.export import write_file
 from glmreserve.notes import is_warning
 from glmreserve.portfolio.combine import as_results
 from glmreserve.progress import job
+from glmreserve.reports.fits import by_name
 from glmreserve.reports.methods import refusal_notes, standard_fits
 from glmreserve.reports.page import SECTIONS, Section
+from glmreserve.reports.page.code import python_for
+from glmreserve.reports.page.lineup import largest_segments, selected_name, with_their_fits
 from glmreserve.reports.page.markup import rendered
+from glmreserve.reports.page.movement import movement_part
 from glmreserve.reports.page.parts import (
-    comparison_part,
-    comparisons_of,
-    data_part,
-    largest_segments,
+    comparison_parts,
+    data_parts,
     leading_part,
-    movement_part,
     notes_part,
-    python_for,
     remarks,
-    selected_name,
     valued_part,
-    with_their_fits,
 )
 from glmreserve.reports.page.sections import evidence_part, method_parts
 from glmreserve.results.discounting import Rate
-from glmreserve.results.results import Results, named_fits
+from glmreserve.results.results import Results
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.validation import check_choice, check_count
 from glmreserve.warn import gravest, issue, quietly, warning
 
 _LIBRARIES = ("glmreserve", "numpy", "pandas", "scipy", "statsmodels", "patsy")
+
+
+def _checked_skip(skip: Collection[Section]) -> Collection[Section]:
+    """Take one section's name as a list of one, and refuse any name that is unknown."""
+    if isinstance(skip, str):
+        skip = [cast(Section, skip)]
+    for section in skip:
+        check_choice("skip", section, SECTIONS)
+    return skip
+
+
+def _refuse_triangle_options(
+    loss_ratio: LabelValues | None, full_exposure: bool, incurred: Triangle | None
+) -> None:
+    """Refuse the options that say how to fit a triangle, where the fits are the user's own."""
+    given = {
+        "full_exposure": full_exposure,
+        "incurred": incurred is not None,
+        "loss_ratio": loss_ratio is not None,
+    }
+    for name, is_given in given.items():
+        if is_given:
+            raise ModelError(f"{name} applies only to a triangle. Leave it out with your own fits.")
+
+
+def _how_written(command: str | None, seed: int, diagonals: int) -> dict[str, object]:
+    """List what a reader needs to write the same page again."""
+    record: dict[str, object] = {"Written": dt.date.today().isoformat()}
+    if command:
+        record["Command"] = command
+    record["Seed"] = seed
+    record["Diagonals removed"] = diagonals
+    record["Versions"] = ", ".join(f"{name} {version(name)}" for name in _LIBRARIES)
+    return record
 
 
 @job("Writing the report")
@@ -60,56 +92,49 @@ def write_report(
     discount: Rate | None = None,
     skip: Collection[Section] = (),
 ) -> list[str]:
-    """Write the page, and return its notes."""
-    skip = [cast(Section, skip)] if isinstance(skip, str) else skip
-    for part in skip:
-        check_choice("skip", part, SECTIONS)
+    """Write the page, and return its notes. The options are those of `report`."""
+    skip = _checked_skip(skip)
     check_count("diagonals", diagonals, 1)
     check_count("bootstrap", bootstrap, 2)
     seed = seed_number(seed)
-    refused: dict[str, str] = {}
+
     data = as_results(data)
-    book = data if isinstance(data, Results) and data.segments else None
+    refused: dict[str, str] = {}
     if isinstance(data, Triangle):
         fits, refused = standard_fits(data, bootstrap, seed, loss_ratio, full_exposure, incurred)
-    elif loss_ratio is not None or full_exposure or incurred is not None:
-        name = "full_exposure" if full_exposure else "incurred" if incurred else "loss_ratio"
-        raise ModelError(f"{name} applies only to a triangle. Leave it out with your own fits.")
     else:
-        fits = with_their_fits(
-            named_fits({data._record.title: data} if isinstance(data, Results) else data)
-        )
-    notes = remarks(fits) if book is None else [*book._notes, *book.total._interval_warnings()]
-    tables, chosen = comparisons_of(fits, notes) if book is None else [], selected_name(fits)
+        _refuse_triangle_options(loss_ratio, full_exposure, incurred)
+        fits = with_their_fits(by_name(data))
+    first_name, first = next(iter(fits.items()))
+    is_book = isinstance(data, Results) and bool(data.segments)
+    has_selection = selected_name(fits) is not None  # which then is the first
+
+    # Each part adds its notes as it is made, and the page lists them in that order.
+    comparisons = []
+    if is_book:
+        notes = [*first._notes, *first.total._interval_warnings()]
+    else:
+        notes = remarks(fits)
+        comparisons = comparison_parts(fits, notes)
     movement = None if previous is None else movement_part(previous, fits, notes)
-    lead, calls = next(iter(fits)), {name: python_for(fit) for name, fit in fits.items()}
-    valued = None if discount is None else valued_part(lead, fits[lead], discount, seed, notes)
-    leading = book or (None if chosen is None else fits[chosen])
-    fits = fits if book is None else largest_segments(book, notes)
+    valued = None if discount is None else valued_part(first_name, first, discount, seed, notes)
+    detailed = largest_segments(first, notes) if is_book else fits
     notes = list(dict.fromkeys(notes))
-    sections = method_parts(fits, chosen is not None, diagonals, seed, skip, notes)
-    data_sets = (x for fit in fits.values() for x in (fit.triangle, *fit.model._triangles()))
-    triangles = list(dict.fromkeys(data_sets))
-    record = {
-        "Written": dt.date.today().isoformat(),
-        **({"Command": command} if command else {}),
-        "Seed": seed,
-        "Diagonals removed": diagonals,
-        "Versions": ", ".join(f"{name} {version(name)}" for name in _LIBRARIES),
-    }
+    sections = method_parts(detailed, has_selection, diagonals, seed, skip, notes)
+
     page = rendered(
         title=title or "Claims reserve report",
-        valuation=book or triangles[0]._grid.valuation,
-        selection=leading and leading_part(leading),
+        valuation=first._grid.valuation,
+        selection=leading_part(first) if is_book or has_selection else None,
         valued=valued,
-        part="method" if book is None else "segment",
+        part="segment" if is_book else "method",
         movement=movement,
-        comparisons=list(map(comparison_part, tables)),
+        comparisons=comparisons,
         refused=refused,
-        triangles=list(map(data_part, triangles)),
+        triangles=data_parts(detailed),
         sections=sections,
-        calls=calls,
-        record=record,
+        calls={name: python_for(fit) for name, fit in fits.items()},
+        record=_how_written(command, seed, diagonals),
         **notes_part(notes),
         **evidence_part(sections),
     )
@@ -184,13 +209,8 @@ def report(
             discount=discount,
             skip=skip,
         )
-    if count := sum(is_warning(note) for note in notes):
-        issue(
-            [
-                warning(
-                    gravest(notes),
-                    f"Read the warnings in the report before you pass it on: it has {count}.",
-                )
-            ]
-        )
+    count = sum(is_warning(note) for note in notes)
+    if count:
+        advice = f"Read the warnings in the report before you pass it on: it has {count}."
+        issue([warning(gravest(notes), advice)])
     return Path(path)

@@ -1,5 +1,7 @@
 """The set of methods that a triangle allows."""
 
+from typing import NamedTuple
+
 from glmreserve._types import LabelValues
 from glmreserve.errors import ModelError, ReservingError
 from glmreserve.forecast.resources import replicates_array
@@ -24,9 +26,61 @@ from glmreserve.results.results import Results
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.warn import data_warning, quietly
 
-_MOST_SAMPLED_PERIODS = 20  # past this the sampler is slow, and a report runs it several times
+# Past these numbers of origins or development periods a method is slow, and a report fits it
+# several times.
+_MOST_SAMPLED_PERIODS = 20
 _MOST_RANDOM_PERIODS = 60
 _SLOW = "It is slow at this size. Fit it on its own."
+_HOERL = "C(origin) + dev + np.log(dev)"
+
+
+class _Plan(NamedTuple):
+    """A model to fit, and whether to bootstrap it."""
+
+    model: Model[Results]
+    simulate: bool = False
+
+
+def _plans(
+    triangle: Triangle, loss_ratio: LabelValues | None, incurred: Triangle | None
+) -> tuple[dict[str, _Plan], list[str]]:
+    """Give by name the models that the data allow, and the names of any that would be too slow."""
+    periods = max(triangle.shape)
+    odp = GLM(triangle)
+    plans = {
+        "Mack": _Plan(ChainLadder(triangle)),
+        "ODP": _Plan(odp),
+        "ODP bootstrap": _Plan(odp, simulate=True),
+        "Gamma GLM": _Plan(GLM(triangle, family="gamma")),
+        "Hoerl curve": _Plan(GLM(triangle, _HOERL)),
+        "Log-linear": _Plan(LogLinear(triangle)),
+        "Random walk": _Plan(RandomWalk(triangle)),
+    }
+    too_slow = []
+    if periods <= _MOST_RANDOM_PERIODS:
+        plans["Random effects"] = _Plan(RandomEffects(triangle))
+    else:
+        too_slow.append("Random effects")
+    if incurred is not None:
+        on_both = RandomEffects(triangle, incurred)  # which refuses a pair that doesn't match
+        plans["Mack on incurred"] = _Plan(ChainLadder(incurred))
+        plans["Munich chain ladder"] = _Plan(MunichChainLadder(triangle, incurred), simulate=True)
+        plans["Paid-incurred chain"] = _Plan(PaidIncurredChain(triangle, incurred))
+        if periods <= _MOST_RANDOM_PERIODS:
+            plans["Random effects on both"] = _Plan(on_both)
+    if loss_ratio is not None:
+        with_prior = BornhuetterFerguson(triangle, loss_ratio)
+        plans["Bornhuetter-Ferguson"] = _Plan(with_prior, simulate=True)
+        plans["Benktander"] = _Plan(Benktander(triangle, loss_ratio), simulate=True)
+    if triangle.exposure is not None:
+        plans["Cape Cod"] = _Plan(CapeCod(triangle), simulate=True)
+        plans["Additive"] = _Plan(Additive(triangle))
+        plans["Generalized loss ratio"] = _Plan(GeneralizedLossRatio(triangle))
+        if periods <= _MOST_SAMPLED_PERIODS:
+            plans["Changing settlement rate"] = _Plan(ChangingSettlementRate(triangle))
+        else:
+            too_slow.append("Changing settlement rate")
+    return plans, too_slow
 
 
 def standard_fits(
@@ -37,59 +91,31 @@ def standard_fits(
     full_exposure: bool = False,
     incurred: Triangle | None = None,
 ) -> tuple[dict[str, Results], dict[str, str]]:
-    """Each method that suits the data, with `n` replicates where it needs them, and refusals."""
+    """Fit each method that suits the data, with `n` replicates where it needs them.
+
+    The fits are given by name, and so is the reason why each other method is left out.
+    """
     replicates_array(sum(triangle.shape), n)  # too many are refused now, and not for each method
-    odp = GLM(triangle)
-    hoerl = "C(origin) + dev + np.log(dev)"
-    plans: dict[str, tuple[Model[Results], bool]] = {
-        "Mack": (ChainLadder(triangle), False),
-        "ODP": (odp, False),
-        "ODP bootstrap": (odp, True),
-        "Gamma GLM": (GLM(triangle, family="gamma"), False),
-        "Hoerl curve": (GLM(triangle, hoerl), False),
-        "Log-linear": (LogLinear(triangle), False),
-        "Random walk": (RandomWalk(triangle), False),
-    }
-    refused = {}
-    if max(triangle.shape) <= _MOST_RANDOM_PERIODS:
-        plans["Random effects"] = RandomEffects(triangle), False
-    else:
-        refused["Random effects"] = _SLOW
-    if incurred is not None:
-        both = RandomEffects(triangle, incurred)  # which refuses a pair that doesn't match
-        plans["Mack on incurred"] = ChainLadder(incurred), False
-        plans["Munich chain ladder"] = MunichChainLadder(triangle, incurred), True
-        plans["Paid-incurred chain"] = PaidIncurredChain(triangle, incurred), False
-        if "Random effects" in plans:
-            plans["Random effects on both"] = both, False
-    if loss_ratio is not None:
-        plans["Bornhuetter-Ferguson"] = BornhuetterFerguson(triangle, loss_ratio), True
-        plans["Benktander"] = Benktander(triangle, loss_ratio), True
-    if triangle.exposure is not None:
-        plans["Cape Cod"] = CapeCod(triangle), True
-        plans["Additive"] = Additive(triangle), False
-        plans["Generalized loss ratio"] = GeneralizedLossRatio(triangle), False
-        if max(triangle.shape) <= _MOST_SAMPLED_PERIODS:
-            plans["Changing settlement rate"] = ChangingSettlementRate(triangle), False
-        else:
-            refused["Changing settlement rate"] = _SLOW
+    plans, too_slow = _plans(triangle, loss_ratio, incurred)
     fits: dict[str, Results] = {}
+    refused = dict.fromkeys(too_slow, _SLOW)
     for name, (model, simulate) in steps(plans.items()):
         if full_exposure and isinstance(model, ExposureModel):
             model = model._updated(None, {"full_exposure": True})
         try:
             with quietly():
                 fit = fitted(model, {"n": n} if simulate else None, seed)
-                fit = fit.unpaid(triangle) if fit.triangle is incurred else fit
+                if fit.triangle is incurred:
+                    fit = fit.unpaid(triangle)
                 _ = fit.se  # an error that overflows is a refusal too
             fits[name] = fit
         except ReservingError as error:
-            refused[name] = str(error)
+            refused[name] = error._note
     if not fits:
-        raise ModelError(f"No method suits these data. {refused['Mack']}")
+        raise ModelError("No method suits these data.", refused["Mack"])
     return fits, refused
 
 
 def refusal_notes(refused: dict[str, str]) -> list[str]:
-    """A warning for each method that `standard_fits` left out."""
-    return [data_warning(f"{name} is left out. {why}") for name, why in refused.items()]
+    """Write a warning for each method that `standard_fits` left out."""
+    return [data_warning(f"{name} is left out.", reason) for name, reason in refused.items()]

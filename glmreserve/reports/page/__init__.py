@@ -2,6 +2,6 @@
 
 from typing import Literal, get_args
 
-#: The slow ones, which can be left out.
+#: The slow sections, which can be left out.
 Section = Literal["stability", "residuals", "distributions"]
 SECTIONS = get_args(Section)

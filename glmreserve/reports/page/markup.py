@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import pandas as pd
@@ -14,6 +14,8 @@ from glmreserve.review.roll_forward import STEPS
 from glmreserve.warn import ignoring
 
 _DPI = 100
+_PNG_COMPRESSION = 2  # of 9. Higher levels take longer, and a page has dozens of pictures
+#: The headings of the columns whose names don't read well as they stand.
 _WORDS = {
     "allocated_se": "Its part of the total's error",
     "alone": "Margin on its own",
@@ -43,7 +45,7 @@ _WORDS = {
 
 
 def picture(draw: Callable[[], Any]) -> str:
-    """A plot as the address of an image that the page holds."""
+    """Draw a plot, and give it as the address of an image that the page itself holds."""
     token = style.ON_SCREEN.set(False)
     try:
         figure = draw().figure
@@ -52,28 +54,36 @@ def picture(draw: Callable[[], Any]) -> str:
     content = io.BytesIO()
     # A label in a script that the fonts lack is whole in the tables beside the picture.
     with ignoring(message="Glyph .* missing"):
-        figure.savefig(content, format="png", dpi=_DPI, pil_kwargs={"compress_level": 2})
+        figure.savefig(
+            content, format="png", dpi=_DPI, pil_kwargs={"compress_level": _PNG_COMPRESSION}
+        )
     return "data:image/png;base64," + base64.b64encode(content.getvalue()).decode()
 
 
+def _in_words(name: str) -> str:
+    """Write a name with a capital, and with spaces for its underscores."""
+    return capital(name.replace("_", " "))
+
+
+def _heading(column: Hashable) -> Hashable:
+    """Give the heading of a column. Labels that aren't text stay as they are."""
+    if not isinstance(column, str):
+        return column
+    return _WORDS.get(column, _in_words(column))
+
+
 def table_html(table: pd.DataFrame) -> str:
-    """With headings in words."""
-    shown = as_text(table).rename(
-        columns=lambda x: (
-            _WORDS.get(x, capital(x.replace("_", " ")))
-            if isinstance(x, str) and table.columns.name != "ultimate"
-            else x
-        )
-    )
-    shown = shown.rename_axis(
-        columns=[capital(str(x or "").replace("_", " ")) for x in shown.columns.names]
-    )
+    """Write a table as HTML, with its headings in words and every label escaped."""
+    shown = as_text(table)
+    if table.columns.name != "ultimate":  # whose columns are the user's names of the fits
+        shown = shown.rename(columns=_heading)
+    shown = shown.rename_axis(columns=[_in_words(str(name or "")) for name in shown.columns.names])
     with pd.option_context("display.max_colwidth", None):
         return str(shown.to_html(border=0, escape=True))
 
 
 def rendered(**parts: object) -> str:
-    """The whole page."""
+    """Fill the template with the parts of the page."""
     import jinja2
 
     environment = jinja2.Environment(
@@ -85,6 +95,6 @@ def rendered(**parts: object) -> str:
         table=table_html,
         number=number,
         capital=capital,
-        position=lambda names, x: names.index(x) + 1,
+        position=lambda names, name: names.index(name) + 1,
     )
     return environment.get_template("report.html").render(**parts)

@@ -1,30 +1,30 @@
-"""What each part of the page shows."""
+"""The parts of the page that speak for the review as a whole."""
 
 import hashlib
-import os
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from glmreserve._text import listed, number
-from glmreserve.diagnostics.compare import Comparison, compare, unlike_notes
+from glmreserve.diagnostics.compare import compare, unlike_notes
 from glmreserve.errors import ModelError, ReservingError
-from glmreserve.notes import about, as_note, is_doubt, is_warning, segment_name
+from glmreserve.notes import about, as_note, is_doubt, is_warning
+from glmreserve.reports.fits import have_same_share, is_share, share_heading
+from glmreserve.reports.page.lineup import largest_segments
 from glmreserve.reports.page.markup import picture
+from glmreserve.results.basis import Basis
 from glmreserve.results.columns import as_named
 from glmreserve.results.discounting import Rate, cash_notes
-from glmreserve.results.results import Results, named_fits
-from glmreserve.results.views.base import VIEWS
-from glmreserve.review.risk_margin import risk_margin
-from glmreserve.review.roll_forward import roll_forward
-from glmreserve.storage.files import load
+from glmreserve.results.results import Results
+from glmreserve.review.risk_margin import RiskMargin, risk_margin
 from glmreserve.triangle.grid import DATA_COLUMNS
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.warn import assumption_warning
 
+#: The columns of a comparison that are shown.
+COMPARED = ["ultimate", "reserve", "se", "low", "high", "interval", "earned", "earned_se"]
+#: The tables of a selection's or a book's summary that open the page.
 _LEADING = (
     "By segment",
     "By origin",
@@ -33,87 +33,97 @@ _LEADING = (
     "Correlations",
     "Residual correlation",
 )
-_MOST_SEGMENTS = 12
-COMPARED = ["ultimate", "reserve", "se", "low", "high", "interval", "earned", "earned_se"]
+_MOST_NAMED_FITS = 20  # before a note, which is enough for all the standard methods
+_MOST_MARGIN_REMARKS = 12  # since a book's margin can have some for each segment
 
 
 def remarks(fits: Mapping[Any, Results]) -> list[str]:
-    """Every note once, with the fits that gave it."""
-    givers: dict[str, list[Any]] = {}
+    """Give every note once, after the names of the fits that have it, unless all of them do."""
+    names_by_note: dict[str, list[Any]] = {}
     for name, fit in fits.items():
         for note in (*fit._notes, *fit.total._interval_warnings()):
-            givers.setdefault(as_note(note)._general or note, []).append(name)
-    return [
-        note if len(names) == len(fits) > 1 else about(listed(names, 20), note)
-        for note, names in givers.items()
-    ]
+            general = as_note(note)._general or note
+            names_by_note.setdefault(general, []).append(name)
+    notes = []
+    for note, names in names_by_note.items():
+        if len(fits) > 1 and len(names) == len(fits):
+            notes.append(note)
+        else:
+            notes.append(about(listed(names, _MOST_NAMED_FITS), note))
+    return notes
 
 
-def selected_name(fits: Mapping[Any, Results]) -> Any:
-    """The name of the selection among some fits, or None."""
-    return next((name for name, fit in fits.items() if is_selection(fit)), None)
+def notes_part(notes: list[str]) -> dict[str, list[str]]:
+    """Sort the notes into doubts on the data, which come first, other warnings, and remarks."""
+    return {
+        "doubts": [note for note in notes if is_doubt(note)],
+        "warnings": [note for note in notes if is_warning(note) and not is_doubt(note)],
+        "notes": [note for note in notes if not is_warning(note)],
+    }
 
 
-def is_selection(fit: Results) -> bool:
-    """Whether a fit blends others."""
-    return fit._unviewed._record.blend() is not None
+def leading_part(fit: Results) -> dict[str, Any]:
+    """Show the selection or the book, which opens the page."""
+    summary = fit.summary()
+    tables = {name: table for name, table in summary.tables.items() if name in _LEADING}
+    heading = "The selection"
+    if fit.segments:
+        heading = "The whole book"
+        tables["Cash flows"] = as_named(fit.by_calendar(named=True), fit._basis.noun)
+    return {"heading": heading, "facts": summary.facts, "tables": tables, "plot": picture(fit.plot)}
 
 
-def with_their_fits(fits: Mapping[Any, Results]) -> dict[Any, Results]:
-    """The selections first, and with them the fits that they were made from."""
-    found = {name: fit for name, fit in fits.items() if is_selection(fit)} | dict(fits)
-    for selection in filter(is_selection, fits.values()):
-        for name, fit in selection.model.fits.items():
-            if name not in found and not any(fit is x for x in found.values()):
-                found[name] = fit.earned() if selection._basis.is_earned else fit
-    return found
+def _paid_beside(incurred: Results, fits: Mapping[Any, Results]) -> Triangle | None:
+    """Find among some fits the paid amounts that go with an incurred fit, at its own share."""
+    for fit in fits.values():
+        if fit._basis.measure == "reserve" and have_same_share(fit._basis, incurred._basis):
+            return fit.triangle
+    return None
 
 
-def comparisons_of(fits: Mapping[Any, Results], notes: list[str]) -> list[Comparison]:
-    """Comparisons in none of which IBNR stands beside an unpaid amount."""
-    paid = next((x.triangle for x in fits.values() if x._basis.noun in ("reserve", "unpaid")), None)
+def comparison_parts(fits: Mapping[Any, Results], notes: list[str]) -> list[dict[str, Any]]:
+    """Set the fits side by side, so that no IBNR stands beside an unpaid amount. Add `notes`."""
     groups: dict[str, dict[Any, Results]] = {}
     for name, fit in fits.items():
-        if fit._basis.noun == "IBNR" and paid is not None:
+        paid = _paid_beside(fit, fits) if fit._basis.noun == "IBNR" else None
+        if paid is not None:
             with suppress(ReservingError):
                 fit = fit.unpaid(paid)
                 notes.append(
                     f"{name} is of incurred amounts, and is compared as its ultimate less the paid."
                 )
         groups.setdefault(fit._basis.measure, {})[name] = fit
-    notes += [note for group in groups.values() for note in unlike_notes(group)]
-    tables = [compare(group) for group in groups.values()]
-    for table in tables:
-        if "unpaid" in set(table.get("measure", ())):
-            table.attrs["noun"] = "unpaid"
-    return tables
+    for group in groups.values():
+        notes += unlike_notes(group)
+    return [_comparison_part(group) for group in groups.values()]
 
 
-def leading_part(fit: Results) -> dict[str, Any]:
-    """The selection or the book, which opens the page."""
-    summary = fit.summary()
-    tables = {k: x for k, x in summary.tables.items() if k in _LEADING}
-    if fit.segments:
-        tables["Cash flows"] = as_named(fit.by_calendar(named=True), fit._basis.noun)
-    heading = "The whole book" if fit.segments else "The selection"
-    return {"heading": heading, "facts": summary.facts, "tables": tables, "plot": picture(fit.plot)}
+def _comparison_part(fits: Mapping[Any, Results]) -> dict[str, Any]:
+    """Set some fits of one measure side by side, in a table and in a plot."""
+    table = compare(fits)
+    if "unpaid" in set(table.get("measure", ())):
+        table.attrs["noun"] = "unpaid"
+    noun = table.attrs["noun"]
+    return {
+        "noun": noun,
+        "table": table,
+        "shown": as_named(table.filter([*COMPARED, "next_period", "next_se"]), noun),
+        "forest": picture(partial(table.plot, "reserve")),
+    }
 
 
-def largest_segments(book: Results, notes: list[str]) -> dict[Any, Results]:
-    """The segments that get a section of their own."""
-    sizes = np.abs([e.mean for e in book._forecast.by_segment])
-    if len(sizes) > _MOST_SEGMENTS:
-        notes.append(
-            f"Only the {_MOST_SEGMENTS} segments with the largest reserves have a section."
-        )
-    names = [book.segments[k] for k in np.sort(np.argsort(-sizes)[:_MOST_SEGMENTS])]
-    return {segment_name(name): book[name] for name in names}
+def _margin(fit: Results, rate: Rate, seed: int) -> RiskMargin:
+    """Give the margin by cost of capital, from a simulated year where there can be one."""
+    try:
+        return risk_margin(fit, discount=rate, one_year="simulate", seed=seed)
+    except ModelError:  # as with loaded results, which can't be simulated
+        return risk_margin(fit, discount=rate)
 
 
 def valued_part(
     name: Hashable, fit: Results, rate: Rate, seed: int, notes: list[str]
 ) -> dict[str, Any]:
-    """The present value, and the margin by cost of capital where the fit has an error."""
+    """Show the present value, and the margin where the fit has an error. Warnings join `notes`."""
     value = fit.present_value(rate)
     facts = {
         "Of": str(name),
@@ -121,104 +131,40 @@ def valued_part(
         "Present value": number(value.mean),
     }
     try:
-        try:
-            margin = risk_margin(fit, discount=rate, one_year="simulate", seed=seed)
-        except ModelError:  # as with loaded results, which can't be simulated
-            margin = risk_margin(fit, discount=rate)
+        margin = _margin(fit, rate, seed)
     except ModelError as error:
-        notes += [
-            *cash_notes(fit._grid),
-            assumption_warning(f"There is no risk margin. {error}"),
-        ]
+        notes += cash_notes(fit._grid)
+        notes.append(assumption_warning("There is no risk margin.", error._note))
         return {"facts": facts, "tables": {}, "notes": [value.note]}
     facts["Risk margin"] = f"{number(margin.margin)} (confidence level {margin.confidence:.1%})"
     facts["Their sum"] = number(value.mean + margin.margin)
-    own = [x for x in margin.notes if x not in fit._notes]
-    notes += [x for x in own if is_warning(x)]
-    return {
-        "facts": facts,
-        "tables": margin.summary().tables,
-        "notes": [x for x in own if not is_warning(x)][:12],
-    }
+    new_notes = [note for note in margin.notes if note not in fit._notes]
+    notes += [note for note in new_notes if is_warning(note)]
+    plain = [note for note in new_notes if not is_warning(note)]
+    tables = margin.summary().tables
+    return {"facts": facts, "tables": tables, "notes": plain[:_MOST_MARGIN_REMARKS]}
 
 
-def movement_part(previous: Any, fits: Mapping[Any, Results], notes: list[str]) -> dict[str, Any]:
-    """The bridge from the last review's booked figure to this one's."""
-    previous = load(previous) if isinstance(previous, str | os.PathLike) else previous
-    earlier = {None: previous} if isinstance(previous, Results) else named_fits(previous)
-    name = selected_name(fits)
-    shared = [x for x in (name, *fits) if x in earlier and x is not None]
-    before = earlier[selected_name(earlier) or (shared or list(earlier))[0]]
-    alike = [
-        k for k, x in fits.items() if (x._basis.noun == "IBNR") == (before._basis.noun == "IBNR")
-    ]
-    name = name or next((x for x in (*shared, *alike) if x in alike), next(iter(fits)))
-    bridge = roll_forward(before, fits[name])
-    came = before.actual_vs_expected(fits[name].triangle)
-    notes += [
-        *bridge.notes,
-        *came.notes,
-        *(x for x in before._notes if "has been edited" in x),
-    ]
-    summary = bridge.summary()
-    return {
-        "name": name,
-        "total": bridge.total,
-        "table": summary.tables["By origin"],
-        "title": summary.title,
-        "plot": picture(bridge.plot),
-        "came": came,
-        "came_table": came.summary().tables["By origin"],
-        "came_plot": picture(came.plot),
-    }
+def data_parts(fits: Mapping[Any, Results]) -> list[dict[str, Any]]:
+    """Show once each triangle that some fits continue, and each that their models were given."""
+    shares: dict[Triangle, Basis | None] = {}
+    for given in fits.values():
+        # A book has no one table of amounts, so its segments stand for it.
+        parts = largest_segments(given, []).values() if given.segments else [given]
+        for fit in parts:
+            shares.setdefault(fit.triangle, fit._basis if is_share(fit._basis) else None)
+            shares.update(dict.fromkeys(fit.model._triangles()))
+    return [_data_part(triangle, share) for triangle, share in shares.items()]
 
 
-def python_for(fit: Results) -> str:
-    """The Python that gives a fit."""
-    calls, steps = [f"gr.{fit.model!r}"], fit._record.steps()
-    if fit.segments and hasattr(fit.model, "fits"):
-        parts = (
-            f"{name!r}: {python_for(x)}"
-            for name, x in list(fit.model.fits.items())[:_MOST_SEGMENTS]
-        )
-        value = np.asarray(getattr(fit.model, "correlation", 0)).tolist()
-        more = ", ..." * (len(fit.segments) > _MOST_SEGMENTS)
-        calls, steps = [f"gr.combine({{{', '.join(parts)}{more}}}, {value})"], steps[1:]
-    code = "".join(calls)
-    for name, keywords in steps:
-        given = ("paid" if key == "paid" else f"{key}={x!r}" for key, x in keywords.items())
-        arguments = ", ".join(given)
-        if name in VIEWS:
-            code = VIEWS[name](**keywords).code(code, arguments)
-        elif name == "segment":
-            code += f"[{keywords['name']!r}]"
-        else:
-            code += f".{name}({arguments})"
-    return code
-
-
-def comparison_part(table: Comparison) -> dict[str, Any]:
-    """Some fits side by side."""
-    noun, forest = table.attrs["noun"], picture(partial(table.plot, "reserve"))
-    shown = as_named(table.filter([*COMPARED, "next_period", "next_se"]), noun)
-    return {"noun": noun, "table": table, "shown": shown, "forest": forest}
-
-
-def data_part(triangle: Triangle) -> dict[str, Any]:
-    """A triangle, with where it came from and a digest that identifies it."""
+def _data_part(triangle: Triangle, share: Basis | None) -> dict[str, Any]:
+    """Show a triangle, with its source and a digest. If it is a `share` of the data, say so."""
+    heading, table = triangle._shown()
     text = triangle.to_long()[DATA_COLUMNS].to_csv(lineterminator="\n")
     return {
-        "shown": triangle._shown(),
+        "heading": heading if share is None else share_heading(heading, share),
+        "table": table,
         "source": triangle.source,
         "plot": picture(triangle.plot),
         "digest": hashlib.sha256(text.encode()).hexdigest(),
-    }
-
-
-def notes_part(notes: list[str]) -> dict[str, list[str]]:
-    """The doubts on the data, which come first, the other warnings, and the plain notes."""
-    return {
-        "doubts": [note for note in notes if is_doubt(note)],
-        "warnings": [x for x in notes if is_warning(x) and not is_doubt(x)],
-        "notes": [note for note in notes if not is_warning(note)],
     }

@@ -1,140 +1,83 @@
-"""The workbook: which sheets it has, and in what order."""
+"""The workbook: which results it has, and the summary that lists them."""
 
 import io
 import os
-import re
-import textwrap
-from collections.abc import Hashable, Mapping
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from glmreserve._text import capital, decimals_for, label
+from glmreserve._text import capital, label
 from glmreserve.io.export import write_file
-from glmreserve.methods.chain_ladder.results import ChainLadderResults
-from glmreserve.methods.priors.results import PriorResults
-from glmreserve.notes import is_warning, segment_name
+from glmreserve.notes import segment_name
 from glmreserve.portfolio.combine import as_results
-from glmreserve.reports.workbook import methods
-from glmreserve.reports.workbook.data import DataPlaces, write_factors, write_triangle
-from glmreserve.reports.workbook.methods import MethodPlaces
-from glmreserve.reports.workbook.selection import write_selection
-from glmreserve.reports.workbook.sheet import Cell, Place, Sheet
-from glmreserve.results.results import Results, named_fits
-from glmreserve.results.views.base import Viewed
-from glmreserve.storage.saved import SavedResults
-from glmreserve.triangle.triangle import Triangle
-from glmreserve.warn import assumption_warning, issue, quietly
+from glmreserve.reports.fits import by_name, have_same_share, is_among, selected_fits
+from glmreserve.reports.workbook.methods import ERROR_HEADING, MethodPlaces
+from glmreserve.reports.workbook.sheet import Cell, Sheet
+from glmreserve.reports.workbook.writer import Writer
+from glmreserve.results.results import Results
+from glmreserve.warn import issue, quietly
 
 
-def _looks(book: Any, size: float) -> dict[str, Any]:
-    numbers = {
-        "amount": "#,##0" + ("." + "0" * decimals_for(size)).rstrip("."),
-        "ratio": "0.0000",
-        "share": "0.0%",
-    }
-    typed = {"font_color": "#0000C0", "bg_color": "#FFF9E5"}
-    looks: dict[str, dict[str, Any]] = {name: {"num_format": x} for name, x in numbers.items()}
-    looks |= {f"{name}_input".removeprefix("amount_"): looks[name] | typed for name in numbers}
-    looks |= {
-        "text": {"align": "left"},
-        "title": {"bold": True, "font_size": 14},
-        "caption": {"italic": True},
-        "heading": {"bold": True, "bottom": 1, "text_wrap": True, "align": "right"},
-        "first_heading": {"bold": True, "bottom": 1},
-        "count": {"num_format": "0"},
-        "total": looks["amount"] | {"bold": True, "top": 1},
-    }
-    return {name: book.add_format(look) for name, look in looks.items()}
+class _Line(NamedTuple):
+    """Some results that the summary lists, and where their figures stand."""
+
+    name: str
+    fit: Results
+    places: MethodPlaces
 
 
-class _Book:
-    """Writes each triangle and each result once, after all that its formulas name."""
+def _segments_of(books: Mapping[Any, Results], name_the_book: bool) -> dict[str, Results]:
+    """Give the segments of some books by name, after that of their book where it is needed."""
+    segments = {}
+    for name, book in books.items():
+        prefix = f"{name} " if name_the_book else ""
+        for segment in book.segments:
+            segments[prefix + segment_name(segment)] = book[segment]
+    return segments
 
-    def __init__(self, book: Any, fits: Mapping[Any, Results]) -> None:
-        self._book, self._names = book, {id(fit): name for name, fit in fits.items()}
-        self._looks = _looks(
-            book, max(float(np.nanmax(np.abs(x._grid.cumulative))) for x in fits.values())
-        )
-        self._data: dict[Triangle, DataPlaces] = {}
-        self._methods: dict[int, MethodPlaces] = {}
-        self.notes: list[str] = []
-        self.prefix = ""  #: the segment that is being written, for its sheets' names
 
-    def sheet(self, name: Hashable, title: str) -> Sheet:
-        """A new sheet, under the nearest name that Excel allows and no other sheet has."""
-        stem = re.sub(r"[\[\]:*?/\\'!\x00-\x1f]", " ", label(name)).strip()[:27].strip() or "Sheet"
-        taken = {"history", *(x.name.lower() for x in self._book.worksheets())}
-        free = next(
-            x for k in range(1, 999) if (x := stem + f" {k}" * (k > 1)).lower() not in taken
-        )
-        return Sheet(self._book.add_worksheet(free), self._looks, title)
+def _write_fits(
+    writer: Writer, fits: Mapping[Any, Results], segments: Mapping[str, Results]
+) -> list[_Line]:
+    """Write the sheets of some fits, among which are `segments`, and give the summary's lines.
 
-    def data(self, triangle: Triangle) -> DataPlaces:
-        if triangle not in self._data:
-            name = f"{capital(triangle.kind)} triangle" if triangle.kind else "Triangle"
-            self._data[triangle] = write_triangle(
-                self.sheet(self.prefix + name, triangle._shown()[0]), triangle
-            )
-        return self._data[triangle]
+    The fits that a selection was made from are listed too, after all the others.
+    """
+    listed = dict(fits)
+    lines = []
+    lines_of_parts = []
+    for name, fit in fits.items():
+        writer.prefix = f"{name} " if name in segments else ""
+        lines.append(_Line(label(name), fit, writer.results(fit, name)))
+        for key, part in selected_fits(fit).items():
+            part_name = writer.prefix + label(key) if writer.prefix else key
+            if part_name in listed or is_among(part, listed):
+                continue
+            listed[part_name] = part
+            shown = label(part_name)
+            if not have_same_share(fit._basis, fit._unviewed._basis):
+                shown += ", before the share"
+            lines_of_parts.append(_Line(shown, part, writer.results(part, part_name)))
+    return lines + lines_of_parts
 
-    def _pattern(self, sheet: Sheet, fit: PriorResults) -> list[Place] | None:
-        """The factors behind a pattern, from their own sheet if they have one."""
-        pattern = fit._record.development
-        if not isinstance(source := pattern.fit, ChainLadderResults) or pattern.ends is not None:
-            return None
-        if not (source._record.chain.factor > 0).all():
-            return None
-        if id(source) in self._names:
-            return self.method(source, "Pattern").to_ultimate
-        return write_factors(sheet, source, self.data(source.triangle))
 
-    def _incurred(self, fit: Results) -> DataPlaces | None:
-        """The triangle that a result's case reserves come from."""
-        for triangle in fit.model._triangles() if fit._basis.case is not None else ():
-            if np.allclose(triangle._grid.latest - fit._grid.latest, np.asarray(fit._basis.case)):
-                return self.data(triangle)
-        return None
-
-    def method(self, fit: Results, name: Hashable) -> MethodPlaces:
-        if id(fit) in self._methods:
-            return self._methods[id(fit)]
-        name, own = self._names.get(id(fit), name), getattr(fit, "fits", {})
-        new = {id(x): self.prefix + label(key) for key, x in own.items()}
-        self._names = new | self._names
-        for triangle in fit.model._triangles():
-            self.data(triangle)
-        data, parts = self.data(fit.triangle), {key: self.method(x, key) for key, x in own.items()}
-        source = (
-            self.method(fit._unviewed, f"{label(name)} fit")
-            if isinstance(fit._record, Viewed)
-            else None
-        )
-        sheet = self.sheet(name, f"{label(name)}: {fit._record.title}")
-        if parts:
-            found = write_selection(sheet, fit, data, parts, self._incurred(fit))
-        elif isinstance(fit, ChainLadderResults):
-            found = methods.write_chain_ladder(sheet, fit, data, write_factors(sheet, fit, data))
-        elif isinstance(fit, PriorResults):
-            found = methods.write_prior(sheet, fit, data, self._pattern(sheet, fit))
-        else:
-            found = methods.write_values(sheet, fit, data, source)
-            if isinstance(fit, SavedResults):
-                self.notes.append(
-                    assumption_warning(
-                        "Loaded methods are written as values. For formulas, refit() them first."
-                    )
-                )
-        summary = fit.summary()
-        sheet.next += 1
-        sheet.row([Cell("As fitted. These don't follow a change", look="caption")])
-        for line in summary.facts.items():
-            sheet.row(line)
-        for note in summary.notes:
-            for k, text in enumerate(textwrap.wrap(note, 130)):
-                sheet.row([None if k else "Warning" if is_warning(note) else "Note", text])
-        self._methods[id(fit)] = found
-        return found
+def _write_summary(sheet: Sheet, lines: list[_Line], books: Mapping[Any, Results]) -> None:
+    """List the results and the totals of any books. IBNR gets a table apart from the unpaid."""
+    everything = [*(line.fit for line in lines), *books.values()]
+    for measure in dict.fromkeys(fit._basis.measure for fit in everything):
+        sheet.heading(["Result", "Ultimate", capital(measure), ERROR_HEADING, "Warnings"])
+        for name, fit, places in lines:
+            if fit._basis.measure == measure:
+                figures = [places.ultimate.linked(), places.reserve.linked(), Cell(fit.se)]
+                sheet.row([name, *figures, Cell(len(fit.warnings), style="count")])
+        for name, book in books.items():
+            if book._basis.measure == measure:
+                ultimate = book._grid.latest_sum + book.reserve
+                figures = [Cell(ultimate), Cell(book.reserve), Cell(book.se)]
+                sheet.row([f"{label(name)}: total, as fitted", *figures])
+    sheet.skip_row()
+    sheet.row(["Blue cells on yellow are inputs. Each result's sheet ends with its notes."])
 
 
 def to_excel(results: Mapping[Any, Results] | Results, path: str | os.PathLike[str]) -> None:
@@ -156,55 +99,20 @@ def to_excel(results: Mapping[Any, Results] | Results, path: str | os.PathLike[s
     """
     import xlsxwriter
 
-    results = as_results(results)
-    fits = dict(
-        named_fits({results._record.title: results} if isinstance(results, Results) else results)
-    )
-    books = {name: fits.pop(name) for name in list(fits) if fits[name].segments}
-    segments = {
-        f"{name} " * (len(books) > 1 or bool(fits)) + segment_name(x): whole[x]
-        for name, whole in books.items()
-        for x in whole.segments
-    }
-    fits |= segments
+    given = by_name(as_results(results))
+    books = {name: fit for name, fit in given.items() if fit.segments}
+    segments = _segments_of(books, name_the_book=len(given) > 1)
+    fits = {name: fit for name, fit in given.items() if not fit.segments} | segments
+    valuation = next(iter(fits.values()))._grid.valuation
     content = io.BytesIO()
     with (
         quietly(),
         np.errstate(all="ignore"),
-        xlsxwriter.Workbook(content, {"in_memory": True}) as file,
+        xlsxwriter.Workbook(content, {"in_memory": True}) as workbook,
     ):
-        book = _Book(file, fits)
-        summary = book.sheet(
-            "Summary", f"Reserve review at {next(iter(fits.values()))._grid.valuation}"
-        )
-        places: dict[Any, MethodPlaces] = {}
-        for name, fit in list(fits.items()):
-            book.prefix = f"{name} " if name in segments else ""
-            places[name] = book.method(fit, name)
-            for key, part in getattr(fit.model, "fits", {}).items():  # they are listed too
-                key = book.prefix + label(key) if book.prefix else key
-                if key not in fits and not any(part is x for x in fits.values()):
-                    fits[key], places[key] = part, book.method(part, key)
-        # IBNR and unpaid amounts each get a table of their own.
-        for noun in dict.fromkeys(x._basis.measure for x in (*fits.values(), *books.values())):
-            own, totals = (
-                {k: x for k, x in group.items() if x._basis.measure == noun}
-                for group in (fits, books)
-            )
-            summary.heading(
-                ["Result", "Ultimate", capital(noun), "Standard error, as fitted", "Warnings"]
-            )
-            for name, fit in own.items():
-                links = places[name].ultimate.linked(), places[name].reserve.linked()
-                summary.row(
-                    [label(name), *links, Cell(fit.se), Cell(len(fit.warnings), look="count")]
-                )
-            for name, whole in totals.items():
-                figures = map(
-                    Cell, (whole._grid.latest_sum + whole.reserve, whole.reserve, whole.se)
-                )
-                summary.row([f"{label(name)}: total, as fitted", *figures])
-        summary.next += 1
-        summary.row(["Blue cells on yellow are inputs. Each result's sheet ends with its notes."])
+        writer = Writer(workbook, fits)
+        summary = writer.sheet("Summary", f"Reserve review at {valuation}")  # the first sheet
+        lines = _write_fits(writer, fits, segments)
+        _write_summary(summary, lines, books)
     write_file(path, content.getvalue())
-    issue(book.notes)
+    issue(writer.notes)

@@ -5,70 +5,81 @@ from typing import Any
 import numpy as np
 
 from glmreserve._text import capital, label
-from glmreserve.reports.workbook.data import DataPlaces
-from glmreserve.reports.workbook.methods import MethodPlaces, finished
-from glmreserve.reports.workbook.sheet import Cell, Sheet, span
+from glmreserve.reports.workbook.methods import ERROR_HEADING, LATEST, MethodPlaces, write_totals
+from glmreserve.reports.workbook.sheet import Cell, Place, Sheet, span
 from glmreserve.results.results import Results
+
+# The columns of the second table after the latest amounts. The last two aren't always there.
+_ULTIMATE, _RESERVE, _CASE, _IBNR = range(LATEST + 1, LATEST + 5)
+
+
+def _write_blend(sheet: Sheet, fit: Results, parts: dict[Any, MethodPlaces]) -> list[Place]:
+    """Write each fit's ultimates and weights and any overrides, and give the selected places."""
+    tables = fit.tables
+    weights = tables["weights"].to_numpy()
+    selected = tables["by_origin"]["ultimate"].to_numpy()
+    overrides = np.asarray(tables["ultimates"].get("override", np.full(len(selected), np.nan)))
+
+    ultimate_columns = range(1, 1 + len(parts))
+    weight_columns = range(1 + len(parts), 1 + 2 * len(parts))
+    override_column = weight_columns[-1] + 1
+    selected_column = override_column + 1
+
+    names = [f"{kind}: {label(name)}" for kind in ("Ultimate", "Weight") for name in parts]
+    sheet.heading(["Origin", *names, "Override", "Selected"], "Type over a weight or an override")
+    rows = []
+    for i, origin in enumerate(fit._grid.origins):
+        ultimate_range = span([sheet.place(column) for column in ultimate_columns])
+        weight_range = span([sheet.place(column) for column in weight_columns])
+        override = sheet.place(override_column)
+        blend = f"SUMPRODUCT({ultimate_range},{weight_range})/SUM({weight_range})"
+        cells = [
+            *(part.ultimates[i].linked() for part in parts.values()),
+            *(Cell(weight, style="share_input") for weight in weights[i]),
+            Cell(overrides[i], style="input"),
+            Cell(selected[i], f"IF(ISNUMBER({override}),{override},{blend})"),
+        ]
+        rows.append(sheet.row([origin, *cells]))
+    sheet.total(rows, [*ultimate_columns, selected_column])
+    return [row[selected_column] for row in rows]
 
 
 def write_selection(
     sheet: Sheet,
     fit: Results,
-    data: DataPlaces,
+    latest: list[Cell],
     parts: dict[Any, MethodPlaces],
-    incurred: DataPlaces | None,
+    incurred: list[Cell] | None,
 ) -> MethodPlaces:
-    """Each method's ultimate, its weight, any override, and what they come to."""
-    grid, tables, count = fit._grid, fit.tables, len(parts)
-    weights, table = tables["weights"].to_numpy(), tables["by_origin"]
-    override = tables["ultimates"].get("override", table["ultimate"] * np.nan).to_numpy()
-    names = [f"{kind}: {label(name)}" for kind in ("Ultimate", "Weight") for name in parts]
-    sheet.heading(["Origin", *names, "Override", "Selected"], "Type over a weight or an override")
+    """Write the blend of the `parts`, and what it comes to.
+
+    With the latest `incurred` amounts, the case reserves are formulas too.
+    """
+    selected = _write_blend(sheet, fit, parts)
+    table = fit.tables["by_origin"]
+    has_case = "case" in table
+    has_exposure = "loss_ratio" in table
+
+    names = ["Origin", "Paid" if has_case else "Latest", "Ultimate", capital(fit._basis.noun)]
+    if has_case:
+        names += ["Case", "IBNR"]
+    exposure_column = len(names)
+    if has_exposure:
+        names += ["Exposure", "Loss ratio"]
+    sheet.heading([*names, ERROR_HEADING])
+
     rows = []
-    for i, origin in enumerate(grid.origins):
-        values, shares = (
-            span([sheet.place(k), sheet.place(k + count - 1)]) for k in (1, 1 + count)
-        )
-        own = sheet.place(1 + 2 * count)
-        formula = f"IF(ISNUMBER({own}),{own},SUMPRODUCT({values},{shares})/SUM({shares}))"
-        cells = [part.ultimates[i].linked() for part in parts.values()]
-        cells += [Cell(x, look="share_input") for x in weights[i]]
-        rows.append(
-            sheet.row(
-                [
-                    origin,
-                    *cells,
-                    Cell(override[i], look="input"),
-                    Cell(table["ultimate"].iloc[i], formula),
-                ]
-            )
-        )
-    sheet.total(rows, [*range(1, 1 + count), 2 + 2 * count])
-    cased = "case" in table
-    more = ["Case", "IBNR"] * cased + ["Exposure", "Loss ratio"] * ("loss_ratio" in table)
-    sheet.heading(
-        [
-            "Origin",
-            "Paid" if cased else "Latest",
-            "Ultimate",
-            capital(fit._basis.noun),
-            *more,
-            "Standard error, as fitted",
-        ]
-    )
-    lines = []
-    for i, (origin, row) in enumerate(zip(grid.origins, table.to_dict("records"), strict=True)):
-        latest, ultimate, reserve, case = (sheet.place(k) for k in range(1, 5))
-        cells = [
-            data.latest[i].linked(),
-            rows[i][-1].linked(),
-            Cell(row["reserve"], f"{ultimate}-{latest}"),
-        ]
-        if cased:
-            held = Cell(row["case"], f"{incurred.latest[i]}-{latest}" if incurred else None)
-            cells += [held, Cell(row["ibnr"], f"{reserve}-{case}")]
-        if "loss_ratio" in table:
-            ratio = Cell(row["loss_ratio"], f"{ultimate}/{sheet.place(len(cells) + 1)}", "share")
-            cells += [Cell(fit._basis.volumes[i]), ratio]
-        lines.append(sheet.row([origin, *cells, Cell(row["se"])]))
-    return finished(sheet, fit, lines, 2, [1, *[4, 5] * cased])
+    for i, figures in enumerate(table.to_dict("records")):
+        paid = sheet.place(LATEST)
+        ultimate = sheet.place(_ULTIMATE)
+        cells = [latest[i], selected[i].linked(), Cell(figures["reserve"], f"{ultimate}-{paid}")]
+        if has_case:
+            case = None if incurred is None else f"{incurred[i].formula}-{paid}"
+            cells.append(Cell(figures["case"], case))
+            cells.append(Cell(figures["ibnr"], f"{sheet.place(_RESERVE)}-{sheet.place(_CASE)}"))
+        if has_exposure:
+            loss_ratio = f"{ultimate}/{sheet.place(exposure_column)}"
+            cells.append(Cell(fit._basis.volumes[i]))
+            cells.append(Cell(figures["loss_ratio"], loss_ratio, "share"))
+        rows.append(sheet.row([fit._grid.origins[i], *cells, Cell(figures["se"])]))
+    return write_totals(sheet, fit, rows, _ULTIMATE, (_CASE, _IBNR) if has_case else ())

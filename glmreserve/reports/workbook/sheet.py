@@ -5,23 +5,32 @@ from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from glmreserve._text import label
+import numpy as np
 
-_LONGEST = 8000  # Excel's limit on a formula, nearly
+from glmreserve._text import decimals_for, label
+
+# These lie a little within Excel's limits, of 8,192 and 32,767 characters.
+_LONGEST_FORMULA = 8000
+_LONGEST_TEXT = 32_000
+# The widths, in characters, have room for a fit's name and for an amount in billions.
+_LABEL_WIDTH = 24
+_FIGURE_WIDTH = 15
+_WIDENED_COLUMNS = 500  # enough for forty years of monthly development
+_INPUT = {"font_color": "#0000C0", "bg_color": "#FFF9E5"}  # blue on yellow
 
 
 @dataclass(frozen=True)
 class Cell:
-    """What to write: a value, the formula that gives it if any, and the name of its look."""
+    """What to write: a value, the formula that gives it if any, and the name of its style."""
 
     value: Any
     formula: str | None = None
-    look: str = "amount"
+    style: str = "amount"
 
 
 @dataclass(frozen=True)
 class Place:
-    """Where a cell stands, with the value that it holds."""
+    """Where a cell stands, with the value that it holds. As text, it is the cell's address."""
 
     sheet: str
     row: int
@@ -30,7 +39,7 @@ class Place:
 
     @property
     def local(self) -> str:
-        """As a formula on its own sheet names it."""
+        """The address without the sheet, such as B4."""
         from xlsxwriter.utility import xl_rowcol_to_cell
 
         return str(xl_rowcol_to_cell(self.row, self.column))
@@ -38,76 +47,123 @@ class Place:
     def __str__(self) -> str:
         return f"'{self.sheet}'!{self.local}"
 
-    def linked(self, look: str = "amount") -> Cell:
-        """A cell elsewhere that shows this one."""
-        return Cell(self.value, str(self), look)
+    def linked(self, style: str = "amount") -> Cell:
+        """Make a cell that shows this one elsewhere."""
+        return Cell(self.value, str(self), style)
+
+    def times(self, factor: float) -> Cell:
+        """Make a cell that shows a multiple of this one."""
+        if factor == 1:
+            return self.linked()
+        return Cell(self.value * float(factor), f"{self}*{float(factor)!r}")
 
 
 def span(places: Sequence[Place]) -> str:
-    """The range from the first of some places to the last."""
+    """Write the range from the first of some places to the last."""
     return f"{places[0]}:{places[-1].local}"
 
 
-def summed(places: Sequence[Place]) -> Cell:
-    """The total of a column."""
-    values = [x.value for x in places if is_number(x.value)]
-    return Cell(sum(values), f"SUM({span(places)})", "total")
-
-
-def is_number(value: object) -> bool:
-    """Whether a value is a finite number."""
+def _is_number(value: object) -> bool:
+    """Tell whether a value is a finite number."""
     return isinstance(value, int | float) and math.isfinite(value)
 
 
-class Sheet:
-    """Text is always written as text, so that no label can run as a formula."""
+def _sum_of(places: Sequence[Place]) -> Cell:
+    """Make the cell that totals a column."""
+    values = [place.value for place in places if _is_number(place.value)]
+    return Cell(sum(values), f"SUM({span(places)})", "total")
 
-    def __init__(self, worksheet: Any, looks: dict[str, Any], title: str) -> None:
-        self._sheet, self._looks, self.name, self.next = worksheet, looks, worksheet.name, 0
-        worksheet.set_column(0, 0, 24)
-        worksheet.set_column(1, 500, 15)
+
+def add_styles(workbook: Any, size: float) -> dict[str, Any]:
+    """Add the styles to a workbook, and give them by name. Its amounts run up to `size`."""
+    decimals = decimals_for(size)
+    amount = {"num_format": "#,##0." + "0" * decimals if decimals > 0 else "#,##0"}
+    ratio = {"num_format": "0.0000"}
+    share = {"num_format": "0.0%"}
+    styles: dict[str, dict[str, Any]] = {
+        "amount": amount,
+        "ratio": ratio,
+        "share": share,
+        "input": amount | _INPUT,
+        "ratio_input": ratio | _INPUT,
+        "share_input": share | _INPUT,
+        "text": {"align": "left"},
+        "title": {"bold": True, "font_size": 14},
+        "caption": {"italic": True},
+        "heading": {"bold": True, "bottom": 1, "text_wrap": True, "align": "right"},
+        "first_heading": {"bold": True, "bottom": 1},
+        "count": {"num_format": "0"},
+        "total": {**amount, "bold": True, "top": 1},
+    }
+    return {name: workbook.add_format(style) for name, style in styles.items()}
+
+
+class Sheet:
+    """A worksheet on which text is always written as text, so that no label runs as a formula."""
+
+    def __init__(self, worksheet: Any, styles: dict[str, Any], title: str) -> None:
+        self._worksheet = worksheet
+        self._styles = styles
+        self._name = worksheet.name
+        self._next_row = 0
+        worksheet.set_column(0, 0, _LABEL_WIDTH)
+        worksheet.set_column(1, _WIDENED_COLUMNS, _FIGURE_WIDTH)
         worksheet.set_landscape()
         worksheet.fit_to_pages(1, 0)
-        self.row([Cell(title, look="title")])
+        self.row([Cell(title, style="title")])
 
     def place(self, column: int, ahead: int = 0, value: object = None) -> Place:
-        """A place in the row that is written next, or so many after it."""
-        return Place(self.name, self.next + ahead, column, value)
+        """Give a place in the row that is written next, or so many rows after it."""
+        return Place(self._name, self._next_row + ahead, column, value)
+
+    def skip_row(self) -> None:
+        """Leave a row empty."""
+        self._next_row += 1
 
     def row(self, cells: Iterable[object]) -> list[Place]:
-        """Write the next row. What isn't a `Cell` is a label."""
+        """Write the next row, and give the places of its cells. What isn't a `Cell` is a label."""
         places = []
         for column, given in enumerate(cells):
-            cell = given if isinstance(given, Cell) else Cell(given, look="text")
-            value, look = (
-                getattr(cell.value, "item", lambda x=cell.value: x)(),
-                self._looks[cell.look],
-            )
-            if not is_number(value) and (value is None or isinstance(value, float)):
-                self._sheet.write_blank(self.next, column, None, look)
-            elif cell.formula and len(cell.formula) < _LONGEST:
-                formula = "=" + cell.formula.replace(f"'{self.name}'!", "")
-                self._sheet.write_formula(self.next, column, formula, look, value)
-            elif is_number(value):
-                self._sheet.write_number(self.next, column, value, look)
-            else:
-                self._sheet.write_string(self.next, column, label(value)[:32_000], look)
-            places.append(self.place(column, value=value))
-        self.next += 1
+            cell = given if isinstance(given, Cell) else Cell(given, style="text")
+            places.append(self._write(column, cell))
+        self._next_row += 1
         return places
+
+    def _write(self, column: int, cell: Cell) -> Place:
+        """Write one cell of the next row. Without a value it is blank, whatever its formula."""
+        row = self._next_row
+        style = self._styles[cell.style]
+        value = cell.value
+        if isinstance(value, np.generic | np.ndarray):
+            value = value.item()
+        if value is None or (isinstance(value, float) and not math.isfinite(value)):
+            self._worksheet.write_blank(row, column, None, style)
+        elif cell.formula and len(cell.formula) < _LONGEST_FORMULA:
+            formula = "=" + cell.formula.replace(f"'{self._name}'!", "")
+            self._worksheet.write_formula(row, column, formula, style, value)
+        elif _is_number(value):
+            self._worksheet.write_number(row, column, value, style)
+        else:
+            self._worksheet.write_string(row, column, label(value)[:_LONGEST_TEXT], style)
+        return self.place(column, value=value)
+
+    def caption(self, text: str) -> None:
+        """Write a line that explains what follows."""
+        self.row([Cell(text, style="caption")])
 
     def heading(self, names: Iterable[Hashable], caption: str = "") -> None:
         """Leave a row empty, and head a table."""
-        self.next += 1
+        self.skip_row()
         if caption:
-            self.row([Cell(caption, look="caption")])
-        self.row(Cell(x, look="heading" if k else "first_heading") for k, x in enumerate(names))
+            self.caption(caption)
+        first, *others = names
+        cells = [Cell(name, style="heading") for name in others]
+        self.row([Cell(first, style="first_heading"), *cells])
 
-    def total(self, rows: list[list[Place]], columns: Iterable[int]) -> dict[int, Place]:
-        """Write the sums of some columns of the `rows` above."""
-        wanted = set(columns)
-        sums = [
-            summed([x[k] for x in rows]) if k in wanted else Cell(None, look="total")
-            for k in range(1, len(rows[0]))
-        ]
-        return dict(enumerate(self.row([Cell("Total", look="total"), *sums])))
+    def total(self, rows: list[list[Place]], columns: Iterable[int]) -> list[Place]:
+        """Write the sums of some columns of the `rows` above, and give the places of that row."""
+        cells = [Cell(None, style="total") for _ in rows[0]]
+        cells[0] = Cell("Total", style="total")
+        for column in columns:
+            cells[column] = _sum_of([row[column] for row in rows])
+        return self.row(cells)
