@@ -51,6 +51,13 @@ def have_same_share(first: Basis, second: Basis) -> bool:
     return first.shares.shape == second.shares.shape and np.allclose(first.shares, second.shares)
 
 
+def before_any_share(name: str, selection: Results) -> str:
+    """Mark the name of a selection's fit or table, where a share of the selection was taken."""
+    if have_same_share(selection._basis, selection._unviewed._basis):
+        return name
+    return f"{name}, before the share"
+
+
 def share_heading(heading: str, basis: Basis) -> str:
     """Add to a triangle's heading what share of the data its amounts are."""
     lowest = basis.shares.min()

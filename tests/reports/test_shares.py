@@ -121,6 +121,7 @@ def test_a_selections_fits_are_compared_at_its_share(name, share, tmp_path):
     page = page_of({name: SHARES[name]}, tmp_path)
     assert list(side_by_side(page).values()) == pytest.approx(expected, abs=0.1)
     assert "different latest amounts" not in page
+    assert ("Ultimates, before the share" in page) == (name == "Of a selection")
 
 
 def test_whole_incurred_amounts_are_not_set_against_a_share_of_the_paid(tmp_path):
@@ -157,5 +158,5 @@ def test_a_book_with_a_share_in_it_has_its_valuation_and_its_data(is_named, tmp_
     book = gr.combine({"motor": GROSS * 0.6, "home": GROSS})
     page = page_of({"Book": book} if is_named else book, tmp_path)
     assert "Valuation 10. Amounts" in page
-    assert f"{1.6 * GROSS.reserve:,.2f}" in page
+    assert f"{1.6 * GROSS.reserve:,.1f}" in page
     assert page.count("at a share of 0.6") == 1

@@ -10,7 +10,7 @@ from glmreserve._text import listed, number
 from glmreserve.diagnostics.compare import compare, unlike_notes
 from glmreserve.errors import ModelError, ReservingError
 from glmreserve.notes import about, as_note, is_doubt, is_warning
-from glmreserve.reports.fits import have_same_share, is_share, share_heading
+from glmreserve.reports.fits import before_any_share, have_same_share, is_share, share_heading
 from glmreserve.reports.page.lineup import largest_segments
 from glmreserve.reports.page.markup import picture
 from glmreserve.results.basis import Basis
@@ -24,15 +24,8 @@ from glmreserve.warn import assumption_warning
 
 #: The columns of a comparison that are shown.
 COMPARED = ["ultimate", "reserve", "se", "low", "high", "interval", "earned", "earned_se"]
-#: The tables of a selection's or a book's summary that open the page.
-_LEADING = (
-    "By segment",
-    "By origin",
-    "Ultimates",
-    "Weights",
-    "Correlations",
-    "Residual correlation",
-)
+#: The tables of a selection's or a book's summary that open the page, beside the ultimates.
+_LEADING = ("By segment", "By origin", "Weights", "Correlations", "Residual correlation")
 _MOST_NAMED_FITS = 20  # before a note, which is enough for all the standard methods
 _MOST_MARGIN_REMARKS = 12  # since a book's margin can have some for each segment
 
@@ -65,7 +58,12 @@ def notes_part(notes: list[str]) -> dict[str, list[str]]:
 def leading_part(fit: Results) -> dict[str, Any]:
     """Show the selection or the book, which opens the page."""
     summary = fit.summary()
-    tables = {name: table for name, table in summary.tables.items() if name in _LEADING}
+    tables = {}
+    for name, table in summary.tables.items():
+        if name == "Ultimates":  # which are those that were selected from, whatever the view
+            tables[before_any_share(name, fit)] = table
+        elif name in _LEADING:
+            tables[name] = table
     heading = "The selection"
     if fit.segments:
         heading = "The whole book"

@@ -11,7 +11,7 @@ from glmreserve._text import capital, label
 from glmreserve.io.export import write_file
 from glmreserve.notes import segment_name
 from glmreserve.portfolio.combine import as_results
-from glmreserve.reports.fits import by_name, have_same_share, is_among, selected_fits
+from glmreserve.reports.fits import before_any_share, by_name, is_among, selected_fits
 from glmreserve.reports.workbook.methods import ERROR_HEADING, MethodPlaces
 from glmreserve.reports.workbook.sheet import Cell, Sheet
 from glmreserve.reports.workbook.writer import Writer
@@ -55,9 +55,7 @@ def _write_fits(
             if part_name in listed or is_among(part, listed):
                 continue
             listed[part_name] = part
-            shown = label(part_name)
-            if not have_same_share(fit._basis, fit._unviewed._basis):
-                shown += ", before the share"
+            shown = before_any_share(label(part_name), fit)
             lines_of_parts.append(_Line(shown, part, writer.results(part, part_name)))
     return lines + lines_of_parts
 
