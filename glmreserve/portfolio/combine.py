@@ -48,5 +48,5 @@ def combine(
 
 
 def as_results(given: object) -> Any:
-    """A portfolio's table as one book of independent segments. All else stays as it is."""
+    """Add a portfolio's table into one book of independent segments. All else stays as it is."""
     return combine(given) if isinstance(given, PortfolioResults) else given

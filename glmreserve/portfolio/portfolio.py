@@ -1,48 +1,29 @@
 """Many named triangles, fitted in one call."""
 
-import inspect
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from contextlib import suppress
 from functools import partial
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve._types import LabelValues, Seed, When
-from glmreserve.errors import DataError, ModelError, ReservingError
+from glmreserve.errors import DataError, ModelError
 from glmreserve.forecast.seeds import seed_number
-from glmreserve.io import read
-from glmreserve.io.filling import without_filling
 from glmreserve.io.source import Source
 from glmreserve.model.fitting import Bootstrap, ModelFactory, bootstrap_options
 from glmreserve.notes import is_warning
+from glmreserve.portfolio import building
 from glmreserve.portfolio.factory import Factory
 from glmreserve.portfolio.fits import Plan
 from glmreserve.portfolio.parallel import Task, one_by_one, run_each
-from glmreserve.portfolio.splitting import (
-    attempt,
-    exposure_by_segment,
-    is_an_option,
-    levels_of,
-    likely_totals,
-    name_notes,
-    rows_by_columns,
-    rows_by_name,
-    with_kind,
-    words_in,
-)
+from glmreserve.portfolio.splitting import levels_of
 from glmreserve.portfolio.table import PortfolioResults, results_table
-from glmreserve.triangle.building.frames import long_frame
-from glmreserve.triangle.building.many import LongTable, cut_alike
-from glmreserve.triangle.building.options import Options
-from glmreserve.triangle.building.transactions import Payments
+from glmreserve.triangle.building.many import cut_alike
 from glmreserve.triangle.stack import segment_index
 from glmreserve.triangle.triangle import Triangle
-from glmreserve.triangle.vocabulary import says_kind
-from glmreserve.warn import data_warning, issue, quietly, reading_doubt
+from glmreserve.warn import data_warning, issue, reading_doubt
 
 
 class Portfolio(Mapping[Any, Triangle]):
@@ -60,41 +41,63 @@ class Portfolio(Mapping[Any, Triangle]):
     [52135.0, 18680856.0]
     """
 
-    _notes: Sequence[str] = ()
+    _notes: Sequence[str] = ()  #: on the portfolio as a whole
 
     def __init__(self, triangles: Mapping[Any, Triangle]) -> None:
         if (
             not isinstance(triangles, Mapping)
             or not triangles
-            or not all(isinstance(x, Triangle) for x in triangles.values())
+            or not all(isinstance(triangle, Triangle) for triangle in triangles.values())
         ):
             raise DataError(
                 'A portfolio needs triangles by name, as in {"motor": tri}. For a table, use '
                 "Portfolio.from_long or Portfolio.from_file."
             )
-        self._segments: dict[Any, Triangle | str] = dict(triangles)
+        self._segments: building.Segments = dict(triangles)
         self._levels: list[Any] = []
         self._source: dict[str, str] = {}
         if isinstance(triangles, Portfolio):
             vars(self).update(vars(triangles))
 
     @classmethod
-    def _of(
-        cls, segments: dict[Any, Triangle | str], levels: list[Any], source: dict[str, str]
-    ) -> Self:
+    def _of(cls, segments: building.Segments, levels: list[Any], source: dict[str, str]) -> Self:
+        """Make a portfolio in which some segments may be refused, and warn of those."""
         portfolio = cls.__new__(cls)
-        if any(map(says_kind, words_in(segments))):
-            segments = {name: with_kind(name, x) for name, x in segments.items()}
-        portfolio._segments, portfolio._levels, portfolio._source = segments, levels, source
+        portfolio._segments = building.with_named_kinds(segments)
+        portfolio._levels = levels
+        portfolio._source = source
         errors = portfolio.errors
         if len(errors) == len(segments):
-            raise DataError(f"No segment gives a triangle. {next(iter(errors.values()))}")
+            raise DataError("No segment gives a triangle.", next(iter(errors.values())))
         if errors:
-            text = (
-                f"{len(errors)} of {len(segments)} segments give no triangle: {listed(errors, 3)}."
+            refused = data_warning(
+                f"{len(errors)} of {len(segments)} segments give no triangle: {listed(errors, 3)}.",
+                "The reasons are in errors, and in every table of fits.",
             )
-            issue([data_warning(f"{text} The reasons are in errors, and in every table of fits.")])
+            issue([refused])
         return portfolio
+
+    @classmethod
+    def _from_built(cls, built: building.Built, by: object) -> Self:
+        """Make a portfolio of segments that were just built, and issue the warnings on them."""
+        portfolio = cls._of(built.segments, levels_of(by), built.source)
+        portfolio._notes = built.notes
+        issue([*built.shared_notes, *built.notes])
+        issue(portfolio._doubts(built.shared_notes))
+        return portfolio
+
+    def _doubts(self, shared: Sequence[str]) -> list[str]:
+        """Give one warning for all the segments that have any but the `shared` ones."""
+        last_warnings = {}
+        for name, triangle in self.items():
+            for note in triangle._notes:
+                if is_warning(note) and note not in shared:
+                    last_warnings[name] = note
+        if not last_warnings:
+            return []
+        name, note = next(iter(last_warnings.items()))
+        counts = f"{len(last_warnings)} of {len(self._segments)}"
+        return [reading_doubt(f"{counts} segments may be misread, such as {name}.", note)]
 
     @classmethod
     def from_long(
@@ -116,22 +119,7 @@ class Portfolio(Mapping[Any, Triangle]):
         Portfolio
             A segment whose data are refused is kept in `errors`.
         """
-        df = long_frame(df)
-        groups, grids = rows_by_columns(df, by), {}
-        inspect.signature(Triangle.from_long).bind(df, **options)
-        with quietly():
-            with suppress(ReservingError, KeyError):  # each segment then meets its own fault
-                rest = df.drop(columns=[x for x in levels_of(by) if not is_an_option(x, options)])
-                grids = LongTable(rest, options).grids(
-                    groups, lambda rows: Triangle.from_long(rows, **options)._grid
-                )
-            segments = {
-                name: Triangle._of(grids[name])
-                if name in grids
-                else attempt(partial(Triangle.from_long, df.take(rows), **options))
-                for name, rows in groups.items()
-            }
-        return cls._of(segments, levels_of(by), {})._warned(name_notes(segments))
+        return cls._from_built(building.from_long(df, by, options), by)
 
     @classmethod
     def from_transactions(
@@ -167,39 +155,7 @@ class Portfolio(Mapping[Any, Triangle]):
             A segment whose data are refused is kept in `errors`.
         """
         columns: dict[str, Any] = {"origin": origin, "valuation": valuation, "value": value}
-        df = long_frame(df)
-        given = inspect.signature(Triangle.from_transactions).bind(df, **columns, **options)
-        groups, volumes = rows_by_columns(df, by), exposure_by_segment(exposure)
-        if unknown := [name for name in volumes if name not in groups]:
-            raise DataError(
-                f"exposure names {listed(unknown, 3)}, which is no segment. Give each segment's "
-                f"figures by origin under its name, such as {next(iter(groups))!r}."
-            )
-        given.apply_defaults()
-        dates = {k: x for k, x in given.arguments.items() if k not in ("df", "exposure", *columns)}
-        whole = Payments.of(df, Options(cumulative=False, **dates), **columns).dated()
-
-        def segment(name: Hashable) -> Triangle:
-            return Triangle._of(whole.taken(groups[name]).draft(volumes.get(name)).settled())
-
-        segments = {name: attempt(partial(segment, name)) for name in groups}
-        return cls._of(segments, levels_of(by), {})._warned(name_notes(segments), whole.notes)
-
-    def _warned(self, notes: list[str], shared: Sequence[str] = ()) -> Self:
-        """Issue the `notes` on the whole, those that all segments share, and one for the rest."""
-        self._notes = notes
-        issue([*shared, *notes])
-        doubts = {
-            name: own
-            for name, x in self.items()
-            if (own := [n for n in x._notes if is_warning(n) and n not in shared])
-        }
-        for name, own in list(doubts.items())[:1]:
-            text = (
-                f"{len(doubts)} of {len(self._segments)} segments may be misread, such as {name}."
-            )
-            issue([reading_doubt(f"{text} {own[-1]}")])
-        return self
+        return cls._from_built(building.from_transactions(df, by, columns, exposure, options), by)
 
     @classmethod
     def from_file(cls, path: Source, *, by: str | Sequence[str], **options: Any) -> Self:
@@ -218,36 +174,12 @@ class Portfolio(Mapping[Any, Triangle]):
         -------
         Portfolio
         """
-        defaults = read.default_options()
-        if unknown := options.keys() - defaults.keys():
-            raise TypeError(f"from_file() takes no keyword {listed(sorted(unknown))}.")
-        reading, parsed = read.parse(path, defaults | options, levels_of(by))
-        groups, drafts = rows_by_name(parsed.keys), {}
-        notes: list[str] = []
-        if totals := likely_totals(groups):
-            groups = {name: rows for name, rows in groups.items() if name not in totals}
-            text = f"Segment {listed(totals, 3)} is taken for a sum of others, and is left out."
-            notes.append(data_warning(f"{text} If it is a segment, rename it."))
-        for name, rows in groups.items():
-            with suppress(ReservingError):  # met again, and recorded, below
-                drafts[name] = parsed.build(parsed.frame.take(rows))
-        # Filling stands for the future only if it does so in every segment that has any amount.
-        live = [x.grid for x in drafts.values() if np.nan_to_num(x.grid.incremental).any()]
-        filled = all(without_filling(g, reading.cumulative) is not g for g in live)
-
-        def segment(name: Hashable) -> Triangle:
-            draft = drafts.get(name) or parsed.build(parsed.frame.take(groups[name]))
-            return read.triangle_of(reading, read.finish(reading, parsed, draft, filled=filled))
-
-        portfolio = cls._of(
-            {x: attempt(partial(segment, x)) for x in groups}, levels_of(by), reading.facts
-        )
-        return portfolio._warned(notes + name_notes(groups), reading.notes)
+        return cls._from_built(building.from_file(path, by, options), by)
 
     @property
     def errors(self) -> dict[Any, str]:
         """Why a segment gives no triangle, by its name."""
-        return {name: x for name, x in self._segments.items() if isinstance(x, str)}
+        return {name: reason for name, reason in self._segments.items() if isinstance(reason, str)}
 
     @property
     def source(self) -> dict[str, str]:
@@ -266,15 +198,15 @@ class Portfolio(Mapping[Any, Triangle]):
         -------
         Portfolio
         """
-        grids = {name: x._grid for name, x in self.items()}
-        grids = cut_alike(grids, lambda x: x.until(x.time_of(valuation)))
-        cut = {
-            name: Triangle._of(grids[name], x._source)
-            if name in grids
-            else attempt(partial(x.as_of, valuation))
-            for name, x in self.items()
-        }
-        portfolio = self._of(self._segments | cut, self._levels, self._source)
+        grids = {name: triangle._grid for name, triangle in self.items()}
+        cut_grids = cut_alike(grids, lambda grid: grid.until(grid.time_of(valuation)))
+        segments = dict(self._segments)
+        for name, triangle in self.items():
+            if name in cut_grids:
+                segments[name] = Triangle._of(cut_grids[name], triangle._source)
+            else:
+                segments[name] = building.attempt(name, partial(triangle.as_of, valuation))
+        portfolio = self._of(segments, self._levels, self._source)
         portfolio._notes = self._notes
         return portfolio
 
@@ -313,27 +245,28 @@ class Portfolio(Mapping[Any, Triangle]):
             `combine`, `report` and `save`.
         """
         factories = self._factories(model_factory)
-        items = {name: (factories[name], x) for name, x in self.items()}
+        items = {name: (factories[name], triangle) for name, triangle in self.items()}
         plan = Plan(items, bootstrap_options(bootstrap), seed_number(seed))
-        outcomes: dict[Any, Any] = self._segments | run_each(
-            plan.task, items, n_jobs, executor, progress, "Fitting"
-        )
-        return results_table(
-            outcomes, segment_index(list(self._segments), self._levels), plan, self._notes
-        )
+        fits = run_each(plan.task, items, n_jobs, executor, progress, "Fitting")
+        outcomes: dict[Any, Any] = self._segments | fits
+        index = segment_index(list(self._segments), self._levels)
+        return results_table(outcomes, index, plan, self._notes)
 
     def _factories(self, given: Any) -> dict[Any, Factory]:
+        """Give each segment's factory, from one function for all or from one for each."""
         if not isinstance(given, Mapping):
             return dict.fromkeys(self, Factory(given))
-        if odd := [x for x in given if x not in self._segments] + [
-            x for x in self if x not in given
-        ]:
+        unmatched = [name for name in given if name not in self._segments]
+        unmatched += [name for name in self if name not in given]
+        if unmatched:
             raise ModelError(
                 "Give a factory for each segment, and for no other name. "
-                f"{listed(map(repr, odd), 3)} is in only one of the dict and the portfolio."
+                f"{listed(map(repr, unmatched), 3)} is in only one of the dict and the portfolio."
             )
-        made = {key: Factory(x) for key, x in {id(x): x for x in given.values()}.items()}
-        return {name: made[id(x)] for name, x in given.items()}
+        # Many segments may share a function, which is searched for its variables only once.
+        functions = {id(function): function for function in given.values()}
+        factories = {key: Factory(function) for key, function in functions.items()}
+        return {name: factories[id(function)] for name, function in given.items()}
 
     def __getitem__(self, name: Hashable) -> Triangle:
         segment = self._segments[name]
@@ -342,7 +275,7 @@ class Portfolio(Mapping[Any, Triangle]):
         return segment
 
     def __iter__(self) -> Iterator[Any]:
-        return (name for name, x in self._segments.items() if isinstance(x, Triangle))
+        return (name for name, segment in self._segments.items() if isinstance(segment, Triangle))
 
     def __len__(self) -> int:
         return len(self._segments) - len(self.errors)
@@ -358,7 +291,10 @@ def each_segment(
     books: Sequence[Mapping[Any, Triangle]],
     run: Callable[[Task, Mapping[Any, Any]], dict[Any, Any]],
 ) -> tuple[list[Any], pd.Index]:
-    """Each segment's outcome of a task on its triangles in `books`, or its reason for failing."""
+    """Run a task on each segment's triangles in `books`, and give the outcomes with their index.
+
+    The outcome of a segment that has no triangle, or whose task fails, is a note of the reason.
+    """
     items = {name: tuple(book[name] for book in books) for name in portfolio}
     outcomes = portfolio._segments | run(partial(one_by_one, task), items)
     return list(outcomes.values()), segment_index(list(outcomes), portfolio._levels)
