@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,111 +19,175 @@ from glmreserve.results.display import Table
 from glmreserve.results.results import Results, named_fits
 from glmreserve.warn import assumption_warning, issue
 
+_ROUNDING = 1e-12  # amounts and weights that are relatively closer than this are the same
+# A random term that shrinks to nothing may leave its fit with a hair fewer effective parameters.
+_PARAMETER_SLACK = 1e-3
+_KNOWN_SCALE_DF = 1e9  # so many degrees of freedom make the F test a chi-squared one
 
-def _by_name(fits: tuple[Any, ...]) -> dict[Any, Any]:
+
+class _Entry(NamedTuple):
+    """One of the fits that are compared."""
+
+    name: Hashable
+    fit: FormulaResults
+    deviance: float  #: on the scales of the largest fit
+
+
+def _problem(fit: FormulaResults) -> Problem:
+    """Give the design, the weights and the cells of a fit's regression."""
+    return fit._record.problem
+
+
+def _named_by_formula(fits: tuple[Any, ...]) -> dict[Any, Any]:
+    """Name each fit by its formula, with its position too where several have the same."""
+    named_fits(dict(enumerate(fits, 1)))  # refuses what isn't a fit
+    formulas = [fit.model._formula or fit._record.title for fit in fits]
+    named = {}
+    for position, (formula, fit) in enumerate(zip(formulas, fits, strict=True), 1):
+        name = formula if formulas.count(formula) == 1 else f"{formula} ({position})"
+        named[name] = fit
+    return named
+
+
+def _in_order(fits: tuple[Any, ...]) -> dict[Any, FormulaResults]:
+    """Give the fits by name, from the smallest to the largest."""
     if len(fits) == 1 and isinstance(fits[0], list | tuple):
         fits = tuple(fits[0])
+    named: dict[Any, Any]
     if len(fits) == 1 and isinstance(fits[0], Mapping):
         named = dict(named_fits(fits[0]))
     else:
-        named_fits(dict(enumerate(fits, 1)))
-        texts = [fit.model._formula or fit._record.title for fit in fits]
-        named = {
-            text if texts.count(text) == 1 else f"{text} ({k})": fit
-            for k, (text, fit) in enumerate(zip(texts, fits, strict=True), 1)
-        }
+        named = _named_by_formula(fits)
     if len(named) < 2 or not all(isinstance(fit, FormulaResults) for fit in named.values()):
         raise ModelError("anova needs two or more fits of GLM, or of LogLinear. Use compare.")
     return dict(sorted(named.items(), key=lambda item: _size(item[1])))
 
 
-def _refuse_unlike(name: Hashable, fit: FormulaResults, largest: FormulaResults) -> None:
-    ours, theirs = fit._record.problem, largest._record.problem
-    if type(fit) is not type(largest) or getattr(fit, "power", 0) != getattr(largest, "power", 0):
-        raise ModelError(
-            f"{name!r} has another family or power than the largest fit, so their deviances "
-            "can't be compared. Give all the same, or use compare and stability."
-        )
-    a, b = _data(ours), _data(theirs)
-    if a.shape != b.shape or not np.allclose(a, b, rtol=1e-12, atol=0):
-        raise ModelError(
-            f"{name!r} is fitted to other cells or weights than the largest fit. Give all the same."
-        )
+def _size(fit: FormulaResults) -> tuple[float, ...]:
+    """Give what the fits are sorted by, which is first the number of fixed coefficients."""
+    problem = _problem(fit)
+    fixed = (~problem.penalised).sum() + problem.set_aside_parameters
+    return fixed, len(problem.random), _parameter_count(fit), len(_dispersion_names(fit))
+
+
+def _parameter_count(fit: FormulaResults) -> float:
+    """Count a fit's effective parameters, with those of any zeros that were set aside."""
+    problem = _problem(fit)
+    return problem.used.sum() - problem.df + problem.set_aside_parameters
+
+
+def _dispersion_names(fit: FormulaResults) -> list[str]:
+    """Name the coefficients of a fit's dispersion formula, and none if it has only one scale."""
+    table = _problem(fit).dispersion
+    return [] if table is None or len(table) < 2 else list(table.index)
 
 
 def _data(problem: Problem) -> Array:
-    """The amounts and weights of the cells that were fitted, zeros set aside included."""
+    """Give the amounts and the weights of the cells that were fitted, with any zeros set aside."""
     amounts = problem.grid.incremental.ravel()
     cells = np.isfinite(amounts) & (problem.weights > 0)
     weights = np.asarray(problem.given_weights)[cells]
     return np.array([amounts[cells], weights / weights.max()])
 
 
-def _scales(fit: FormulaResults) -> list[str]:
-    """The coefficients of its dispersion formula."""
-    table = fit._record.problem.dispersion
-    return [] if table is None or len(table) < 2 else list(table.index)
+def _refuse_unlike(name: Hashable, fit: FormulaResults, largest: FormulaResults) -> None:
+    """Refuse a fit whose deviance can't be set against that of the largest."""
+    if type(fit) is not type(largest) or getattr(fit, "power", 0) != getattr(largest, "power", 0):
+        raise ModelError(
+            f"{name!r} has another family or power than the largest fit, so their deviances "
+            "can't be compared. Give all the same, or use compare and stability."
+        )
+    data = _data(_problem(fit))
+    wanted = _data(_problem(largest))
+    if data.shape != wanted.shape or not np.allclose(data, wanted, rtol=_ROUNDING, atol=0):
+        raise ModelError(
+            f"{name!r} is fitted to other cells or weights than the largest fit. Give all the same."
+        )
 
 
-def _count(fit: FormulaResults) -> float:
-    problem = fit._record.problem
-    return problem.used.sum() - problem.df + problem.set_aside_parameters
-
-
-def _size(fit: FormulaResults) -> tuple[float, ...]:
-    problem = fit._record.problem
-    fixed = (~problem.penalised).sum() + problem.set_aside_parameters
-    return fixed, len(problem.random), _count(fit), len(_scales(fit))
-
-
-def _wald(small: FormulaResults, large: FormulaResults) -> tuple[float, int] | None:
-    """The F statistic of fixed terms that join the same random ones, and their number."""
-    problem = large._record.problem
-    added = np.array([name not in small._record.problem.names for name in problem.names])
-    if not large._record.problem.random or not added.any() or (added & problem.penalised).any():
-        return None
-    if len(small._record.problem.names) + added.sum() != len(added):
-        return None
-    root, values = (
-        (problem.change @ large._record.predictor().root)[added],
-        large.params.to_numpy()[added],
-    )
-    return values @ np.linalg.solve(root @ root.T, values) / added.sum(), int(added.sum())
-
-
-def _tested(fit: FormulaResults) -> float:
-    """The deviance, in scales, that a fit removes from pure noise: Wood's reference df."""
-    design = fit._record.residuals()[""].design
-    return (
-        _count(fit) + fit.edf - ((design.T @ design) ** 2).sum()
-        if fit._record.problem.random
-        else _count(fit)
-    )
-
-
-def _nested(small: FormulaResults, large: FormulaResults) -> bool:
-    a, b = small._record.problem, large._record.problem
-    cells = np.ravel_multi_index(
-        np.nonzero(b.used.reshape(b.grid.shape)), a.grid.shape
-    )  # tails may differ
-    columns = np.column_stack([a.basis[cells], a.offset[cells] - b.offset[b.used]])
-    return bool(a.used[cells].all() and in_span(b.basis[b.used], columns).all())
+def _dispersion_notes(fits: Mapping[Any, FormulaResults], largest: FormulaResults) -> list[str]:
+    """Warn of the fits whose dispersion formula isn't that of the largest."""
+    wanted = _dispersion_names(largest)
+    unlike = [repr(name) for name, fit in fits.items() if _dispersion_names(fit) != wanted]
+    if not unlike:
+        return []
+    return [
+        assumption_warning(
+            f"{listed(unlike)} has another dispersion than the largest fit, and is put on its "
+            "scales. So only the formulas for the mean are compared: to compare the "
+            "dispersions, use cross_validate."
+        )
+    ]
 
 
 def _deviance(fit: FormulaResults, largest: FormulaResults) -> float:
-    """On the scales of the largest fit, which a dispersion formula makes differ by cell."""
-    problem, (linear, found) = (
-        fit._record.problem,
-        (fit._record.predictor(), fit._record.residuals()[""]),
-    )
-    fitted, weights = found.fitted, problem.weights
-    theirs, weights = largest._record.problem, weights.copy()
-    weights[problem.used] = theirs.weights.reshape(theirs.grid.shape)[found.rows, found.cols]
-    if problem.dispersion is not None or theirs.dispersion is not None:
-        coef = linear.solve(replace(problem, weights=weights))
-        fitted = (problem.basis @ coef + problem.offset)[problem.used]
-        fitted = fitted if found.response == "log increment" else np.exp(fitted)
-    return float(weights[problem.used] @ unit_deviance(found.actual, fitted, found.power))
+    """Give a fit's deviance on the largest fit's scales, which may differ from cell to cell."""
+    problem = _problem(fit)
+    reference = _problem(largest)
+    residuals = fit._record.residuals()[""]
+    reference_weights = reference.weights.reshape(reference.grid.shape)
+    weights = problem.weights.copy()
+    weights[problem.used] = reference_weights[residuals.rows, residuals.cols]
+    fitted = residuals.fitted
+    if problem.dispersion is not None or reference.dispersion is not None:
+        coefficients = fit._record.predictor().solve(replace(problem, weights=weights))
+        fitted = (problem.basis @ coefficients + problem.offset)[problem.used]
+        if residuals.response != "log increment":
+            fitted = np.exp(fitted)
+    return float(weights[problem.used] @ unit_deviance(residuals.actual, fitted, residuals.power))
+
+
+def _wald_test(small: FormulaResults, large: FormulaResults) -> tuple[float, float] | None:
+    """Give F and its p-value where only fixed terms are added beside the same random ones."""
+    problem = _problem(large)
+    small_names = _problem(small).names
+    added = np.array([name not in small_names for name in problem.names])
+    if not problem.random or not added.any() or (added & problem.penalised).any():
+        return None
+    count = int(added.sum())
+    if len(small_names) + count != len(added):
+        return None
+    root = (problem.change @ large._record.predictor().root)[added]
+    values = large.params.to_numpy()[added]
+    statistic = values @ np.linalg.solve(root @ root.T, values) / count
+    return statistic, special.fdtrc(count, problem.df, statistic)
+
+
+def _is_nested(small: FormulaResults, large: FormulaResults) -> bool:
+    """Tell whether the larger formula can give every fit that the smaller one can."""
+    inner = _problem(small)
+    outer = _problem(large)
+    slack = _PARAMETER_SLACK if outer.random else 0.0
+    if not _parameter_count(large) > _parameter_count(small) - slack:
+        return False
+    # Their tails may differ, so the cells are matched by origin and development.
+    places = np.nonzero(outer.used.reshape(outer.grid.shape))
+    cells = np.ravel_multi_index(places, inner.grid.shape)
+    columns = np.column_stack([inner.basis[cells], inner.offset[cells] - outer.offset[outer.used]])
+    return bool(inner.used[cells].all() and in_span(outer.basis[outer.used], columns).all())
+
+
+def _reference_df(fit: FormulaResults) -> float:
+    """Give the deviance, in scales, that a fit removes from pure noise: Wood's reference df."""
+    count = _parameter_count(fit)
+    if not _problem(fit).random:
+        return count
+    design = fit._record.residuals()[""].design
+    return count + fit.edf - ((design.T @ design) ** 2).sum()
+
+
+def _test(small: _Entry, large: _Entry, largest: FormulaResults) -> tuple[float, float] | None:
+    """Give F and its p-value for the terms that one fit adds to another, if it does extend it."""
+    wald = _wald_test(small.fit, large.fit)
+    if wald is not None:
+        return wald
+    if not _is_nested(small.fit, large.fit):
+        return None
+    added = max(_reference_df(large.fit) - _reference_df(small.fit), 1.0)
+    statistic = max(small.deviance - large.deviance, 0.0) / added / largest.scale
+    has_known_scale = getattr(largest.model, "family", None) == "poisson"
+    df = _KNOWN_SCALE_DF if has_known_scale else _problem(largest).df
+    return statistic, special.fdtrc(added, df, statistic)
 
 
 def anova(*fits: Results | Mapping[Any, Results]) -> pd.DataFrame:
@@ -151,46 +215,32 @@ def anova(*fits: Results | Mapping[Any, Results]) -> pd.DataFrame:
     >>> table.parameters.tolist()
     [10, 19]
     """
-    named = _by_name(fits)
+    named = _in_order(fits)
     largest = list(named.values())[-1]
-    scale, df = largest.scale, largest._record.problem.df
-    if not scale > 0 or df == 0:
+    if not largest.scale > 0 or _problem(largest).df == 0:
         raise ModelError("The largest fit is exact, so it has no scale. Leave it out.")
-    rows: list[list[float]] = []
-    notes, before = [], None
-    if unlike := [repr(k) for k, fit in named.items() if _scales(fit) != _scales(largest)]:
-        notes.append(
-            assumption_warning(
-                f"{listed(unlike)} has another dispersion than the largest fit, and is put on its "
-                "scales. So only the formulas for the mean are compared: to compare the "
-                "dispersions, use cross_validate."
-            )
-        )
+    notes = _dispersion_notes(named, largest)
+    rows = []
+    previous = None
     for name, fit in named.items():
         _refuse_unlike(name, fit, largest)
-        problem, deviance = fit._record.problem, _deviance(fit, largest)
-        count, statistic, p_value = _count(fit), np.nan, np.nan
-        if before is not None and (wald := _wald(named[before], fit)):
-            statistic, p_value = wald[0], special.fdtrc(wald[1], problem.df, wald[0])
-        elif (
-            before is not None
-            and count > rows[-1][0] - 1e-3 * bool(fit._record.problem.random)
-            and _nested(named[before], fit)
-        ):
-            added = max(_tested(fit) - _tested(named[before]), 1.0)
-            statistic = max(rows[-1][2] - deviance, 0.0) / added / scale
-            fixed = getattr(largest.model, "family", None) == "poisson"  # a known scale
-            p_value = special.fdtrc(added, 1e9 if fixed else df, statistic)
-        elif before is not None:
-            notes.append(
-                assumption_warning(
-                    f"{name!r} doesn't extend {before!r}, so there is no F test between them. "
-                    "Compare their qaic."
+        entry = _Entry(name, fit, _deviance(fit, largest))
+        test = None
+        if previous is not None:
+            test = _test(previous, entry, largest)
+            if test is None:
+                notes.append(
+                    assumption_warning(
+                        f"{name!r} doesn't extend {previous.name!r}, so there is no F test between "
+                        "them. Compare their qaic."
+                    )
                 )
-            )
-        qaic = deviance / scale + 2 * count
-        rows.append([count, problem.df, deviance, statistic, p_value, qaic, fit.reserve])
-        before = name
+        statistic, p_value = test or (np.nan, np.nan)
+        count = _parameter_count(fit)
+        qaic = entry.deviance / largest.scale + 2 * count
+        df = _problem(fit).df
+        rows.append([count, df, entry.deviance, statistic, p_value, qaic, fit.reserve])
+        previous = entry
     issue(notes)
     columns = ["parameters", "df", "deviance", "F", "p_value", "qaic", "reserve"]
     return Table(rows, pd.Index(list(named), name="fit", tupleize_cols=False), columns)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from glmreserve._text import capital, listed
-from glmreserve.forecast.estimate import Law, SimulatedEstimate
+from glmreserve.forecast.estimate import Estimate, Law, SimulatedEstimate
 from glmreserve.plots import comparison
 from glmreserve.results.columns import as_named
 from glmreserve.results.display import Table
@@ -23,6 +23,7 @@ _FIGURES = {
     "reserve": ["reserve", "se", "low", "high"],
     "next_period": ["next_period", "next_se", "next_low", "next_high"],
 }
+_ROUNDING = 1e-9  # latest amounts that are relatively closer than this are the same
 
 
 class Comparison(Table):
@@ -68,35 +69,79 @@ class Comparison(Table):
         return comparison.forest(table, name, self.attrs["level"], ax)
 
 
+def _have_one_share(fits: Mapping[Any, Results]) -> bool:
+    """Tell whether all the fits are of the whole amounts, or all of the same share of them."""
+    shares = [fit._basis.shares for fit in fits.values()]
+    if len(np.unique(np.concatenate(shares))) == 1:
+        return True
+    return all(np.array_equal(share, shares[0]) for share in shares)
+
+
 def unlike_notes(fits: Mapping[Any, Results]) -> list[str]:
     """Warn where the reserves aren't of one kind, as those of paid and incurred amounts aren't."""
-    latest, notes = np.nan_to_num([fit._grid.latest_sum for fit in fits.values()]), []
-    ibnr = [name for name, fit in fits.items() if fit._basis.noun == "IBNR"]
-    if 0 < len(ibnr) < len(fits):
+    notes = []
+    bases = {name: fit._basis for name, fit in fits.items()}
+    ibnr = [name for name, basis in bases.items() if basis.noun == "IBNR"]
+    is_mixed = 0 < len(ibnr) < len(fits)
+    if is_mixed:
         notes.append(
             f"The figure of {listed(ibnr)} is IBNR, which leaves out the case reserves, unlike the "
             "others'. Use its unpaid(paid), or compare their ultimates."
         )
-    elif not np.allclose(latest, latest[0], rtol=1e-9, atol=0):
-        notes.append("The fits start from different latest amounts, so compare their ultimates.")
-    whole = [name for name, fit in fits.items() if fit._basis.part_earned]
-    if whole and any(fit._basis.is_earned for fit in fits.values()):
+    latest = np.nan_to_num([basis.grid.latest_sum for basis in bases.values()])
+    if not np.allclose(latest, latest[0], rtol=_ROUNDING, atol=0):
+        if not _have_one_share(fits):
+            scaled = [name for name, basis in bases.items() if (basis.shares != 1).any()]
+            notes.append(
+                f"The amounts of {listed(scaled)} are multiplied by a share that not every fit "
+                "has, so the reserves and the ultimates differ by that too. To compare the "
+                "methods, give all the same share."
+            )
+        elif not is_mixed:
+            notes.append(
+                "The fits start from different latest amounts, so compare their ultimates."
+            )
+    whole = [name for name, basis in bases.items() if basis.part_earned]
+    if whole and any(basis.is_earned for basis in bases.values()):
         notes.append(f"{listed(whole)} includes claims yet to occur, unlike the earned figures.")
     return [assumption_warning(note) for note in notes]
 
 
-def _ultimates(fit: Results) -> pd.Series:
-    return (
-        fit.by_origin()["ultimate"]
-        if fit.segments
-        else fit._grid.by_origin(fit._forecast.ultimates)
-    )
-
-
 def shared_noun(nouns: Iterable[str]) -> str:
-    """What the reserves of several fits are, if they are all alike."""
-    found = set(nouns)
-    return found.pop() if len(found) == 1 else "reserve"
+    """Give what the reserves of several fits are called if they agree, and else "reserve"."""
+    distinct = set(nouns)
+    return distinct.pop() if len(distinct) == 1 else "reserve"
+
+
+def _ultimates(fit: Results) -> pd.Series:
+    """Give a fit's ultimates by origin, which for a book are summed over its segments."""
+    if fit.segments:
+        return fit.by_origin()["ultimate"]
+    return fit._grid.by_origin(fit._forecast.ultimates)
+
+
+def _figures(estimate: Estimate, level: float, method: Law | None) -> list[float]:
+    """Give an estimate's mean, its error and the two ends of its interval."""
+    kind = "percentile" if isinstance(estimate, SimulatedEstimate) else method
+    return [estimate.mean, estimate.se, *estimate.interval(level, kind)]
+
+
+def _interval_name(fit: Results, method: Law | None) -> str:
+    """Say how the interval of a fit's reserve is made, and what it leaves out."""
+    total = fit.total
+    if np.isnan(total.se):
+        return "none"
+    if isinstance(total, SimulatedEstimate):
+        name = "percentile"
+    elif method == "chebyshev":
+        name = "chebyshev"
+    else:
+        name = total._law_parameters(method or "lognormal")[0]
+    if total.process_se == 0 and total.se > 0:
+        name += ", no process"
+    if fit._forecast.caveat:
+        name += ", exact prior"
+    return name
 
 
 def compare(
@@ -130,28 +175,21 @@ def compare(
     [26909.0, 17613.0]
     """
     check_choice("method", method, (None, "lognormal", "normal", "gamma", "chebyshev"))
-    rows = []
-    for fit in named_fits(fits).values():
-        kind = "percentile" if isinstance(fit.total, SimulatedEstimate) else method
-        row: list[Any] = [fit._grid.latest_sum + fit.reserve]
-        for estimate in (fit.total, fit.next_period):
-            own = "percentile" if isinstance(estimate, SimulatedEstimate) else method
-            row += [estimate.mean, estimate.se, *estimate.interval(level, own)]
-        law = (
-            kind
-            if kind in ("percentile", "chebyshev")
-            else fit.total._law_parameters(kind or "lognormal")[0]
-        )
-        law += ", no process" if fit.total.process_se == 0 < fit.se else ""
-        law += ", exact prior" * bool(fit._forecast.caveat)
-        rows.append([*row, "none" if np.isnan(fit.se) else law])
+    rows = [
+        [
+            fit._grid.latest_sum + fit.reserve,
+            *_figures(fit.total, level, method),
+            *_figures(fit.next_period, level, method),
+            _interval_name(fit, method),
+        ]
+        for fit in named_fits(fits).values()
+    ]
     issue(unlike_notes(fits))
     columns = ["ultimate", *_FIGURES["reserve"], *_FIGURES["next_period"], "interval"]
     table = Comparison(rows, pd.Index(list(fits), name="fit", tupleize_cols=False), columns)
     if any(fit._basis.part_earned for fit in fits.values()):
-        table[["earned", "earned_se"]] = [
-            (e.mean, e.se) for e in (earned_total(x) for x in fits.values())
-        ]
+        earned = map(earned_total, fits.values())
+        table[["earned", "earned_se"]] = [(estimate.mean, estimate.se) for estimate in earned]
     nouns = [fit._basis.noun for fit in fits.values()]
     if set(nouns) != {"reserve"}:
         table["measure"] = nouns

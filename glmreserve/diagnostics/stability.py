@@ -1,18 +1,18 @@
 """How a model would have done: refits on the data of earlier valuations."""
 
-from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from glmreserve._text import listed
 from glmreserve._types import Array, Seed
+from glmreserve.diagnostics.refit_notes import hindsight_notes, view_notes
 from glmreserve.errors import ModelError, ReservingError
 from glmreserve.forecast.seeds import seed_for, seed_number
 from glmreserve.model.base import Model
 from glmreserve.model.fitting import Bootstrap, bootstrap_options, fitted, later_amounts
-from glmreserve.notes import Topic, about, is_on, is_warning
+from glmreserve.notes import about, changed, is_warning
 from glmreserve.plots import comparison
 from glmreserve.progress import job, steps
 from glmreserve.regression.solver_choice import own_solver
@@ -23,17 +23,16 @@ from glmreserve.results.simulation import bootstrap_keywords
 from glmreserve.results.summary import Summarised, Summary
 from glmreserve.triangle.stack import rows_within
 from glmreserve.validation import check_count
-from glmreserve.warn import assumption_warning, data_warning, gravest, issue, quietly, warning
+from glmreserve.warn import data_warning, gravest, issue, quietly, warning
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SCORES = ["expected", "actual", "se", "low", "high", "percentile"]
 _RUN_OFF = ["reserve", "paid_since", "reserve_now", "run_off"]
-# Figures that the user gave, and may have chosen in the light of the removed diagonals.
-_JUDGED = ("factors", "prior", "loss_ratio", "covariates", "pattern", "override")
-_CHOSEN = ("_ratios", "_rates", "costs")
-_JUDGED_NUMBERS = ("tail", "last_sigma", "credibility", "epsilon")
+_AS_INCURRED = {"reserve": "IBNR", "paid_since": "incurred_since", "reserve_now": "IBNR_now"}
+# Cuts that are still tried before the first valuation. Any more would be refused in the same way.
+_SPARE_CUTS = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,14 +69,11 @@ class Stability(Summarised):
         Summary
         """
         table = self.table.set_index("valuation")
-        run_off = self._named(table[_RUN_OFF])
+        run_off = table[_RUN_OFF]
+        if self._noun == "IBNR":
+            run_off = run_off.rename(columns=_AS_INCURRED)
         tables = {"Removed cells": table[_SCORES], f"Run-off of the {self._noun}": run_off}
         return Summary(f"Stability: {self._title}", {}, tables, self.notes)
-
-    def _named(self, table: pd.DataFrame) -> pd.DataFrame:
-        """With headings that suit incurred amounts, where they are."""
-        names = {"reserve": "IBNR", "paid_since": "incurred_since", "reserve_now": "IBNR_now"}
-        return table.rename(columns=names) if self._noun == "IBNR" else table
 
     def _sheets(self) -> dict[str, pd.DataFrame]:
         return {"table": self.table, "by_origin": self.by_origin, "by_calendar": self.by_calendar}
@@ -93,76 +89,69 @@ class Stability(Summarised):
         return comparison.stability(table, self._title, self._noun)
 
 
-def _scores(fit: Results, spread: Results, actual: Array, groups: Array) -> Array:
-    """One row of `_SCORES` for each group of future cells, over those that are now known."""
+class _Refit(NamedTuple):
+    """How the fit of one earlier valuation did."""
+
+    total: Array  #: its `_SCORES` and then its `_RUN_OFF`
+    by_origin: pd.DataFrame
+    by_calendar: pd.DataFrame
+
+
+def _scores(fit: Results, with_errors: Results, actual: Array, groups: Array) -> Array:
+    """Give a row of `_SCORES` for each group of future cells, over those that are now known."""
     weights = groups * np.isfinite(actual)
-    outcomes, rows = weights @ np.nan_to_num(actual), []
-    for e, mean, outcome in zip(
-        spread._forecast.estimates(weights * 1.0),
-        weights @ fit._forecast.mean,
-        outcomes,
-        strict=True,
-    ):
-        rows.append([mean, outcome, e.se, *e.interval(), e._percentile(outcome)])
+    estimates = with_errors._forecast.estimates(weights * 1.0)
+    means = weights @ fit._forecast.mean
+    outcomes = weights @ np.nan_to_num(actual)
+    rows = [
+        [mean, outcome, estimate.se, *estimate.interval(), estimate._percentile(outcome)]
+        for estimate, mean, outcome in zip(estimates, means, outcomes, strict=True)
+    ]
     return np.where(np.any(weights, axis=1, keepdims=True), rows, np.nan)
 
 
 def _run_off(then: Results, now: Results) -> Array:
-    """`_RUN_OFF` by origin, up to the last development that the earlier triangle had."""
-    m = then.triangle.shape[1]
-    old, new = then._grid, now._grid
+    """Give the `_RUN_OFF` by origin, up to the last development that the earlier triangle had."""
+    width = then.triangle.shape[1]
+    old = then._grid
+    new = now._grid
     rows = rows_within(old, new)
-    since = old.future[:, :m] & ~new.future[rows, :m]
-    reached = new.cumulative[rows, np.clip(new.ages[rows], 1, m) - 1] - old.latest
-    summed = np.where(since, new.incremental[rows, :m], 0.0).sum(axis=1)
-    paid = np.where(np.isfinite(summed), summed, reached)
-    reserve = old.filled(then._forecast.mean)[:, :m].sum(axis=1)
-    left = new.filled(now._forecast.mean)[rows, :m].sum(axis=1) * ~old.absent
-    return np.column_stack([reserve, paid, left, reserve - paid - left])
+    seen_since = old.future[:, :width] & ~new.future[rows, :width]
+    by_increments = np.where(seen_since, new.incremental[rows, :width], 0.0).sum(axis=1)
+    # Where a gap hides an increment, the cumulatives at the two ends may still be known.
+    by_cumulatives = new.cumulative[rows, np.clip(new.ages[rows], 1, width) - 1] - old.latest
+    paid = np.where(np.isfinite(by_increments), by_increments, by_cumulatives)
+    reserve = old.filled(then._forecast.mean)[:, :width].sum(axis=1)
+    reserve_now = new.filled(now._forecast.mean)[rows, :width].sum(axis=1) * ~old.absent
+    return np.column_stack([reserve, paid, reserve_now, reserve - paid - reserve_now])
 
 
-def _tables(
-    fit: Results, spread: Results, now: Results
-) -> tuple[Array, pd.DataFrame, pd.DataFrame]:
-    grid, n = fit._grid, fit.triangle.shape[0]
-    rows, actual = grid.future_cells[0], later_amounts(fit, now._grid)
+def _tested(fit: Results, with_errors: Results, now: Results) -> _Refit:
+    """Set an earlier fit against today's: in total, by origin and by calendar period."""
+    grid = fit._grid
+    origin_count = fit.triangle.shape[0]
+    rows = grid.future_cells[0]
+    actual = later_amounts(fit, now._grid)
     periods = np.unique(grid.due[np.isfinite(actual)])
-    groups = np.vstack([rows >= 0, rows == np.arange(n)[:, None], grid.due == periods[:, None]])
-    scores, run_off = _scores(fit, spread, actual, groups), _run_off(fit, now)
-    origins = np.hstack([scores[1 : n + 1], run_off])
-    return (
-        np.append(scores[0], run_off.sum(axis=0)),
-        pd.DataFrame(origins, grid.origins.rename("origin"), _SCORES + _RUN_OFF),
-        pd.DataFrame(scores[n + 1 :], grid.future_calendar[periods - 1], _SCORES),
+    in_total = np.ones(len(rows), dtype=bool)
+    in_origin = rows == np.arange(origin_count)[:, None]
+    in_period = grid.due == periods[:, None]
+    scores = _scores(fit, with_errors, actual, np.vstack([in_total, in_origin, in_period]))
+    total, by_origin, by_period = np.split(scores, [1, origin_count + 1])
+    run_off = _run_off(fit, now)
+    return _Refit(
+        np.append(total, run_off.sum(axis=0)),
+        pd.DataFrame(
+            np.hstack([by_origin, run_off]), grid.origins.rename("origin"), _SCORES + _RUN_OFF
+        ),
+        pd.DataFrame(by_period, grid.future_calendar[periods - 1], _SCORES),
     )
 
 
-def judged_notes(model: Model[Results]) -> list[str]:
-    """Say which of the user's own figures a refit on earlier data keeps."""
-    notes = []
-    judged = [
-        field.name
-        for field in fields(model)
-        if field.name.endswith(_JUDGED + _CHOSEN)
-        and (value := getattr(model, field.name)) is not None
-        and (not isinstance(value, Results) or value.model._is_stored)
-    ]
-    options = {x: getattr(model, x, None) for x in _JUDGED_NUMBERS}
-    judged += [k for k, x in options.items() if not isinstance(getattr(x, "curve", x), str | None)]
-    if judged:
-        notes.append(
-            f"The figures given in {listed(judged)} are kept in every refit. If they were chosen "
-            "with today's data in view, the test flatters the model."
-        )
-    if any(is_on(Topic.RESTATEMENT, note) for x in model._triangles() for note in x._notes):
-        notes.append(
-            assumption_warning(
-                "The triangle is restated from its latest diagonal, so the refits see the future, "
-                "and are scored on amounts that were never observed. For a fair test, cut the "
-                "original triangles with as_of, and restate those."
-            )
-        )
-    return notes
+def _new_warnings(refit: Results, now: Results) -> list[str]:
+    """List a refit's warnings, without those that today's triangle has too."""
+    notes = without_earning(refit._notes)
+    return [note for note in notes if is_warning(note) and note not in now.triangle._notes]
 
 
 @job("Refitting earlier valuations")
@@ -202,54 +191,64 @@ def stability(
     ['2009', '2008']
     """
     check_count("diagonals", diagonals, 1)
-    options, seed = bootstrap_options(bootstrap), seed_number(seed)
+    options = bootstrap_options(bootstrap)
+    seed = seed_number(seed)
     with quietly():
         now = fitted(model, None, seed)
     if isinstance(now, SimulatedResults) and bootstrap_keywords(now) is not None:
-        options, now = bootstrap_keywords(now) if options is None else options, now.fit
+        if options is None:
+            options = bootstrap_keywords(now)
+        now = now.fit
     notes = ["Each comparison stops at the last development that the earlier triangle had."]
-    notes += judged_notes(now.model)
-    if now._unviewed is not now:
-        now = now._unviewed
-        notes.append("The test is of the fit itself, before its earned or unpaid part is taken.")
+    notes += hindsight_notes(now.model)
+    notes += view_notes(now)
+    now = now._unviewed
     grid = now._grid
-    totals, origins, periods, remarks = {}, {}, {}, []
-    # Every cut past the first empty one would be refused in the same way.
-    for k in steps(
-        range(1, min(diagonals, (grid.now - grid.valued[0]) // grid.dev_months + 3) + 1)
-    ):
-        name, own = grid.timeline.period_name(grid.now - k * grid.dev_months), seed_for(seed, k)
+    most_cuts = (grid.now - grid.valued[0]) // grid.dev_months + _SPARE_CUTS
+
+    rows = {}
+    refits: dict[int, _Refit] = {}
+    refusals = []
+    refit_warnings = []
+    for removed in steps(range(1, min(diagonals, most_cuts) + 1)):
+        months = removed * grid.dev_months
+        valuation = grid.timeline.period_name(grid.now - months)
+        refit_seed = seed_for(seed, removed)
         try:
             with quietly(), own_solver(), np.errstate(all="ignore"):
-                fit = fitted(now.model._earlier(k * grid.dev_months), None, own)
-                spread = fit._with_errors(own) if options is None else fitted(fit, options, own)
-                total, origins[k], periods[k] = _tables(fit, spread, now)
+                fit = fitted(now.model._earlier(months), None, refit_seed)
+                if options is None:
+                    with_errors = fit._with_errors(refit_seed)
+                else:
+                    with_errors = fitted(fit, options, refit_seed)
+                refits[removed] = _tested(fit, with_errors, now)
         except ReservingError as error:
-            totals[k] = [name, *[np.nan] * len(_SCORES + _RUN_OFF), str(error)]
-            notes.append(data_warning(f"The refit at {name} was refused. {error}"))
+            rows[removed] = [valuation, *[np.nan] * len(_SCORES + _RUN_OFF), str(error)]
+            refusals.append(error._note)
+            notes.append(data_warning(f"The refit at {valuation} was refused.", error._note))
             continue
-        totals[k] = [name, *total, ""]
-        new = [x for x in without_earning(spread._notes) if x not in now.triangle._notes]
-        remarks += [about(f"At {name}", text) for text in new if is_warning(text)]
-    if not origins:
-        raise ModelError(f"No earlier valuation can be refitted. {totals[1][-1]}")
-    index = pd.Index(list(totals), name="diagonals")
-    table = Table(list(totals.values()), index, ["valuation", *_SCORES, *_RUN_OFF, "error"])
+        rows[removed] = [valuation, *refits[removed].total, ""]
+        refit_warnings += [about(f"At {valuation}", x) for x in _new_warnings(with_errors, now)]
+    if not refits:
+        raise ModelError("No earlier valuation can be refitted.", refusals[0])
+
+    index = pd.Index(list(rows), name="diagonals")
+    table = Table(list(rows.values()), index, ["valuation", *_SCORES, *_RUN_OFF, "error"])
     if table["se"].isna().all():
         notes.append("The method gives no prediction error here, so there are no percentiles.")
-    if remarks:
-        notes.append(
-            warning(
-                gravest(remarks), f"The refits gave {len(remarks)} warnings, which are in notes."
-            )
-        )
+    if refit_warnings:
+        text = f"The refits gave {len(refit_warnings)} warnings, which are in notes."
+        notes.append(warning(gravest(refit_warnings), text))
     issue(notes)
-    details = (pd.concat(parts, names=["diagonals"]) for parts in (origins, periods))
+    # One warning stands for those of the refits, which are kept as remarks.
+    notes += [changed(note, category=None, _topic=None) for note in refit_warnings]
+    by_origin = {removed: refit.by_origin for removed, refit in refits.items()}
+    by_calendar = {removed: refit.by_calendar for removed, refit in refits.items()}
     return Stability(
         table,
-        next(details),
-        next(details),
-        (*notes, *map(str, remarks)),
+        pd.concat(by_origin, names=["diagonals"]),
+        pd.concat(by_calendar, names=["diagonals"]),
+        tuple(notes),
         now._record.title,
         now._basis.noun,
     )

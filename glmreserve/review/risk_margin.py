@@ -1,7 +1,7 @@
 """Risk margins, by cost of capital or by quantile."""
 
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,9 +9,9 @@ import pandas as pd
 from glmreserve._text import number
 from glmreserve._types import Array, Seed
 from glmreserve.errors import ModelError
-from glmreserve.forecast.estimate import Law, SimulatedEstimate
+from glmreserve.forecast.estimate import Estimate, SimulatedEstimate
 from glmreserve.forecast.seeds import seed_number
-from glmreserve.notes import is_warning
+from glmreserve.notes import say, sentences
 from glmreserve.results.discounting import Rate, discount_factors, outstanding, present_weights
 from glmreserve.results.one_year import NoFormula
 from glmreserve.results.results import Results, named_fits
@@ -19,7 +19,9 @@ from glmreserve.results.summary import Summarised, Summary
 from glmreserve.validation import check_choice, check_number
 from glmreserve.warn import assumption_warning, issue, quietly
 
-_LAWS: tuple[Law, Law] = ("lognormal", "normal")
+_CAPITAL_QUANTILE = 0.995  # that of Solvency II
+_MARGIN_QUANTILE = 0.75  # the usual one for a margin by quantile
+_ROUNDING = 1e-9  # a later reserve that is below zero by less than this share of today's is zero
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,98 +77,187 @@ class RiskMargin(Summarised):
             "Margin": number(self.margin),
             "Confidence level": f"{self.confidence:.1%}",
         }
-        tables = {} if self._segments is None else {"By segment": self._segments}
-        tables |= {"Capital": self.table} if len(self.table) else {}
+        tables = {}
+        if self._segments is not None:
+            tables["By segment"] = self._segments
+        if len(self.table):
+            tables["Capital"] = self.table
         return Summary("Risk margin", facts, tables, self.notes)
 
 
 class _Choices(NamedTuple):
+    """The options of `risk_margin`, after they have been checked."""
+
     method: str
     q: float
     cost_of_capital: float
     discount: Rate
-    simulate: bool  #: the capital, where there is no one-year formula
+    simulate: bool  #: whether to simulate the capital where there is no one-year formula
     seed: int
-    by_formula: bool = True  #: False for the segments of a book that has none
+    by_formula: bool = True  #: False for the segments of a book that has no such formula
 
 
-def _capital(fit: Results, choices: _Choices, notes: list[str]) -> tuple[Array, Array, bool]:
-    """Each future year's opening reserve and capital, and whether that is by formula."""
-    level = choices.q
-    reserves = outstanding(fit._grid, fit._forecast.mean)
-    try:
-        if not choices.by_formula:
-            raise NoFormula("The book has no one-year formula.")
-        with quietly():
-            years = fit.one_year()._years[: len(reserves)]
-    except NoFormula as error:
-        cause = error.cause + " What follows holds for the whole book." * bool(fit.segments)
-    else:
-        notes.append(f"Capital is the {level:.1%} quantile, less the mean, of each year's result.")
-        skewed, normal = (
-            np.array([e.quantile(level, law) - e.mean for e in years]) for law in _LAWS
-        )
-        crowded = np.array([bool(e._interval_warnings()) for e in years], dtype=bool) & (
-            skewed < normal
-        )
-        if crowded.any():
-            notes.append(
-                assumption_warning(
-                    "In some years the reserve is tiny beside its error. A lognormal law would "
-                    "understate the capital there, so the normal one is used."
-                )
-            )
-        return reserves, np.where(crowded, normal, skewed), True
-    if choices.simulate:
-        with quietly():
-            view = fit.one_year("simulate", seed=choices.seed)
+class _Capital(NamedTuple):
+    """The capital that is held in each future year, and how it was found."""
+
+    amounts: Array
+    notes: list[str]
+    by_formula: bool = False
+
+
+def _capital_by_formula(fit: Results, year_count: int, q: float) -> _Capital:
+    """Take each year's capital from the formula for that year's result."""
+    with quietly():
+        years = fit.one_year()._years[:year_count]
+    notes = [f"Capital is the {q:.1%} quantile, less the mean, of each year's result."]
+    lognormal = np.array([year.quantile(q, "lognormal") - year.mean for year in years])
+    normal = np.array([year.quantile(q, "normal") - year.mean for year in years])
+    is_doubtful = np.array([bool(year._interval_warnings()) for year in years], dtype=bool)
+    is_understated = is_doubtful & (lognormal < normal)
+    if is_understated.any():
         notes.append(
-            f"The first year's capital is the {level:.1%} quantile, less the mean, of a simulated "
-            "one-year result. It falls in proportion to the outstanding reserve."
+            assumption_warning(
+                "In some years the reserve is tiny beside its error. A lognormal law would "
+                "understate the capital there, so the normal one is used."
+            )
         )
-        notes += [note for note in view.notes if note not in fit._notes]
-        errors = np.array([e.se for e in view._years[: len(reserves)]])
-        first = view.total.quantile(level) - view.total.mean
-        if isinstance(view.total, SimulatedEstimate) and first > 0:
-            noise = view.total.mc_error(level) / first
-            notes.append(f"The Monte Carlo error of the capital and the margin is {noise:.1%}.")
-        return reserves, first * errors / (view.total.se or 1.0), False
-    if not fit.reserve > 0 or (reserves < -1e-9 * fit.reserve).any():
+    return _Capital(np.where(is_understated, normal, lognormal), notes, by_formula=True)
+
+
+def _simulated_capital(fit: Results, year_count: int, q: float, seed: int) -> _Capital:
+    """Take the first year's capital from a simulated one-year result, and run it off."""
+    with quietly():
+        one_year = fit.one_year("simulate", seed=seed)
+    total = one_year.total
+    notes = [
+        f"The first year's capital is the {q:.1%} quantile, less the mean, of a simulated "
+        "one-year result. It falls in proportion to the outstanding reserve."
+    ]
+    notes += [note for note in one_year.notes if note not in fit._notes]
+    errors = np.array([year.se for year in one_year._years[:year_count]])
+    first = total.quantile(q) - total.mean
+    if isinstance(total, SimulatedEstimate) and first > 0:
+        noise = total.mc_error(q) / first
+        notes.append(f"The Monte Carlo error of the capital and the margin is {noise:.1%}.")
+    return _Capital(first * errors / (total.se or 1.0), notes)
+
+
+def _run_off_capital(fit: Results, reserves: Array, q: float, cause: str) -> _Capital:
+    """Take the first year's capital from the whole run-off. `cause` says why there is no better."""
+    if not fit.reserve > 0 or (reserves < -_ROUNDING * fit.reserve).any():
         raise ModelError(
-            f"{cause} Its reserve isn't positive throughout, so capital can't be run off in "
-            'proportion to it. Use method="quantile", or one_year="simulate".'
+            cause,
+            "Its reserve isn't positive throughout, so capital can't be run off in proportion to "
+            "it.",
+            say("Use {method}, or {one_year}.", method="quantile", one_year="simulate"),
         )
-    notes.append(
-        assumption_warning(
-            f"{cause} The first year's capital is therefore the {level:.1%} quantile of the whole "
-            "run-off less its mean, which overstates a single year's risk, and it falls in "
-            'proportion to the outstanding reserve. For one year, give one_year="simulate".'
-        )
+    note = assumption_warning(
+        cause,
+        f"The first year's capital is therefore the {q:.1%} quantile of the whole run-off less its "
+        "mean, which overstates a single year's risk, and it falls in proportion to the "
+        "outstanding reserve.",
+        say("For one year, give {one_year}.", one_year="simulate"),
     )
-    first = fit.total.quantile(level, fit.total._safe_method) - fit.reserve
-    return reserves, first * reserves / fit.reserve, False
+    first = fit.total.quantile(q, fit.total._safe_method) - fit.reserve
+    return _Capital(first * reserves / fit.reserve, [note])
+
+
+def _capital(fit: Results, reserves: Array, choices: _Choices) -> _Capital:
+    """Find the capital for each future year's opening reserve, by formula where there is one."""
+    cause = "The book has no one-year formula."
+    if choices.by_formula:
+        try:
+            return _capital_by_formula(fit, len(reserves), choices.q)
+        except NoFormula as error:
+            cause = error.cause
+    if choices.simulate:
+        return _simulated_capital(fit, len(reserves), choices.q, choices.seed)
+    if fit.segments:
+        cause = sentences(cause, "What follows holds for the whole book.")
+    return _run_off_capital(fit, reserves, choices.q, cause)
+
+
+def _cost_table(reserves: Array, capital: Array, factors: Array, rate: float) -> pd.DataFrame:
+    """Lay out each future year's capital, with its cost at a `rate` after discounting."""
+    columns = {
+        "reserve": reserves,
+        "capital": capital,
+        "discount": factors,
+        "cost": rate * capital * factors,
+    }
+    return pd.DataFrame(columns, pd.RangeIndex(1, len(capital) + 1, name="year"))
 
 
 def _allocation(
-    fit: Results, ranged: Results, margin: float, choices: _Choices, notes: list[str]
+    fit: Results, with_errors: Results, margin: float, choices: _Choices, notes: list[str]
 ) -> pd.DataFrame:
-    """Each segment's own margin is on the same basis as the book's."""
+    """Share a book's margin among its segments, by what each would need alone on the same basis."""
     rows = []
     for name in fit.segments:
-        own = fit[name]
+        segment = fit[name]
         try:
-            alone = 0.0 if own.se == 0 else _margin(own, choices).margin
+            alone = 0.0 if segment.se == 0 else _margin(segment, choices).margin
         except ModelError:
             alone = np.nan
-        rows.append((own.present_value(choices.discount).mean, alone))
+        rows.append((segment.present_value(choices.discount).mean, alone))
     table = pd.DataFrame(rows, fit._forecast.stack.index, ["best_estimate", "alone"])
+    forecast = with_errors._forecast
     sizes = table["alone"].to_numpy()
     if not (sizes >= 0).all():
         notes.append(
             "Some segment has no margin of its own, so the standard errors allocate the book's."
         )
-        sizes = np.array([e.se for e in ranged._forecast.by_segment])
-    return table.assign(margin=ranged._forecast.allocated(margin, sizes))
+        sizes = np.array([estimate.se for estimate in forecast.by_segment])
+    return table.assign(margin=forecast.allocated(margin, sizes))
+
+
+def _margin_warnings(fit: Results, present_value: Estimate, margin: float) -> list[str]:
+    """Warn where the distribution of the reserve makes the margin doubtful."""
+    texts = []
+    if margin < 0:
+        texts.append("The law is so skewed that the quantile lies below the mean. Use a higher q.")
+    if present_value._safe_method or fit.total._safe_method:
+        texts.append("The reserve is tiny beside its error, so its law is taken as normal.")
+    if fit.total.process_se == 0 and fit.se > 0:
+        texts.append("The fit has no process error, so the margin is too low. Simulate a process.")
+    return [assumption_warning(text) for text in texts]
+
+
+def _margin(fit: Results, choices: _Choices) -> RiskMargin:
+    """Work out the margin of a fit, or of a book together with that of each segment."""
+    with quietly():
+        with_errors = fit._with_errors(choices.seed) if choices.simulate else fit
+        present_value = with_errors.present_value(choices.discount)
+        best_estimate = fit.present_value(choices.discount).mean
+    if np.isnan(with_errors.se):
+        can_simulate = "bootstrap" in fit._forecast.no_error
+        cure = "its bootstrap" if can_simulate else "a fit of another method"
+        raise ModelError(f"The fit has no prediction error. Pass {cure}.")
+    _, notes = present_weights(fit._grid, choices.discount, "middle")
+    rate = choices.cost_of_capital
+    if choices.method == "quantile":
+        margin = present_value.quantile(choices.q, present_value._safe_method) - present_value.mean
+        no_years = np.zeros(0)
+        table = _cost_table(no_years, no_years, no_years, rate)
+    else:
+        reserves = outstanding(fit._grid, fit._forecast.mean)
+        capital = _capital(fit, reserves, choices)
+        choices = choices._replace(by_formula=capital.by_formula)
+        year_ends = np.arange(1.0, len(capital.amounts) + 1)
+        factors, _ = discount_factors(choices.discount, year_ends)
+        table = _cost_table(reserves, capital.amounts, factors, rate)
+        margin = float(table["cost"].to_numpy().sum())
+        notes += capital.notes
+        notes.append(f"Capital costs {100 * rate:g}%, at the end of each year.")
+    notes += _margin_warnings(fit, present_value, margin)
+    issue(notes)
+    notes += fit.warnings
+    segments = None
+    if fit.segments:
+        with quietly():
+            segments = _allocation(fit, with_errors, margin, choices, notes)
+    confidence = present_value.cdf(present_value.mean + margin, present_value._safe_method)
+    return RiskMargin(margin, best_estimate, confidence, table, tuple(notes), segments)
 
 
 def risk_margin(
@@ -214,57 +305,9 @@ def risk_margin(
     named_fits({"fit": fit})
     check_choice("method", method, ("cost_of_capital", "quantile"))
     check_choice("one_year", one_year, ("formula", "simulate"))
-    q = (0.75 if method == "quantile" else 0.995) if q is None else q
+    if q is None:
+        q = _MARGIN_QUANTILE if method == "quantile" else _CAPITAL_QUANTILE
     check_number("q (such as 0.75)", q, 0.5, 1, strict=True)
     check_number("cost_of_capital (such as 0.06)", cost_of_capital, 0, 0.5)
     simulate = one_year == "simulate" and method != "quantile"
     return _margin(fit, _Choices(method, q, cost_of_capital, discount, simulate, seed_number(seed)))
-
-
-def _margin(fit: Results, choices: _Choices) -> RiskMargin:
-    method, q, cost_of_capital, discount, simulate, seed, _ = choices
-    with quietly():
-        ranged = fit._with_errors(seed) if simulate and np.isnan(fit.se) else fit
-        value, best = (x.present_value(discount) for x in (ranged, fit))
-    if np.isnan(ranged.se):
-        cure = (
-            "its bootstrap" if "bootstrap" in fit._forecast.no_error else "a fit of another method"
-        )
-        raise ModelError(f"The fit has no prediction error. Pass {cure}.")
-    notes = present_weights(fit._grid, discount, "middle")[1]
-    columns: dict[str, Any] = dict.fromkeys(("reserve", "capital", "discount", "cost"), np.zeros(0))
-    if method == "quantile":
-        margin = value.quantile(q, value._safe_method) - value.mean
-    else:
-        reserves, capital, by_formula = _capital(fit, choices, notes)
-        choices = choices._replace(by_formula=by_formula)
-        factors = discount_factors(discount, np.arange(1.0, len(capital) + 1))[0]
-        cost = cost_of_capital * capital * factors
-        columns.update(reserve=reserves, capital=capital, discount=factors, cost=cost)
-        margin = float(cost.sum())
-        notes.append(f"Capital costs {100 * cost_of_capital:g}%, at the end of each year.")
-    if margin < 0:
-        notes.append(
-            assumption_warning(
-                "The law is so skewed that the quantile lies below the mean. Use a higher q."
-            )
-        )
-    if value._safe_method or fit.total._safe_method:
-        notes.append(
-            assumption_warning(
-                "The reserve is tiny beside its error, so its law is taken as normal."
-            )
-        )
-    if fit.total.process_se == 0 < fit.se:
-        notes.append(
-            assumption_warning(
-                "The fit has no process error, so the margin is too low. Simulate a process."
-            )
-        )
-    issue(notes)
-    notes += [note for note in fit._notes if is_warning(note)]
-    table = pd.DataFrame(columns, pd.RangeIndex(1, len(columns["cost"]) + 1, name="year"))
-    with quietly():
-        segments = _allocation(fit, ranged, margin, choices, notes) if fit.segments else None
-    confidence = value.cdf(value.mean + margin, value._safe_method)
-    return RiskMargin(margin, best.mean, confidence, table, tuple(notes), segments)
