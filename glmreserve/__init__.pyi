@@ -42,7 +42,7 @@ from glmreserve.triangle.triangle import Triangle as Triangle
 # isort: off
 from glmreserve.methods.chain_ladder.model import ChainLadder as ChainLadder
 from glmreserve.methods.glm.model import GLM as GLM
-from glmreserve.methods.log_linear import LogLinear as LogLinear
+from glmreserve.methods.log_linear.model import LogLinear as LogLinear
 from glmreserve.methods.random_walk.model import RandomWalk as RandomWalk
 from glmreserve.methods.priors.expected_loss import ExpectedLoss as ExpectedLoss
 from glmreserve.methods.priors.bornhuetter_ferguson import (

@@ -11,7 +11,7 @@ from glmreserve._lazy import special
 from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import ModelError
-from glmreserve.model.formula_solution import FormulaResults
+from glmreserve.model.formula_results import FormulaResults
 from glmreserve.regression.families import unit_deviance
 from glmreserve.regression.identify import in_span
 from glmreserve.regression.problem import Problem

@@ -21,7 +21,7 @@ from glmreserve.formula.variables import names_in
 from glmreserve.model.base import R, Triangles, left_out_cells
 from glmreserve.model.exposure import ExposureModel
 from glmreserve.model.weights import with_future_weights
-from glmreserve.notes import segment_name
+from glmreserve.notes import say, segment_name
 from glmreserve.regression.dispersion import BY_SEGMENT, ScaleDesign, fit_dispersion
 from glmreserve.regression.mixed.fit import Mixed, Response, estimate, penalised
 from glmreserve.regression.problem import EXPOSURE_METHODS, Problem
@@ -32,6 +32,8 @@ from glmreserve.validation import check_count
 from glmreserve.warn import assumption_warning, data_warning
 
 SHARED_PATTERN = "C(segment):C(origin) + C(dev)"
+#: The columns that give a cell's place within its own triangle.
+_PLACES_IN_SEGMENT = frozenset(PLACES) - {"segment"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,6 +63,13 @@ class FormulaModel(ExposureModel[R]):
     def _formula(self) -> str:
         return self.formula
 
+    @property
+    def _scale_formula(self) -> str | None:
+        """The formula of the dispersion. By default each segment of a book has its own scale."""
+        if self.dispersion is None and len(parts_of(self._grid)) > 1:
+            return BY_SEGMENT
+        return self.dispersion
+
     def _check(self) -> None:
         right_hand_side(self.formula)
         if self.dispersion is not None:
@@ -70,121 +79,154 @@ class FormulaModel(ExposureModel[R]):
     def _check_amounts(self, grid: Grid, fitted: Array) -> None:
         """Refuse increments that the method can't take."""
 
-    def _doubts(self, formula: str, problem: Problem, name: str) -> list[str]:
-        if self._is_cut:
-            return []
-        grid, scope = problem.grid, self._variables
-        memo = Memo.of(
-            formula, grid, scope, problem.joined is None, *grid.origin_names, *grid.dev_names
-        )
-        return memo.kept(name, lambda: formula_doubts(formula, problem.table, scope, name))
-
-    @property
-    def _scale_formula(self) -> str | None:
-        """`dispersion`, which gives each segment of a book its own scale by default."""
-        return (
-            BY_SEGMENT
-            if self.dispersion is None and len(parts_of(self._grid)) > 1
-            else self.dispersion
-        )
+    # From the options to a regression.
 
     def _problem(self) -> Problem:
-        """A book's segments all run to its last development, if the formula forecasts that."""
+        """Set up the regression. Segments run to the book's last development, if they can."""
         grid = self._grid
         if not isinstance(grid, Stack) or grid.has_one_shape:
             return self._problem_on(grid)
-        width, last = grid.shape[1], grid.devs[-1]
-        short = listed((segment_name(k) for k, x in grid.parts.items() if x.shape[1] < width), 3)
+        width = grid.shape[1]
+        last = grid.devs[-1]
+        names = [segment_name(name) for name, part in grid.parts.items() if part.shape[1] < width]
+        short = listed(names, 3)
+        widened = grid.changed(lambda part: part.extended(width - part.shape[1]))
         try:
-            problem = self._problem_on(grid.changed(lambda x: x.extended(width - x.shape[1])))
+            problem = self._problem_on(widened)
             problem.notes.append(f"The formula carries {short} on to development {last}.")
         except NotEstimable:
             problem = self._problem_on(grid)
             problem.notes.append(
                 assumption_warning(
-                    f"The forecast of {short} ends with its own data, before development {last}. "
-                    "To carry it on, let the segments share a pattern, as in C(dev)."
+                    f"The forecast of {short} ends with its own data, before development {last}.",
+                    "To carry it on, let the segments share a pattern, as in C(dev).",
                 )
             )
         return problem
 
     def _problem_on(self, grid: Grid) -> Problem:
+        """Set up the regression on the cells of a grid, and on any tail after them."""
         grid = grid.extended(self.tail_periods)
         if self._uses_exposure and grid.exposure is not None:
-            grid = grid.changed(lambda x: replace(x, exposure=self._whole_exposure(x)))
+            grid = grid.changed(lambda part: replace(part, exposure=self._whole_exposure(part)))
         table = None if self.covariates is None else with_covariates(grid, self.covariates)
         known = ~np.isnan(grid.incremental)
         notes: list[str] = []
+
         if isinstance(self.weights, str) and "exposure" in self.weights:
             require(grid.table, "exposure", known.ravel(), grid)
         weights = self._weights(
             grid, known, notes, table, exclude=self.exclude, weights=self.weights
         )
         fitted = known & (weights > 0)
-        needed = fitted | grid.future
         self._check_amounts(grid, fitted)
-        if isinstance(self.offset, str):
-            require(grid.table if table is None else table, self.offset, needed.ravel(), grid)
-        offset = self._cells("offset", self.offset, grid, table, notes)
-        offset = np.zeros(grid.shape) if offset is None else offset
-        if (bad := needed & ~np.isfinite(offset)).any():
-            raise DataError(
-                f"The offset is missing or infinite in {grid.name_cells(bad)}. It must be finite "
-                "in future cells too, and the logarithm of an exposure needs a positive exposure."
-            )
+        offset = self._offset(grid, table, fitted | grid.future, notes)
         notes += left_out_cells(grid, known & ~fitted)
         if self.weights is not None:
             weights = with_future_weights(weights, fitted, grid.future, grid, self.weights, notes)
-        formula, cells = (
-            right_hand_side(self.formula),
-            (x.ravel() for x in (fitted, offset, weights)),
+
+        formula = right_hand_side(self.formula)
+        problem = prepare(
+            formula,
+            table,
+            grid,
+            fitted.ravel(),
+            offset.ravel(),
+            weights.ravel(),
+            scope=self._variables,
         )
-        problem = prepare(formula, table, grid, *cells, scope=self._variables)
         problem.notes[:0] = self._doubts(formula, problem, "the formula")
         problem.notes.extend(notes)
-        if isinstance(grid, Stack) and len(grid.parts) > 1 and not self._tells_segments(problem):
+        is_book = isinstance(grid, Stack) and len(grid.parts) > 1
+        if is_book and not self._tells_segments_apart(problem):
             problem.notes.append(
                 assumption_warning(
-                    "The formula gives all the segments one level, however they differ in size. "
-                    f'Give each its own, as in "{SHARED_PATTERN}", or an offset="np.log(exposure)".'
+                    "The formula gives all the segments one level, however they differ in size.",
+                    say(
+                        'Give each its own, as in "{}", or an {offset}.',
+                        SHARED_PATTERN,
+                        offset="np.log(exposure)",
+                    ),
                 )
             )
         return problem
 
-    def _tells_segments(self, problem: Problem) -> bool:
-        """Whether the formula or the offset names anything but a cell's place in its triangle."""
-        places = set(PLACES) - {"segment"}
-        return self.offset is not None or bool(names_in(self.formula) & set(problem.table) - places)
+    def _offset(
+        self, grid: Grid, table: pd.DataFrame | None, needed: Array, notes: list[str]
+    ) -> Array:
+        """Give each cell's offset, and refuse one that isn't finite where it is `needed`."""
+        if isinstance(self.offset, str):
+            require(grid.table if table is None else table, self.offset, needed.ravel(), grid)
+        offset = self._cells("offset", self.offset, grid, table, notes)
+        if offset is None:
+            return np.zeros(grid.shape)
+        lacking = needed & ~np.isfinite(offset)
+        if lacking.any():
+            raise DataError(
+                say("The offset is missing or infinite in {}.", grid.name_cells(lacking)),
+                "It must be finite in future cells too, and the logarithm of an exposure needs a "
+                "positive exposure.",
+            )
+        return offset
 
-    def _scale_design(self, problem: Problem, free: Array) -> ScaleDesign:
-        """The design of `dispersion`, given one less each fitted cell's leverage."""
-        formula, table = right_hand_side(self._scale_formula or "1"), problem.table
-        design = build_design(formula, table, problem.used, problem.grid, self._variables)
+    def _doubts(self, formula: str, problem: Problem, name: str) -> list[str]:
+        """Warn of what a formula may not mean. The warnings call it by `name`."""
+        if self._is_cut:
+            return []
+        grid = problem.grid
+        scope = self._variables
+        memo = Memo.of(
+            formula, grid, scope, problem.joined is None, *grid.origin_names, *grid.dev_names
+        )
+        return memo.kept(name, lambda: formula_doubts(formula, problem.table, scope, name))
+
+    def _tells_segments_apart(self, problem: Problem) -> bool:
+        """Tell whether there is an offset, or a term in anything but a cell's place."""
+        if self.offset is not None:
+            return True
+        columns = names_in(self.formula) & set(problem.table)
+        return bool(columns - _PLACES_IN_SEGMENT)
+
+    # The variances.
+
+    def _scale_design(self, problem: Problem, freedom: Array) -> ScaleDesign:
+        """Build the design of the dispersion. `freedom` is one less each fitted cell's leverage."""
+        formula = right_hand_side(self._scale_formula or "1")
+        design = build_design(formula, problem.table, problem.used, problem.grid, self._variables)
         problem.notes.extend(self._doubts(formula, problem, "dispersion"))
-        named = names_in(formula) & set(table)
-        if len(parts_of(problem.grid)) > 1 and named and named <= set(PLACES) - {"segment"}:
+        columns = names_in(formula) & set(problem.table)
+        if len(parts_of(problem.grid)) > 1 and columns and columns <= _PLACES_IN_SEGMENT:
             problem.notes.append(
                 assumption_warning(
                     "Under this dispersion the segments share one scale, however they differ in "
-                    f'size. To keep their own, give dispersion="C(segment) + {formula}".'
+                    "size.",
+                    say(
+                        "To keep their own, give {dispersion}.",
+                        dispersion=f"C(segment) + {formula}",
+                    ),
                 )
             )
-        return ScaleDesign.of(formula, design, problem, free)
+        return ScaleDesign.of(formula, design, problem, freedom)
 
-    def _mixed(
+    def _fit_random_terms(
         self, problem: Problem, response: Response, *, known_scale: bool = False
     ) -> tuple[Problem, Array, Array, Mixed]:
-        """Estimate the random terms: what `penalised` returns, and the estimates."""
-        design, scales = None, np.ones((len(problem.used), 0 if known_scale else 1))
-        if self._scale_formula is not None:
+        """Estimate the variances of the random terms, together with any dispersion.
+
+        Give the problem with their penalties, its coefficients, its means, and the estimates.
+        """
+        if self._scale_formula is None:
+            design = None
+            scales = np.ones((len(problem.used), 0 if known_scale else 1))
+        else:
             rows = problem.design[problem.used]
             leverage = row_squares(rows, problem.root(np.ones(rows.shape[0])))
             design = self._scale_design(problem, 1 - leverage)
             scales = design.basis
-        fit, notes = estimate(problem, response, scales)
-        whole, coef, means = penalised(problem, fit, response, design)
-        whole.notes.extend(notes)
-        return whole, coef, means, fit
+        mixed, notes = estimate(problem, response, scales)
+        with_penalties, coef, means = penalised(problem, mixed, response, design)
+        with_penalties.notes.extend(notes)
+        return with_penalties, coef, means, mixed
 
     def _dispersed(
         self,
@@ -192,15 +234,21 @@ class FormulaModel(ExposureModel[R]):
         residuals: Callable[[Problem], tuple[Array, Array]],
         power: float = 2.0,
     ) -> Problem:
-        """The problem with weights that allow for `dispersion`. See `fit_dispersion`."""
+        """Give the problem weights that allow for the dispersion.
+
+        `residuals` fits a problem, and gives its Pearson residuals and its leverages.
+        """
         if self._scale_formula is None:
             return problem
-        design, start = self._scale_design(problem, 1 - residuals(problem)[1]), None
+        _, leverage = residuals(problem)
+        design = self._scale_design(problem, 1 - leverage)
+        start = None
         if "segment" in names_in(self._scale_formula):
             # The scales can have several solutions, and a segment's unit must not choose one.
             sizes = np.ones(problem.segment[-1] + 1)
             sizes[problem.segment[problem.used]] = problem.segment_means(np.abs(problem.y))
-            start = (2 - power) * np.log(sizes + (sizes == 0))[problem.segment]
+            sizes[sizes == 0] = 1.0
+            start = (2 - power) * np.log(sizes)[problem.segment]
         return fit_dispersion(problem, design, residuals, start)
 
 
@@ -210,14 +258,14 @@ def problem_of(model: FormulaModel[R]) -> Problem:
 
 
 def scale_notes(problem: Problem, scale: float) -> list[str]:
-    """Say plainly where the data tell nothing of the error."""
+    """Warn where the data tell nothing of the error, and refuse where zeros are the cause."""
     if scale == 0:
         return [data_warning("The model fits every cell exactly, so its standard errors are zero.")]
     if not np.isnan(scale):
         return []
-    cells = int(problem.used.sum())
     if problem.set_aside and problem.all_zero_ahead:
         return []
+    cells = int(problem.used.sum())
     if problem.set_aside > 2:
         raise ModelError(
             f"Too few non-zero increments: {cells} are left for {len(problem.names)} parameters "

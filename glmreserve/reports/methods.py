@@ -7,7 +7,7 @@ from glmreserve.errors import ModelError, ReservingError
 from glmreserve.forecast.resources import replicates_array
 from glmreserve.methods.chain_ladder.model import ChainLadder
 from glmreserve.methods.glm.model import GLM
-from glmreserve.methods.log_linear import LogLinear
+from glmreserve.methods.log_linear.model import LogLinear
 from glmreserve.methods.loss_ratio.additive import Additive
 from glmreserve.methods.loss_ratio.generalized import GeneralizedLossRatio
 from glmreserve.methods.paid_incurred.chain import PaidIncurredChain

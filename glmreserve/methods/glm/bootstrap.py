@@ -14,6 +14,7 @@ from glmreserve.regression.refits.resampling import TOGETHER, SameCells
 from glmreserve.validation import check_choice
 from glmreserve.warn import assumption_warning
 
+PROCESSES = ("family", "gamma", "poisson", None)  #: the choices of the option ``process``
 _LEAST_FREEDOM = 1e-8  # a cell whose leverage is this near to 1 fits itself, and has no residual
 
 
@@ -43,7 +44,7 @@ class PearsonBootstrap(Simulator):
     def __init__(
         self, fit: GLMFit, process: str | None, residuals: str, negative: str, refit_scale: bool
     ) -> None:
-        check_choice("process", process, ("family", "gamma", "poisson", None))
+        check_choice("process", process, PROCESSES)
         check_choice("residuals", residuals, ("scaled", "hat", "parametric"))
         check_choice("negative", negative, ("auto", "keep", "floor"))
         problem = fit.problem

@@ -1,27 +1,19 @@
-"""The GLM and its results."""
+"""The GLM: its options, and the steps of its fit."""
 
 import copy
-from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, replace
-from functools import cached_property, partial
 from typing import Any, Literal, Self
-
-import numpy as np
 
 from glmreserve._text import number
 from glmreserve._types import Array
 from glmreserve.errors import ModelError, ReservingError
-from glmreserve.forecast.base import Distribution
-from glmreserve.forecast.runs import Simulator
 from glmreserve.formula.text import formula_of, right_hand_side, terms_of
 from glmreserve.formula.variables import names_in
-from glmreserve.methods.glm.bootstrap import BookBootstrap, PearsonBootstrap
+from glmreserve.methods.glm.results import GLMResults
+from glmreserve.methods.glm.solution import GLMSolution
 from glmreserve.model.formula import FormulaModel, scale_notes
-from glmreserve.model.formula_solution import FormulaResults, FormulaSolution
 from glmreserve.model.weights import typical_weight
-from glmreserve.regression.diagnosis.effects import Predictor
-from glmreserve.regression.diagnosis.residuals import Residuals, of_glm
-from glmreserve.regression.dispersion import BY_SEGMENT
+from glmreserve.notes import say
 from glmreserve.regression.families import POWERS
 from glmreserve.regression.glm import (
     POWER_RANGE,
@@ -31,113 +23,15 @@ from glmreserve.regression.glm import (
     fit_final_glm,
     fit_glm,
     refuse_negative_sums,
-    solve,
 )
 from glmreserve.regression.mixed.fit import Mixed, Response
 from glmreserve.regression.problem import Problem
-from glmreserve.regression.process import own_law
-from glmreserve.triangle.stack import segments_of
 from glmreserve.validation import check_choice, check_number
 from glmreserve.warn import assumption_warning, convergence_warning
 
-_NAMES = {"odp": "over-dispersed Poisson", "poisson": "Poisson", "tweedie": "Tweedie"}
-
-
-class GLMSolution(FormulaSolution):
-    """Results of a `GLM`."""
-
-    model: "GLM"
-
-    def __init__(
-        self, model: "GLM", fit: GLMFit, notes: list[str], mixed: Mixed | None = None
-    ) -> None:
-        self.fit = fit
-        self.title = f"GLM, {_NAMES.get(model.family, model.family)}"
-        super().__init__(model, fit.problem, fit.coef, fit.mean, notes, mixed)
-
-    @cached_property
-    def regression(self) -> Any:
-        """The statsmodels results. A quasi-likelihood has no ``llf``, ``aic`` or ``bic``.
-
-        With random terms, it is the weighted least squares fit of the working response, with a row
-        "0 = effect" for each random coefficient.
-        """
-        from glmreserve.regression import reporting
-
-        if self._mixed is not None:
-            return self._penalised_regression(self._mixed)
-        return reporting.of_glm(self.fit)
-
-    @property
-    def scale(self) -> float:
-        """The dispersion: Pearson's, or REML's with random terms, and 1 for Poisson."""
-        return self.fit.scale
-
-    @property
-    def power(self) -> float:
-        """The power of the mean in the variance, given or estimated."""
-        return self.fit.power
-
-    def variances(self, weights: Array) -> tuple[Array, Array]:
-        return self.fit.variances(weights)
-
-    @cached_property
-    def _cell_variances(self) -> tuple[Array, Array]:
-        return self.fit.cell_variances
-
-    def cell_distribution(self) -> tuple[Distribution, float]:
-        known = self.model.family == "poisson"
-        return "gamma" if self.power else "normal", np.inf if known else self.problem.df
-
-    def predictor(self) -> Predictor:
-        fit, used = self.fit, self.problem.used
-        mean, refit = fit.mean[used], partial(solve, power=fit.power)
-        parts = fit.problem.y / mean - 1, mean**2 / fit.unit_variance[used], refit
-        return Predictor(fit.problem, fit.coef, fit.root * np.sqrt(fit.scale), *parts)
-
-    def residuals(self) -> dict[str, Residuals]:
-        return {"": of_glm(self.fit)}
-
-    def simulator(
-        self,
-        process: str | None = "family",
-        residuals: str = "scaled",
-        negative: str = "auto",
-        refit_scale: bool = False,
-    ) -> Simulator:
-        if self._mixed is not None:
-            check_choice("process", process, ("family", "gamma", "poisson", None))
-            if residuals not in ("scaled", "parametric") or negative != "auto":
-                raise ModelError(
-                    "With random terms the bootstrap draws from their posterior, and resamples no "
-                    "residuals. Leave out residuals= and negative=."
-                )
-            law = own_law(self.power) if process == "family" else process
-            return self._mixed_simulator(self._mixed, law, self.power)
-        kind = BookBootstrap if segments_of(self.grid) else PearsonBootstrap
-        return kind(self.fit, process, residuals, negative, refit_scale)
-
-    def facts(self) -> dict[str, str]:
-        how = " (estimated)" if self.model.power == "estimate" else ""
-        scale = "by segment" if self.model._scale_formula == BY_SEGMENT else number(self.scale)
-        variance = f"scale {scale}, power {self.power:.4g}{how}"
-        return {**super().facts(), "Variance": variance}
-
-
-class GLMResults(FormulaResults):
-    """Results of a `GLM`."""
-
-    _record: GLMSolution
-
-    @property
-    def scale(self) -> float:
-        """The dispersion: Pearson's, or REML's with random terms, and 1 for Poisson."""
-        return self._record.scale
-
-    @property
-    def power(self) -> float:
-        """The power of the mean in the variance, given or estimated."""
-        return self._record.power
+# An estimated power and the variances depend on each other, so they are found in turn.
+_MOST_ROUNDS = 30
+_SAME_POWER = 1e-3  # powers that are closer than this count as equal
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -198,108 +92,169 @@ class GLM(FormulaModel[GLMResults]):
         check_choice("family", self.family, POWERS)
         if self.family != "tweedie" and self.power not in (None, POWERS[self.family]):
             raise ModelError(
-                f"family={self.family!r} has power {POWERS[self.family]:g}. To set the power, use "
-                'family="tweedie".'
+                say("{family!r} has power {:g}.", POWERS[self.family], family=self.family),
+                say("To set the power, use {family}.", family="tweedie"),
             )
         if self.family == "tweedie" and self.power not in (None, "estimate"):
             check_number('power (or "estimate")', self.power, 1)
         if self.family == "poisson" and self.dispersion is not None:
-            raise ModelError('family="poisson" fixes the scale. For dispersion=, use family="odp".')
+            raise ModelError(
+                say("{family} fixes the scale.", family="poisson"),
+                say("For {dispersion}, use {family}.", family="odp"),
+            )
 
     @property
     def _scale_formula(self) -> str | None:
         return None if self.family == "poisson" else super()._scale_formula
 
-    def _updated(self, formula: str | None, options: dict[str, Any]) -> Self:
-        other = options.get("family", self.family) != self.family or "variance_power" in options
-        return super()._updated(formula, {"power": None, **options} if other else options)
+    @property
+    def _starting_power(self) -> float:
+        """The variance power that was given, or else the family's own."""
+        if self.power is None or self.power == "estimate":
+            return float(POWERS[self.family])
+        return float(self.power)
 
-    def _with_power(self, problem: Problem) -> tuple[Problem, float]:
-        """The problem under its dispersion, and the variance power. Each depends on the other."""
+    def _updated(self, formula: str | None, options: dict[str, Any]) -> Self:
+        """Drop the old power where the family changes, or a new one comes by its other name."""
+        if options.get("family", self.family) != self.family or "variance_power" in options:
+            options = {"power": None, **options}
+        return super()._updated(formula, options)
+
+    def _fit(self) -> GLMResults:
+        try:
+            return self._solution().results(GLMResults)
+        except NegativeSum as refusal:
+            raise NegativeSum(refusal.cause, refusal.more, self._smoothed_formula()) from None
+
+    def _solution(self) -> GLMSolution:
+        """Fit the regression, and gather the notes on it."""
+        problem = self._problem()
+        notes: list[str] = []
+        if self.family == "poisson":
+            problem = _with_weights_of_counts(problem, notes)
+        mixed = None
+        if problem.random:
+            fit, mixed = self._fit_mixed(problem)
+        else:
+            fit = self._fit_fixed(problem)
+        if self.power == "estimate":
+            notes += _power_notes(fit.power)
+        if self.family == "poisson":
+            notes += _overdispersion_notes(fit)
+        notes += scale_notes(fit.problem, fit.scale)
+        return GLMSolution(
+            self, fit, notes, mixed, family=self.family, power_is_estimated=self.power == "estimate"
+        )
+
+    def _fit_fixed(self, problem: Problem) -> GLMFit:
+        """Fit a formula that has no random terms."""
+        power = self._estimated_power(problem) if self.power == "estimate" else self._starting_power
+        scale = 1.0 if self.family == "poisson" else None
+        return fit_final_glm(self._dispersed_at(problem, power), power, scale)
+
+    def _estimated_power(self, problem: Problem) -> float:
+        """Estimate the Tweedie power, in turn with any dispersion."""
+        power = estimate_power(problem)
+        if self._scale_formula is None:
+            return power
+        for _ in range(_MOST_ROUNDS):
+            before = power
+            power = estimate_power(self._dispersed_at(problem, before))
+            if abs(power - before) < _SAME_POWER:
+                break
+        return power
+
+    def _dispersed_at(self, problem: Problem, power: float) -> Problem:
+        """Give the problem weights that allow for the dispersion, under a variance power."""
 
         def residuals(trial: Problem) -> tuple[Array, Array]:
             fit = fit_glm(trial, power)
             return fit.pearson, fit.leverage
 
-        if self.power != "estimate":
-            power = float(POWERS[self.family] if self.power is None else self.power)
-            return self._dispersed(problem, residuals, power), power
-        power = estimate_power(problem)
-        for _ in range(0 if self._scale_formula is None else 30):
-            before, power = power, estimate_power(self._dispersed(problem, residuals, power))
-            if abs(power - before) < 1e-3:
-                break
-        return self._dispersed(problem, residuals, power), power
+        return self._dispersed(problem, residuals, power)
 
-    def _with_random_terms(self, problem: Problem) -> tuple[GLMFit, Mixed]:
+    def _fit_mixed(self, problem: Problem) -> tuple[GLMFit, Mixed]:
+        """Fit a formula with random terms, in turn with any estimate of the power."""
         refuse_negative_sums(problem)
-        power = float(POWERS[self.family] if self.power in (None, "estimate") else self.power)
-        for _ in range(30):
-            response, known = Response(power), self.family == "poisson"
-            whole, coef, means, mixed = self._mixed(problem, response, known_scale=known)
-            fit = GLMFit(whole, power, coef, means, mixed.scale)
+        power = self._starting_power
+        for _ in range(_MOST_ROUNDS):
+            penalised, coef, means, mixed = self._fit_random_terms(
+                problem, Response(power), known_scale=self.family == "poisson"
+            )
+            fit = GLMFit(penalised, power, coef, means, mixed.scale)
             if self.power == "estimate":
-                power = estimate_power(whole, fit.mean[whole.used])
-            if abs(power - fit.power) < 1e-3:
+                power = estimate_power(penalised, means[penalised.used])
+            if abs(power - fit.power) < _SAME_POWER:
                 break
         return fit, mixed
 
-    def _smoothed(self) -> str | None:
-        """The nearest formula with ``s(dev)`` in which no fixed term has a negative sum."""
-        terms = [
-            x for x in terms_of(right_hand_side(self.formula)) if "dev" not in names_in(" ".join(x))
-        ]
-        smooth = ("s(dev, by=C(segment))",) if "segment" in names_in(self.formula) else ("s(dev)",)
-        walking = [("rw(origin)",) if x == ("C(origin)",) else x for x in terms]
-        for kept in dict.fromkeys(map(tuple, (terms, walking))):
-            other, text = copy.copy(self), formula_of([*kept, smooth])
-            vars(other).update(formula=text)
-            with suppress(ReservingError):
-                refuse_negative_sums(problem := other._problem())
-                if problem.df > 2:
-                    return text
+    def _smoothed_formula(self) -> str | None:
+        """Find the nearest formula with ``s(dev)`` in which no fixed term has a negative sum."""
+        terms = terms_of(right_hand_side(self.formula))
+        without_dev = [term for term in terms if "dev" not in names_in(" ".join(term))]
+        with_walk = [("rw(origin)",) if term == ("C(origin)",) else term for term in without_dev]
+        smooth = "s(dev, by=C(segment))" if "segment" in names_in(self.formula) else "s(dev)"
+        candidates = [formula_of([*kept, (smooth,)]) for kept in (without_dev, with_walk)]
+        for formula in dict.fromkeys(candidates):
+            # A copy keeps the user's variables as they were when this model was made.
+            trial = copy.copy(self)
+            vars(trial).update(formula=formula)
+            try:
+                problem = trial._problem()
+                refuse_negative_sums(problem)
+            except ReservingError:
+                continue
+            if problem.df > 2:
+                return formula
         return None
 
-    def _fit(self) -> GLMResults:
-        try:
-            return self._results()
-        except NegativeSum as refusal:
-            raise NegativeSum(refusal.cause, refusal.more, self._smoothed()) from None
 
-    def _results(self) -> GLMResults:
-        problem, notes = self._problem(), list[str]()
-        weights, used = (x.reshape(problem.grid.shape) for x in (problem.weights, problem.used))
-        typical = typical_weight(weights, used, problem.grid)
-        if self.family == "poisson" and typical != 1:
-            even = problem.weights / typical
-            problem = replace(problem, weights=even, given_weights=even)
-            notes.append(
-                assumption_warning(
-                    'family="poisson" gives a cell of the latest diagonal the variance of a count, '
-                    f"so the weights are divided by {number(typical)}. To have the scale "
-                    'estimated, use family="odp".'
-                )
-            )
-        if problem.random:
-            fit, mixed = self._with_random_terms(problem)
-        else:
-            scale = 1.0 if self.family == "poisson" else None
-            fit, mixed = fit_final_glm(*self._with_power(problem), scale), None
-        problem, power = fit.problem, fit.power
-        if self.power == "estimate" and min(abs(power - end) for end in POWER_RANGE) < 1e-3:
-            notes.append(
-                convergence_warning(
-                    f"The Tweedie power ended on its bound, {power:.2f}. The data point to "
-                    f'family="{"odp" if power < 1.5 else "gamma"}".'
-                )
-            )
-        if self.family == "poisson" and (fit.pearson**2).sum() > 3 * problem.df + 10:
-            notes.append(
-                assumption_warning(
-                    'The data vary far more than family="poisson" allows, so its errors are too '
-                    'small. Use family="odp", unless these are counts of independent claims.'
-                )
-            )
-        return GLMSolution(self, fit, [*notes, *scale_notes(problem, fit.scale)], mixed).results(
-            GLMResults
+def _with_weights_of_counts(problem: Problem, notes: list[str]) -> Problem:
+    """Bring the weights to 1 on the latest diagonal, since no scale can absorb their unit."""
+    grid = problem.grid
+    typical = typical_weight(
+        problem.weights.reshape(grid.shape), problem.used.reshape(grid.shape), grid
+    )
+    if typical == 1:
+        return problem
+    notes.append(
+        assumption_warning(
+            say(
+                "{family} gives a cell of the latest diagonal the variance of a count, so the "
+                "weights are divided by {}.",
+                number(typical),
+                family="poisson",
+            ),
+            say("To have the scale estimated, use {family}.", family="odp"),
         )
+    )
+    weights = problem.weights / typical
+    return replace(problem, weights=weights, given_weights=weights)
+
+
+def _power_notes(power: float) -> list[str]:
+    """Warn of an estimated power that lies at an end of its range."""
+    if min(abs(power - end) for end in POWER_RANGE) >= _SAME_POWER:
+        return []
+    return [
+        convergence_warning(
+            f"The Tweedie power ended on its bound, {power:.2f}.",
+            say("The data point to {family}.", family="odp" if power < 1.5 else "gamma"),
+        )
+    ]
+
+
+def _overdispersion_notes(fit: GLMFit) -> list[str]:
+    """Warn where Pearson's chi-squared is far above what chance gives Poisson counts."""
+    chi_squared = (fit.pearson**2).sum()
+    if chi_squared > 3 * fit.problem.df + 10:
+        return [
+            assumption_warning(
+                say(
+                    "The data vary far more than {family} allows, so its errors are too small.",
+                    family="poisson",
+                ),
+                say("Use {family}, unless these are counts of independent claims.", family="odp"),
+            )
+        ]
+    return []

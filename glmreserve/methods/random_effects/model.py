@@ -7,32 +7,43 @@ import numpy as np
 from glmreserve._types import CellValues, Seed
 from glmreserve.errors import ModelError
 from glmreserve.forecast.resources import one_blas_thread
-from glmreserve.forecast.runs import Run
 from glmreserve.forecast.seeds import seed_number
-from glmreserve.forecast.simulated import Simulated
 from glmreserve.methods.random_effects.blend import Blend
 from glmreserve.methods.random_effects.data import Data
 from glmreserve.methods.random_effects.incurred import IncurredSolution
+from glmreserve.methods.random_effects.incurred_fit import fit_incurred
 from glmreserve.methods.random_effects.paid import PaidSolution
 from glmreserve.methods.random_effects.priors import Formulas, Priors, checked
-from glmreserve.methods.random_effects.results import (
-    ModeSolution,
-    Part,
-    PosteriorDraws,
-    RandomEffectsResults,
-)
+from glmreserve.methods.random_effects.results import RandomEffectsResults
+from glmreserve.methods.random_effects.solution import RandomEffectsSolution
 from glmreserve.model.base import left_out_cells
 from glmreserve.model.exposure import ExposureModel
+from glmreserve.model.posterior_draws import PosteriorDraws, draw_count
+from glmreserve.notes import say, sentences
 from glmreserve.results.results import Results
+from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.pairs import case_reserves, check_pair
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.validation import check_count
 from glmreserve.warn import data_warning
 
-_FALLS = (
-    "Many increments are negative, but the model of payments expects none to be. If the amounts "
-    'are incurred, give the triangle kind="incurred".'
+_LEAST_CELLS_FOR_THREADS = 200  # threads cost a smaller triangle more than they save
+# Amounts look incurred if more than a few increments are negative, and undo a share of the rest.
+_FEW_NEGATIVES = 2
+_NEGATIVE_SHARE = 0.25
+
+_LOOKS_INCURRED = sentences(
+    "Many increments are negative, but the model of payments expects none to be.",
+    say("If the amounts are incurred, give the triangle {kind}.", kind="incurred"),
 )
+
+
+def _looks_incurred(grid: Grid) -> bool:
+    """Tell whether the amounts fall too often and too far to be payments."""
+    later = np.nan_to_num(grid.incremental[:, 1:])
+    falls = -later[later < 0]
+    rises = later[later > 0]
+    return len(falls) > _FEW_NEGATIVES and falls.sum() > _NEGATIVE_SHARE * rises.sum()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,58 +95,62 @@ class RandomEffects(ExposureModel[RandomEffectsResults]):
             check_pair(self._grid, self.incurred._grid, "RandomEffects(paid, incurred)")
 
     def _data(self, triangle: Triangle, notes: list[str]) -> Data:
+        """Prepare one of the two triangles. The first exposure of either serves both."""
         grid = triangle._grid.extended(self.tail_periods)
         known = ~np.isnan(grid.incremental)
         kept = known & (self._weights(grid, known, notes, exclude=self.exclude) > 0)
         notes += left_out_cells(grid, known & ~kept)
-        grids = [x._grid for x in (self.triangle, self.incurred) if x is not None]
-        holder = next((x for x in grids if x.exposure is not None), grid)
-        return Data.of(triangle, grid, kept, self._whole_exposure(holder), notes)
+        exposed = self._grid
+        if exposed.exposure is None and self.incurred is not None:
+            exposed = self.incurred._grid
+        return Data.of(triangle, grid, kept, self._whole_exposure(exposed), notes)
 
-    def _forecast(self) -> ModeSolution:
-        notes: list[str] = []
-        data, grid = self._data(self.triangle, notes), self._grid
-        formulas = Formulas(grid, checked(self.priors, data.exposed), data.exposed)
-        if grid.kind == "incurred":
-            return ModeSolution(
-                self, {"incurred": IncurredSolution(self, data, formulas)}, formulas, None, notes
-            )
-        later = np.nan_to_num(grid.incremental[:, 1:])
-        falls = (later < 0).sum() > 2 and -later[later < 0].sum() > 0.25 * later[later > 0].sum()
-        notes += [data_warning(_FALLS)] * bool(falls)
+    def _paid_solution(self, data: Data, formulas: Formulas, notes: list[str]) -> PaidSolution:
+        """Fit the payments, and say so if they look like incurred amounts."""
+        cure = "Use ChainLadder, or a method with an exposure."
+        if _looks_incurred(self._grid):
+            notes.append(data_warning(_LOOKS_INCURRED))
+            cure = _LOOKS_INCURRED
         try:
-            paid, blend = PaidSolution(data, formulas), None
+            return PaidSolution(data, formulas)
         except ModelError:
-            cause = _FALLS if falls else "Use ChainLadder, or a method with an exposure."
-            raise ModelError(
-                f"The model of payments found no fit to these amounts. {cause}"
-            ) from None
-        parts: dict[str, Part] = {"paid": paid}
-        if self.incurred is not None:
-            case = case_reserves(grid, self.incurred._grid, notes)
-            incurred = IncurredSolution(self, self._data(self.incurred, notes), formulas)
-            parts["incurred"], blend = incurred, Blend(paid, incurred, case)
-            notes += self.incurred._notes
-        return ModeSolution(self, parts, formulas, blend, notes)
+            raise ModelError("The model of payments found no fit to these amounts.", cure) from None
+
+    def _solution(self) -> RandomEffectsSolution:
+        """Fit each triangle that is given, and blend the two if there are both."""
+        notes: list[str] = []
+        data = self._data(self.triangle, notes)
+        formulas = Formulas(self._grid, checked(self.priors, data.exposed), data.exposed)
+        if self._grid.kind == "incurred":
+            incurred = IncurredSolution(self, fit_incurred(data, formulas.incurred))
+            return RandomEffectsSolution(self, {"incurred": incurred}, formulas, notes)
+
+        paid = self._paid_solution(data, formulas, notes)
+        if self.incurred is None:
+            return RandomEffectsSolution(self, {"paid": paid}, formulas, notes)
+
+        case = case_reserves(self._grid, self.incurred._grid, notes)
+        incurred_data = self._data(self.incurred, notes)
+        incurred = IncurredSolution(self, fit_incurred(incurred_data, formulas.incurred))
+        blend = Blend(paid, incurred, case)
+        notes += self.incurred._notes
+        return RandomEffectsSolution(
+            self, {"paid": paid, "incurred": incurred}, formulas, notes, blend
+        )
 
     def _simulated(self, seed: int, draws: int) -> RandomEffectsResults:
-        with one_blas_thread():
-            try:
-                fit = self._forecast()
-            except np.linalg.LinAlgError:
-                raise ModelError(
-                    "The data are too few or too exact to fit. Use ChainLadder."
-                ) from None
-        jobs = (
-            1 if len(fit.mean) < 200 else None
-        )  # threads cost a small triangle more than they save
-        fit.keywords = {"draws": draws, "seed": seed}
-        mode = fit.results(Results)
-        forecast = Simulated(fit, Run(fit._source, fit.mean, draws, seed, jobs, True))
-        return RandomEffectsResults(forecast, mode._basis, PosteriorDraws(mode, forecast))
+        """Fit the model, and draw the future cells from its posterior."""
+        try:
+            with one_blas_thread():
+                solution = self._solution()
+        except np.linalg.LinAlgError:
+            raise ModelError("The data are too few or too exact to fit. Use ChainLadder.") from None
+        n_jobs = 1 if len(solution.mean) < _LEAST_CELLS_FOR_THREADS else None
+        return PosteriorDraws(solution, draws, seed, n_jobs).results_as(RandomEffectsResults)
 
     def _quick_fit(self) -> Results:
-        return self._forecast().results(Results)
+        """Give the posterior means, which need no draws."""
+        return self._solution().results(Results)
 
     def _fit_with(self, seed: int | None) -> RandomEffectsResults:
         return self.fit(seed=seed)
@@ -158,5 +173,5 @@ class RandomEffects(ExposureModel[RandomEffectsResults]):
             With ``formula``, ``random_sd``, ``edf`` and ``plot_terms()`` too. With both triangles,
             ``tables["paid_and_incurred"]`` shows how far they disagree.
         """
-        check_count("n", draws := draws if n is None else n, 2)
-        return self._finished(lambda: self._simulated(seed_number(seed), draws))
+        count = draw_count(n, draws)
+        return self._finished(lambda: self._simulated(seed_number(seed), count))

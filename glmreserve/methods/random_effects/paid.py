@@ -6,149 +6,164 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from glmreserve._lazy import special
 from glmreserve._types import Array
 from glmreserve.formula.variables import Scope
-from glmreserve.methods.glm.model import GLM, GLMSolution
+from glmreserve.methods.glm.model import GLM
+from glmreserve.methods.glm.solution import GLMSolution
 from glmreserve.methods.random_effects.data import Data
-from glmreserve.methods.random_effects.priors import Formulas
-from glmreserve.model.random_terms import MixedSimulator
+from glmreserve.methods.random_effects.priors import CURVE_DECAY, CURVE_RISE, Formulas
+from glmreserve.methods.random_effects.simulators import PAID_POWER, PaidSimulator
+from glmreserve.notes import in_python, say
 from glmreserve.regression.glm import GLMFit
 from glmreserve.regression.mixed.fit import Mixed, Response, estimate, penalised
-from glmreserve.regression.mixed.posterior import Posterior
 from glmreserve.regression.problem import Problem
-from glmreserve.regression.process import sometimes_zero
 from glmreserve.regression.reduction import prepare
 from glmreserve.warn import data_warning, extrapolation_warning
 
-POWER = 1.5
-STATES = 32
 _NOISE = 1e-3  # of an origin's ultimate a year: what is left of the variance when the mean is gone
-# The log scale at three years, on an ultimate of 1, and its slope: their means, then their spreads.
-_SCALE = np.array([[-4.5, 0.05], [3.0, 0.35]])
-# In one future in fourteen, the calendar walk takes steps three times as large as the past's.
-_WILD_SHARE, _WILD_SIZE = 0.07, 3.0
-_HIGHEST = np.log(5)  # that it can raise a cell, or one replicate could decide the standard error
-_RISING = (
-    "The payments don't fall towards the last development, so the reserve grows without limit with "
-    "tail_periods. Give ChainLadder a tail factor instead. In Python, plot_terms() shows it."
-)
+_TOLERANCE = 1e-3  # of the fit, which only has to centre the posterior
+
+# The prior of the logarithm of the scale, on an ultimate of 1: its level at an age of three years,
+# and its slope in the age.
+_CENTRAL_AGE = 3
+_SCALE_MEANS = (-4.5, 0.05)
+_SCALE_SPREADS = (3.0, 0.35)
+
 _FAR = 3.0  # standard deviations, past which a cell that would steer its own origin counts for less
+_MOST_ROUNDS = 4  # of weighting such cells down
+_SETTLED = 0.5  # the weights are left alone once none of their logarithms would move so far
+_ONE_OFF_WEIGHT = 0.25  # a cell that counts for less than this is named in a warning
+_LEAST_FREEDOM = 1e-9  # keeps a cell with a leverage of 1 from dividing by zero
 
 
-def _capped_mean(variance: Array) -> Array:
-    """The mean of the exponential of a centred normal that is cut at `_HIGHEST`."""
-    spread = np.sqrt(variance) + 1e-300
-    below = np.exp(variance / 2) * special.ndtr((_HIGHEST - variance) / spread)
-    return below + np.exp(_HIGHEST) * special.ndtr(-_HIGHEST / spread)
+def _problem(data: Data, formula: str, ages: Array) -> Problem:
+    """Set up the regression, whose offset is the volume and the curve that is expected."""
+    grid = data.grid
+    volume = np.repeat(data.volume, grid.shape[1])
+    offset = np.log(volume) + CURVE_RISE * np.log(ages) - CURVE_DECAY * ages
+    weights = np.ones(len(ages))
+    problem = prepare(
+        formula, grid.table, grid, data.fitted.ravel(), offset, weights, scope=Scope()
+    )
+    return replace(problem, zero=np.repeat(data.dormant, grid.shape[1]))
 
 
-class _Payments(MixedSimulator):
-    def __init__(self, problem: Problem, fit: Mixed, noise: Array) -> None:
-        super().__init__(problem, fit, Posterior(fit, STATES), None, "tweedie", POWER)
-        self.names = self.names[len(problem.names) :]
-        self._noise = noise[problem.future, None]
-        # Only so much is stretched that the mean doesn't come to rest on those few futures.
-        self._stretch = np.sqrt(np.minimum(_WILD_SIZE**2, 1 + 1 / (self._ahead + 1e-300)))
-        usual, wild = (_capped_mean(self._ahead * x**2) for x in (1.0, self._stretch))
-        self._centre = np.log((1 - _WILD_SHARE) * usual + _WILD_SHARE * wild)
-
-    def _shocks(self, rng: np.random.Generator, which: Array, effects: Array) -> Array:
-        shift = self._shifts(which, effects)
-        wild = rng.random(len(which)) < _WILD_SHARE
-        shift[:, wild] *= self._stretch[:, which[wild]]
-        return np.exp(np.minimum(shift, _HIGHEST) - self._centre.take(which, axis=1))
-
-    def _cells(self, rng: np.random.Generator, means: Array, scales: Array) -> Array:
-        size = means + self._noise
-        return sometimes_zero(rng, means, scales * size * np.sqrt(size))
-
-    def _solution(self, which: Array, coefs: Array, effects: Array) -> Array:
-        return self._posterior.spreads(which)
-
-    def coefficients(self, solution: Array) -> Array:
-        return solution
-
-    def shares(self, solution: Array) -> None:
-        return None
+def _typical_ultimate(data: Data) -> float:
+    """Add up each column's mean size of payment, for an origin with a volume of 1."""
+    sizes = np.where(data.fitted, np.abs(data.grid.incremental), 0.0).sum(axis=0)
+    return np.nansum(sizes / (data.volume @ data.fitted))
 
 
-def _guarded(
-    problem: Problem, response: Response, scales: Array, prior: Array
-) -> tuple[Problem, Mixed, list[str]]:
-    """The estimates, in which no single odd cell passes for the whole future of a young origin.
+def _robust_weights(mixed: Mixed, weights: Array) -> Array:
+    """Give a cell that steers its own fit the weight that leaves it `_FAR` from the others' view.
 
-    Such a cell is given the variance that leaves it `_FAR` from what the other cells predict.
+    `weights` are those of the fitted cells in the estimates `mixed`.
     """
-    used, trust = problem.used, np.ones(problem.used.sum())
-    for _ in range(4):
-        mixed, notes = estimate(problem, response, scales, prior)
-        state = mixed.state
-        free = np.maximum(1 - state.leverage, 1e-9)
-        # Both in units of the cell's own variance: its deleted residual, and the others' error.
-        gap, others = state.residuals**2 / free**2 / trust, state.leverage / free / trust
-        wanted = 1 / np.where(others > 1, np.maximum(gap / _FAR**2 - others, 1.0), 1 / trust)
-        if np.abs(np.log(wanted / trust)).max() < 0.5:
+    state = mixed.state
+    free = np.maximum(1 - state.leverage, _LEAST_FREEDOM)
+    # Both are in units of the cell's variance at full weight.
+    squared_gap = state.residuals**2 / free**2 / weights  # from what the other cells predict
+    prediction_variance = state.leverage / free / weights
+    wanted_variance = np.maximum(squared_gap / _FAR**2 - prediction_variance, 1.0)
+    return 1 / np.where(prediction_variance > 1, wanted_variance, 1 / weights)
+
+
+def _estimate_robustly(
+    problem: Problem, response: Response, scale_design: Array, prior: Array
+) -> tuple[Problem, Mixed, list[str]]:
+    """Estimate the variances so that no single odd cell passes for a young origin's whole future.
+
+    Give the problem with the weights that this takes, the estimates, and the notes on them.
+    """
+    used = problem.used
+    trust = np.ones(used.sum())
+    mixed, notes = estimate(problem, response, scale_design, prior)
+    for _ in range(_MOST_ROUNDS):
+        wanted = _robust_weights(mixed, trust)
+        if np.abs(np.log(wanted / trust)).max() < _SETTLED:
             break
-        trust, weights = wanted, np.ones(len(used))
+        trust = wanted
+        weights = np.ones(len(used))
         weights[used] = trust
         problem = replace(problem, weights=weights, given_weights=weights)
-    else:
-        mixed, notes = estimate(problem, response, scales, prior)
-    if (odd := problem.given_weights < 0.25).any():
+        mixed, notes = estimate(problem, response, scale_design, prior)
+
+    one_offs = problem.given_weights < _ONE_OFF_WEIGHT
+    if one_offs.any():
         notes.append(
             data_warning(
-                f"The amount in {problem.grid.name_cells(odd, 2)} is far from what the other cells "
-                "suggest. It is taken as a one-off, and counts for less in the forecast. If it "
-                "marks a lasting change, set ChainLadder beside this."
+                say(
+                    "The amount in {} is far from what the other cells suggest.",
+                    problem.grid.name_cells(one_offs, 2),
+                ),
+                "It is taken as a one-off, and counts for less in the forecast.",
+                "If it marks a lasting change, set ChainLadder beside this.",
             )
         )
     return problem, mixed, notes
 
 
 class PaidSolution(GLMSolution):
-    """The fit at the posterior mode, which the simulation starts from."""
+    """The fit of the payments at the posterior mode, which the simulation starts from.
+
+    Attributes
+    ----------
+    fit_notes : list of str
+        The notes that concern the user. Those on the formula don't, since the user chose none.
+    """
+
+    mixed: Mixed
 
     def __init__(self, data: Data, formulas: Formulas) -> None:
-        grid, table = data.grid, data.grid.table
-        ages = table["age_months"].to_numpy() / 12
-        volume = np.repeat(data.volume, grid.shape[1])
-        offset = np.log(volume) + 0.5 * np.log(ages) - 0.6 * ages
-        cells = data.fitted.ravel(), offset, np.ones(len(table))
-        problem = prepare(formulas.paid, table, grid, *cells, scope=Scope())
-        problem = replace(problem, zero=np.repeat(data.dormant, grid.shape[1]))
-        sizes = np.where(data.fitted, np.abs(grid.incremental), 0.0).sum(axis=0)
-        ultimate = np.nansum(sizes / (data.volume @ data.fitted))
-        self._noise = np.full(len(table), _NOISE * ultimate * grid.dev_months / 12)
-        last = ages[data.fitted.ravel()].max()
-        scales = np.column_stack([np.ones(len(ages)), np.minimum(ages, last) - 3])
-        prior = _SCALE + np.diag([(2 - POWER) * np.log(ultimate), 0])
-        response = Response(POWER, self._noise, tolerance=1e-3)
-        problem, mixed, notes = _guarded(problem, response, scales, prior)
-        whole, coef, means = penalised(problem, mixed, response)
+        grid = data.grid
+        ages = grid.table["age_months"].to_numpy() / 12
+        problem = _problem(data, formulas.paid, ages)
+
+        ultimate = _typical_ultimate(data)
+        self._noise = np.full(len(ages), _NOISE * ultimate * grid.dev_months / 12)
+        response = Response(PAID_POWER, self._noise, tolerance=_TOLERANCE)
+        seen_ages = np.minimum(ages, ages[data.fitted.ravel()].max())
+        scale_design = np.column_stack([np.ones(len(ages)), seen_ages - _CENTRAL_AGE])
+        prior = np.array([_SCALE_MEANS, _SCALE_SPREADS])
+        prior[0, 0] += (2 - PAID_POWER) * np.log(ultimate)  # the scale has the amounts' unit
+
+        problem, mixed, notes = _estimate_robustly(problem, response, scale_design, prior)
+        problem, coef, means = penalised(problem, mixed, response)
+        fit = GLMFit(problem, PAID_POWER, coef, means, mixed.scale)
         model = GLM(data.triangle, formulas.paid, family="tweedie", offset=formulas.offset)
-        self._estimates_of_terms = mixed
-        fit = GLMFit(whole, POWER, coef, means, mixed.scale)
-        super().__init__(model, fit, notes, mixed)
-        ends = np.nansum(self.fitted[:, -2:], axis=0)
-        rising = bool(grid.tail > 1 and ends[1] >= ends[0] > 0)
-        self._own_notes = notes + [extrapolation_warning(_RISING)] * rising
+        super().__init__(model, fit, notes, mixed, family="tweedie")
+        self.fit_notes = notes + self._tail_notes()
+
+    def _tail_notes(self) -> list[str]:
+        """Warn of a tail in which the payments don't fall."""
+        last_but_one, last = np.nansum(self.fitted[:, -2:], axis=0)
+        if self.grid.tail > 1 and last >= last_but_one > 0:
+            return [
+                extrapolation_warning(
+                    "The payments don't fall towards the last development, so the reserve grows "
+                    "without limit with tail_periods.",
+                    "Give ChainLadder a tail factor instead.",
+                    in_python("plot_terms() shows it."),
+                )
+            ]
+        return []
 
     @cached_property
-    def source(self) -> MixedSimulator:
+    def posterior_simulator(self) -> PaidSimulator:
         """What draws the payments."""
-        return _Payments(self._problem, self._estimates_of_terms, self._noise)
+        return PaidSimulator(self.problem, self.mixed, self._noise)
 
     @property
-    def expected(self) -> Array:
-        """The posterior mean of every cell."""
-        return self.source.mean.reshape(self.grid.shape)
+    def posterior_means(self) -> Array:
+        """The posterior mean of every cell, by origin and development."""
+        return self.posterior_simulator.mean.reshape(self.grid.shape)
 
     @property
-    def terms(self) -> pd.DataFrame:
-        """The standard deviations."""
-        return self._estimates_of_terms.table
+    def random_terms(self) -> pd.DataFrame:
+        """The table of the random terms' standard deviations."""
+        return self.mixed.table
 
     @property
     def heading(self) -> str:
+        """The title of a plot, for which the formula is too long."""
         return "Random effects: the model of payments"

@@ -30,6 +30,10 @@ _SPREAD = 0.55  # the standard deviation of the logarithm of each
 # Some books develop far more steadily than the usual, and must be able to show it.
 _WIDE = {"incurred_level": 1.2, "incurred_period": 1.2}
 
+# Before any data are seen, payments follow age**CURVE_RISE * exp(-CURVE_DECAY * age).
+CURVE_RISE = 0.5
+CURVE_DECAY = 0.6
+
 # The standard deviations that are fixed, on yearly periods. These let the data move the curve
 # away from the one in the offset.
 _DECAY_SD = 0.2
@@ -105,7 +109,7 @@ class Formulas:
     @property
     def offset(self) -> str:
         """The offset: any exposure, and the curve that is expected before any data are seen."""
-        curve = f"0.5 * np.log({self.age}) - 0.6 * {self.age}"
+        curve = f"{CURVE_RISE} * np.log({self.age}) - {CURVE_DECAY} * {self.age}"
         return f"np.log(exposure) + {curve}" if self.exposed else curve
 
     @property

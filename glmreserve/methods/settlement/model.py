@@ -1,32 +1,37 @@
-"""The changing settlement rate model: its priors, and the data that it accepts."""
+"""The changing settlement rate model: its priors, and how long its chains run."""
 
 from dataclasses import KW_ONLY, dataclass
 from itertools import islice
 
 import numpy as np
 
-from glmreserve._text import listed, number
+from glmreserve._text import number
 from glmreserve._types import Array, Seed
 from glmreserve.errors import ModelError
 from glmreserve.forecast.resources import one_blas_thread, replicates_array
-from glmreserve.forecast.runs import Run
 from glmreserve.forecast.seeds import seed_number
-from glmreserve.forecast.simulated import Simulated
+from glmreserve.methods.settlement.data import usable_cells
 from glmreserve.methods.settlement.posterior import Posterior
-from glmreserve.methods.settlement.results import (
-    ChainDraws,
-    PosteriorSolution,
-    Predictive,
-    SettlementResults,
-)
+from glmreserve.methods.settlement.results import ChainDraws, SettlementResults
 from glmreserve.methods.settlement.sampler import CHAINS, sample
+from glmreserve.methods.settlement.simulator import SettlementSimulator
+from glmreserve.methods.settlement.solution import MOST_R_HAT, SettlementSolution
 from glmreserve.model.exposure import ExposureModel
-from glmreserve.projection.chain import require_latest
-from glmreserve.regression.problem import EXPOSURE_METHODS
-from glmreserve.results.results import Results
+from glmreserve.model.posterior_draws import draw_count
+from glmreserve.notes import say
 from glmreserve.triangle.triangle import Triangle
-from glmreserve.validation import check_bounds, check_count, check_number
-from glmreserve.warn import assumption_warning, data_warning
+from glmreserve.validation import check_bounds, check_number
+from glmreserve.warn import assumption_warning
+
+_DRAWS_PER_STATE = 5  # a state costs far more than a draw from it
+_LEAST_ITERATIONS = 20
+_LEAST_WARM_UP = 30
+# Chains that mix slowly run on, so that their length doubles up to three times. They stop when they
+# are worth one in so many of the draws.
+_EXTENSIONS = (1, 1, 2, 4)
+_DRAWS_PER_EFFECTIVE = 8
+_HELD_PER_DRAW = 250  # roughly the numbers that the chains hold, for the check on memory
+_DECIMALS = 9  # of the logarithms, or rounding would let the currency unit steer the chains
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,96 +88,70 @@ class ChangingSettlementRate(ExposureModel[SettlementResults]):
         if self.variance_bounds[1] < 2 * self.variance_bounds[0]:
             raise ModelError("The upper of variance_bounds must be at least twice the lower.")
 
-    def _used(self, notes: list[str]) -> Array:
-        grid = self._grid
-        require_latest(grid)
-        used = grid.cumulative > 0
-        if not (used.sum(axis=1) > 1).any():
-            raise ModelError(
-                "No origin has two positive cumulatives, so nothing shows development. Check the "
-                "data, or use ExpectedLoss."
-            )
-        beyond = np.arange(grid.shape[1]) > np.nonzero(used)[1].max()
-        ahead = (grid.future & np.any(used, axis=1, keepdims=True)).any(axis=0)
-        if (empty := ahead & ~used.any(axis=0) & ~beyond).any():
-            raise ModelError(
-                f"No cumulative is positive in development {listed(grid.devs[empty])}, so nothing "
-                f"tells its level. Use ChainLadder, or {EXPOSURE_METHODS}."
-            )
-        if beyond.any():
-            notes.append(
-                data_warning(
-                    f"No cumulative is positive in development {listed(grid.devs[beyond])}, so "
-                    "nothing more is expected there. For a tail, use ChainLadder."
-                )
-            )
-        if (left_out := grid.cumulative <= 0).any():
-            notes.append(
-                data_warning(
-                    f"The cumulative is not positive in {grid.name_cells(left_out)}. Those cells "
-                    "have no logarithm and are left out."
-                )
-            )
-        if (idle := ~used.any(axis=1) & grid.future.any(axis=1)).any():
-            notes.append(
-                data_warning(
-                    f"Origin {listed(grid.origins[idle])} has no positive amount, so its reserve "
-                    f"is zero. If claims are still expected, use {EXPOSURE_METHODS}."
-                )
-            )
-        # Each variance step has a flat prior, and it takes two residuals to outweigh one.
-        df = used.sum() - used.any(axis=0).sum() - used.any(axis=1).sum() + 1
-        if df <= 2 * grid.shape[1] + 2:
-            notes.append(
-                assumption_warning(
-                    f"With only {used.sum()} cells, the priors set the variances more than the "
-                    "data do, and the mean is unreliable. Narrow variance_bounds=."
-                )
-            )
-        return used
-
     def _offset(self, used: Array, notes: list[str]) -> Array:
-        """What the prior expects of each origin's ultimate, as a logarithm."""
-        grid, live = self._grid, used.sum(axis=1) > 0
-        size = np.log(np.nanmax(grid.cumulative))
+        """Give the logarithm of what the prior expects of each origin's ultimate."""
+        grid = self._grid
+        has_data = used.sum(axis=1) > 0
+        largest = np.log(np.nanmax(grid.cumulative))
         if grid.exposure is None:
             notes.append("Without an exposure, each origin's prior ultimate is the largest amount.")
-            return np.full(len(live), size)
-        offset = np.where(live, np.log(self._exposure(live)), 0.0) + self.level_mean
-        if abs(gap := size - offset[live].max()) > 2 * self.level_sd:
+            return np.full(len(has_data), largest)
+        offset = np.where(has_data, np.log(self._exposure(has_data)), 0.0) + self.level_mean
+        gap = largest - offset[has_data].max()
+        if abs(gap) > 2 * self.level_sd:
             notes.append(
                 assumption_warning(
-                    f"The claims are {number(np.exp(gap))} times what the prior expects. If the "
-                    f"exposure isn't premium, give level_mean={self.level_mean + gap:.1f}."
+                    f"The claims are {number(np.exp(gap))} times what the prior expects.",
+                    say(
+                        "If the exposure isn't premium, give {level_mean:.1f}.",
+                        level_mean=float(self.level_mean + gap),
+                    ),
                 )
             )
         return offset
 
-    def _sampled(self, seed: int, draws: int) -> SettlementResults:
-        grid, rng = self._grid, np.random.default_rng(seed)
+    def _posterior(self, used: Array, offset: Array) -> Posterior:
+        """Put the logarithms of the cumulatives together with the priors."""
+        grid = self._grid
+        logs = np.where(used, np.log(grid.cumulative) - offset[:, None], 0.0)
+        return Posterior(
+            logs.round(_DECIMALS),
+            used,
+            years=np.arange(grid.shape[0]) * grid.origin_months / 12,
+            level_sd=self.level_sd,
+            origin_sd=self.origin_sd,
+            dev_sd=self.dev_sd,
+            gamma_sd=self.gamma_sd,
+            bounds=self.variance_bounds,
+        )
+
+    def _solution(self, seed: int, draws: int) -> SettlementSolution:
+        """Run the chains until they have mixed well enough for so many draws."""
         notes: list[str] = []
-        used = self._used(notes)
+        used = usable_cells(self._grid, notes)
         offset = self._offset(used, notes)
-        # Rounding must not let the currency unit steer the chains.
-        y = np.where(used, np.log(grid.cumulative) - offset[:, None], 0.0).round(9)
-        years = np.arange(grid.shape[0]) * grid.origin_months / 12
-        spreads = self.level_sd, self.origin_sd, self.dev_sd, self.gamma_sd
-        posterior = Posterior(y, used, years, *spreads, self.variance_bounds)
-        length = max(20, draws // (5 * CHAINS))
-        chains = sample(posterior, rng, max(30, length // 3))
+        posterior = self._posterior(used, offset)
+        rng = np.random.default_rng(seed)
+        iterations = max(_LEAST_ITERATIONS, draws // (_DRAWS_PER_STATE * CHAINS))
+        chains = sample(posterior, rng, warm_up=max(_LEAST_WARM_UP, iterations // 3))
         states: list[Array] = []
+        with one_blas_thread():
+            for extension in _EXTENSIONS:
+                states += islice(chains, extension * iterations)
+                simulator = SettlementSimulator(
+                    self._grid, posterior, np.vstack(states), offset, self.level_mean
+                )
+                solution = SettlementSolution(self, simulator, rng, notes)
+                is_enough = simulator.chain_ess > draws / _DRAWS_PER_EFFECTIVE
+                if is_enough and solution.r_hat < MOST_R_HAT:
+                    break
+        return solution
+
+    def _simulated(self, seed: int, draws: int) -> SettlementResults:
+        """Sample the posterior, and draw the future cells from it."""
         try:
-            with one_blas_thread():
-                for more in (length, length, 2 * length, 4 * length):  # slow chains run longer
-                    states += islice(chains, more)
-                    source = Predictive(grid, posterior, np.vstack(states), offset, self.level_mean)
-                    fit = PosteriorSolution(self, source, rng, notes)
-                    if source.chain_ess > draws / 8 and fit._convergence["r_hat"].max() < 1.1:
-                        break
-            fit.keywords = {"draws": draws, "seed": seed}
-            means = fit.results(Results)
-            forecast = Simulated(fit, Run(source, fit.mean, draws, seed, None, True))
-            return SettlementResults(forecast, means._basis, ChainDraws(means, forecast))
+            solution = self._solution(seed, draws)
+            return ChainDraws(solution, draws, seed).results_as(SettlementResults)
         except np.linalg.LinAlgError:
             raise ModelError(
                 "The cumulatives are too nearly exact to sample. Raise the lower of "
@@ -200,6 +179,6 @@ class ChangingSettlementRate(ExposureModel[SettlementResults]):
         SimulatedResults
             With ``r_hat``, ``ess`` and ``tables["convergence"]`` too.
         """
-        check_count("n", draws := draws if n is None else n, 2)
-        replicates_array(0, draws, 250)  # the chains are held too
-        return self._finished(lambda: self._sampled(seed_number(seed), draws))
+        count = draw_count(n, draws)
+        replicates_array(0, count, _HELD_PER_DRAW)  # refuses a run that wouldn't fit in memory
+        return self._finished(lambda: self._simulated(seed_number(seed), count))
