@@ -1,3 +1,5 @@
+"""The methods on amounts with claim counts or case reserves."""
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -89,8 +91,8 @@ def test_triangles_that_differ():
 
 def test_count_times_average_cost_is_as_uncertain_as_the_payments_are():
     for model in (gr.PPCI(PAID, REPORTED), gr.PPCF(PAID, CLOSED)):
-        found = model.fit().bootstrap(4000, seed=1)
-        assert found.se == pytest.approx(gr.Mack(PAID).fit().se, rel=0.1)
+        simulated = model.fit().bootstrap(4000, seed=1)
+        assert simulated.se == pytest.approx(gr.Mack(PAID).fit().se, rel=0.1)
 
 
 def test_where_all_that_is_not_paid_is_carried_over_the_total_is_certain():
@@ -106,3 +108,19 @@ def test_case_reserves_of_rounding_dust_are_zero():
         gr.CaseDevelopment(MEDMAL_PAID, dusty).fit()
     thin = edited(CASE, (1969, 7, 100.0), cumulative=True)
     assert "over twenty times" in said(gr.CaseDevelopment(MEDMAL_PAID, thin).fit)[1]
+
+
+def test_warnings_record_their_cells_and_their_advice():
+    fit = quiet(gr.PPCF(PAID, CLOSED, reported_counts=REPORTED, disposal_rates={3: 0.5}).fit)
+    assert (1975, 3) in fit.warnings[0].cells
+    assert fit.warnings[0].advice == {"disposal_rates": None}
+    thin = edited(CASE, (1969, 7, 100.0), cumulative=True)
+    warning = quiet(gr.CaseDevelopment(MEDMAL_PAID, thin).fit).warnings[0]
+    assert warning.cells == tuple((origin, 7) for origin in range(1970, 1977))
+    assert list(warning.advice) == ["payment_ratios", "carry_over_ratios"]
+
+
+def test_a_refusal_records_each_option_that_it_advises():
+    with pytest.raises(gr.ModelError) as refusal:
+        gr.CaseDevelopment(MEDMAL_PAID, edited(CASE, (1969, 7, 0), cumulative=True)).fit()
+    assert list(refusal.value._note.advice) == ["payment_ratios", "carry_over_ratios"]

@@ -21,12 +21,16 @@ def test_separate_steps_are_macks():
 def test_a_step_is_generalised_least_squares_and_its_error_a_recursion():
     """With whole matrices, where the model works with their blocks."""
     amounts = np.array([x.cumulative for x in LINES.values()])
-    process, parameter, level = np.zeros((3, 3)), np.zeros((3, 3)), np.zeros((3, 0))
-    fit, mack = gr.MultivariateChainLadder(LINES).fit(), [gr.Mack(x).fit() for x in LINES.values()]
+    process = np.zeros((3, 3))
+    parameter = np.zeros((3, 3))
+    level = np.zeros((3, 0))
+    fit = gr.MultivariateChainLadder(LINES).fit()
+    mack = [gr.Mack(x).fit() for x in LINES.values()]
     for j in range(9):
         n = 9 - j
         x = np.sqrt(amounts[:, :n, j])
-        y, f = amounts[:, :n, j + 1] / x, np.array([x.factors.iloc[j] for x in mack])
+        y = amounts[:, :n, j + 1] / x
+        f = np.array([x.factors.iloc[j] for x in mack])
         sigma = np.diag([x.sigma.iloc[j] ** 2 for x in mack])
         spread = sigma / (x**2).sum(axis=1)
         if j < 6:
@@ -70,3 +74,10 @@ def test_awkward_data_are_named():
         gr.MultivariateChainLadder({**LINES, "home": lines(n=7)["home"]}).fit()
     with pytest.raises(gr.DataError, match="two or more"):
         gr.MultivariateChainLadder(LINES["home"])
+
+
+def test_a_gap_in_one_line_is_recorded_as_a_cell():
+    gappy = {**LINES, "home": edited(LINES["home"], (2018, 2, np.nan), cumulative=True)}
+    fit, _ = said(gr.MultivariateChainLadder(gappy).fit)
+    (warning,) = (note for note in fit.warnings if "Some line lacks" in note)
+    assert warning.cells == ((2018, 2),)

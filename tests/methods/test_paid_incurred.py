@@ -16,7 +16,8 @@ MODELS = gr.MunichChainLadder, gr.PaidIncurredChain
 
 def pair(seed=0, n=7):
     """Paid and incurred amounts that close in on one ultimate."""
-    rng, left = np.random.default_rng(seed), 0.5 ** np.arange(n) * (np.arange(n) < n - 1)
+    rng = np.random.default_rng(seed)
+    left = 0.5 ** np.arange(n) * (np.arange(n) < n - 1)
     ultimates = rng.uniform(900, 1500, (n, 1))
     squares = (ultimates * np.exp(left * (k + 0.15 * rng.normal(size=(n, n)))) for k in (-1.2, 0))
     return [gr.Triangle(upper(x)) for x in squares]
@@ -24,26 +25,32 @@ def pair(seed=0, n=7):
 
 def munich_by_loops(paid, incurred, last):
     """As Quarg and Mack write it, in ratios."""
-    n, found = len(paid), []
+    n = len(paid)
+    sides = []
     for a, b in ((paid, incurred), (incurred, paid)):
-        steps, xs, ys = [], [], []
+        steps = []
+        xs = []
+        ys = []
         for j in range(n - 1):
             k = n - 1 - j
-            f, q = a[:k, j + 1].sum() / a[:k, j].sum(), np.nansum(b[:, j]) / np.nansum(a[:, j])
-            links, ratios = a[:k, j + 1] / a[:k, j] - f, b[:, j] / a[:, j] - q
+            f = a[:k, j + 1].sum() / a[:k, j].sum()
+            q = np.nansum(b[:, j]) / np.nansum(a[:, j])
+            links = a[:k, j + 1] / a[:k, j] - f
+            ratios = b[:, j] / a[:, j] - q
             sigma = np.sqrt(a[:k, j] @ links**2 / (k - 1)) if k > 1 else last
             rho = np.sqrt(np.nansum(a[:, j] * ratios**2) / k)
             steps.append((f, q, sigma / rho))
             if k > 1:
                 xs += list(ratios[:k] / rho * np.sqrt(a[:k, j]))
                 ys += list(links / sigma * np.sqrt(a[:k, j]))
-        found.append((np.dot(xs, ys) / np.dot(xs, xs), steps))
+        sides.append((np.dot(xs, ys) / np.dot(xs, xs), steps))
     both = np.array([paid, incurred])
     for j in range(n - 1):
-        for side, (slope, steps) in enumerate(found):
-            (f, q, lever), (a, b) = steps[j], both[[side, 1 - side], n - 1 - j :, j]
+        for side, (slope, steps) in enumerate(sides):
+            (f, q, lever) = steps[j]
+            (a, b) = both[[side, 1 - side], n - 1 - j :, j]
             both[side, n - 1 - j :, j + 1] = a * (f + slope * lever * (b / a - q))
-    return [slope for slope, _ in found], both
+    return [slope for slope, _ in sides], both
 
 
 def test_munich_is_quarg_and_macks_recursion():
@@ -79,7 +86,7 @@ def test_proportional_triangles_give_the_chain_ladder():
 
 
 def conditioned(paid, incurred, last):
-    """The law of the future log payments, from the joint normal law with a vague prior."""
+    """Give the future log payments' mean and covariance, by conditioning under a vague prior."""
     n = len(paid)
     logs = np.diff(np.log([paid, incurred]), axis=2)
     spread = np.pad(
@@ -87,7 +94,8 @@ def conditioned(paid, incurred, last):
     )
     column = np.broadcast_to(np.arange(spread.size).reshape(2, 1, -1), logs.shape).ravel()
     cov = np.diag(spread.ravel()[column] ** 2) + 1e3 * (column == column[:, None])
-    units, known = np.eye(logs.size).reshape(*logs.shape, -1), np.isfinite(logs)
+    units = np.eye(logs.size).reshape(*logs.shape, -1)
+    known = np.isfinite(logs)
     gaps = np.einsum("ij,ijk->ik", ~known[0], units[0] - units[1])[1:]
     latest = np.array([np.diag(x[:, ::-1]) for x in (paid, incurred)])
     design = np.vstack([units[known], gaps])
@@ -98,11 +106,12 @@ def conditioned(paid, incurred, last):
     return start + gain @ seen, wanted @ cov @ wanted.T - gain @ design @ cov @ wanted.T
 
 
-def test_the_paid_incurred_chain_is_the_conditional_normal_law_of_every_cell():
+def test_the_paid_incurred_chain_is_the_conditional_normal_of_every_cell():
     paid, incurred = pair(n=6)
     fit = quiet(gr.PaidIncurredChain(paid, incurred, 0.02).fit)
     centre, cov = conditioned(*(x.cumulative.to_numpy() for x in (paid, incurred)), 0.02)
-    means, cells = np.exp(centre + np.diag(cov) / 2), fit.cells.query("future")
+    means = np.exp(centre + np.diag(cov) / 2)
+    cells = fit.cells.query("future")
     assert_allclose(fit.completed.to_numpy()[paid.cumulative.isna()], means, rtol=1e-5)
     for expression, picks in (("dev >= 1", cells.dev == 6), ("calendar == 7", cells.calendar == 7)):
         sizes = means * picks.to_numpy()

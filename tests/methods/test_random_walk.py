@@ -1,3 +1,5 @@
+"""The random walk, against Hirotsu's figures, scipy's curves and simulation."""
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -39,8 +41,10 @@ def test_hirotsu():
 @pytest.mark.parametrize("fit_to", ["ratios", "cumulative"])
 @pytest.mark.parametrize("form", CURVES)
 def test_known_curves_are_recovered(form, fit_to):
-    drift, volatility = CURVES[form][1], (0.05, 1.0, 0.01)
-    growth, variance = integrals(form, drift, 12), integrals("inverse", volatility, 12, power=2)
+    drift = CURVES[form][1]
+    volatility = (0.05, 1.0, 0.01)
+    growth = integrals(form, drift, 12)
+    variance = integrals("inverse", volatility, 12, power=2)
     logs = np.random.default_rng(0).normal(growth - variance / 2, np.sqrt(variance), (400, 12))
     tri = gr.Triangle(upper(np.exp(np.pad(logs[:, :9], ((0, 0), (1, 0))).cumsum(axis=1))))
     fit = gr.RandomWalk(tri, drift=form, volatility="inverse", fit_to=fit_to, tail_periods=3).fit()
@@ -56,7 +60,8 @@ def test_known_curves_are_recovered(form, fit_to):
 @pytest.mark.parametrize("form", ["exponential", "power"])
 def test_scipy_finds_no_better_curve(form):
     fit = gr.RandomWalk(TA, drift=form).fit()
-    table, row = fit.tables["logarithms"], fit.forms.loc["drift", form]
+    table = fit.tables["logarithms"]
+    row = fit.forms.loc["drift", form]
     target = table["mean"] + table.fitted_variance / 2
     best = optimize.least_squares(lambda x: integrals(form, np.exp(x), 9) - target, np.zeros(3))
     assert row.sum_of_squares == pytest.approx(2 * best.cost, rel=1e-5)
@@ -71,7 +76,8 @@ def test_moments_agree_with_simulation(options):
     fit = gr.RandomWalk(TA, **options).fit()
     simulated = fit.bootstrap(10_000, seed=1)
     for weights in ("1", "calendar == 2012", "(-1) ** dev"):
-        exact, drawn = fit.estimate(weights), simulated.estimate(weights)
+        exact = fit.estimate(weights)
+        drawn = simulated.estimate(weights)
         assert drawn.mean == pytest.approx(exact.mean, abs=0.1 * exact.se)
         assert drawn.se == pytest.approx(exact.se, rel=0.04)
 
@@ -102,3 +108,12 @@ def test_awkward_data():
         gr.RandomWalk(TA.drop_diagonals(6)).fit()
     with pytest.raises(gr.ModelError, match="tail needs curves"):
         gr.RandomWalk(TA, drift="free", tail_periods=1)
+
+
+def test_following_the_advice_of_a_refusal_gives_a_fit():
+    zero = edited(TA, (2003, 1, 0.0))
+    with pytest.raises(gr.ModelError) as refusal:
+        gr.RandomWalk(zero).fit()
+    note = refusal.value._note
+    assert note.cells == ((2003, 2),)
+    assert gr.RandomWalk(zero, **note.advice).fit().reserve > 0

@@ -1,3 +1,5 @@
+"""The additive and the generalized loss ratio methods, against R and simulation."""
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -11,7 +13,8 @@ ALL = slice(None)
 
 
 def test_additive_matches_r():
-    expected, fit = R["riegel"]["additive"], gr.Additive(RIEGEL).fit()
+    expected = R["riegel"]["additive"]
+    fit = gr.Additive(RIEGEL).fit()
     assert_allclose([fit.reserve, fit.se], [expected["reserve"], expected["se"]], rtol=1e-6)
     assert_allclose(fit.tables["ratios"].variance, expected["s2"], rtol=1e-6)
     extended = gr.Additive(RIEGEL, epsilon="estimate").fit()
@@ -77,7 +80,8 @@ def test_additive_weights_by_origin():
 
 
 def test_with_exact_volumes_it_is_the_additive_method():
-    fit, additive = GLR(RIEGEL, epsilon=0).fit(), gr.Additive(RIEGEL).fit()
+    fit = GLR(RIEGEL, epsilon=0).fit()
+    additive = gr.Additive(RIEGEL).fit()
     assert_allclose(fit.completed, additive.completed)
     assert fit.se == pytest.approx(additive.se, rel=0.01)
     assert GLR(RIEGEL, epsilon=1e-6).fit().reserve == pytest.approx(additive.reserve, rel=1e-5)
@@ -93,7 +97,8 @@ def test_simulated_errors():
 
 
 def test_it_beats_the_additive_method_when_volumes_are_uncertain():
-    rng, errors = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    errors = []
     mean = np.outer(FIT.volumes, FIT.params)
     variance = np.outer(FIT.volumes, FIT.tables["ratios"].variance)
     for _ in range(60):
@@ -155,3 +160,9 @@ LARGE = upper(odp_square(np.random.default_rng(0), 61, decay=0.02))
 def test_refusals(tri, options, message):
     with pytest.raises(gr.ReservingError, match=message):
         GLR(tri, **options).fit()
+
+
+def test_a_fixed_epsilon_has_no_path_to_plot():
+    with pytest.raises(gr.ModelError, match="Epsilon is fixed") as refusal:
+        GLR(RIEGEL, epsilon=0).fit().plot_convergence()
+    assert refusal.value._note.advice == {"epsilon": "estimate"}

@@ -16,7 +16,8 @@ class Direct:
     """A random variable is a list of terms: (coefficient, origin of its u, powers of the Z)."""
 
     def __init__(self, lognormal, volumes, ratios, variances, epsilon):
-        self.lognormal, self.epsilon = lognormal, epsilon
+        self.lognormal = lognormal
+        self.epsilon = epsilon
         self.gamma = 1 + variances / np.outer(volumes, ratios**2)
 
     def mean(self, first, second=((1.0, N - 1, {}),)):
