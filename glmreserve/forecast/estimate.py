@@ -11,15 +11,21 @@ from glmreserve._lazy import special
 from glmreserve._text import number
 from glmreserve._types import Array
 from glmreserve.errors import ModelError
+from glmreserve.notes import in_python
 from glmreserve.validation import check_choice, check_number
 from glmreserve.warn import assumption_warning, issue
 
 Law = Literal["lognormal", "normal", "gamma", "chebyshev", "percentile"]
 _LAWS = ("lognormal", "normal", "gamma")
+_LARGEST_LOGNORMAL_CV = 3  # past this, a lognormal law has most of its mass next to zero
+_LEAST_SKEWED_CV = 1e-9  # below this a skewed law is all but normal, and ill-conditioned
+_TIE = 1e-9  # an outcome within this share of a value is taken as equal to it
+_LEAST_SIZE = 1e-290  # gives an outcome of zero a margin for ties that doesn't underflow
+_ROUNDING_SHARE = 1e-10  # a process variance below this share of the whole is only rounding
 
 
 def probabilities(q: ArrayLike) -> Array:
-    """`q` as an array, after refusing values that aren't probabilities."""
+    """Make an array of `q`, and refuse values that aren't probabilities."""
     values = np.asarray(q, dtype=float)
     if not ((values > 0) & (values < 1)).all():
         raise ModelError(f"A probability must lie between 0 and 1, as in 0.995, and {q!r} doesn't.")
@@ -27,7 +33,7 @@ def probabilities(q: ArrayLike) -> Array:
 
 
 def unwrap(values: Any) -> Any:
-    """A float for a single value, and the array otherwise."""
+    """Turn a single value into a float, and leave an array as it is."""
     return float(values) if np.ndim(values) == 0 else values
 
 
@@ -62,32 +68,38 @@ class Estimate:
 
     def _interval_warnings(self) -> list[str]:
         """Warn where the default law crowds against zero, and so understates the spread."""
-        if not self.se > 3 * self.mean > 0:
+        if not self.se > _LARGEST_LOGNORMAL_CV * self.mean > 0:
             return []
         return [
             assumption_warning(
                 f"The standard error is {self.se / self.mean:,.0f} times the mean, so a lognormal "
-                'law gives far too narrow an interval. Use a bootstrap. In Python, method="normal" '
-                "is another way."
+                "law gives far too narrow an interval. Use a bootstrap.",
+                in_python('method="normal" is another way.'),
             )
         ]
 
     @property
     def _safe_method(self) -> Law | None:
-        """The default law, or the normal one where the default is in doubt."""
+        """The `method` that gives no warning: None for the default law, or else the normal."""
         return "normal" if self._interval_warnings() else None
 
     def _law_parameters(self, method: str | None) -> tuple[str, float, float]:
-        """A law's name and its two parameters."""
+        """Choose the law for a `method`, and give its name and its two parameters.
+
+        These are the mean and the standard deviation of the normal law, the same of the logarithm
+        for the lognormal, and the shape and the scale of the gamma. Its shape is its mean in
+        units of its scale, so callers name the first of each pair `centre`.
+        """
         check_choice("method", method or "lognormal", _LAWS)
         if method is None:
             issue(self._interval_warnings())
-        if method == "normal" or not self.mean > 0 or not self.se > 1e-9 * self.mean:
+        if method == "normal" or not self.mean > 0 or not self.se > _LEAST_SKEWED_CV * self.mean:
             return "normal", self.mean, self.se
-        cv2 = (self.se / self.mean) ** 2
+        squared_cv = (self.se / self.mean) ** 2
         if method == "gamma":
-            return "gamma", 1 / cv2, self.mean * cv2
-        return "lognormal", math.log(self.mean) - math.log1p(cv2) / 2, math.sqrt(math.log1p(cv2))
+            return "gamma", 1 / squared_cv, self.mean * squared_cv
+        log_variance = math.log1p(squared_cv)
+        return "lognormal", math.log(self.mean) - log_variance / 2, math.sqrt(log_variance)
 
     def interval(self, level: float = 0.95, method: Law | None = None) -> tuple[float, float]:
         """A two-sided prediction interval.
@@ -127,10 +139,11 @@ class Estimate:
         -------
         float or array
         """
-        law, a, b = self._law_parameters(method)
+        law, centre, scale = self._law_parameters(method)
+        p = probabilities(q)
         if law == "gamma":
-            return unwrap(b * special.gammaincinv(a, probabilities(q)))
-        normal = a + b * special.ndtri(probabilities(q))
+            return unwrap(scale * special.gammaincinv(centre, p))
+        normal = centre + scale * special.ndtri(p)
         return unwrap(normal if law == "normal" else np.exp(normal))
 
     def tvar(self, q: ArrayLike, method: Law | None = None) -> Any:
@@ -145,15 +158,16 @@ class Estimate:
         -------
         float or array
         """
-        law, a, b = self._law_parameters(method)
+        law, centre, scale = self._law_parameters(method)
         p = probabilities(q)
         z = special.ndtri(p)
         if law == "normal":
-            return unwrap(a + b * np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi) / (1 - p))
+            return unwrap(centre + scale * np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi) / (1 - p))
+        # The share of the mean that comes from outcomes beyond the quantile.
         if law == "gamma":
-            share = special.gammaincc(a + 1, special.gammaincinv(a, p))
+            share = special.gammaincc(centre + 1, special.gammaincinv(centre, p))
         else:
-            share = special.ndtr(b - z)
+            share = special.ndtr(scale - z)
         return unwrap(self.mean * share / (1 - p))
 
     def cdf(self, x: ArrayLike, method: Law | None = None) -> Any:
@@ -170,20 +184,20 @@ class Estimate:
         -------
         float or array
         """
-        law, a, b = self._law_parameters(method)
+        law, centre, scale = self._law_parameters(method)
         amounts = np.asarray(x, dtype=float)
-        if b == 0:
-            return unwrap((amounts >= a) * 1.0)
+        if scale == 0:
+            return unwrap(np.where(amounts >= centre, 1.0, 0.0))
         if law == "gamma":
-            return unwrap(special.gammainc(a, np.maximum(amounts, 0) / b))
+            return unwrap(special.gammainc(centre, np.maximum(amounts, 0) / scale))
         if law == "lognormal":
             with np.errstate(divide="ignore"):
                 amounts = np.log(np.maximum(amounts, 0))
-        return unwrap(special.ndtr((amounts - a) / b))
+        return unwrap(special.ndtr((amounts - centre) / scale))
 
     def _percentile(self, outcome: float, method: Law | None = None) -> float:
-        """Where an outcome fell. One that the law holds with some probability counts half."""
-        gap = 1e-9 * max(abs(outcome), 1e-290)
+        """Give the probability of less than an outcome, plus half that of the outcome itself."""
+        gap = _TIE * max(abs(outcome), _LEAST_SIZE)
         return float(np.mean(self.cdf([outcome - gap, outcome + gap], method)))
 
     def __float__(self) -> float:
@@ -192,7 +206,8 @@ class Estimate:
     def __repr__(self) -> str:
         names = ("mean", "se", "process_se", "parameter_se")
         figures = ", ".join(f"{name}={number(getattr(self, name))}" for name in names)
-        return f"{type(self).__name__}({figures})" + (f"\n{self.note}" if self.note else "")
+        text = f"{type(self).__name__}({figures})"
+        return f"{text}\n{self.note}" if self.note else text
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -206,17 +221,19 @@ class SimulatedEstimate(Estimate):
     """
 
     samples: Array = field(kw_only=True)
-    _effective: float = field(kw_only=True)  # independent samples that they are worth
+    _effective: float = field(kw_only=True)  # how many independent samples they are worth
 
     def _interval_warnings(self) -> list[str]:
+        """Give none, since the default intervals come from the samples and not from a law."""
         return []
 
     @classmethod
     def _of(cls, samples: Array, parameter_variance: float, effective: float) -> Self:
+        """Summarise samples, given the part of their variance that comes from estimation."""
         samples.flags.writeable = False
         variance = float(samples.var(ddof=1))
         parameter = min(parameter_variance, variance)
-        if variance - parameter < 1e-10 * variance:  # no process draws: the rest is rounding
+        if variance - parameter < _ROUNDING_SHARE * variance:  # no process error was drawn
             parameter = variance
         process = math.sqrt(variance - parameter)
         return cls(
@@ -267,8 +284,10 @@ class SimulatedEstimate(Estimate):
         if q is None:
             return self.se / math.sqrt(n)
         p = probabilities(q)
+        # The error of the share of samples below the quantile, times the quantiles' slope there.
         spread = np.sqrt(p * (1 - p) / n)
         ends = np.clip([p - 2 * spread, p + 2 * spread], 0, 1)
         low, high = np.quantile(self.samples, ends)
         error = spread * (high - low) / (ends[1] - ends[0])
-        return unwrap(np.where(n * np.minimum(p, 1 - p) < 1, np.nan, error))
+        beyond = n * np.minimum(p, 1 - p)
+        return unwrap(np.where(beyond < 1, np.nan, error))
