@@ -41,6 +41,8 @@ class OneYear(Summarised):
         how: str,
         noun: str,
     ) -> None:
+        # `years` are the total's estimates in each future year, and `origins` are next year's.
+        # `how` names the method in the title, and `noun` is what the reserve is called.
         self._grid = grid
         self._years = years
         self._origins = origins
@@ -68,7 +70,8 @@ class OneYear(Summarised):
             The columns of `by_origin`. By formula, the squares of ``se`` add up to the square of
             Mack's. By simulation, later years' errors fall in proportion to the reserve.
         """
-        return error_table(self._years, pd.RangeIndex(1, len(self._years) + 1, name="year"))
+        years = pd.RangeIndex(1, len(self._years) + 1, name="year")
+        return error_table(self._years, years)
 
     def summary(self) -> Summary:
         """The figures and both tables.
@@ -77,10 +80,14 @@ class OneYear(Summarised):
         -------
         Summary
         """
-        noun = self._noun
-        facts = {capital(noun): number(self.total.mean), "One-year error": number(self.total.se)}
-        tables = {"By origin": self.by_origin(), "Run-off": self.run_off()}
-        tables = {name: as_named(table, noun) for name, table in tables.items()}
+        facts = {
+            capital(self._noun): number(self.total.mean),
+            "One-year error": number(self.total.se),
+        }
+        tables = {
+            "By origin": as_named(self.by_origin(), self._noun),
+            "Run-off": as_named(self.run_off(), self._noun),
+        }
         return Summary(f"One-year view ({self._how})", facts, tables, self.notes)
 
 
@@ -92,4 +99,5 @@ class NoFormula(ModelError):
         self.cause = cause
 
     def _about(self, subject: str) -> "NoFormula":
+        """Name what the refusal concerns. Only the advice to simulate holds for the whole."""
         return NoFormula(about(subject, self.cause), 'Use one_year(method="simulate").')
