@@ -1,4 +1,4 @@
-"""Saving and loading."""
+"""Saving results to a JSON file, and loading them."""
 
 import hashlib
 import json
@@ -24,24 +24,30 @@ from glmreserve.storage.values import Unsaved, decode, encode
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.warn import data_warning, issue, quietly
 
-FORMAT, VERSION = "glmreserve results", 3
-_PARTS = ("triangles", "results", "saved")
+FORMAT = "glmreserve results"
+VERSION = 3
+_PARTS = ("triangles", "results", "saved")  # what the checksum covers
+_HEAD_BYTES = 200  # the name of the format comes first, so it stands within these
+_LONGEST_CAUSE = 200  # characters, since an error may quote much of a damaged file
 
 
 def _digest(document: Mapping[str, Any]) -> str:
+    """Compute the checksum of a document, which its layout as text doesn't affect."""
     text = json.dumps([document[part] for part in _PARTS], separators=(",", ":"))
     return hashlib.sha256(text.encode()).hexdigest()
 
 
 class _Writer:
-    """Numbers each triangle and result once, after all that it refers to."""
+    """Writes each triangle and result once, after all that it refers to, and numbers it."""
 
     def __init__(self) -> None:
-        self.parts: dict[str, list[Any]] = {"triangle": [], "result": []}
-        self.unsaved: list[str] = []
-        self._seen: dict[int, tuple[Any, int]] = {}
+        self.records: dict[str, list[Any]] = {"triangle": [], "result": []}
+        self.unsaved: list[str] = []  # the variables of formulas that a file can't hold
+        # Each value is held beside its number, so that no other object can take its id.
+        self._numbered: dict[int, tuple[Any, int]] = {}
 
-    def _result(self, fit: Results) -> dict[str, Any]:
+    def _result_record(self, fit: Results) -> dict[str, Any]:
+        """Give a result's recipe and figures, less the variables that can't be written."""
         if isinstance(fit, SavedResults):  # it is written as it was read
             return {"recipe": fit._record.recipe, "figures": fit._record.figures}
         recipe = recipe_of(fit)
@@ -55,15 +61,48 @@ class _Writer:
         return {"recipe": recipe, "figures": figures_of(fit)}
 
     def refer(self, value: object) -> dict[str, Any]:
+        """Give the JSON that points to a triangle or a result, and write that if it is new."""
         if not isinstance(value, Triangle | Results):
             raise Unsaved(type(value).__name__)
         kind = "triangle" if isinstance(value, Triangle) else "result"
-        if id(value) not in self._seen:
-            record = triangle_record(value) if isinstance(value, Triangle) else self._result(value)
+        if id(value) not in self._numbered:
+            if isinstance(value, Triangle):
+                record = triangle_record(value)
+            else:
+                record = self._result_record(value)
             data = encode(record, self.refer)
-            self.parts[kind].append(data)
-            self._seen[id(value)] = value, len(self.parts[kind]) - 1
-        return {"$": kind, "number": self._seen[id(value)][1]}
+            self._numbered[id(value)] = value, len(self.records[kind])
+            self.records[kind].append(data)
+        _, number = self._numbered[id(value)]
+        return {"$": kind, "number": number}
+
+    def document(self, results: Results | dict[Any, Results]) -> dict[str, Any]:
+        """Give the whole of a file's JSON."""
+        try:
+            with quietly(), np.errstate(all="ignore"):
+                saved = encode(results, self.refer)
+        except Unsaved as error:
+            raise ModelError(
+                f"A {error} among the names or options can't be saved. Give it as a number, text, "
+                "a list, an array or a table."
+            ) from None
+        parts = {
+            "triangles": self.records["triangle"],
+            "results": self.records["result"],
+            "saved": saved,
+        }
+        return {
+            "format": FORMAT,
+            "format_version": VERSION,
+            "written_by": f"glmreserve {version('glmreserve')}",
+            "checksum": _digest(parts),
+            **parts,
+        }
+
+
+def _one_or_named(results: Any) -> Results | dict[Any, Results]:
+    """Leave a single result as it is, and check that anything else is results by name."""
+    return results if isinstance(results, Results) else dict(named_fits(results))
 
 
 def save(results: Results | Mapping[Any, Results], path: str | os.PathLike[str]) -> None:
@@ -83,46 +122,36 @@ def save(results: Results | Mapping[Any, Results], path: str | os.PathLike[str])
     >>> round(gr.load("raa.json").se)
     26909
     """
-    results, writer = as_results(results), _Writer()
-    saved = results if isinstance(results, Results) else dict(named_fits(results))
-    try:
-        with quietly(), np.errstate(all="ignore"):
-            top = encode(saved, writer.refer)
-    except Unsaved as error:
-        raise ModelError(
-            f"A {error} among the names or options can't be saved. Give it as a number, text, a "
-            "list, an array or a table."
-        ) from None
-    parts = dict(zip(_PARTS, (*writer.parts.values(), top), strict=True))
-    head = {
-        "format": FORMAT,
-        "format_version": VERSION,
-        "written_by": f"glmreserve {version('glmreserve')}",
-    }
-    document = {**head, "checksum": _digest(parts), **parts}
-    if len(content := json.dumps(document, allow_nan=False).encode() + b"\n") > MAX_BYTES:
+    writer = _Writer()
+    document = writer.document(_one_or_named(as_results(results)))
+    content = json.dumps(document, allow_nan=False).encode() + b"\n"
+    if len(content) > MAX_BYTES:
         raise ModelError(
             f"The file would have {len(content) / 1e6:,.0f} MB, past the {MAX_BYTES / 1e6:,.0f} MB "
             "that load opens. Save the results in several files."
         )
     write_file(path, content)
-    if names := list(dict.fromkeys(writer.unsaved)):
-        text = f"A file can't hold {listed(names)}, which a formula uses. The figures are saved"
-        issue([data_warning(f"{text}, and refit(variables=) will need it.")])
+    if writer.unsaved:
+        warning = data_warning(
+            f"A file can't hold {listed(dict.fromkeys(writer.unsaved))}, which a formula uses.",
+            "The figures are saved, and refit(variables=) will need it.",
+        )
+        issue([warning])
 
 
 def is_saved(path: str | os.PathLike[str]) -> bool:
-    """Whether a file looks like one of ours, whole or not."""
+    """Tell whether a file looks like one of ours, whole or not."""
     try:
         if not Path(path).is_file():
             return False
         with open(path, "rb") as file:
-            return FORMAT.encode() in file.read(200)
+            return FORMAT.encode() in file.read(_HEAD_BYTES)
     except OSError:
         return False
 
 
-def _document(path: str | os.PathLike[str]) -> dict[str, Any]:
+def _read_document(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """Read a file's JSON, and refuse it unless it is of a format that this release knows."""
     try:
         with open(Path(path).expanduser(), "rb") as file:
             content = file.read(MAX_BYTES + 1)
@@ -138,28 +167,34 @@ def _document(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise DataError(
             f"{path} was not written by gr.save. For a file of claims, use read_triangle."
         )
-    if type(found := document.get("format_version")) is not int or found < 1:
+    format_version = document.get("format_version")
+    if type(format_version) is not int or format_version < 1:
         raise DataError(f"{path} is damaged: it has no format version. Restore it from a copy.")
-    if found > VERSION:
+    if format_version > VERSION:
         raise DataError(
-            f"{path} has format version {found}, which is newer than this release reads "
-            f"({VERSION}). Upgrade glmreserve."
+            f"{path} has format version {format_version}, which is newer than this release "
+            f"reads ({VERSION}). Upgrade glmreserve."
         )
     return document
 
 
-def _opened(document: dict[str, Any], notes: list[str]) -> Any:
-    made: dict[str, list[Any]] = {"triangle": [], "result": []}
+def _rebuilt(document: dict[str, Any], notes: list[str]) -> Any:
+    """Build the triangles and the results of a document in order, and give those that were saved.
+
+    Warnings on them are added to `notes`.
+    """
+    built: dict[str, list[Any]] = {"triangle": [], "result": []}
 
     def follow(kind: str, number: int) -> Any:
-        return made[kind][range(len(made[kind])).index(number)]
+        # Unlike plain indexing, this refuses a negative number too.
+        place = range(len(built[kind])).index(number)
+        return built[kind][place]
 
     for data in document["triangles"]:
-        made["triangle"].append(triangle_of(decode(data, follow)))
+        built["triangle"].append(triangle_of(decode(data, follow)))
     for data in document["results"]:
-        made["result"].append(opened(decode(data, follow), notes))
-    saved = decode(document["saved"], follow)
-    return saved if isinstance(saved, Results) else dict(named_fits(saved))
+        built["result"].append(opened(decode(data, follow), notes))
+    return _one_or_named(decode(document["saved"], follow))
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -180,17 +215,16 @@ def load(path: str | os.PathLike[str]) -> Any:
     DataError
         If the file is damaged, or of a newer format.
     """
-    document = _document(path)
+    document = _read_document(path)
+    notes: list[str] = []
     try:
-        edited = document["checksum"] != _digest(document)
-        text = (
-            f"{Path(path).name} has been edited or damaged since it was saved. Check its figures."
-        )
-        notes: list[str] = [data_warning(text)] * edited
+        if document["checksum"] != _digest(document):
+            edited = f"{Path(path).name} has been edited or damaged since it was saved."
+            notes.append(data_warning(edited, "Check its figures."))
         with quietly(), np.errstate(all="ignore"):
-            results = _opened(document, notes)
+            results = _rebuilt(document, notes)
     except Exception as error:  # a damaged file can trip anything
-        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:200]
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:_LONGEST_CAUSE]
         raise DataError(f"{path} is damaged: {cause}. Restore it from a copy.") from None
     issue(notes)
     return results

@@ -2,38 +2,85 @@
 
 import datetime as dt
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from glmreserve.projection.tail import Tail
 
-_ARRAYS = {"f": "float", "i": "int", "u": "int", "b": "bool"}
-_SEQUENCES: dict[str, Any] = {"tuple": tuple, "set": set}
+# The name in a file of each of numpy's kinds of number, and the type that it is read as.
+_ARRAY_NAMES = {"f": "float", "i": "int", "u": "int", "b": "bool"}
+_ARRAY_TYPES = {"float": float, "int": np.int64, "bool": bool}
+
+#: Gives the JSON that stands for a triangle or a result, and raises `Unsaved` for anything else.
+_Refer: TypeAlias = Callable[[Any], Any]
 
 
 class Unsaved(TypeError):
     """A value that the format has no place for, such as a function."""
 
 
-def _numbers(values: Any) -> Any:
-    """Nested lists, with null for NaN."""
+def _floats(values: Any) -> Any:
+    """Write nested lists of floats, with null for NaN and text for an infinity."""
     if isinstance(values, list):
-        return [_numbers(x) for x in values]
-    return values if math.isfinite(values) else None if math.isnan(values) else str(values)
+        return [_floats(value) for value in values]
+    if math.isfinite(values):
+        return values
+    return None if math.isnan(values) else str(values)
 
 
-def encode(value: Any, refer: Callable[[Any], Any]) -> Any:
-    """The JSON of a value. `refer` gives that of a triangle or a result, or raises `Unsaved`."""
+def _each(values: Iterable[Any], refer: _Refer) -> list[Any]:
+    """Write each of some values."""
+    return [encode(value, refer) for value in values]
 
-    def each(values: Any) -> list[Any]:
-        return [encode(x, refer) for x in values]
 
-    if isinstance(value, np.generic):
-        value = pd.Timestamp(value) if isinstance(value, np.datetime64) else value.item()
+def _array_record(array: np.ndarray, refer: _Refer) -> dict[str, Any]:
+    """Write an array: numbers as nested lists, and other objects in one flat list."""
+    kind = _ARRAY_NAMES.get(array.dtype.kind, "object")
+    if kind == "object":
+        values = _each(array.ravel(), refer)
+    elif kind == "float":
+        values = _floats(array.tolist())
+    else:
+        values = array.tolist()
+    return {"$": "array", "type": kind, "shape": list(array.shape), "values": values}
+
+
+def _pandas_record(value: pd.Index | pd.Series | pd.DataFrame, refer: _Refer) -> dict[str, Any]:
+    """Write an index, a Series, or a table column by column."""
+    if isinstance(value, pd.Index):
+        return {"$": "labels", "names": _each(value.names, refer), "values": _each(value, refer)}
+    if isinstance(value, pd.Series):
+        return {
+            "$": "series",
+            "name": encode(value.name, refer),
+            "index": encode(value.index, refer),
+            "values": encode(value.to_numpy(), refer),
+        }
+    return {
+        "$": "table",
+        "index": encode(value.index, refer),
+        "columns": encode(value.columns, refer),
+        "values": _each((column.to_numpy() for _, column in value.items()), refer),
+    }
+
+
+def _mapping_record(mapping: Mapping[Any, Any], refer: _Refer) -> dict[str, Any]:
+    """Write a mapping as an object where its keys allow that, and otherwise as pairs."""
+    if all(type(key) is str and key != "$" for key in mapping):
+        return {key: encode(value, refer) for key, value in mapping.items()}
+    return {"$": "dict", "items": [_each(item, refer) for item in mapping.items()]}
+
+
+def encode(value: Any, refer: _Refer) -> Any:
+    """Turn a value into JSON. `refer` is given whatever has no form here."""
+    if isinstance(value, np.datetime64):
+        value = pd.Timestamp(value)
+    elif isinstance(value, np.generic):
+        value = value.item()
     if value is None or value is pd.NA or value is pd.NaT:
         return None
     if isinstance(value, str):
@@ -43,57 +90,34 @@ def encode(value: Any, refer: Callable[[Any], Any]) -> Any:
     if isinstance(value, float | Decimal):
         return float(value) if math.isfinite(value) else {"$": "number", "value": str(float(value))}
     if isinstance(value, list | range):
-        return each(value)
-    if isinstance(value, tuple | set | frozenset):
-        return {"$": "tuple" if isinstance(value, tuple) else "set", "values": each(value)}
+        return _each(value, refer)
+    if isinstance(value, tuple):
+        return {"$": "tuple", "values": _each(value, refer)}
+    if isinstance(value, set | frozenset):
+        return {"$": "set", "values": _each(value, refer)}
     if isinstance(value, pd.Period):
-        return {
-            "$": "period",
-            "start": value.start_time.isoformat(),
-            "frequency": _frequency(value),
-        }
+        start = value.start_time.isoformat()
+        return {"$": "period", "start": start, "frequency": _frequency(value)}
     if isinstance(value, dt.date):
         return {"$": "date", "value": pd.Timestamp(value).isoformat()}
     if isinstance(value, np.ndarray):
-        if value.dtype.kind not in _ARRAYS:
-            return {
-                "$": "array",
-                "type": "object",
-                "shape": list(value.shape),
-                "values": each(value.ravel()),
-            }
-        listed = _numbers(value.tolist()) if value.dtype.kind == "f" else value.tolist()
-        return {
-            "$": "array",
-            "type": _ARRAYS[value.dtype.kind],
-            "shape": list(value.shape),
-            "values": listed,
-        }
-    if isinstance(value, pd.Index):
-        return {"$": "labels", "names": each(value.names), "values": each(value)}
-    if isinstance(value, pd.Series):
-        name, index, values = each([value.name, value.index, value.to_numpy()])
-        return {"$": "series", "name": name, "index": index, "values": values}
-    if isinstance(value, pd.DataFrame):
-        index, columns, values = each(
-            [value.index, value.columns, [x.to_numpy() for _, x in value.items()]]
-        )
-        return {"$": "table", "index": index, "columns": columns, "values": values}
+        return _array_record(value, refer)
+    if isinstance(value, pd.Index | pd.Series | pd.DataFrame):
+        return _pandas_record(value, refer)
     if isinstance(value, Mapping):
-        if all(type(key) is str and key != "$" for key in value):
-            return {key: encode(x, refer) for key, x in value.items()}
-        return {"$": "dict", "items": [each(item) for item in value.items()]}
+        return _mapping_record(value, refer)
     if isinstance(value, Tail):
         return {"$": "tail", **encode(vars(value), refer)}
     return refer(value)
 
 
 def _frequency(period: pd.Period) -> str:
-    """In letters that every version of pandas reads."""
+    """Name a period's frequency as pandas has since 2.2, whichever version is installed."""
     return period.freqstr.replace("A-", "Y-")
 
 
 def _period(start: str, frequency: str) -> pd.Period:
+    """Read a period, in any version of pandas."""
     try:
         return pd.Timestamp(start).to_period(frequency)
     except ValueError:  # pandas before 2.2
@@ -101,38 +125,54 @@ def _period(start: str, frequency: str) -> pd.Period:
 
 
 def _labels(names: list[Any], values: list[Any]) -> pd.Index:
+    """Read an index, which has a level for each of `names`."""
     if len(names) > 1:
         return pd.MultiIndex.from_tuples(values, names=names)
     return pd.Index(values, name=names[0], tupleize_cols=False)
 
 
+def _series(name: Any, index: pd.Index, values: np.ndarray) -> pd.Series:
+    """Read a Series."""
+    return pd.Series(values, index, name=name).infer_objects()
+
+
+def _table(index: pd.Index, columns: pd.Index, values: list[np.ndarray]) -> pd.DataFrame:
+    """Read a table. Its columns are numbered at first, since their labels may repeat."""
+    numbered = pd.DataFrame(dict(enumerate(values)), index)
+    return numbered.infer_objects().set_axis(columns, axis=1)
+
+
+# Each takes a record's keys as keywords. A file can make nothing but these, so none is run as code.
+_READERS: dict[str, Callable[..., Any]] = {
+    "number": lambda value: float(value),
+    "period": _period,
+    "date": lambda value: pd.Timestamp(value),
+    "array": lambda type, shape, values: np.fromiter(values, object).reshape(shape),
+    "labels": _labels,
+    "series": _series,
+    "table": _table,
+    "dict": lambda items: dict(items),
+    "tail": Tail,
+}
+
+
 def decode(data: Any, follow: Callable[[str, int], Any]) -> Any:
-    """The value of some JSON. `follow` gives a triangle or a result by its number."""
+    """Turn JSON back into a value. `follow` gives a triangle or a result by its kind and number."""
     if isinstance(data, list):
-        return [decode(x, follow) for x in data]
+        return [decode(item, follow) for item in data]
     if not isinstance(data, dict):
         return data
-    if (kind := data.get("$")) == "array" and data["type"] != "object":
-        dtype = {"float": float, "int": np.int64, "bool": bool}[data["type"]]
+    kind = data.get("$")
+    if kind == "array" and data["type"] != "object":
+        dtype = _ARRAY_TYPES[data["type"]]
         return np.array(data["values"], dtype=dtype).reshape(data["shape"])
-    parts = {key: decode(x, follow) for key, x in data.items() if key != "$"}
+    parts = {key: decode(item, follow) for key, item in data.items() if key != "$"}
     if kind is None:
         return parts
-    if kind in _SEQUENCES:
-        return _SEQUENCES[kind](parts["values"])
+    if kind == "tuple":
+        return tuple(parts["values"])
+    if kind == "set":
+        return set(parts["values"])
     if kind in ("triangle", "result"):
         return follow(kind, parts["number"])
-    makers: dict[str, Callable[..., Any]] = {
-        "number": lambda value: float(value),
-        "period": _period,
-        "date": lambda value: pd.Timestamp(value),
-        "array": lambda type, shape, values: np.fromiter(values, object).reshape(shape),
-        "labels": _labels,
-        "series": lambda name, index, values: pd.Series(values, index, name=name).infer_objects(),
-        "table": lambda index, columns, values: (
-            pd.DataFrame(dict(enumerate(values)), index).infer_objects().set_axis(columns, axis=1)
-        ),
-        "dict": lambda items: dict(items),
-        "tail": Tail,
-    }
-    return makers[kind](**parts)
+    return _READERS[kind](**parts)
