@@ -9,13 +9,14 @@ from typing import Any, ClassVar, Generic, Self, TypeAlias, TypeVar, cast
 import numpy as np
 import pandas as pd
 
-from glmreserve._text import listed
 from glmreserve._types import Array
-from glmreserve.errors import DataError, ModelError, ReservingError
+from glmreserve.errors import DataError, ReservingError
 from glmreserve.formula.places import PLACES
-from glmreserve.formula.text import right_hand_side, terms_of, updated
+from glmreserve.formula.text import updated
 from glmreserve.formula.variables import Scope, names_in
 from glmreserve.model.options import OptionReader
+from glmreserve.model.updating import inherited_code, refuse_changed_variables, refuse_unknown
+from glmreserve.notes import say
 from glmreserve.regression.solver_choice import own_solver
 from glmreserve.results.results import Results
 from glmreserve.triangle.grid import Grid
@@ -26,25 +27,46 @@ from glmreserve.warn import issue
 R = TypeVar("R", bound=Results, covariant=True)
 #: One triangle, or those of a book by name.
 Triangles: TypeAlias = Triangle | Mapping[Any, Triangle]
+# The options that may be text which names the user's variables.
 _EXPRESSIONS = ("formula", "offset", "weights", "exclude", "dispersion")
+# Options of these types are copied, so that the user's later changes don't reach the model.
 _MUTABLE = (list, dict, np.ndarray, pd.Series, pd.DataFrame)
+# These hold objects that are immutable or that can't be copied, so only the dict itself is.
+_SHALLOW = ("variables", "fits", "triangle")
 
 
 @cache
 def _triangle_fields(kind: type) -> dict[str, bool]:
-    """The options of a model that are triangles, and whether each may be None."""
+    """Name the fields of a class of models that are triangles, and say if each may be None."""
     wanted = (Triangle, Triangle | None, Triangles)
     return {x.name: x.type == Triangle | None for x in fields(kind) if x.type in wanted}
 
 
 @cache
 def _first_field(kind: type) -> str:
+    """Name the first field of a class of models."""
     return fields(kind)[0].name
+
+
+def _copied(name: str, value: Any) -> Any:
+    """Copy the value of an option that the user could change in place."""
+    if name in _SHALLOW and isinstance(value, dict):
+        return dict(value)
+    return copy.deepcopy(value)
+
+
+def _can_refit(option: object) -> bool:
+    """Tell whether an option is another model's results, and that model can be fitted again."""
+    return isinstance(option, Results) and not option.model._is_stored
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model(OptionReader, Generic[R]):
     """A reserving method with its data and options. Its first field is a triangle."""
+
+    # A method is a frozen dataclass below this one, whose fields are its data and its options.
+    # It must write `_fit`, and most write `_check`. Every other hook has a default that suits
+    # a method which fits one triangle by formula, and its docstring says when to replace it.
 
     #: Whether even its means come from a sampler, which makes a refit slow and noisy.
     _is_sampled: ClassVar[bool] = False
@@ -54,35 +76,38 @@ class Model(OptionReader, Generic[R]):
     _is_calibrated: ClassVar[bool] = False  #: whether its intervals have held on real outcomes
 
     def __post_init__(self) -> None:
-        given = vars(self)
+        state = vars(self)  # through which a frozen dataclass can be set up
         for name, optional in _triangle_fields(cast(type, type(self))).items():
-            value = given[name]
-            if not (type(value) is Triangle and type(value._grid) is Grid) and not (
-                optional and value is None
-            ):
-                given[name] = self._as_triangle(name, value)
-        for name, value in given.items():
+            value = state[name]
+            is_single = type(value) is Triangle and type(value._grid) is Grid
+            is_omitted = optional and value is None
+            if not (is_single or is_omitted):
+                state[name] = self._as_triangle(name, value)
+        for name, value in state.items():
             if value is not None and isinstance(value, _MUTABLE):
-                shallow = name in ("variables", "fits", "triangle") and isinstance(value, dict)
-                given[name] = dict(value) if shallow else copy.deepcopy(value)
-        texts = [text for name in _EXPRESSIONS if isinstance(text := given.get(name), str)]
-        scope = Scope(*texts, given=given.get("variables"))
-        given.update(_scope=scope, _given=self._triangle._grid)
+                state[name] = _copied(name, value)
+        texts = [state[name] for name in _EXPRESSIONS if isinstance(state.get(name), str)]
+        state["_scope"] = Scope(*texts, given=state.get("variables"))
+        state["_given"] = self._triangle._grid
         self._check()
 
     def _as_triangle(self, name: str, value: Any) -> Triangle:
-        """A book's segments become one triangle, with each below the one before."""
-        kind, stacked = type(self).__name__, isinstance(getattr(value, "_grid", None), Stack)
-        named = isinstance(value, Mapping) and any(isinstance(x, Triangle) for x in value.values())
-        if (named or stacked) and not self._takes_books:
+        """Check the field `name`, and stack a book's segments into one triangle if it takes one."""
+        method = type(self).__name__
+        is_stacked = isinstance(getattr(value, "_grid", None), Stack)
+        is_book = isinstance(value, Mapping) and any(
+            isinstance(segment, Triangle) for segment in value.values()
+        )
+        if (is_book or is_stacked) and not self._takes_books:
             raise DataError(
-                f"{kind} takes one triangle. For a whole book, use book.fit(gr.{kind}) and "
+                f"{method} takes one triangle. For a whole book, use book.fit(gr.{method}) and "
                 "gr.combine, or a model of all the segments: GLM, LogLinear or "
                 "MultivariateChainLadder."
             )
-        if named:
-            triangle = Triangle._of(book_grid(value, kind))
-            issue(x for x in triangle._grid.remarks if x not in getattr(value, "_notes", ()))
+        if is_book:
+            triangle = Triangle._of(book_grid(value, method))
+            issued = getattr(value, "_notes", ())
+            issue(note for note in triangle._grid.remarks if note not in issued)
             return triangle
         if not isinstance(value, Triangle):
             raise DataError(
@@ -93,52 +118,53 @@ class Model(OptionReader, Generic[R]):
 
     @classmethod
     def _stored_name(cls) -> str:
+        """Give the name by which a saved file finds this class again. No two may share one."""
         return cls.__name__
 
     @property
     def _model_to_save(self) -> "Model[Results]":
-        """The model that a file records, from which the results' steps lead."""
+        """The model that a file records. A segment's is that of the book it was taken from."""
         return self
 
     def _updated(self, formula: str | None, options: dict[str, Any]) -> Self:
-        """The same model with other options. What the old ones name stays as it was."""
-        names = [field.name for field in fields(self)]
-        if formula is not None and "formula" not in names:
-            raise ModelError(
-                f"{type(self).__name__} has no formula. Change its options by keyword, as in "
-                f"update({names[1]}=...)."
-            )
-        if unknown := [name for name in options if name not in names]:
-            raise ModelError(
-                f"{type(self).__name__} has no option {listed(unknown)}. It takes "
-                f"{listed(names, 20)}."
-            )
-        texts = [formula, *(options.get(name) for name in _EXPRESSIONS)]
+        """Make the same model with a change to its formula, or with other options.
+
+        The parts that aren't changed keep the values that their variables had when it was made.
+        """
+        refuse_unknown(type(self).__name__, [x.name for x in fields(self)], formula, options)
+        changes = dict(options)
+        new_texts = [formula, *(options.get(name) for name in _EXPRESSIONS)]
+        old_texts = []
         if formula is not None:
-            options = {**options, "formula": updated(self._formula or "", formula)}
-        given = {**(getattr(self, "variables", None) or {}), **(options.get("variables") or {})}
-        scope = Scope(*texts, *options.get("variables") or (), given=given)
-        kept = [getattr(self, name, None) for name in _EXPRESSIONS if name not in options]
-        if formula is not None and options["formula"] != " ".join(formula.split()):
-            both = set(terms_of(options["formula"])) & set(
-                terms_of(right_hand_side(self._formula or ""))
-            )
-            kept += [code for term in both for code in term]
-        used = {name for text in kept if isinstance(text, str) for name in names_in(text)}
-        if moved := sorted(scope.changed_since(self._variables) & used - {*given, *PLACES}):
-            raise ModelError(
-                f"{listed(moved)} has changed since the model was made, and both its old parts and "
-                "the new ones name it. Use another name in the new parts, or set it for all with "
-                f'variables={{"{moved[0]}": {moved[0]}}}.'
-            )
-        model = replace(self, **options | ({"variables": given} if given else {}))
+            changes["formula"] = updated(self._formula or "", formula)
+            old_texts += inherited_code(self._formula or "", formula, changes["formula"])
+        old_texts += [getattr(self, name, None) for name in _EXPRESSIONS if name not in changes]
+
+        new_variables = options.get("variables") or {}
+        variables = {**(getattr(self, "variables", None) or {}), **new_variables}
+        if variables:
+            changes["variables"] = variables
+        scope = Scope(*new_texts, *new_variables, given=variables)
+        still_used = {x for text in old_texts if isinstance(text, str) for x in names_in(text)}
+        from_caller = still_used - {*variables, *PLACES}
+        refuse_changed_variables(sorted(scope.changed_since(self._variables) & from_caller))
+
+        model = replace(self, **changes)
         vars(model)["_scope"] = scope.over(self._variables)
         return model
 
     def _check(self) -> None:
-        """Refuse options that are wrong whatever the data."""
+        """Refuse options that are wrong whatever the data. It is called when the model is made.
+
+        It isn't called again for a refit on other data, so checks of the data belong in `_fit`.
+        """
 
     def _fit(self) -> R:
+        """Fit the method to `_grid`, and return its results. Every method writes this.
+
+        Raise a `ReservingError` where no sound figure can be given. Put warnings among the
+        results' notes without issuing them: `fit` does that, and silences numpy's own.
+        """
         raise NotImplementedError
 
     def fit(self) -> R:
@@ -156,6 +182,10 @@ class Model(OptionReader, Generic[R]):
         return self._finished(self._fit)
 
     def _finished(self, work: Callable[[], R]) -> R:
+        """Do the `work` of a fit, and issue its warnings or explain its refusal.
+
+        A method whose `fit` takes arguments, such as a seed, passes its work through this.
+        """
         with np.errstate(all="ignore"):
             try:
                 results = work()
@@ -166,121 +196,155 @@ class Model(OptionReader, Generic[R]):
         return results
 
     def _notes_to_issue(self, notes: Iterable[str]) -> list[str]:
-        """Those of a fit's notes that weren't issued when its data were built."""
-        said = {note for x in (self._triangle, *self._triangles()) for note in x._notes}
-        return [note for note in notes if note not in said]
+        """Choose those of a fit's notes that weren't issued when its data were built."""
+        triangles = (self._triangle, *self._triangles())
+        issued = {note for triangle in triangles for note in triangle._notes}
+        return [note for note in notes if note not in issued]
 
     def _refusal(self, error: ReservingError) -> ReservingError:
-        """Uneven valuations are the real cause, whatever the method tripped over."""
-        return DataError(str(self._grid.uneven)) if self._grid.uneven else error
+        """Choose the error to raise. Uneven valuations are the real cause of any other."""
+        return DataError(self._grid.uneven) if self._grid.uneven else error
 
     @property
     def _batch_key(self) -> tuple[object, ...] | None:
-        """What the models that `_fit_batch` can take together share. None if it takes none."""
+        """A key that is equal for models which `_fit_batch` can fit together, or else None.
+
+        Only a method that is faster on many triangles at once needs this and `_fit_batch`.
+        """
         return None
 
     def _fit_batch(self, models: Sequence[Self]) -> list[Results | ReservingError]:
-        """The results or the refusal of each of some models with this one's `_batch_key`."""
+        """Fit models that share this one's `_batch_key`, and give each one's results or refusal."""
         raise NotImplementedError
 
     def _fit_with(self, seed: int | None) -> R:
-        """Fit, with this seed if the fit is itself a simulation."""
+        """Fit on behalf of a caller that has a seed. A method that draws in its fit must use it."""
         return self.fit()
 
+    def _quick_fit(self) -> Results:
+        """Fit for the means of the future cells alone, as is done for each simulated year.
+
+        A method whose errors are costly replaces this, to leave them out.
+        """
+        with own_solver():
+            return self._fit_with(0)
+
     def _earlier(self, months: int) -> Self:
-        """The same model on the data of so many months before, with every fit in it redone."""
+        """Make the same model on the data as they stood so many months before, for a back-test.
+
+        Each field that is a triangle is cut, and each that is a fit is fitted again. A method that
+        holds data in another form must cut them too, or its back-test would see the future.
+        """
         model = copy.copy(self)
         for field in fields(self):
             value = getattr(self, field.name)
             if isinstance(value, Triangle):
                 vars(model)[field.name] = value._until(self._grid.now - months)
-            elif isinstance(value, Results) and not value.model._is_stored:
+            elif _can_refit(value):
                 # Its data may run to another date than ours, and must not pass our cut.
                 ahead = value.triangle._grid.months_after(self._grid)
-                vars(model)[field.name] = value.model._earlier(max(0, months + ahead))._fit_with(0)
+                earlier = value.model._earlier(max(0, months + ahead))
+                vars(model)[field.name] = earlier._fit_with(0)
         return model
 
-    def _quick_fit(self) -> Results:
-        """A fit for its means alone."""
-        with own_solver():
-            return self._fit_with(0)
-
-    def _triangles(self) -> list[Triangle]:
-        """The book's own data, from the one whose cells are forecast."""
-        given = (getattr(self, field.name) for field in fields(self))
-        return list(dict.fromkeys([self._triangle, *(x for x in given if isinstance(x, Triangle))]))
-
     def _later(self, newer: Callable[[Triangle], Triangle]) -> Self:
-        """The same model, with each triangle's `newer` one, and a fit of one of them redone."""
+        """Make the same model on later data, for the one-year view by simulation.
+
+        `newer` adds a simulated year to each of `_triangles`, and returns any other as it is. So
+        a field that is a fit of the same data is fitted again, and a benchmark's stays. A method
+        extends this if some of its options should move with the data.
+        """
         model = copy.copy(self)
         for field in fields(self):
             value = getattr(self, field.name)
             if isinstance(value, Triangle):
                 vars(model)[field.name] = newer(value)
-            elif isinstance(value, Results) and not value.model._is_stored:
-                if newer(value.triangle) is value.triangle:
-                    continue  # a benchmark's data stay as they are
+            elif _can_refit(value) and newer(value.triangle) is not value.triangle:
                 vars(model)[field.name] = value.model._later(newer)._quick_fit()
         return model
 
+    def _triangles(self) -> list[Triangle]:
+        """List the triangles of the business itself, with the one that is forecast first.
+
+        By default these are all the fields that are triangles, and not a benchmark fit's data.
+        """
+        values = (getattr(self, field.name) for field in fields(self))
+        triangles = [value for value in values if isinstance(value, Triangle)]
+        return list(dict.fromkeys([self._triangle, *triangles]))
+
     def _source_for(self, triangle: Triangle, fit: Results) -> Results | None:
-        """The fit whose errors stand for one of `_triangles`, given this model's own."""
+        """Choose the results that simulate the next year of one of `_triangles`.
+
+        `fit` is this model's own. With None, a bootstrap of the chain ladder stands in.
+        """
         return fit if triangle == fit.triangle else None
 
     @property
     def _triangle(self) -> Triangle:
-        """The triangle whose future cells are forecast."""
+        """The triangle whose future cells are forecast, which is the first field."""
         return getattr(self, _first_field(cast(type, type(self))))
 
     @property
     def _grid(self) -> Grid:
+        """The cells of `_triangle`, without any tail that the method adds."""
         return self._triangle._grid
 
     @property
     def _uses_exposure(self) -> bool:
+        """Whether the forecast depends on the exposure, with the options as they are."""
         return False
 
     @property
     def _has_whole_exposure(self) -> bool:
-        """Whether that of an origin which isn't over is its whole period's, and not the earned."""
+        """Whether an unfinished origin's exposure is its whole period's, and not earned to date."""
         return False
 
     @property
     def _has_prior_ultimates(self) -> bool:
+        """Whether the user gave each origin's prior as an amount, in place of a loss ratio."""
         return False
 
     @property
     def _formula(self) -> str | None:
+        """The formula that `Results.update` changes, for a method that takes one."""
         return None
 
     def _whole_exposure(self, grid: Grid) -> Array:
-        """The exposure of each origin's whole period, and NaN if there is none."""
+        """Give the exposure of each origin's whole period, and NaN if there is none."""
         if grid.exposure is None:
             return np.full(grid.shape[0], np.nan)
-        return grid.exposure / (1.0 if self._has_whole_exposure else grid.exposure_share)
+        earned_share = 1.0 if self._has_whole_exposure else grid.exposure_share
+        return grid.exposure / earned_share
 
     def __repr__(self) -> str:
-        options = [
-            f"{field.name}={_brief(value)}"
-            for field in fields(self)[1:]
-            if _brief(value := getattr(self, field.name)) != _brief(field.default)
-        ]
-        return f"{type(self).__name__}({', '.join([fields(self)[0].name, *options])})"
+        data, *options = fields(self)
+        arguments = [data.name]
+        for option in options:
+            text = _brief(getattr(self, option.name))
+            if text != _brief(option.default):
+                arguments.append(f"{option.name}={text}")
+        return f"{type(self).__name__}({', '.join(arguments)})"
 
 
 def _brief(value: Any) -> str:
+    """Write an option's value for a model's repr, with only the shape of a table."""
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{key!r}: {_brief(x)}" for key, x in value.items()) + "}"
+        items = ", ".join(f"{key!r}: {_brief(item)}" for key, item in value.items())
+        return f"{{{items}}}"
     if isinstance(value, Results):
         return f"{value.model!r}.fit()"
     if isinstance(value, Triangle | pd.DataFrame) or np.size(getattr(value, "shape", ())) > 1:
         return f"<{type(value).__name__} of shape {value.shape}>"
     if isinstance(value, pd.Series):
         return repr(value.to_dict())
-    return repr(value.tolist() if isinstance(value, np.ndarray | np.generic) else value)
+    if isinstance(value, np.ndarray | np.generic):
+        return repr(value.tolist())
+    return repr(value)
 
 
 def left_out_cells(grid: Grid, cells: Array) -> list[str]:
-    """Record the increments that the user has excluded."""
+    """Make the remark on the increments that the user has excluded, if there are any."""
     names = grid.name_cells(cells)
-    return [f"Left out of the fit, and still counted as paid: {names}."] if names else []
+    if not names:
+        return []
+    return [say("Left out of the fit, and still counted as paid: {}.", names)]

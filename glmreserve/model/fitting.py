@@ -8,6 +8,7 @@ import numpy as np
 from glmreserve._types import Array
 from glmreserve.errors import ModelError
 from glmreserve.model.base import Model
+from glmreserve.notes import say
 from glmreserve.results.results import Results
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.stack import rows_within
@@ -20,19 +21,21 @@ Bootstrap: TypeAlias = int | Mapping[str, Any] | None
 
 
 def bootstrap_options(bootstrap: Bootstrap) -> dict[str, Any] | None:
-    """The keywords that the `bootstrap` option stands for."""
+    """Give the keywords of `Results.bootstrap` that the option stands for, or None for no run."""
     if bootstrap is None:
         return None
     if isinstance(bootstrap, Mapping):
         if "seed" in bootstrap:
-            raise ModelError("Give seed= beside bootstrap=, so that each fit gets its own stream.")
+            raise ModelError(
+                say("Give {seed} beside {bootstrap}, so that each fit gets its own stream.")
+            )
         return dict(bootstrap)
     check_count("bootstrap (a number of replicates)", bootstrap, 2)
     return {"n": bootstrap}
 
 
 def fitted(model: Model[Results] | Results, options: dict[str, Any] | None, seed: int) -> Results:
-    """The results of a model or of a fit, simulated if there are `options`."""
+    """Fit a model unless it is fitted already, and bootstrap it if there are `options`."""
     fit = model._fit_with(seed) if isinstance(model, Model) else model
     if not isinstance(fit, Results):
         raise ModelError(
@@ -42,7 +45,9 @@ def fitted(model: Model[Results] | Results, options: dict[str, Any] | None, seed
 
 
 def later_amounts(fit: Results, later: Grid) -> Array:
-    """What was paid in each future cell of a fit. NaN where that isn't known, and in a tail."""
-    (rows, cols), width = fit._grid.future_cells, fit.triangle.shape[1]
-    rows = rows_within(fit._grid, later)[rows]
-    return np.where(cols < width, later.incremental[rows, np.minimum(cols, width - 1)], np.nan)
+    """Give what a `later` grid shows in each future cell of a fit, or NaN, as in a tail."""
+    rows, cols = fit._grid.future_cells
+    later_rows = rows_within(fit._grid, later)[rows]
+    width = fit.triangle.shape[1]
+    amounts = later.incremental[later_rows, np.minimum(cols, width - 1)]
+    return np.where(cols < width, amounts, np.nan)

@@ -11,16 +11,23 @@ from glmreserve.formula.doubts import doubts
 from glmreserve.formula.evaluation import alternatives, evaluate
 from glmreserve.formula.variables import Scope
 from glmreserve.model.weights import nothing_excluded, typical_weight, weight_doubts
+from glmreserve.notes import say
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.labels import by_label
 from glmreserve.triangle.stack import Stack
 
 
 class OptionReader:
-    """Each method takes an option's value, and its name for the messages."""
+    """The part of a model that turns its options into arrays.
+
+    A model may be refitted on earlier or later data than its options were written for. So an
+    array is read against the grid that it was given with, and is then cut to the present one.
+    Each reader takes the option's name, for its messages, and then the option's value.
+    """
 
     @property
     def _grid(self) -> Grid:
+        """The cells that are being fitted."""
         raise NotImplementedError
 
     @property
@@ -30,6 +37,7 @@ class OptionReader:
 
     @property
     def _variables(self) -> Scope:
+        """The user's variables that the expressions name, as they were when it was made."""
         return vars(self)["_scope"]
 
     @property
@@ -47,13 +55,18 @@ class OptionReader:
         *,
         steps: bool = False,
     ) -> Array | None:
-        """An option that is an expression or an array, with a value or NaN in each cell."""
+        """Read an expression or an array as a value or NaN in each cell of `grid`.
+
+        An expression sees the columns of `table`, which is the grid's own by default, and any
+        warnings on it are added to `notes`. With `steps`, the option is of link ratios.
+        """
         if option is None:
             return None
         if isinstance(option, str):
             table = grid.table if table is None else table
             values = evaluate(option, table, self._variables, name).reshape(grid.shape)
-            notes += [] if self._is_cut else doubts(option, table, self._variables, name)
+            if not self._is_cut:
+                notes += doubts(option, table, self._variables, name)
             return values
         if isinstance(grid, Stack):
             if self._is_cut:
@@ -62,6 +75,39 @@ class OptionReader:
         given = self._given_grid.extended(grid.tail)
         values = cell_array(option, given, name, only=given.observed, steps=steps)
         return values[: grid.shape[0], : grid.shape[1]]
+
+    def _excluded(
+        self,
+        exclude: CellValues | None,
+        grid: Grid,
+        known: Array,
+        notes: list[str],
+        table: pd.DataFrame,
+        steps: bool,
+    ) -> Array:
+        """Mark the `known` cells in which `exclude` holds, and warn of a part that selects none."""
+        warnings: list[str] = []
+        values = self._cells("exclude", exclude, grid, table, warnings, steps=steps)
+        if values is None:
+            return np.zeros(grid.shape, dtype=bool)
+        values = np.nan_to_num(values)
+        if not np.isin(values[known], (0, 1)).all():
+            raise ModelError(
+                'exclude must be true or false in each cell, as in "(origin == 2003) & (dev == 2)".'
+            )
+        excluded = known & (values == 1)
+        notes += warnings
+        if warnings or self._is_cut:  # either explains why a part may select nothing
+            return excluded
+        parts = alternatives(exclude) if isinstance(exclude, str) else []
+        idle = []
+        for part in parts:
+            selected = evaluate(part, table, self._variables, "exclude")
+            if not selected[known.ravel()].any():
+                idle.append(part)
+        if idle or (values.any() and not excluded.any()):
+            notes.append(nothing_excluded(idle, len(parts) > 1, table, steps))
+        return excluded
 
     def _weights(
         self,
@@ -74,54 +120,54 @@ class OptionReader:
         weights: CellValues | None = None,
         steps: bool = False,
     ) -> Array:
-        """The `weights` option, with zeros where `exclude` holds among the `known` cells."""
+        """Give each cell's weight, with zeros where `exclude` holds among the `known` cells.
+
+        `notes`, `table` and `steps` are as for `_cells`.
+        """
         if exclude is None and weights is None:
             return np.ones(grid.shape)
-        table, count = grid.table if table is None else table, len(notes)
-        left = self._cells("exclude", exclude, grid, table, notes, steps=steps)
-        left = np.zeros(grid.shape) if left is None else np.nan_to_num(left)
-        if not np.isin(left[known], (0, 1)).all():
-            raise ModelError(
-                'exclude must be true or false in each cell, as in "(origin == 2003) & (dev == 2)".'
-            )
-        if len(notes) == count and not self._is_cut:
-            parts = alternatives(exclude) if isinstance(exclude, str) else []
-            idle = [
-                x
-                for x in parts
-                if not evaluate(x, table, self._variables, "exclude")[known.ravel()].any()
-            ]
-            if idle or (left.any() and not left[known].any()):
-                notes.append(nothing_excluded(idle, len(parts) > 1, table, steps))
+        if table is None:
+            table = grid.table
+        excluded = self._excluded(exclude, grid, known, notes, table, steps)
         values = self._cells("weights", weights, grid, table, notes, steps=steps)
-        values = np.ones(grid.shape) if values is None else values
+        if values is None:
+            values = np.ones(grid.shape)
         if not self._is_cut:
             notes += weight_doubts(weights, values, grid, table, self._variables, steps)
         elif grid.now > self._given_grid.now:  # a table of weights has none for the newer cells
             typical = typical_weight(values, known & (values > 0), grid)
             values = np.nan_to_num(values, nan=typical)
-        values = np.where(known & (left == 1), 0.0, values)
-        if (bad := known & ~(np.isfinite(values) & (values >= 0))).any():
+        values = np.where(excluded, 0.0, values)
+        unusable = known & ~(np.isfinite(values) & (values >= 0))
+        if unusable.any():
             raise ModelError(
-                f"The weight is missing, negative or infinite in {grid.name_cells(bad)}. Give "
-                "each known cell a weight of at least 0, where 0 leaves it out."
+                say(
+                    "The weight is missing, negative or infinite in {}.", grid.name_cells(unusable)
+                ),
+                "Give each known cell a weight of at least 0, where 0 leaves it out.",
             )
         return values
 
     def _by_origin(self, name: str, option: LabelValues | None) -> Array:
-        """An option with one value per origin."""
+        """Read an option that has one value for each origin."""
         values = by_label(option, self._given_grid.origins, name, "origin")
         return values[: self._grid.shape[0]]
 
     def _selected(self, name: str, option: LabelValues | None, *, steps: bool = True) -> Array:
-        """The user's choices by development (or by step from it), NaN where there is none."""
-        count = self._grid.shape[1] - steps
+        """Read the user's selections by development, with NaN where there is none.
+
+        With `steps` each is for the step from a development to the next, so the last has none.
+        """
+        count = self._grid.shape[1]
+        if steps:
+            count -= 1
         if option is None:
             return np.full(count, np.nan)
-        labels = self._given_grid.devs[: self._given_grid.shape[1] - steps]
+        labels = self._given_grid.devs
+        if steps:
+            labels = labels[:-1]
         values = by_label(option, labels, name, "development", partial=True)
-        if np.isinf(values).any():
-            raise ModelError(
-                f"{name} is infinite at development {listed(labels[np.isinf(values)])}."
-            )
+        infinite = np.isinf(values)
+        if infinite.any():
+            raise ModelError(f"{name} is infinite at development {listed(labels[infinite])}.")
         return values[:count]
