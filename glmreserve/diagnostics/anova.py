@@ -38,6 +38,11 @@ def _problem(fit: FormulaResults) -> Problem:
     return fit._record.problem
 
 
+def _scale(fit: Any) -> float:
+    """Give the scale of a fit of `GLM` or of `LogLinear`, each of which defines its own."""
+    return float(fit.scale)
+
+
 def _named_by_formula(fits: tuple[Any, ...]) -> dict[Any, Any]:
     """Name each fit by its formula, with its position too where several have the same."""
     named_fits(dict(enumerate(fits, 1)))  # refuses what isn't a fit
@@ -184,7 +189,7 @@ def _test(small: _Entry, large: _Entry, largest: FormulaResults) -> tuple[float,
     if not _is_nested(small.fit, large.fit):
         return None
     added = max(_reference_df(large.fit) - _reference_df(small.fit), 1.0)
-    statistic = max(small.deviance - large.deviance, 0.0) / added / largest.scale
+    statistic = max(small.deviance - large.deviance, 0.0) / added / _scale(largest)
     has_known_scale = getattr(largest.model, "family", None) == "poisson"
     df = _KNOWN_SCALE_DF if has_known_scale else _problem(largest).df
     return statistic, special.fdtrc(added, df, statistic)
@@ -217,7 +222,8 @@ def anova(*fits: Results | Mapping[Any, Results]) -> pd.DataFrame:
     """
     named = _in_order(fits)
     largest = list(named.values())[-1]
-    if not largest.scale > 0 or _problem(largest).df == 0:
+    scale = _scale(largest)
+    if not scale > 0 or _problem(largest).df == 0:
         raise ModelError("The largest fit is exact, so it has no scale. Leave it out.")
     notes = _dispersion_notes(named, largest)
     rows = []
@@ -237,7 +243,7 @@ def anova(*fits: Results | Mapping[Any, Results]) -> pd.DataFrame:
                 )
         statistic, p_value = test or (np.nan, np.nan)
         count = _parameter_count(fit)
-        qaic = entry.deviance / largest.scale + 2 * count
+        qaic = entry.deviance / scale + 2 * count
         df = _problem(fit).df
         rows.append([count, df, entry.deviance, statistic, p_value, qaic, fit.reserve])
         previous = entry

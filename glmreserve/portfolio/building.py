@@ -77,7 +77,10 @@ def from_long(df: pd.DataFrame, by: object, options: dict[str, Any]) -> Built:
     df = long_frame(df)
     groups = rows_by_columns(df, by)
     inspect.signature(Triangle.from_long).bind(df, **options)  # refuses an unknown keyword
-    build = partial(Triangle.from_long, **options)
+
+    def build(rows: pd.DataFrame) -> Triangle:
+        return Triangle.from_long(rows, **options)
+
     grids = {}
     segments: Segments = {}
     with quietly():
