@@ -139,7 +139,9 @@ def _closing_ultimates(fit: Results, years: list[_Year], progress: bool, notes: 
         ultimates = reserved_again(fit, [year.cells for year in years], progress, notes)
     except ReservingError as error:
         regressed = _regressed(years[0])
-        notes.append(f"The closing reserve is regressed on the year's simulated amounts. {error}")
+        notes.append(
+            say("The closing reserve is regressed on the year's simulated amounts. {}", error._note)
+        )
         return units * regressed
     return ultimates + units * years[0].tails
 
