@@ -4,6 +4,7 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve.errors import DataError
+from glmreserve.triangle.building.foreign import without_dictionary
 from glmreserve.triangle.building.frames import as_numbers, converted
 from glmreserve.triangle.grid import DATA_COLUMNS, Grid
 
@@ -50,7 +51,8 @@ def _as_frame(covariates: pd.DataFrame | pd.Series) -> pd.DataFrame:
     keys_in_index = [name for name in frame.index.names if name in _KEYS and name not in frame]
     if keys_in_index:
         frame = frame.reset_index(keys_in_index)
-    return pd.DataFrame({name: as_numbers(column) for name, column in frame.items()})
+    columns = {name: without_dictionary(column) for name, column in frame.items()}
+    return pd.DataFrame({name: as_numbers(column) for name, column in columns.items()})
 
 
 def _comparable(key: str, given: pd.Series, grid: Grid) -> tuple[pd.Series, pd.Series]:

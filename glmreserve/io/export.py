@@ -1,13 +1,16 @@
 """Writing tables to files. Labels stay text, and a file is replaced only by a whole one."""
 
 import csv
+import errno
 import io
 import math
 import os
 import re
 import secrets
 import shutil
-from collections.abc import Mapping
+import tempfile
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -29,26 +32,68 @@ _WIDEST_COLUMN = 100
 _COLUMN_PADDING = 2
 
 
-def write_file(path: str | os.PathLike[str], content: bytes) -> None:
-    """Write a whole file, or else leave what was there."""
+def write_file(
+    path: str | os.PathLike[str], content: bytes, check: Callable[[Path], object] | None = None
+) -> None:
+    """Write a whole file to disk, or else leave what was there.
+
+    `check` is called with the path of the finished file before that replaces anything, and
+    stops the writing by raising an error.
+    """
     target = Path(path).expanduser().resolve()
-    temporary = target.with_name(f".{secrets.token_hex(8)}.tmp")
     try:
-        if target.exists() and not target.is_file():  # a device or a pipe can't be replaced
-            target.write_bytes(content)
-            return
-        try:
-            temporary.write_bytes(content)
-            if target.exists():
-                shutil.copymode(target, temporary)
-            temporary.replace(target)
-        finally:
-            temporary.unlink(missing_ok=True)
+        if target.exists() and not target.is_file():
+            _write_to_device(target, content, check)
+        else:
+            _replace_file(target, content, check)
     except OSError as error:
         raise DataError(
             f"{path} can't be written: {error.strerror}. Check the folder, and close the file if "
             "it is open."
         ) from None
+
+
+def _replace_file(target: Path, content: bytes, check: Callable[[Path], object] | None) -> None:
+    """Write a temporary file beside the target, and rename it once it is on disk and checked."""
+    temporary = target.with_name(f".{secrets.token_hex(8)}.tmp")
+    try:
+        with temporary.open("wb") as file:
+            file.write(content)
+            file.flush()
+            _flush_to_disk(file.fileno())
+        if check is not None:
+            check(temporary)
+        if target.exists():
+            shutil.copymode(target, temporary)
+        temporary.replace(target)
+    finally:
+        temporary.unlink(missing_ok=True)
+    # The new name is kept in the folder, which Windows and some file systems can't flush.
+    with suppress(OSError):
+        folder = os.open(target.parent, os.O_RDONLY)
+        try:
+            _flush_to_disk(folder)
+        finally:
+            os.close(folder)
+
+
+def _flush_to_disk(descriptor: int) -> None:
+    """Wait until an open file is on the disk, unless its file system has no such step."""
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):
+            raise
+
+
+def _write_to_device(target: Path, content: bytes, check: Callable[[Path], object] | None) -> None:
+    """Write to a device or a pipe, which can't be replaced. Any check is made on a copy."""
+    if check is not None:
+        with tempfile.TemporaryDirectory() as folder:
+            copy = Path(folder, target.name)
+            copy.write_bytes(content)
+            check(copy)
+    target.write_bytes(content)
 
 
 def rows_of(table: pd.DataFrame) -> list[list[Any]]:

@@ -1,5 +1,8 @@
 """Reading the cells of a Parquet file, through pyarrow."""
 
+import base64
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +10,7 @@ from glmreserve._text import label
 from glmreserve._types import Array
 from glmreserve.errors import DataError
 from glmreserve.io.sheet import MAX_UNPACKED_BYTES, Sheet, check_bytes, check_cells
+from glmreserve.triangle.building.foreign import arrow_frame
 from glmreserve.triangle.building.frames import as_numbers
 
 _SIGNATURE = b"PAR1"  # a Parquet file starts and ends with this
@@ -38,7 +42,7 @@ def parquet_sheet(data: bytes) -> Sheet:
         check_cells(metadata.num_rows, metadata.num_columns)
         size = sum(metadata.row_group(k).total_byte_size for k in range(metadata.num_row_groups))
         check_bytes("The file unpacks to", size, MAX_UNPACKED_BYTES)
-        cells = _frame_cells(file.read().to_pandas())
+        cells = _frame_cells(arrow_frame(_with_stored_zones(file.read(), metadata)))
     except DataError:  # it is a ValueError too, and mustn't be caught below
         raise
     except (pyarrow.ArrowException, OSError, TypeError, ValueError) as error:
@@ -47,6 +51,23 @@ def parquet_sheet(data: bytes) -> Sheet:
             f"The Parquet file is damaged, or isn't a flat table ({cause}). Write it again."
         ) from None
     return Sheet.of(cells, {"format": "Parquet"})
+
+
+def _with_stored_zones(table: Any, metadata: Any) -> Any:
+    """Give back its zone to each column that was a dictionary of times, which is read as UTC."""
+    import pyarrow.ipc
+
+    stored = (metadata.metadata or {}).get(b"ARROW:schema")
+    if stored is None:
+        return table
+    schema = pyarrow.ipc.read_schema(pyarrow.py_buffer(base64.b64decode(stored)))
+    if schema.names != table.column_names:
+        return table
+    for place, field in enumerate(schema):
+        if pyarrow.types.is_dictionary(field.type) and getattr(field.type.value_type, "tz", None):
+            zoned = table.column(place).cast(field.type.value_type)
+            table = table.set_column(place, field.name, zoned)
+    return table
 
 
 def _frame_cells(frame: pd.DataFrame) -> Array:

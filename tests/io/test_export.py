@@ -1,5 +1,7 @@
 """Writing tables to files."""
 
+import os
+
 import openpyxl
 import pytest
 
@@ -34,4 +36,26 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     monkeypatch.setattr(type(path), "replace", disk_full)
     with pytest.raises(gr.DataError, match="No space"):
         gr.ChainLadder(TA).fit().to_excel(path)
+    assert [x.read_text() for x in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_file_is_flushed_and_checked_before_it_replaces_the_old_one(tmp_path, monkeypatch):
+    path = tmp_path / "fit.json"
+    path.write_text("old")
+    steps = []
+    monkeypatch.setattr(os, "fsync", lambda file: steps.append(("flush", path.read_text())))
+    export.write_file(path, b"new", lambda new: steps.append((new.read_text(), path.read_text())))
+    assert steps[:2] == [("flush", "old"), ("new", "old")]
+    if os.name == "posix":
+        assert steps[2:] == [("flush", "new")]  # of the folder
+
+
+@pytest.mark.parametrize("name", ["fit.json", os.devnull])
+def test_a_failed_check_leaves_the_old_file(tmp_path, name):
+    def refuse(new):
+        raise gr.DataError(f"It holds {new.read_text()}.")
+
+    (tmp_path / "fit.json").write_text("old")
+    with pytest.raises(gr.DataError, match="It holds new"):
+        export.write_file(tmp_path / name, b"new", refuse)
     assert [x.read_text() for x in tmp_path.iterdir()] == ["old"]

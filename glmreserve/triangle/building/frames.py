@@ -13,6 +13,7 @@ from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import DataError
 from glmreserve.notes import Option, say
+from glmreserve.triangle.building.foreign import column_values, foreign_frame, without_dictionary
 from glmreserve.triangle.time.axes import parse_age
 from glmreserve.triangle.time.periods import is_period, part_endings, plain
 from glmreserve.triangle.vocabulary import role, says_months
@@ -48,24 +49,16 @@ def converted(data: Any) -> pd.DataFrame | None:
     """Convert a table of pandas, polars or Arrow, or a list of dicts. Anything else gives None."""
     if isinstance(data, pd.DataFrame):
         return data
-    if hasattr(data, "collect_schema") and hasattr(data, "collect"):  # polars' lazy frame
-        data = data.collect()
-    if hasattr(data, "get_columns"):  # polars' own conversion needs pyarrow
-        return pd.DataFrame({column.name: column.to_numpy() for column in data.get_columns()})
-    if hasattr(data, "to_pandas"):
-        frame = data.to_pandas()
-        if isinstance(frame, pd.DataFrame):
-            return frame
     if isinstance(data, list | tuple) and data and all(isinstance(x, Mapping) for x in data):
         return pd.DataFrame([dict(row) for row in data])
-    return None
+    return foreign_frame(data)
 
 
 def long_frame(data: Any) -> pd.DataFrame:
     """Convert a table with named columns, and refuse anything else."""
     frame = converted(data)
     if frame is None and _is_dict_of_columns(data):
-        frame = pd.DataFrame({name: np.atleast_1d(column) for name, column in data.items()})
+        frame = pd.DataFrame({name: column_values(column) for name, column in data.items()})
     if frame is None:
         raise DataError(
             "A long table must be a DataFrame or a list of dicts. For a file, use read_triangle."
@@ -157,7 +150,7 @@ def column_of(df: pd.DataFrame, name: Hashable, option: str) -> pd.Series:
             say("{} must name one column of the table, and {!r} doesn't.", Option(option), shown),
             f"The columns are {listed(df.columns, 20)}.",
         )
-    return df[name]
+    return without_dictionary(df[name])
 
 
 def labels_in(df: pd.DataFrame, name: Hashable, option: str) -> tuple[Array, list[Any]]:
@@ -168,6 +161,8 @@ def labels_in(df: pd.DataFrame, name: Hashable, option: str) -> tuple[Array, lis
     if isinstance(name, list) and len(name) == 2:
         return _labels_in_two_columns(df, name, option)
     column = column_of(df, name, option)
+    if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.categories.dtype.kind == "M":
+        column = column.astype(column.cat.categories.dtype)
     if column.dtype.kind == "M":
         if isinstance(column.dtype, pd.ArrowDtype):
             column = pd.to_datetime(column.astype(object))
@@ -179,6 +174,14 @@ def labels_in(df: pd.DataFrame, name: Hashable, option: str) -> tuple[Array, lis
             "remove the row."
         )
     return codes, list(labels)
+
+
+def has_ordered_labels(df: pd.DataFrame, name: Hashable) -> bool:
+    """Tell whether a column has ordered categories, which `labels_in` then lists in order."""
+    dtype = without_dictionary(df[name]).dtype
+    if not isinstance(dtype, pd.CategoricalDtype):
+        return False
+    return bool(dtype.ordered) and dtype.categories.dtype.kind != "M"
 
 
 def _labels_in_two_columns(

@@ -182,8 +182,8 @@ def from_long(
         devs = dev_axis(labels, in_order=False)
     else:
         names = _with_century(names, labels)
-    is_ordered = isinstance(origin, Hashable) and getattr(df[origin].dtype, "ordered", False)
-    origins = _origins_of(names, str(origin), devs, options, in_order=bool(is_ordered))
+    is_ordered = isinstance(origin, Hashable) and frames.has_ordered_labels(df, origin)
+    origins = _origins_of(names, str(origin), devs, options, in_order=is_ordered)
     rows = origins.positions[codes]
     cells = _place_cells(origins, rows, devs, labels, cols, values, options)
     rows = rows[cells.kept]
