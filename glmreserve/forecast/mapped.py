@@ -2,14 +2,15 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from glmreserve._types import Array
 from glmreserve.forecast.base import CellForecast, Distribution
 from glmreserve.forecast.cell_maps import CellMap
-from glmreserve.forecast.runs import Draws, Simulator
+from glmreserve.forecast.noise import Noise
+from glmreserve.forecast.runs import Draws, Simulator, succeeded
 from glmreserve.triangle.grid import Grid
 
 
@@ -26,7 +27,11 @@ class Mapped(CellForecast):
         What each origin's past cells are multiplied by. Without it, they have no fitted values.
     shares : array, optional
         Numbers in proportion to the new development pattern, if that isn't the source's.
+    noise : Noise, optional
+        An error of the new cells, on top of the source's.
     """
+
+    noise: Noise | None = None
 
     def __init__(
         self,
@@ -35,8 +40,10 @@ class Mapped(CellForecast):
         grid: Grid,
         past: Array | None = None,
         shares: Array | None = None,
+        noise: Noise | None = None,
     ) -> None:
         self.source = source
+        self.noise = noise
         self.cells = cells
         self.grid = grid
         self.no_error = source.no_error
@@ -50,8 +57,12 @@ class Mapped(CellForecast):
         return values
 
     def variances(self, weights: Array) -> tuple[Array, Array]:
-        """Give those of the same sums of the source's cells."""
-        return self.source.variances(self.cells.weights(weights))
+        """Give those of the same sums of the source's cells, plus those of any noise."""
+        process, parameter = self.source.variances(self.cells.weights(weights))
+        if self.noise is None:
+            return process, parameter
+        more_process, more_parameter = self.noise.variances(weights)
+        return process + more_process, parameter + more_parameter
 
     def simulator_with(self, options: Mapping[str, Any]) -> Simulator:
         """Map the draws of the source's simulator."""
@@ -126,6 +137,13 @@ class Shifted(Mapped):
         return pattern[:, None] + moves
 
 
+def _side_stream(rng: np.random.Generator, number: int) -> np.random.Generator:
+    """Start a numbered stream from the seed of `rng`, which is left as it stands."""
+    seed = cast(np.random.SeedSequence, rng.bit_generator.seed_seq)
+    child = np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, number))
+    return np.random.Generator(np.random.SFC64(child))
+
+
 class MappedSimulator(Simulator):
     """The replicates of a `source` simulator under a `CellMap`, as those of a mapped `forecast`."""
 
@@ -135,10 +153,31 @@ class MappedSimulator(Simulator):
         self._source = source
         self._forecast = forecast
         self.cells = cells
+        # Counting the noises so far gives each of them a stream of its own.
+        self._noise_count: int = int(forecast.noise is not None)
+        if isinstance(source, MappedSimulator):
+            self._noise_count += source._noise_count
 
     def draw(self, rng: np.random.Generator, count: int) -> Draws:
         """Simulate `count` replicates."""
-        return self.cells.draws(self._source.draw(rng, count))
+        return self.changed(self._source.draw(rng, count), rng)
+
+    def changed(self, draws: Draws, rng: np.random.Generator) -> Draws:
+        """Map the source's `draws`, and add any noise.
+
+        The noise depends only on the seed of `rng` and on the replicates that succeeded, so it is
+        the same whether the source's draws are fresh or were kept.
+        """
+        mapped = self.cells.draws(draws)
+        noise = self._forecast.noise
+        if noise is None:
+            return mapped
+        sound = succeeded(draws)
+        process, parameter = noise.draw(_side_stream(rng, self._noise_count), int(sound.sum()))
+        columns = slice(None) if sound.all() else sound
+        mapped.means[:, columns] += parameter
+        mapped.outcomes[:, columns] += parameter + process
+        return mapped
 
     def effective(self, n: int) -> float:
         """Tell how many independent replicates `n` of the source's are worth."""

@@ -62,7 +62,7 @@ class Simulated(CellForecast):
 
     def mapped(self, fit: CellForecast, simulator: MappedSimulator) -> "Simulated":
         """Give the same replicates under a simulator that maps this run's, as those of `fit`."""
-        return Simulated(fit, self.run.mapped(simulator, simulator.cells.draws, fit.mean))
+        return Simulated(fit, self.run.mapped(simulator, simulator.changed, fit.mean))
 
     @property
     def failed(self) -> int:

@@ -11,6 +11,7 @@ from glmreserve._types import Array
 from glmreserve.errors import naming
 from glmreserve.forecast.cell_maps import CellMap
 from glmreserve.forecast.mapped import Mapped
+from glmreserve.forecast.noise import BookNoise, Noise
 from glmreserve.forecast.simulated import Request
 from glmreserve.notes import about_segment, segment_name
 from glmreserve.results.basis import Basis, book_basis
@@ -38,6 +39,7 @@ class Change:
     notes: Sequence[str] = ()
     #: Whether future cells too are only multiplied by `past`, so that the fit's formulas hold.
     is_proportional: bool = False
+    noise: Noise | None = None  #: an error of the new cells, on top of that of the old ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +95,9 @@ def viewed(source: Core, view: View) -> Core:
             return record.same_replicates(viewed(record.source, view))
         change = _book_change(source, view) if source._basis.segments else view.change(source)
         grid = change.basis.grid
-        forecast = Mapped(source._forecast, change.cells, grid, change.past, change.shares)
+        forecast = Mapped(
+            source._forecast, change.cells, grid, change.past, change.shares, change.noise
+        )
         results = source._made(forecast, change.basis, Viewed(source, view, change))
     known = (*source._notes, *change.basis.triangle._notes)
     issue(note for note in results._notes if note not in known)
@@ -121,6 +125,11 @@ def _book_change(book: Core, view: View) -> Change:
     triangle = Triangle._of(data.holding_parts([basis.triangle._grid for basis in bases]))
     grid = stack.holding_parts([basis.grid for basis in bases])
     pasts = [change.past for change in changes if change.past is not None]
+    noises = [
+        (cells, change.noise)
+        for cells, change in zip(grid.ahead.values(), changes, strict=True)
+        if change.noise is not None
+    ]
     return Change(
         CellMap.of_book([change.cells for change in changes]),
         book_basis(triangle, grid, bases, book._basis.exposure_remark),
@@ -128,6 +137,7 @@ def _book_change(book: Core, view: View) -> Change:
         shares=stacked(patterns, 0.0).sum(axis=0) if patterns else None,
         notes=notes,
         is_proportional=all(change.is_proportional for change in changes),
+        noise=BookNoise(noises, len(grid.due)) if noises else None,
     )
 
 
