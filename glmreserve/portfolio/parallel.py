@@ -72,13 +72,20 @@ class _Workers(ExitStack):
         self._running: dict[Future[list[Any]], Batch] = {}
         is_dask = hasattr(executor, "get_executor")
         self._pool = executor.get_executor(pure=False) if is_dask else executor
+        self._pool_is_ours = False
         self._count = getattr(executor, "_max_workers", count)
         is_pool = executor is None or hasattr(executor, "_max_workers")
         self._most_pending = _PENDING_PER_WORKER * self._count if is_pool else _PENDING_ON_CLUSTER
 
     def __exit__(self, *details: Any) -> bool | None:
-        for future in self._running:  # so that an interrupt stops the run
-            future.cancel()
+        was_cut_short = details[0] is not None
+        if was_cut_short and self._pool_is_ours:
+            # A batch that has started can't be cancelled. Nor may the others be, since loky
+            # stumbles over a cancelled one before it has stopped the workers.
+            self._pool.shutdown(kill_workers=True)
+        else:
+            for future in self._running:
+                future.cancel()
         return super().__exit__(*details)
 
     def _submit(self, task: Task, batch: Batch) -> Future[list[Any]]:
@@ -92,6 +99,7 @@ class _Workers(ExitStack):
         from loky import ProcessPoolExecutor
 
         self._pool = self.enter_context(ProcessPoolExecutor(self._count, env=_ONE_THREAD))
+        self._pool_is_ours = True
         return self._pool.submit(_run_batch, task, batch)
 
     def outcomes(self, task: Task, batches: list[Batch]) -> Iterator[tuple[Batch, list[Any]]]:
