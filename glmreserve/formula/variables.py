@@ -1,6 +1,5 @@
 """The user's own variables, as formulas and expressions see them."""
 
-import copy
 import inspect
 import re
 from collections.abc import Mapping
@@ -11,6 +10,7 @@ import pandas as pd
 
 from glmreserve._text import listed
 from glmreserve.errors import ModelError
+from glmreserve.formula.snapshot import are_same, parts_named, snapshot
 from glmreserve.formula.surroundings import (
     CARRIED,
     Surroundings,
@@ -45,12 +45,13 @@ class Scope:
             raise ModelError('variables must be a dict by name, as in {"k": 4}.')
         self._values: dict[str, Any] = {}
         self._doubtful: set[str] = set()
-        names = {name for text in texts if isinstance(text, str) for name in names_in(text)}
-        if names:
-            self._capture(names, given or {})
+        text = " ; ".join(text for text in texts if isinstance(text, str))
+        if text:
+            self._capture(text, given or {})
 
-    def _capture(self, names: set[str], given: Mapping[str, object]) -> None:
-        """Take the variables with some `names` from `given` and from the user's code."""
+    def _capture(self, text: str, given: Mapping[str, object]) -> None:
+        """Take the variables that a text names from `given` and from the user's code."""
+        names = names_in(text)
         frame, _ = caller()
         here = Surroundings(frame.f_code, frame.f_globals, frame, names)
         # A function that runs in a worker has brought the surroundings that it was handed over in.
@@ -58,15 +59,23 @@ class Scope:
         at_home = carried.get(key_of(frame.f_code), here)
         local = {} if frame.f_locals is frame.f_globals else frame.f_locals
         visible = {**here.values, **at_home.values, **here.near, **local, **given}
-        self._values = {name: _snapshot(visible[name]) for name in names & visible.keys()}
+        for name in names & visible.keys():
+            self._values[name] = _as_it_stands(name, visible[name], text)
         self._doubtful = at_home.doubtful - {*local, *given}
 
     def over(self, earlier: "Scope") -> "Scope":
         """Make a scope of these variables, and of the `earlier` ones that they don't replace."""
         scope = Scope()
         scope._values = {**earlier._values, **self._values}
+        # The earlier texts may use parts of a variable that the new ones have left uncopied.
+        for name in (self._values.keys() & earlier._values.keys()) - {"C", "I", *_ALWAYS_HIDDEN}:
+            scope._values[name] = snapshot(self._values[name])
         scope._doubtful = self._doubtful | (earlier._doubtful - self._values.keys())
         return scope
+
+    def in_place_of(self, given: Mapping[str, object]) -> dict[str, object]:
+        """Put the copies that were taken in place of the variables that were `given`."""
+        return {name: self._values.get(name, value) for name, value in given.items()}
 
     def holding(self, values: Mapping[str, object]) -> "Scope":
         """Make a scope with these values, and none of the caller's."""
@@ -98,13 +107,8 @@ class Scope:
 
     def changed_since(self, earlier: "Scope") -> set[str]:
         """Name the variables that now have another value than in an `earlier` scope."""
-        changed = set()
-        for name in self._values.keys() & earlier._values.keys():
-            new = self._values[name]
-            old = earlier._values[name]
-            if new is not old and repr(new) != repr(old):
-                changed.add(name)
-        return changed
+        shared = self._values.keys() & earlier._values.keys()
+        return {name for name in shared if not are_same(self._values[name], earlier._values[name])}
 
     @property
     def variables(self) -> dict[str, Any]:
@@ -150,11 +154,13 @@ class Scope:
         self._doubtful = state["doubtful"]
 
 
-def _snapshot(value: Any) -> Any:
-    """Take a variable as it stands, so that changing it in place later doesn't change a model."""
-    if isinstance(value, list | dict | np.ndarray | pd.Series):
-        value = copy.copy(value)
-    return as_numbers(value)
+def _as_it_stands(name: str, value: Any, text: str) -> Any:
+    """Copy as much of a variable as a text can use, so that later edits don't change a model."""
+    is_patsys = name in ("C", "I") and not re.search(rf"(?<![\w.]){name}\b(?!\s*\()", text)
+    is_hidden = name in _ALWAYS_HIDDEN and not re.search(rf"@\s*{name}\b", text)
+    if is_patsys or is_hidden:
+        return value
+    return as_numbers(snapshot(value, parts_named(name, text)))
 
 
 def _is_plain(value: Any) -> bool:

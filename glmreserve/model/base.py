@@ -12,6 +12,7 @@ import pandas as pd
 from glmreserve._types import Array
 from glmreserve.errors import DataError, ReservingError
 from glmreserve.formula.places import PLACES
+from glmreserve.formula.snapshot import snapshot
 from glmreserve.formula.text import updated
 from glmreserve.formula.variables import Scope, names_in
 from glmreserve.model.options import OptionReader
@@ -29,10 +30,6 @@ R = TypeVar("R", bound=Results, covariant=True)
 Triangles: TypeAlias = Triangle | Mapping[Any, Triangle]
 # The options that may be text which names the user's variables.
 _EXPRESSIONS = ("formula", "offset", "weights", "exclude", "dispersion")
-# Options of these types are copied, so that the user's later changes don't reach the model.
-_MUTABLE = (list, dict, np.ndarray, pd.Series, pd.DataFrame)
-# These hold objects that are immutable or that can't be copied, so only the dict itself is.
-_SHALLOW = ("variables", "fits", "triangle")
 
 
 @cache
@@ -46,13 +43,6 @@ def _triangle_fields(kind: type) -> dict[str, bool]:
 def _first_field(kind: type) -> str:
     """Name the first field of a class of models."""
     return fields(kind)[0].name
-
-
-def _copied(name: str, value: Any) -> Any:
-    """Copy the value of an option that the user could change in place."""
-    if name in _SHALLOW and isinstance(value, dict):
-        return dict(value)
-    return copy.deepcopy(value)
 
 
 def _can_refit(option: object) -> bool:
@@ -84,10 +74,13 @@ class Model(OptionReader, Generic[R]):
             if not (is_single or is_omitted):
                 state[name] = self._as_triangle(name, value)
         for name, value in state.items():
-            if value is not None and isinstance(value, _MUTABLE):
-                state[name] = _copied(name, value)
+            # The scope copies those of the variables that are used.
+            if value is not None and name != "variables":
+                state[name] = snapshot(value)
         texts = [state[name] for name in _EXPRESSIONS if isinstance(state.get(name), str)]
         state["_scope"] = Scope(*texts, given=state.get("variables"))
+        if state.get("variables") is not None:
+            state["variables"] = state["_scope"].in_place_of(state["variables"])
         state["_given"] = self._triangle._grid
         self._check()
 
