@@ -79,7 +79,9 @@ def dates_by_order(
 ) -> dict[bool, Periods]:
     """Parse a column's distinct dates with each value of `dayfirst` that is allowed and fits."""
     labels = column.dropna().unique().tolist()[:most]
-    parsed = {}
+    parsed: dict[bool, Periods] = {}
+    if not labels:
+        return parsed
     for order in (True, False):
         if dayfirst not in (order, None):
             continue

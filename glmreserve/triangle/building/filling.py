@@ -62,7 +62,7 @@ def fill_cells(
         grid = _accumulated_over_gaps(grid)
 
     past_end = ~known & (cols >= grid.shape[1])
-    dev_labels = devs.labels.tolist()
+    dev_labels = cells.devs.labels.tolist()
     blank_cells = zip(rows[past_end], cols[past_end], strict=True)
     return ProvisionalGrid(
         grid.noting(*notes),
@@ -121,4 +121,14 @@ def _accumulated_over_gaps(grid: Grid) -> Grid:
     within_reach = (grid.time > grid.valued[0] - longest_gap) & (grid.time < grid.now)
     between = within_reach & ~np.isin(grid.time, grid.valued)
     sums = np.where(between, 0.0, grid.incremental).cumsum(axis=1)
-    return grid.holding(np.where(between, np.nan, sums))
+    sums = np.where(between, np.nan, sums)
+    if np.isnan(sums).all():
+        raise DataError(
+            "No amount to date can be worked out: the valuations are further apart than the "
+            "development periods, and every origin lacks its first increments.",
+            say(
+                "Add the earlier valuations, or give amounts to date with {cumulative}.",
+                cumulative=True,
+            ),
+        )
+    return grid.holding(sums)

@@ -168,9 +168,12 @@ def labels_in(df: pd.DataFrame, name: Hashable, option: str) -> tuple[Array, lis
             column = pd.to_datetime(column.astype(object))
         column = column.dt.tz_localize(None).dt.normalize()
     codes, labels = pd.factorize(column, sort=isinstance(column.dtype, pd.CategoricalDtype))
-    if (codes < 0).any():
+    is_empty = codes < 0
+    if len(labels) == 1 and not str(labels[0]).strip():
+        is_empty[:] = True
+    if is_empty.any():
         raise DataError(
-            f"Column {name!r} is empty in row {listed(df.index[codes < 0])}. Fill it in, or "
+            f"Column {name!r} is empty in row {listed(df.index[is_empty])}. Fill it in, or "
             "remove the row."
         )
     return codes, list(labels)
