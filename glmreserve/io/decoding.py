@@ -27,6 +27,7 @@ _CODE_PAGE_SAMPLE = 50_000
 # In UTF-16, half the bytes of Latin text and digits are zero. Other scripts have fewer zeros.
 _LEAST_ZERO_SHARE = 1 / 8
 _LAST_ASCII = 127
+_STRAY_BYTES = {0xDC00 + byte: byte for byte in range(0x80, 0x100)}  # by their surrogates
 
 
 def decode(data: bytes, encoding: str | None) -> tuple[str, str]:
@@ -105,3 +106,11 @@ def _count_understood(text: str) -> int:
     periods = [bool(parse_age(cell) and re.search("[年月]", cell)) for cell in cells]
     headers = [bool(role(cell)) for cell in cells]
     return int((numbers.numeric | numbers.empty | periods | headers).sum())
+
+
+def readable(text: str) -> str:
+    """Make a file's name or an argument fit to print, reading its stray bytes as Latin-1.
+
+    Python keeps each byte that it couldn't decode as a surrogate, which no file can hold.
+    """
+    return text.translate(_STRAY_BYTES)

@@ -1,12 +1,14 @@
 """Reading the cells of a Parquet file, through pyarrow."""
 
 import base64
-from typing import Any
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from glmreserve._text import label
+from glmreserve._text import label, listed
 from glmreserve._types import Array
 from glmreserve.errors import DataError
 from glmreserve.io.sheet import MAX_UNPACKED_BYTES, Sheet, check_bytes, check_cells
@@ -27,8 +29,16 @@ def is_parquet(data: bytes) -> bool:
     return data.endswith(_SIGNATURE) or b"\0" in data[:_START_LENGTH]
 
 
-def parquet_sheet(data: bytes) -> Sheet:
-    """Read a Parquet file as a sheet whose first row holds the column names."""
+class Part(NamedTuple):
+    """A Parquet file that holds a table, or some of its rows."""
+
+    data: bytes
+    name: str = ""  #: its path within its folder, if it is one of several
+    partitions: tuple[tuple[str, str], ...] = ()  #: the columns and values that its path gives
+
+
+def parquet_sheet(parts: Sequence[Part]) -> Sheet:
+    """Read the parts of a Parquet table as a sheet whose first row holds the column names."""
     try:
         import pyarrow
         import pyarrow.parquet
@@ -36,21 +46,71 @@ def parquet_sheet(data: bytes) -> Sheet:
         raise DataError(
             "A Parquet file needs pyarrow. Install it with pip install pyarrow."
         ) from None
+    files = []
+    for part in parts:
+        with _refusing_damage(part.name):
+            files.append(pyarrow.parquet.ParquetFile(pyarrow.BufferReader(part.data)))
+    _check_size([file.metadata for file in files], len(parts[0].partitions))
+    frames = []
+    for part, file in zip(parts, files, strict=True):
+        with _refusing_damage(part.name):
+            frame = arrow_frame(_with_stored_zones(file.read(), file.metadata))
+            frames.append(_with_partitions(frame, part))
+    with _refusing_damage(""):
+        cells = _frame_cells(_joined(frames, parts))
+    return Sheet.of(cells, {"format": "Parquet"})
+
+
+@contextmanager
+def _refusing_damage(name: str) -> Iterator[None]:
+    """Turn the errors of reading a Parquet file into a refusal, with the `name` of a part."""
+    import pyarrow
+
     try:
-        file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(data))
-        metadata = file.metadata
-        check_cells(metadata.num_rows, metadata.num_columns)
-        size = sum(metadata.row_group(k).total_byte_size for k in range(metadata.num_row_groups))
-        check_bytes("The file unpacks to", size, MAX_UNPACKED_BYTES)
-        cells = _frame_cells(arrow_frame(_with_stored_zones(file.read(), metadata)))
+        yield
     except DataError:  # it is a ValueError too, and mustn't be caught below
         raise
     except (pyarrow.ArrowException, OSError, TypeError, ValueError) as error:
         cause = str(error)[:_CAUSE_LENGTH_SHOWN]
+        file = f"The Parquet file {name}".rstrip()
         raise DataError(
-            f"The Parquet file is damaged, or isn't a flat table ({cause}). Write it again."
+            f"{file} is damaged, or isn't a flat table ({cause}). Write it again."
         ) from None
-    return Sheet.of(cells, {"format": "Parquet"})
+
+
+def _check_size(records: list[Any], partitions: int) -> None:
+    """Refuse a table that is too large, by the metadata of its parts, before any is unpacked."""
+    rows = sum(record.num_rows for record in records)
+    check_cells(rows, max(record.num_columns for record in records) + partitions)
+    groups = [record.row_group(k) for record in records for k in range(record.num_row_groups)]
+    size = sum(group.total_byte_size for group in groups)
+    check_bytes("The file unpacks to", size, MAX_UNPACKED_BYTES)
+
+
+def _with_partitions(frame: pd.DataFrame, part: Part) -> pd.DataFrame:
+    """Add the columns that a part's path gives, unless the part holds them itself."""
+    for name, value in reversed(part.partitions):
+        if name not in frame and name not in frame.index.names:
+            frame.insert(0, name, value)
+    return frame
+
+
+def _joined(frames: list[pd.DataFrame], parts: Sequence[Part]) -> pd.DataFrame:
+    """Put the rows of the parts one below another, and refuse parts whose columns differ."""
+    filled = [(part, frame) for part, frame in zip(parts, frames, strict=True) if len(frame)]
+    if not filled:
+        return frames[0]
+    first_part, first = filled[0]
+    for part, frame in filled[1:]:
+        odd = sorted(set(first.columns) ^ set(frame.columns), key=str)
+        if odd:
+            raise DataError(
+                f"{first_part.name} and {part.name} aren't parts of one table: only one of them "
+                f"has the column {listed(odd)}. Name one file, or give the table its own folder."
+            )
+    if len(filled) == 1:
+        return first
+    return pd.concat([frame for _, frame in filled])
 
 
 def _with_stored_zones(table: Any, metadata: Any) -> Any:

@@ -73,6 +73,7 @@ def read_triangle(
     ----------
     path : path, open file or str
         An xlsx, xls, ods, CSV, TSV or Parquet file, or several lines pasted from a spreadsheet.
+        A folder of Parquet parts is read as one table, with a column for each partition.
     sheet : str or int, optional
         By name, or by place from 0. Needed if several sheets hold a table.
     table : int, optional

@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import IO, Any, TypeAlias
 
 from glmreserve.errors import DataError
-from glmreserve.io.decoding import decode
-from glmreserve.io.parquet import is_parquet, parquet_sheet
+from glmreserve.io.decoding import decode, readable
+from glmreserve.io.folders import parts_in
+from glmreserve.io.parquet import Part, is_parquet, parquet_sheet
 from glmreserve.io.sheet import MAX_BYTES, Sheet, check_bytes
 from glmreserve.io.text import text_sheet
 from glmreserve.io.workbook import is_workbook, workbook_sheets
@@ -23,12 +24,16 @@ def read_sheets(
 ) -> tuple[str, list[Sheet]]:
     """Return the name of a source, and the sheets in which to look for a table."""
     content, name = _content_and_name(source)
+    name = readable(name)
+    if isinstance(content, list):
+        _refuse_sheet(sheet, name, "Parquet")
+        return name, [parquet_sheet(content)]
     _check_size(len(content))
     if isinstance(content, bytes) and is_workbook(content):
         return name, workbook_sheets(content, sheet)
     if isinstance(content, bytes) and is_parquet(content):
         _refuse_sheet(sheet, name, "Parquet")
-        return name, [parquet_sheet(content)]
+        return name, [parquet_sheet([Part(content)])]
     _refuse_sheet(sheet, name, "text")
     facts = {}
     if isinstance(content, bytes):
@@ -47,13 +52,15 @@ def _check_size(size: int) -> None:
     check_bytes("The file has at least", size, MAX_BYTES)
 
 
-def _content_and_name(source: Source) -> tuple[str | bytes, str]:
+def _content_and_name(source: Source) -> tuple[str | bytes | list[Part], str]:
     """Return all that a source holds, and the name by which messages call it."""
     if isinstance(source, str) and ("\n" in source or "\r" in source):
         return source, "pasted text"
     try:
         if isinstance(source, str | os.PathLike):
             path = Path(source).expanduser()
+            if path.is_dir():
+                return parts_in(path), path.resolve().name
             _check_size(path.stat().st_size)
             with path.open("rb") as file:
                 return _read_all(file), path.name
@@ -65,7 +72,7 @@ def _content_and_name(source: Source) -> tuple[str | bytes, str]:
         raise
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
-        raise DataError(f"{source} can't be opened: {cause}.") from None
+        raise DataError(f"{readable(str(source))} can't be opened: {cause}.") from None
     raise DataError(
         f"Give a path, an open file or pasted text, not a {type(source).__name__}. For a "
         "DataFrame, use Triangle or Triangle.from_long."

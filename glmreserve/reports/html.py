@@ -138,7 +138,7 @@ def write_report(
         **notes_part(notes),
         **evidence_part(sections),
     )
-    write_file(path, page.encode())
+    write_file(path, page.encode(errors="backslashreplace"))
     return notes + refusal_notes(refused)
 
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from glmreserve import datasets
 from glmreserve._text import listed
 from glmreserve.errors import DataError
+from glmreserve.io.folders import holds_parquet
 from glmreserve.io.read import default_options, read_triangle
 from glmreserve.io.sheet import MAX_BYTES
 from glmreserve.notes import Option, say
@@ -58,9 +59,14 @@ def _prints_text(args: Namespace) -> bool:
     return args.command != "report" and args.format in (None, "text") and not args.output
 
 
+def _names_a_file(name: str) -> bool:
+    """Tell whether a name is that of a file or a Parquet folder, and not of a column or sheet."""
+    return Path(name).is_file() or holds_parquet(name)
+
+
 def second_triangle(args: Namespace, first: Triangle, name: str) -> Triangle:
     """Read another triangle from a file of its own, or from a column or sheet beside the first."""
-    if Path(name).is_file():
+    if _names_a_file(name):
         options = reader_options(args, kind=None, sheet=None, table=None, value=None)
         return read_triangle(name, **options)
     if args.file is None:
@@ -127,7 +133,7 @@ def book_and_factories(
 
 def _second_book(args: Namespace, first: "Portfolio", name: str) -> "Portfolio":
     """Read another triangle for each segment, from a file of its own or from another column."""
-    if Path(name).is_file():
+    if _names_a_file(name):
         book = _read_book(name, args.by, reader_options(args, kind=None, value=None))
     else:
         book = _read_book(source_of(args), args.by, reader_options(args, kind=None, value=name))

@@ -11,6 +11,7 @@ from glmreserve.cli.commands.inputs import book_and_factories, paid_and_incurred
 from glmreserve.cli.method_names import check_options, default_method, model_of
 from glmreserve.cli.output import print_warnings
 from glmreserve.errors import ModelError
+from glmreserve.io.decoding import readable
 from glmreserve.notes import is_doubt, is_warning
 from glmreserve.portfolio.combine import combine
 from glmreserve.reports.html import write_report
@@ -38,13 +39,13 @@ def run(args: Namespace, argv: list[str]) -> None:
     notes = write_report(
         data,
         args.output,
-        title=args.title,
+        title=args.title and readable(args.title),
         loss_ratio=loss_ratio,
         bootstrap=args.bootstrap,
         seed=args.seed,
         diagonals=args.diagonals,
         full_exposure=full_exposure,
-        command=shlex.join(["glmreserve", *argv]),
+        command=readable(shlex.join(["glmreserve", *argv])),
         incurred=incurred,
         previous=args.previous,
         discount=args.discount,
@@ -52,7 +53,7 @@ def run(args: Namespace, argv: list[str]) -> None:
     )
     print_warnings(in_flags(note) for note in notes if is_doubt(note))
     count = sum(is_warning(note) for note in notes)
-    print(f"Wrote {args.output}. Warnings in it: {count}.")
+    print(f"Wrote {readable(args.output)}. Warnings in it: {count}.")
 
 
 def _total_of_book(args: Namespace) -> Results:
