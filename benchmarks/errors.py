@@ -1,7 +1,7 @@
 """Each bootstrap's error beside the true one, on triangles simulated from the method's own model.
 
-The true error is the root mean square of outcome less reserve. Munich fits that warn of an
-overshoot are left out, as a few of them would make up all of it. Usage: errors.py [TRIANGLES].
+The true error is the root mean square of outcome less reserve. The methods on paid and incurred
+together are in paid_incurred.py. Usage: errors.py [TRIANGLES].
 """
 
 import sys
@@ -35,27 +35,6 @@ def chain(start, factors, sigmas, errors):
     for f, sigma, e in zip(factors, sigmas, errors.T, strict=True):
         columns.append(f * columns[-1] + sigma * np.sqrt(np.abs(columns[-1])) * e)
     return np.column_stack(columns)
-
-
-def munich(rng):
-    both, errors = np.zeros((2, N, N)), np.array(correlated(rng, 0.3))
-    both[1, :, 0] = 9000 * VOLUME * rng.lognormal(0, 0.05, N)
-    both[0, :, 0] = 0.4 * both[1, :, 0] * rng.lognormal(0, 0.08, N)
-    ratios = 1 - 0.6 * 0.6 ** np.arange(N)
-    for j in STEPS:
-        own, factor = both[:, :, j], 1 + 0.05 * 0.6**j
-        factors = np.array([[factor * ratios[j + 1] / ratios[j]], [factor]])
-        pulls = np.array([[0.25], [0.15]]) * (own[::-1] - [[1 / ratios[j]], [ratios[j]]] * own)
-        both[:, :, j + 1] = factors * own + pulls + 3 * 0.75**j * np.sqrt(own) * errors[..., j]
-    return gr.MunichChainLadder(*map(cut, both)), to_pay(both[0])
-
-
-def paid_incurred(rng):
-    spreads = 0.08 * 0.75**STEPS
-    paid, incurred = (rng.normal(x * 0.55**STEPS, spreads, (N, N - 1)) for x in (0.6, 0.05))
-    paid = 4000 * VOLUME[:, None] * np.exp(np.pad(paid, ((0, 0), (1, 0))).cumsum(axis=1))
-    back = np.pad(incurred, ((0, 0), (0, 1)))[:, ::-1].cumsum(axis=1)[:, ::-1]
-    return gr.PaidIncurredChain(cut(paid), cut(paid[:, -1:] * np.exp(-back))), to_pay(paid)
 
 
 def growth(rng, form):
@@ -93,8 +72,6 @@ def case_development(rng):
 
 
 BOOKS = {
-    "Munich chain ladder": munich,
-    "Paid-incurred chain": paid_incurred,
     "Growth curve": lambda rng: growth(rng, "ldf"),
     "Growth curve, Cape Cod form": lambda rng: growth(rng, "cape_cod"),
     "PPCI, correlation -0.7": lambda rng: average_cost(rng, gr.PPCI, -0.7),
@@ -113,8 +90,6 @@ def main(count="4000"):
             try:
                 fit = model.fit()
             except gr.ReservingError:
-                continue
-            if "overshoots" in " ".join(fit.warnings):
                 continue
             misses.append(outcome - fit.reserve)
             if k % 10 == 0:

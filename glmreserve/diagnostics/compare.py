@@ -8,6 +8,7 @@ import pandas as pd
 
 from glmreserve._text import capital, listed
 from glmreserve.forecast.estimate import Estimate, Law, SimulatedEstimate
+from glmreserve.methods.priors.rules import EXACT_PRIOR
 from glmreserve.plots import comparison
 from glmreserve.results.columns import as_named
 from glmreserve.results.display import Table
@@ -139,7 +140,7 @@ def _interval_name(fit: Results, method: Law | None) -> str:
         name = total._law_parameters(method or "lognormal")[0]
     if total.process_se == 0 and total.se > 0:
         name += ", no process"
-    if fit._forecast.caveat:
+    if EXACT_PRIOR in fit._forecast.caveat:
         name += ", exact prior"
     return name
 

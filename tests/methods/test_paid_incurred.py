@@ -165,3 +165,48 @@ def test_a_warning_from_reading_either_triangle_is_not_issued_again(model):
     assert all("are left out" in text for _, text in read)
     fit, text = said(model(*(tri for tri, _ in read)).fit)
     assert "are left out" not in text and "are left out" in fit.warnings[0]
+
+
+@pytest.mark.parametrize("cells", [2, 3])
+@pytest.mark.parametrize("book", range(3))
+def test_munichs_noise_is_what_its_own_lambda_leaves_unexplained(book, cells):
+    """A line through a column's own few residuals would leave too little."""
+    paid, incurred = pair(book)
+    a, b = (x.cumulative.to_numpy() for x in (paid, incurred))
+    slope = munich_by_loops(a, b, 0.1)[0][0]
+    j = len(a) - 1 - cells
+    before = a[: cells + 1, j]
+
+    def residuals(x, y):
+        errors = (y - x * y.sum() / x.sum()) / np.sqrt(x)
+        return (errors / np.sqrt(1 - x / x.sum()))[:cells], errors @ errors / (len(x) - 1)
+
+    y, variance = residuals(before[:-1], a[:cells, j + 1])
+    x, _ = residuals(before, b[: cells + 1, j])
+    left = y / np.linalg.norm(y) - slope * x / np.linalg.norm(x)
+    simulated = quiet(
+        quiet(gr.MunichChainLadder(paid, incurred, 0.1).fit).bootstrap, 20_000, seed=1
+    )
+    next_cell = simulated.estimate(f"(origin == {cells + 1}) * (dev == {j + 2})")
+    expected = np.sqrt(variance * before[-1] * (left @ left))
+    assert next_cell.process_se == pytest.approx(expected, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("model", "simulate", "words"),
+    [
+        (gr.MunichChainLadder, True, "sigma and rho are taken as known"),
+        (gr.PaidIncurredChain, False, "variances are taken as known"),
+        (gr.PaidIncurredChain, True, "taken as independent"),
+    ],
+)
+def test_results_say_what_their_error_leaves_out(model, simulate, words, tmp_path):
+    fit = quiet(model(*pair()).fit)
+    if simulate:
+        fit = quiet(fit.bootstrap, 200, seed=1)
+    gr.save(fit, tmp_path / "fit.json")
+    for results in (fit, gr.load(tmp_path / "fit.json")):
+        assert words in results.summary().facts["95% interval"]
+        assert sum("too low" in note for note in results.notes) == 1
+        assert not any("too low" in warning for warning in results.warnings)
+    assert "prior" not in str(quiet(gr.compare, {"a": fit, "b": fit}))

@@ -21,6 +21,23 @@ CORRECTIONS = [
         case="load",
         was="^ModelError: .*Loaded results hold figures only",
     ),
+    Correction(
+        "The paid-incurred chain says what its error leaves out.",
+        case="^paid-incurred",
+        key=r"\['(notes|facts)'\]",
+        now="The error leaves out any dependence|as independent\\)$",
+    ),
+    Correction(
+        "Munich's simulated noise is what lambda leaves unexplained, and no longer less.",
+        case="^munich.* > (bootstrap|select)",
+        key=r"^\['(repr|total|interval|by_origin|by_calendar|predict|present_value|estimate|samples"
+        r"|notes|warnings|summary)'\]",
+    ),
+    Correction(
+        "The reviews that simulate Munich have that noise too.",
+        case="^munich$",
+        key=r"simulated one_year|^\['(actual_vs_expected|stability)'\]\['figures'\]",
+    ),
 ]
 
 

@@ -16,6 +16,12 @@ from glmreserve.triangle.pairs import case_reserves
 from glmreserve.warn import assumption_warning
 
 _MOST_LEFT_OPEN = 0.02  # a wider gap in the last column belies the assumption that the two meet
+# The figures are from benchmarks/paid_incurred.py.
+_ERROR_NOTE = (
+    "The error leaves out any dependence between paid and incurred link ratios, and most of the "
+    "uncertainty of the late sigmas. On simulated books of ten origins the formula's standard "
+    "error was 4% to 24% too low, and the bootstrap's 5% to 21%."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,6 +77,7 @@ class PaidIncurredChain(PairModel[Results]):
         fits = [fit_ratios(ones, logs, ones, 0, names) for logs in log_ratios]
         variance = np.array([step_variances(fit, self.last_sigma) for fit in fits])
         notes += self._assumption_notes(variance)
+        notes.append(_ERROR_NOTE)
 
         gaps = np.nan_to_num(np.log(self.incurred._grid.latest / grid.latest))
         observed = np.concatenate([*(fit.ratio for fit in fits), gaps])

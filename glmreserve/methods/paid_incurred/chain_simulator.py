@@ -16,6 +16,7 @@ class MeetingPaths(Simulator):
     """Draws the coefficients, and then paid and incurred paths that meet in the last column."""
 
     description = "the variances estimated again, normal coefficients, lognormal paths that meet"
+    caveat = "paid and incurred link ratios are taken as independent"
     biased = False
 
     def __init__(self, grid: Grid, joint: Joint, names: list[str]) -> None:

@@ -65,6 +65,11 @@ class PaidIncurredSolution(Solution):
             process += (amounts[:, cells] @ covariance * amounts[:, cells]).sum(axis=1)
         return process, lognormal_variances(amounts, loadings)
 
+    @property
+    def caveat(self) -> str:
+        """What the formula assumes, and so leaves out of the error."""
+        return "variances are taken as known, and link ratios as independent"
+
     def simulator(self) -> Simulator:
         """Give lognormal paths that also estimate the variances again, which moments can't do."""
         return MeetingPaths(self.grid, self._joint, list(self.params.index))

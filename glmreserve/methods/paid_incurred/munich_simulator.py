@@ -9,6 +9,13 @@ from glmreserve.regression.process import JointResiduals
 from glmreserve.regression.ratios import RatioFit
 from glmreserve.triangle.grid import Grid
 
+CAVEAT = "sigma and rho are taken as known"
+# The figure is from benchmarks/paid_incurred.py.
+_ERROR_NOTE = (
+    "The bootstrap takes each step's sigma and rho as known. On simulated books of ten origins "
+    "its standard error was up to 13% too low, in fits with no warning of an overshoot."
+)
+
 
 def _refitted_ratios(fit: RatioFit, spread: Array, residuals: Array) -> Array:
     """Estimate a regression's ratios again from drawn residuals, step by replicate."""
@@ -30,6 +37,8 @@ class MunichBootstrap(Simulator):
     """Resamples a cell's four residuals together. `which` is the side that is forecast."""
 
     description = "each cell's four residuals together, in the refit and in the future"
+    caveat = CAVEAT
+    notes = (_ERROR_NOTE,)
 
     def __init__(
         self, grid: Grid, latest: Array, sides: list[Side], which: int, names: list[str]
@@ -42,12 +51,14 @@ class MunichBootstrap(Simulator):
         self._residuals = JointResiduals(np.array(sets))
         #: Side by step: how much of a link ratio's residual that of the ratio before explains.
         self._slopes = self._residuals.correlations[:, [0, 2], [1, 3]].T
+        #: Side by step: the slope that the projection uses, which is zero without a correction.
+        self._lambdas = np.array([side.slope * (side.lever > 0) for side in sides])
         self._sigma = np.array([side.sigma for side in sides])
         self.names = names
         self.size = 4 * grid.future.size
 
     def draw(self, rng: np.random.Generator, count: int) -> Draws:
-        """Simulate `count` replicates. Past cells' residuals refit, and future cells' are noise."""
+        """Simulate `count` replicates. One draw of residuals refits, and another is noise."""
         grid = self._grid
         drawn = self._residuals.draw(rng, grid.shape[0], count)
         of_links = drawn[::2]
@@ -65,7 +76,10 @@ class MunichBootstrap(Simulator):
             corrections.append(np.outer(side.lever, slope))
         steps = np.array([factors, ratios, corrections])
 
-        unexplained = of_links - self._slopes[:, None, :, None] * of_others
+        # The noise is drawn afresh, since each latest cell's residual has just moved a ratio.
+        future = self._residuals.draw(rng, grid.shape[0], count)
+        # A column's own slope would explain too much: with two cells, nearly all the noise.
+        unexplained = future[::2] - self._lambdas[:, None, :, None] * future[1::2]
 
         def shock(step: int, before: Array) -> Array:
             noise = unexplained[:, grid.future[:, step + 1], step]

@@ -13,7 +13,7 @@ from glmreserve.errors import ModelError
 from glmreserve.forecast.runs import Simulator
 from glmreserve.methods.paid_incurred.base import KINDS, PairModel
 from glmreserve.methods.paid_incurred.munich_sides import Side, project_both
-from glmreserve.methods.paid_incurred.munich_simulator import MunichBootstrap
+from glmreserve.methods.paid_incurred.munich_simulator import CAVEAT, MunichBootstrap
 from glmreserve.model.contract import Forecast
 from glmreserve.model.solution import Solution
 from glmreserve.notes import say
@@ -76,6 +76,11 @@ class MunichSolution(Solution):
             _require_positive(grid, name, latest, increments)
         mean = grid.filled(self._increments[self._which], np.nan)
         super().__init__(model, grid, Forecast(mean, params=_parameters(sides), notes=notes))
+
+    @property
+    def caveat(self) -> str:
+        """What the bootstrap, which gives the only error, leaves out."""
+        return CAVEAT
 
     def simulator(self) -> Simulator:
         """Give a bootstrap that refits both sides, as there are no moments to draw on."""
