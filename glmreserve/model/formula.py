@@ -22,10 +22,11 @@ from glmreserve.model.base import R, Triangles, left_out_cells
 from glmreserve.model.exposure import ExposureModel
 from glmreserve.model.weights import with_future_weights
 from glmreserve.notes import say, segment_name
-from glmreserve.regression.dispersion import BY_SEGMENT, ScaleDesign, fit_dispersion
+from glmreserve.regression.dispersion import BY_SEGMENT, Refit, ScaleDesign
 from glmreserve.regression.mixed.fit import Mixed, Response, estimate, penalised
 from glmreserve.regression.problem import EXPOSURE_METHODS, Problem
 from glmreserve.regression.reduction import NotEstimable, prepare
+from glmreserve.regression.scale_solutions import other_solution_notes, solutions
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.stack import Stack, parts_of
 from glmreserve.validation import check_count
@@ -231,25 +232,27 @@ class FormulaModel(ExposureModel[R]):
     def _dispersed(
         self,
         problem: Problem,
-        residuals: Callable[[Problem], tuple[Array, Array]],
+        refit: Refit,
+        means: Callable[[Problem], Array],
         power: float = 2.0,
     ) -> Problem:
         """Give the problem weights that allow for the dispersion.
 
-        `residuals` fits a problem, and gives its Pearson residuals and its leverages.
+        `refit` fits a problem under its weights, and `means` gives the forecast of every cell.
         """
         if self._scale_formula is None:
             return problem
-        _, leverage = residuals(problem)
-        design = self._scale_design(problem, 1 - leverage)
+        design = self._scale_design(problem, 1 - refit(problem).leverage)
         start = None
         if "segment" in names_in(self._scale_formula):
-            # The scales can have several solutions, and a segment's unit must not choose one.
+            # The search for solutions starts here, so this must not depend on a segment's unit.
             sizes = np.ones(problem.segment[-1] + 1)
             sizes[problem.segment[problem.used]] = problem.segment_means(np.abs(problem.y))
             sizes[sizes == 0] = 1.0
             start = (2 - power) * np.log(sizes)[problem.segment]
-        return fit_dispersion(problem, design, residuals, start)
+        best, *others = solutions(problem, design, refit, start)
+        notes = other_solution_notes(best, others, means, self.formula)
+        return replace(best.problem, notes=[*problem.notes, *notes])
 
 
 def problem_of(model: FormulaModel[R]) -> Problem:

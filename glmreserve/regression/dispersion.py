@@ -1,6 +1,6 @@
 """A formula for the scale: the double GLM of Smyth and Verbyla, on Pearson residuals."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 
@@ -25,12 +25,50 @@ _SHARE_A_SCALE = say(
 
 _MOST_ROUNDS = 300
 _TOLERANCE = 1e-9  # of the logarithms of the relative scales, within which they have settled
+_SAME_SOLUTION = 0.2  # in the same terms: scales this near to a solution are on their way to it
 _WIDEST = np.log(1e10)  # between the scales of two cells: past it, one is falling to zero
 _GAMMA_POWER = 2.0  # the variance of a squared residual goes with the square of its mean
 
 # Values of one less the leverage.
 _HAS_RESIDUAL = 1e-6  # with less, a cell can't be relied on to tell its scale
 _ROUNDING = 1e-9  # with less, it is left out of the scale's fit
+
+
+@dataclass(frozen=True, eq=False)
+class MeanFit:
+    """A fit of the means under given weights, at a scale of 1, in the cells of the regression."""
+
+    pearson: Array
+    leverage: Array
+    deviances: Array  #: weighted; a cell that has none counts with its squared Pearson residual
+    working_weights: Array  #: the inverse variances on the scale of the predictor
+    root: Array  #: a triangular root of the covariance of the coefficients
+
+
+Refit = Callable[[Problem], MeanFit]
+
+
+@dataclass(frozen=True, eq=False)
+class Scales:
+    """Scales and means that agree, in that each is the estimate that the other leads to."""
+
+    problem: Problem  #: whose weights allow for the scales
+    log_scale: Array  #: of every cell
+    fit: MeanFit
+
+    @property
+    def likelihood(self) -> float:
+        """The restricted extended quasi-likelihood, in logarithms and up to a constant.
+
+        For normal logarithms it is the restricted likelihood. The determinant is what gives rise
+        to the leverages in the iteration. A change in a segment's unit moves only the constant.
+        """
+        problem = self.problem
+        scale = (self.fit.pearson**2).sum() / problem.df
+        loss = self.fit.deviances.sum() / scale + problem.df * np.log(scale)
+        loss -= np.log(problem.weights[problem.used]).sum()
+        loss -= 2 * np.log(np.abs(np.diag(self.fit.root))).sum()
+        return -float(loss) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,13 +141,14 @@ def reweighted(problem: Problem, log_scale: Array) -> Problem:
 def fit_dispersion(
     problem: Problem,
     design: ScaleDesign,
-    residuals: Callable[[Problem], tuple[Array, Array]],
+    refit: Refit,
     start: Array | None = None,
-) -> Problem:
-    """Fit the mean and the scale in turn. `residuals` gives a fit's Pearson ones, and leverages.
+    known: Sequence[Scales] = (),
+) -> Scales:
+    """Fit the mean and the scale in turn, from a first logarithm of the scale, until they agree.
 
     Each squared residual counts for one less its leverage, so one scale for all is Pearson's.
-    `start` is a first logarithm of the scale.
+    On coming near one of the `known` solutions, the iteration stops and gives that one.
     """
     used = problem.used
     rows = design.basis[used]
@@ -122,18 +161,22 @@ def fit_dispersion(
         problem = reweighted(problem, start)
 
     for _ in range(_MOST_ROUNDS):
-        pearson, leverage = residuals(problem)
-        free = 1 - leverage
-        squares = pearson**2 * (problem.given_weights / problem.weights)[used]
+        fit = refit(problem)
+        free = 1 - fit.leverage
+        squares = fit.pearson**2 * (problem.given_weights / problem.weights)[used]
         coef = _fit_scale(rows, squares, free)
         before = log_scale
         log_scale = design.basis @ coef
         if not np.ptp(log_scale[used]) < widest:
             break
+        for solution in known:
+            if np.ptp((log_scale - solution.log_scale)[used]) < _SAME_SOLUTION:
+                return solution
         problem = reweighted(problem, log_scale)
         if np.ptp((log_scale - before)[used]) < _TOLERANCE:
             information = rows.T * free @ rows / 2
-            return replace(problem, dispersion=design.table(coef, information))
+            problem = replace(problem, dispersion=design.table(coef, information))
+            return Scales(problem, log_scale, fit)
     raise _unsettled(design.formula, problem, log_scale)
 
 
@@ -143,8 +186,17 @@ def _fit_scale(rows: Array, squares: Array, free: Array) -> Array:
     y = (squares[cells] / free[cells])[:, None]
     if not y.any():
         raise ModelError(say("The model fits exactly, so it has no scale. Leave out {dispersion}."))
-    start = np.linalg.lstsq(rows[cells], np.full(y.shape, np.log(y.mean())), rcond=None)[0]
-    return Newton(rows[cells], np.zeros(len(y)), free[cells], _GAMMA_POWER).solve(y, start)[:, 0]
+    rows = rows[cells]
+    free = free[cells]
+    if (np.count_nonzero(rows, axis=1) == 1).all():
+        # Where each column marks a group of cells, the answer is the mean of each group.
+        members = rows != 0
+        marks = rows.max(axis=0)
+        totals = squares[cells] @ members
+        if totals.all() and (rows == members * marks).all():
+            return np.log(totals / (free @ members)) / marks
+    start = np.linalg.lstsq(rows, np.full(y.shape, np.log(y.mean())), rcond=None)[0]
+    return Newton(rows, np.zeros(len(y)), free, _GAMMA_POWER).solve(y, start)[:, 0]
 
 
 def _unsettled(formula: str, problem: Problem, log_scale: Array) -> ModelError:

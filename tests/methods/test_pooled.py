@@ -1,12 +1,17 @@
 """One formula over all segments."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import optimize, special
 
 import glmreserve as gr
-from tests.helpers import MEDMAL_PAID, PAID, by_quarter, edited, lines, quiet, said
+from glmreserve.regression import scale_solutions
+from tests.helpers import MEDMAL_PAID, PAID, by_quarter, edited, lines, quiet, said, upper
+from tests.storage.reviews import BOOK as UNLIKE
 
 LINES = lines()
 APART, SHARED = "C(segment):(C(origin) + C(dev))", "C(segment):C(origin) + C(dev)"
@@ -159,3 +164,170 @@ def test_its_regression_predicts_the_books_cells():
     fit = gr.GLM(LINES, SHARED).fit()
     cells = fit.cells.sample(frac=1, random_state=0)
     assert_allclose(fit.regression.predict(cells), cells.fitted)
+
+
+# Segments that disagree on a shared pattern.
+
+SEVERAL = "several solutions"
+
+
+def unlike_pair(seed=0, noises=(0.05, 0.1)):
+    """A slow triangle and a fast one, with lognormal noise."""
+    rng = np.random.default_rng(seed)
+    book = {}
+    for name, decay, noise in zip(["slow", "fast"], [0.2, 0.6], noises, strict=True):
+        steps = 1000 * np.exp(-decay * np.arange(6) + noise * rng.normal(size=(6, 6)))
+        book[name] = gr.Triangle(upper(steps), cumulative=False)
+    return book
+
+
+def maxima(book, logarithms):
+    """The criterion and the reserve at the maximum next to each segment, the highest first.
+
+    The criterion is the restricted likelihood of the logarithms, or else the restricted extended
+    quasi-likelihood of the over-dispersed Poisson.
+    """
+    steps = np.array([x.incremental.to_numpy() for x in book.values()])
+    segment, origin, dev = np.indices(steps.shape).reshape(3, -1)
+    n = steps.shape[1]
+    design = np.hstack([np.eye(2 * n)[segment * n + origin], np.eye(n)[dev, 1:]])
+    known = ~np.isnan(steps.ravel())
+    x, y = design[known], steps.ravel()[known]
+
+    def fit(log_scales):
+        scale = np.exp(log_scales)[segment[known]]
+        root = scale**-0.5
+        coef = np.linalg.lstsq(x * root[:, None], np.log(np.maximum(y, 1)) * root, rcond=None)[0]
+        weights, deviance = 1 / scale, (np.log(np.maximum(y, 1)) - x @ coef) ** 2
+        for _ in range(0 if logarithms else 25):
+            mean = np.exp(x @ coef)
+            weights = mean / scale
+            coef += np.linalg.solve(x.T * weights @ x, x.T @ ((y - mean) / scale))
+            poisson = 2 * (special.xlogy(y, np.abs(y) / mean) - y + mean)
+            deviance = np.where(y < 0, (y - mean) ** 2 / mean, poisson)
+        information = x.T * weights @ x
+        loss = (deviance / scale + np.log(scale)).sum() + np.linalg.slogdet(information)[1]
+        predictor = design @ coef
+        if logarithms:
+            spread = (design @ np.linalg.inv(information) * design).sum(axis=1)
+            predictor += (spread + np.exp(log_scales)[segment]) / 2
+        return loss / 2, np.exp(predictor[~known]).sum()
+
+    level = -3.0 if logarithms else 3.0
+    options = {"xatol": 1e-7, "fatol": 1e-10}
+    found = []
+    for start in level + np.array([[-3.0, 3.0], [3.0, -3.0]]):
+        best = optimize.minimize(lambda s: fit(s)[0], start, method="Nelder-Mead", options=options)
+        found.append((-best.fun, fit(best.x)[1]))
+    return sorted(found, reverse=True)
+
+
+def figures_in(text):
+    """The lead of the chosen solution, its reserve, and the other's, as a warning gives them."""
+    match = re.search(r"by (\S+) in the .*? reserve of (\S+)\. Another gives (\S+)[,.] ", text)
+    return [float(figure.replace(",", "")) for figure in match.groups()]
+
+
+@pytest.mark.parametrize("noises", [(0.05, 0.1), (0.1, 0.05)])
+def test_the_log_linear_solution_has_the_highest_restricted_likelihood(noises):
+    book = unlike_pair(noises=noises)
+    (best, reserve), (second, other) = maxima(book, logarithms=True)
+    fit, text = said(gr.LogLinear(book, SHARED).fit)
+    assert fit.reserve == pytest.approx(reserve, rel=1e-5)
+    assert text.count(SEVERAL) == 1
+    lead, *reserves = figures_in(text)
+    assert lead == pytest.approx(best - second, abs=0.1)
+    assert reserves == pytest.approx([reserve, other], rel=1e-4)
+
+
+def with_cell(amount):
+    book = unlike_pair(noises=(0.03, 0.1))
+    table = book["fast"].incremental
+    table.iloc[1, 4] = amount
+    return {**book, "fast": gr.Triangle(table, cumulative=False)}
+
+
+@pytest.mark.parametrize(
+    "book", [UNLIKE, unlike_pair(), unlike_pair(noises=(0.1, 0.05)), with_cell(0), with_cell(-5)]
+)
+def test_the_glm_solution_is_at_the_highest_extended_quasi_likelihood(book):
+    # The scales are Pearson's and the criterion's are mean deviances, so the two are only close.
+    (_, reserve), _ = maxima(book, logarithms=False)
+    fit, text = said(gr.GLM(book, SHARED).fit)
+    assert fit.reserve == pytest.approx(reserve, rel=0.05)
+    _, chosen, other = figures_in(text)
+    assert chosen == pytest.approx(fit.reserve, rel=1e-4)
+    assert abs(np.log(other / reserve)) > 0.5
+
+
+def test_the_warning_gives_the_other_maximum_of_the_extended_quasi_likelihood():
+    _, (_, other) = maxima(unlike_pair(), logarithms=False)
+    _, text = said(gr.GLM(unlike_pair(), SHARED).fit)
+    assert figures_in(text)[2] == pytest.approx(other, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        (gr.GLM, {}),
+        (gr.GLM, {"family": "gamma"}),
+        (gr.GLM, {"family": "normal"}),
+        (gr.GLM, {"dispersion": "C(segment) + dev"}),
+        (gr.LogLinear, {}),
+    ],
+)
+def test_units_names_and_order_dont_choose_the_solution(model, options):
+    book = unlike_pair()
+    fit, text = said(model(book, SHARED, **options).fit)
+    for unit in (1e-3, 1e3):
+        changed = {"z": book["fast"] * unit, "a": book["slow"]}
+        other, other_text = said(model(changed, SHARED, **options).fit)
+        assert other["z"].reserve == pytest.approx(fit["fast"].reserve * unit, rel=1e-6)
+        assert other["a"].se == pytest.approx(fit["slow"].se, rel=1e-6)
+        assert figures_in(other_text)[0] == figures_in(text)[0]
+
+
+@pytest.mark.parametrize("model", [gr.GLM, gr.LogLinear])
+@pytest.mark.parametrize(
+    ("formula", "alone"),
+    [
+        (SHARED, "C(origin) + C(dev)"),
+        ("C(segment):C(origin) + dev", "C(origin) + dev"),
+        ("C(segment) + dev", "dev"),
+    ],
+)
+def test_the_cure_for_several_solutions_gives_the_separate_fits(model, formula, alone):
+    book = unlike_pair()
+    _, text = said(model(book, formula).fit)
+    cured, text = said(model(book, re.search('own pattern, as in "(.*?)"', text)[1]).fit)
+    assert SEVERAL not in text
+    for name, triangle in book.items():
+        separate = quiet(model(triangle, alone).fit)
+        assert cured[name].reserve == pytest.approx(separate.reserve, rel=1e-6)
+        assert cured[name].se == pytest.approx(separate.se, rel=1e-6)
+
+
+def test_two_camps_of_segments_give_two_solutions():
+    book = {f"{name}{k}": x for k in range(6) for name, x in unlike_pair(k).items()}
+    fit, text = said(gr.LogLinear(book, SHARED).fit)
+    assert SEVERAL in text
+    assert fit["slow0"].reserve == pytest.approx(gr.LogLinear(book["slow0"]).fit().reserve, rel=0.2)
+
+
+def test_levels_of_a_dispersion_in_one_triangle_can_give_two_solutions():
+    rng = np.random.default_rng(0)
+    decay = np.where(np.arange(10) < 3, 0.2, 0.6)[:, None]
+    steps = 1000 * np.exp(-decay * np.arange(10) + 0.03 * rng.normal(size=(10, 10)))
+    triangle = gr.Triangle(pd.DataFrame(upper(steps), range(10)), cumulative=False)
+    model = gr.LogLinear(triangle, "C(origin) + dev", dispersion="C(origin < 3)")
+    assert SEVERAL in said(model.fit)[1]
+
+
+def test_segments_that_agree_are_fitted_from_one_start(monkeypatch):
+    starts = []
+    fit_dispersion = scale_solutions.fit_dispersion
+    monkeypatch.setattr(
+        scale_solutions, "fit_dispersion", lambda *args: starts.append(1) or fit_dispersion(*args)
+    )
+    assert SEVERAL not in said(gr.GLM(lines(count=12), SHARED).fit)[1]
+    assert len(starts) == 1

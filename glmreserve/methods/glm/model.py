@@ -10,6 +10,7 @@ from glmreserve.errors import ModelError, ReservingError
 from glmreserve.formula.text import formula_of, right_hand_side, terms_of
 from glmreserve.formula.variables import names_in
 from glmreserve.methods.glm.results import GLMResults
+from glmreserve.methods.glm.reweighting import Reweighting
 from glmreserve.methods.glm.solution import GLMSolution
 from glmreserve.model.formula import FormulaModel, scale_notes
 from glmreserve.model.weights import typical_weight
@@ -167,11 +168,10 @@ class GLM(FormulaModel[GLMResults]):
     def _dispersed_at(self, problem: Problem, power: float) -> Problem:
         """Give the problem weights that allow for the dispersion, under a variance power."""
 
-        def residuals(trial: Problem) -> tuple[Array, Array]:
-            fit = fit_glm(trial, power)
-            return fit.pearson, fit.leverage
+        def means(solution: Problem) -> Array:
+            return fit_glm(solution, power).mean
 
-        return self._dispersed(problem, residuals, power)
+        return self._dispersed(problem, Reweighting(power), means, power)
 
     def _fit_mixed(self, problem: Problem) -> tuple[GLMFit, Mixed]:
         """Fit a formula with random terms, in turn with any estimate of the power."""

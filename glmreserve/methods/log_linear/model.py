@@ -3,12 +3,15 @@
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
+import numpy as np
+
 from glmreserve._types import Array
 from glmreserve.errors import ModelError
 from glmreserve.methods.log_linear.results import LogLinearResults
 from glmreserve.methods.log_linear.solution import LogLinearSolution
 from glmreserve.model.formula import FormulaModel
 from glmreserve.notes import say
+from glmreserve.regression.dispersion import MeanFit
 from glmreserve.regression.least_squares import LogFit, fit_final_logarithms
 from glmreserve.regression.mixed.fit import Response
 from glmreserve.regression.problem import Problem
@@ -68,11 +71,20 @@ class LogLinear(FormulaModel[LogLinearResults]):
             fit = fit_final_logarithms(penalised, mixed.scale)
         else:
             mixed = None
-            fit = fit_final_logarithms(self._dispersed(problem, _residuals), None)
+            fit = fit_final_logarithms(self._dispersed(problem, _refit, self._means), None)
         return LogLinearSolution(self, fit, mixed, self.mean).results(LogLinearResults)
 
+    def _means(self, problem: Problem) -> Array:
+        """Give the mean of every cell under a problem's weights."""
+        return LogLinearSolution(self, LogFit(problem), None, self.mean).fitted.ravel()
 
-def _residuals(problem: Problem) -> tuple[Array, Array]:
-    """Fit the logarithms, and give their Pearson residuals and their leverages."""
+
+def _refit(problem: Problem) -> MeanFit:
+    """Fit the logarithms under a problem's weights, with no work on the future cells."""
     fit = LogFit(problem)
-    return fit.pearson, fit.leverage
+    weights = fit.weights
+    whitened = problem.design[problem.used] @ fit.root
+    residuals = fit.logs - whitened @ (whitened.T @ (weights * fit.logs))
+    pearson = residuals * np.sqrt(weights)
+    leverage = np.einsum("ij,ij->i", whitened, whitened) * weights
+    return MeanFit(pearson, leverage, pearson**2, weights, fit.root)
