@@ -1,5 +1,6 @@
 """What came, against what a fit expected."""
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -10,7 +11,9 @@ from glmreserve._text import number
 from glmreserve._types import Array
 from glmreserve.errors import DataError, naming
 from glmreserve.forecast.base import CellForecast
+from glmreserve.forecast.cell_maps import within_origins
 from glmreserve.forecast.estimate import Estimate, Law
+from glmreserve.forecast.timing import timing_noise
 from glmreserve.notes import about_segment, segment_name
 from glmreserve.plots import review
 from glmreserve.projection.interpolation import reached
@@ -105,6 +108,39 @@ class _Since(NamedTuple):
     actual: Array  #: the amount that came, by origin
     notes: list[str]
     valuation: str
+    is_timed: bool  #: whether the errors are those of an ultimate, and of its timing
+    within_cells: Array  #: what that timing adds to the variance of each cell's part
+
+
+def _is_timed(fit: Core) -> bool:
+    """Tell whether a triangle's results are the unpaid of an incurred fit, or are led by one.
+
+    This goes only by what a file holds too, so that loaded results give the same answer.
+    """
+    if fit._basis.case is None:
+        return False
+    selection = fit._record.unviewed(fit)
+    blend = selection._record.blend()
+    if not blend or selection._basis.case is None:
+        return True
+    model = selection._record.model
+    spread = getattr(model, "spread", None)  # a file holds only the options that were given
+    if spread is None:
+        lead, _ = max(blend, key=lambda part: part[1] @ np.abs(part[0]._forecast.reserves))
+    else:
+        lead = model.fits[spread]
+    starts_from_paid = np.allclose(lead._grid.latest, selection._grid.latest, equal_nan=True)
+    return not starts_from_paid or _is_timed(lead)
+
+
+def _within_cells(fit: Core, parts: Array) -> Array:
+    """Give the variance that the timing of an unpaid amount adds to a part of each cell."""
+    grid = fit._grid
+    means = whole_means(fit)
+    ultimates = grid.latest + grid.filled(means).sum(axis=1)
+    timing = within_origins(grid, np.abs(means))
+    noise = timing_noise(grid, ultimates, timing, np.ones(grid.shape[0]))
+    return np.zeros(len(parts)) if noise is None else noise.within_cells(parts)
 
 
 def _since(fit: Core, later: Triangle) -> _Since:
@@ -119,7 +155,9 @@ def _since(fit: Core, later: Triangle) -> _Since:
     if is_new.any():
         amount = number(np.nansum(later._grid.latest[is_new]))
         notes.append(f"Origins that the fit didn't have, with {amount} so far, are left out.")
-    return _Since(parts, movement.actual, notes, later._grid.valuation)
+    is_timed = _is_timed(fit)
+    within_cells = _within_cells(fit, parts) if is_timed else np.zeros(len(parts))
+    return _Since(parts, movement.actual, notes, later._grid.valuation, is_timed, within_cells)
 
 
 def _since_in_book(book: Core, later: object) -> _Since:
@@ -134,25 +172,33 @@ def _since_in_book(book: Core, later: object) -> _Since:
     each = list(segments.values())
     actual = np.nan_to_num(np.concatenate([since.actual for since in each]))
     parts = np.concatenate([since.reached for since in each])
-    return _Since(parts, actual, notes, each[0].valuation)
+    is_timed = any(since.is_timed for since in each)
+    within_cells = np.concatenate([since.within_cells for since in each])
+    return _Since(parts, actual, notes, each[0].valuation, is_timed, within_cells)
 
 
-def _estimates_of_parts(forecast: CellForecast, parts: Array, factors: Array) -> list[Estimate]:
-    """Estimate sums of parts of cells, whose process variance is in proportion to the part."""
+def _estimates_of_parts(
+    forecast: CellForecast, parts: Array, factors: Array, within_cells: Array
+) -> list[Estimate]:
+    """Estimate sums of parts of cells, whose process variance is in proportion to the part.
+
+    Each cell that a sum reaches adds its variance in `within_cells` to that.
+    """
     estimates = forecast.estimates(parts * factors)
     if np.isin(parts, (0, 1)).all():
         return estimates
     for_process = forecast.estimates(np.sqrt(parts) * factors)
+    added = np.sqrt((parts > 0) @ within_cells)
     return [
-        Estimate(estimate.mean, other.process_se, estimate.parameter_se)
-        for estimate, other in zip(estimates, for_process, strict=True)
+        Estimate(estimate.mean, math.hypot(other.process_se, more), estimate.parameter_se)
+        for estimate, other, more in zip(estimates, for_process, added, strict=True)
     ]
 
 
-def _row(estimate: Estimate, mean: float, outcome: float, may_be_negative: bool) -> list[float]:
+def _row(estimate: Estimate, mean: float, outcome: float, is_symmetric: bool) -> list[float]:
     """Set one outcome against its forecast."""
     # An amount that is small beside its error is often zero, which no lognormal one is.
-    is_signed = may_be_negative or estimate.se > estimate.mean
+    is_signed = is_symmetric or estimate.se > estimate.mean
     method: Law | None = "normal" if is_signed and type(estimate) is Estimate else None
     percentile = estimate._percentile(outcome, method) if estimate.se > 0 else np.nan
     low, high = estimate.interval(method=method)
@@ -172,7 +218,8 @@ def actual_vs_expected(fit: Core, later: Any) -> ActualVsExpected:
     counted = fit._basis.counted
     to_whole_periods = 1 / np.where(counted > 0, counted, 1.0)[rows]
     with quietly():
-        estimates = _estimates_of_parts(with_errors(fit, 0)._forecast, parts, to_whole_periods)
+        forecast = with_errors(fit, 0)._forecast
+        estimates = _estimates_of_parts(forecast, parts, to_whole_periods, since.within_cells)
     notes = since.notes
     if (counted < 1).any():
         notes.append(
@@ -180,8 +227,10 @@ def actual_vs_expected(fit: Core, later: Any) -> ActualVsExpected:
         )
         pairs = zip(means, estimates, strict=True)
         estimates = [Estimate(mean, each.process_se, each.parameter_se) for mean, each in pairs]
+    # Incurred amounts can fall, and payments are late more often than a lognormal law allows.
+    is_symmetric = grid.kind == "incurred" or since.is_timed
     lines = [
-        _row(estimate, mean, outcome, grid.kind == "incurred")
+        _row(estimate, mean, outcome, is_symmetric)
         for estimate, mean, outcome in zip(estimates, means, outcomes, strict=True)
     ]
     table = pd.DataFrame(lines, pd.Index([*index, "Total"], name="origin"), _COLUMNS)

@@ -10,6 +10,7 @@ from glmreserve._lazy import sparse
 from glmreserve._types import Array
 from glmreserve.errors import DataError, ModelError
 from glmreserve.forecast.cell_maps import CellMap, within_origins
+from glmreserve.forecast.timing import timing_noise
 from glmreserve.projection.decay import decaying_shares
 from glmreserve.regression.ratios import fit_ratios, shares_of
 from glmreserve.results.core import Core, for_each_segment
@@ -20,8 +21,16 @@ from glmreserve.triangle.pairs import case_reserves, require_same_origins
 from glmreserve.triangle.triangle import Triangle
 
 _MEANING = (
-    "The unpaid is the ultimate less the paid amount, timed on the paid pattern. Its errors are "
-    "those of the ultimate: the timing is taken as known."
+    "The unpaid is the ultimate less the paid amount, timed on the paid pattern. The total and "
+    "each origin have the errors of the ultimate."
+)
+_WITH_TIMING = (
+    "A period's payments also have the error of their timing. That leaves out any change in the "
+    "speed of payment, and how a tail falls into periods."
+)
+_WITHOUT_TIMING = (
+    "The paid amounts are too few to show how their timing varies, so the error of a period's "
+    "payments leaves that out, and is too low."
 )
 
 
@@ -57,11 +66,10 @@ def _timing(paid: Triangle | Core) -> _Timing:
     return _Timing(grid.with_tail(tail_timing), np.append(shares, 0.0), notes + remarks)
 
 
-def _payments(incurred: Grid, paid: Grid, shares: Array, case: Array) -> CellMap:
+def _payments(incurred: Grid, paid: Grid, timing: Array, case: Array) -> CellMap:
     """Map the IBNR to payments: each origin's is added to its case reserves, and spread anew."""
     old_rows = incurred.future_cells[0]
-    new_rows, new_cols = paid.future_cells
-    timing = within_origins(paid, shares[new_cols])
+    new_rows = paid.future_cells[0]
     gathered = np.ones(len(old_rows)), (old_rows, np.arange(len(old_rows)))
     spread = timing, (np.arange(len(new_rows)), new_rows)
     return CellMap(
@@ -132,12 +140,18 @@ class Unpaid(View):
         volumes = basis.volumes
         if np.isnan(volumes).all() and grid.exposure is not None:
             volumes = grid.exposure / grid.exposure_share * grid.counted(basis.is_earned)
+        timing = within_origins(grid, shares[grid.future_cells[1]])
+        counted = basis.counted
+        whole_ultimates = source._forecast.ultimates / np.where(counted > 0, counted, np.nan)
+        noise = timing_noise(grid, whole_ultimates, timing, counted)
+        notes.append(f"{_MEANING} {_WITHOUT_TIMING if noise is None else _WITH_TIMING}")
         return Change(
-            _payments(incurred, grid, shares, case),
+            _payments(incurred, grid, timing, case),
             replace(basis, triangle=self._triangle, grid=grid, volumes=volumes, case=case),
             past=None,
             shares=shares,
-            notes=[*notes, _MEANING],
+            notes=notes,
+            noise=noise,
         )
 
 
