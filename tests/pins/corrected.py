@@ -38,6 +38,29 @@ CORRECTIONS = [
         case="^munich$",
         key=r"simulated one_year|^\['(actual_vs_expected|stability)'\]\['figures'\]",
     ),
+    Correction(
+        "The payments of an unpaid amount have the error of their timing.",
+        case="> unpaid|^selection with overrides",
+        key=r"^\['(by_calendar|predict|actual_vs_expected|stability)'\].*"
+        r"\['(se|process_se|parameter_se|cv|low|high|percentile)'\]"
+        r"|^\['(present_value|estimate)'\]\['Estimate'\]\[[1-9]\]|^\['risk_margin'\]\['facts'\]",
+    ),
+    Correction(
+        "The error of timing is drawn too, which moves the simulated mean of a period.",
+        case="unpaid.*bootstrap|bootstrap > unpaid|^selection with overrides > bootstrap",
+        key=r"^\['(present_value|estimate)'\]\['SimulatedEstimate'\]|^\['by_calendar'\]\['reserve'\]"
+        r"|^\['predict'\]\['fitted'\]",
+    ),
+    Correction(
+        "The summary gives the simulated mean of the next period, with its error of timing.",
+        case="unpaid.*bootstrap|bootstrap > unpaid|^selection with overrides > bootstrap",
+        was="^Next period: ",
+    ),
+    Correction(
+        "The note on the unpaid tells of the error of timing.",
+        was="the timing is taken as known",
+        now="have the error of their timing",
+    ),
 ]
 
 
