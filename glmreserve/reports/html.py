@@ -106,7 +106,7 @@ def write_report(
         _refuse_triangle_options(loss_ratio, full_exposure, incurred)
         fits = with_their_fits(by_name(data))
     first_name, first = next(iter(fits.items()))
-    is_book = isinstance(data, Results) and bool(data.segments)
+    is_book = len(fits) == 1 and bool(first.segments)
     has_selection = selected_name(fits) is not None  # which then is the first
 
     # Each part adds its notes as it is made, and the page lists them in that order.

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from glmreserve.reports.fits import added_fits
+from glmreserve.reports.fits import added_fits, selected_fits
 from glmreserve.reports.page.lineup import MOST_SEGMENTS
 from glmreserve.results.results import Results
 from glmreserve.results.views.base import VIEWS
@@ -18,11 +18,24 @@ def python_for(fit: Results) -> str:
     if segments:
         code = _combining(segments, fit.model.correlation)
         steps = steps[1:]  # the first is the fit, which `combine` makes
+    elif selected_fits(fit):
+        code = _selecting(fit)
+        steps = steps[1:]  # and so does `select`
     else:
         code = f"gr.{fit.model!r}"
     for step, options in steps:
         code = _after_step(code, step, options)
     return code
+
+
+def _selecting(selection: Results) -> str:
+    """Write the call that selects, with its fits spelled out as they were given.
+
+    The page's own lines for those fits can't stand in, as they have the selection's views taken.
+    """
+    entries = [f"{name!r}: {python_for(fit)}" for name, fit in selected_fits(selection).items()]
+    options = repr(selection.model).partition("(fits")[2]
+    return f"gr.select({{{', '.join(entries)}}}{options}"
 
 
 def _combining(segments: Mapping[Any, Results], correlation: Any) -> str:

@@ -24,12 +24,21 @@ def _is_ibnr(fit: Results) -> bool:
     return fit._basis.noun == "IBNR"
 
 
+def _of_one_sort(fits: Mapping[Any, Results], are_books: bool) -> Mapping[Any, Results]:
+    """Keep only the books, or only the other results. If there are none of those, keep all."""
+    return {name: fit for name, fit in fits.items() if bool(fit.segments) == are_books} or fits
+
+
 def _booked(earlier: Mapping[Any, Results], fits: Mapping[Any, Results]) -> tuple[Results, Any]:
     """Choose the last review's booked results, and the name of the fit that follows them.
 
-    On each side that is the selection. Without one it is a fit whose name both reviews have, or
-    else the first. IBNR is followed by IBNR where that can be done.
+    A book is followed by a book, if both reviews have one. Else on each side it is the selection.
+    Without one it is a fit whose name both reviews have, or else the first. IBNR is followed by
+    IBNR where that can be done.
     """
+    are_books = all(any(fit.segments for fit in each.values()) for each in (earlier, fits))
+    earlier = _of_one_sort(earlier, are_books)
+    fits = _of_one_sort(fits, are_books)
     in_both = [name for name in fits if name in earlier and name is not None]
     earlier_name = selected_name(earlier)
     if earlier_name is None:
