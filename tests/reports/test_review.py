@@ -123,7 +123,8 @@ def test_a_books_workbook_names_its_segments_and_keeps_ibnr_apart(tmp_path):
     assert {"a Paid", "b Paid", "a Paid triangle"} <= set(file.sheetnames)
     rows = [row for row in file["Summary"].values if row[0]]
     total = next(k for k, row in enumerate(rows) if "total" in row[0])
-    assert [row[2] for row in rows[:total] if row[0] == "Result"] == ["Reserve"]
+    assert [row[2] for row in rows[:total] if row[0] == "Segment"] == ["Reserve"]
+    assert [row[2] for row in rows[total:] if row[0] == "Result"] == ["Reserve", "IBNR"]
 
 
 def test_a_loaded_selection_gets_a_margin_in_the_report(tmp_path):

@@ -1,88 +1,63 @@
-"""The workbook: which results it has, and the summary that lists them."""
+"""The workbook: which results it has, and under what names."""
 
 import io
 import os
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from glmreserve._text import capital, label
+from glmreserve._text import label
 from glmreserve.io.export import write_file
 from glmreserve.notes import segment_name
 from glmreserve.portfolio.combine import as_results
-from glmreserve.reports.fits import before_any_share, by_name, is_among, selected_fits
-from glmreserve.reports.workbook.methods import ERROR_HEADING, MethodPlaces
-from glmreserve.reports.workbook.sheet import Cell, Sheet
+from glmreserve.reports.fits import before_any_share, by_name, selected_fits
+from glmreserve.reports.workbook.summary import Book, Line, write_summary
 from glmreserve.reports.workbook.writer import Writer
 from glmreserve.results.results import Results
 from glmreserve.warn import issue, quietly
 
 
-class _Line(NamedTuple):
-    """Some results that the summary lists, and where their figures stand."""
-
-    name: str
-    fit: Results
-    places: MethodPlaces
+def _segments_of(name: Any, book: Results, name_the_book: bool) -> list[tuple[str, Results]]:
+    """Give a book's segments with their names, after that of the book where it is needed."""
+    prefix = f"{label(name)} " if name_the_book else ""
+    return [(prefix + segment_name(segment), book[segment]) for segment in book.segments]
 
 
-def _segments_of(books: Mapping[Any, Results], name_the_book: bool) -> dict[str, Results]:
-    """Give the segments of some books by name, after that of their book where it is needed."""
-    segments = {}
-    for name, book in books.items():
-        prefix = f"{name} " if name_the_book else ""
-        for segment in book.segments:
-            segments[prefix + segment_name(segment)] = book[segment]
-    return segments
+def _write_line(writer: Writer, name: str, fit: Results, is_segment: bool) -> Line:
+    """Write the sheets of some results, and give their line of the summary."""
+    writer.prefix = f"{name} " if is_segment else ""
+    return Line(name, fit, writer.results(fit, name))
 
 
-def _write_fits(
-    writer: Writer, fits: Mapping[Any, Results], segments: Mapping[str, Results]
-) -> list[_Line]:
-    """Write the sheets of some fits, among which are `segments`, and give the summary's lines.
-
-    The fits that a selection was made from are listed too, after all the others.
-    """
-    listed = dict(fits)
+def _lines_behind(writer: Writer, singles: list[Line], books: list[Book]) -> list[Line]:
+    """Give a line to each fit that a selection was made from, unless it has one."""
+    segments = [line for book in books for line in book.segments]
+    listed = {id(line.fit) for line in (*singles, *segments)}
+    names = {line.name for line in (*singles, *segments)}
     lines = []
-    lines_of_parts = []
-    for name, fit in fits.items():
-        writer.prefix = f"{name} " if name in segments else ""
-        lines.append(_Line(label(name), fit, writer.results(fit, name)))
-        for key, part in selected_fits(fit).items():
-            part_name = writer.prefix + label(key) if writer.prefix else key
-            if part_name in listed or is_among(part, listed):
+    for position, selection in enumerate([*singles, *segments]):
+        is_segment = position >= len(singles)
+        writer.prefix = f"{selection.name} " if is_segment else ""
+        for key, fit in selected_fits(selection.fit).items():
+            if id(fit) in listed:
                 continue
-            listed[part_name] = part
-            shown = before_any_share(label(part_name), fit)
-            lines_of_parts.append(_Line(shown, part, writer.results(part, part_name)))
-    return lines + lines_of_parts
-
-
-def _write_summary(sheet: Sheet, lines: list[_Line], books: Mapping[Any, Results]) -> None:
-    """List the results and the totals of any books. IBNR gets a table apart from the unpaid."""
-    everything = [*(line.fit for line in lines), *books.values()]
-    for measure in dict.fromkeys(fit._basis.measure for fit in everything):
-        sheet.heading(["Result", "Ultimate", capital(measure), ERROR_HEADING, "Warnings"])
-        for name, fit, places in lines:
-            if fit._basis.measure == measure:
-                figures = [places.ultimate.linked(), places.reserve.linked(), Cell(fit.se)]
-                sheet.row([name, *figures, Cell(len(fit.warnings), style="count")])
-        for name, book in books.items():
-            if book._basis.measure == measure:
-                ultimate = book._grid.latest_sum + book.reserve
-                figures = [Cell(ultimate), Cell(book.reserve), Cell(book.se)]
-                sheet.row([f"{label(name)}: total, as fitted", *figures])
-    sheet.skip_row()
-    sheet.row(["Blue cells on yellow are inputs. Each result's sheet ends with its notes."])
+            name = label(key)
+            if is_segment or name in names:
+                name = f"{selection.name} {name}"
+            listed.add(id(fit))
+            names.add(name)
+            shown = before_any_share(name, selection.fit)
+            lines.append(Line(shown, fit, writer.results(fit, name)))
+    return lines
 
 
 def to_excel(results: Mapping[Any, Results] | Results, path: str | os.PathLike[str]) -> None:
     """Write one workbook for a reviewer: the triangles, each method, and the selection.
 
     The chain ladder, the methods with a prior and the selection are live formulas, so that a
-    changed factor or weight moves the total. Other methods and all errors are values.
+    changed factor or weight moves the total, and that of a book too. Other methods and all errors
+    are values, and the summary says which results are.
 
     Parameters
     ----------
@@ -98,19 +73,27 @@ def to_excel(results: Mapping[Any, Results] | Results, path: str | os.PathLike[s
     import xlsxwriter
 
     given = by_name(as_results(results))
-    books = {name: fit for name, fit in given.items() if fit.segments}
-    segments = _segments_of(books, name_the_book=len(given) > 1)
-    fits = {name: fit for name, fit in given.items() if not fit.segments} | segments
-    valuation = next(iter(fits.values()))._grid.valuation
+    fits = [(label(name), fit) for name, fit in given.items() if not fit.segments]
+    segments = {
+        name: _segments_of(name, book, name_the_book=len(given) > 1)
+        for name, book in given.items()
+        if book.segments
+    }
+    named = [*fits, *(pair for pairs in segments.values() for pair in pairs)]
+    valuation = named[0][1]._grid.valuation
     content = io.BytesIO()
     with (
         quietly(),
         np.errstate(all="ignore"),
         xlsxwriter.Workbook(content, {"in_memory": True}) as workbook,
     ):
-        writer = Writer(workbook, fits)
+        writer = Writer(workbook, named)
         summary = writer.sheet("Summary", f"Reserve review at {valuation}")  # the first sheet
-        lines = _write_fits(writer, fits, segments)
-        _write_summary(summary, lines, books)
+        singles = [_write_line(writer, name, fit, is_segment=False) for name, fit in fits]
+        books = []
+        for name, pairs in segments.items():
+            lines = [_write_line(writer, *pair, is_segment=True) for pair in pairs]
+            books.append(Book(label(name), given[name], lines))
+        write_summary(summary, books, singles, _lines_behind(writer, singles, books))
     write_file(path, content.getvalue())
     issue(writer.notes)

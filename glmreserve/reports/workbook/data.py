@@ -1,4 +1,4 @@
-"""A triangle's sheet, and the factors that are worked out from it."""
+"""A triangle's sheet."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -6,9 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from glmreserve._types import Array
-from glmreserve.methods.chain_ladder.results import ChainLadderResults
 from glmreserve.projection.chain import step_names
-from glmreserve.reports.workbook.sheet import Cell, Place, Sheet, span
+from glmreserve.reports.workbook.sheet import Cell, Place, Sheet
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.triangle import Triangle
 
@@ -64,56 +63,3 @@ def write_triangle(sheet: Sheet, triangle: Triangle) -> DataPlaces:
     for name, *averages in triangle.averages().itertuples():
         sheet.row([name, *(Cell(average, style="ratio") for average in averages)])
     return places
-
-
-def _average_formula(fit: ChainLadderResults, data: DataPlaces, step: int) -> str | None:
-    """Write the formula of a step's average over the pairs that the fit used, if it used any."""
-    ratios = fit._record.ratio_fit
-    power = ratios.power
-    is_used = (ratios.weights[:, step] > 0) & (ratios.regular[:, step] | (power == 1))
-    origins = np.flatnonzero(is_used)
-    if len(origins) == 0:
-        return None
-    weights = ratios.weights[origins, step].tolist()
-    earlier = [data.cumulative[i][step] for i in origins]
-    later = [data.cumulative[i][step + 1] for i in origins]
-
-    is_one_range = np.ptp(origins) < len(origins)
-    if power == 1 and np.ptp(weights) == 0 and is_one_range:
-        return f"SUM({span(later)})/SUM({span(earlier)})"
-
-    numerator = []
-    denominator = []
-    for weight, start, end in zip(weights, earlier, later, strict=True):
-        multiplier = "" if weight == 1 else f"{weight!r}*"
-        if power != 1:
-            multiplier += f"{start}/ABS({start})^({power!r})*"
-        numerator.append(f"{multiplier}{end}")
-        denominator.append(f"{multiplier}{start}")
-    return f"({'+'.join(numerator)})/({'+'.join(denominator)})"
-
-
-def write_factors(sheet: Sheet, fit: ChainLadderResults, data: DataPlaces) -> list[Place]:
-    """Write the factors, and give the place of each age's factor to ultimate."""
-    names = step_names(fit.triangle._grid.devs)
-    sheet.heading(["", *names, "Tail"], "Type over a factor to change it")
-
-    cells = [
-        Cell(ratio, _average_formula(fit, data, step), "ratio")
-        for step, ratio in enumerate(fit._record.ratio_fit.ratio)
-    ]
-    estimates = sheet.row(["Estimate", *cells])[1:]
-
-    factors = np.nan_to_num(fit._record.chain.factor[: len(estimates)], nan=1.0)
-    cells = []
-    for estimate, factor in zip(estimates, factors, strict=True):
-        is_estimated = estimate.value == factor
-        cells.append(Cell(factor, str(estimate) if is_estimated else None, "ratio_input"))
-    chosen = sheet.row(["Factor", *cells, Cell(fit.tail, style="ratio_input")])[1:]
-
-    products = np.cumprod(np.append(factors, fit.tail)[::-1])[::-1]
-    cells = [
-        Cell(product, f"PRODUCT({span(chosen[step:])})", "ratio")
-        for step, product in enumerate(products)
-    ]
-    return sheet.row(["To ultimate", *cells])[1:]

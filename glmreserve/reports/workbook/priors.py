@@ -1,5 +1,7 @@
 """The sheet of a method with a prior, in which a loss ratio or a factor moves the total."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from glmreserve.methods.priors.benktander import Benktander
@@ -14,7 +16,7 @@ from glmreserve.reports.workbook.methods import (
     closing_headings,
     write_totals,
 )
-from glmreserve.reports.workbook.sheet import Cell, Place, Sheet, span
+from glmreserve.reports.workbook.sheet import Cell, Place, Sheet, literal, span
 
 # The columns after the latest amounts.
 _EXPOSURE, _LOSS_RATIO, _PRIOR, _DEVELOPED, _ULTIMATE = range(LATEST + 1, LATEST + 6)
@@ -32,14 +34,15 @@ def _cape_cod_formula(sheet: Sheet, model: CapeCod, i: int, origins: int) -> str
     developed = whole_column(_DEVELOPED)
     distance = f"(ROW({sheet.place(LATEST)})-ROW({latest}))"
 
-    weights = f"({exposure}>0)*"
+    # An origin without amounts has a blank for the latest, and its exposure isn't used up.
+    weights = f"({exposure}>0)*ISNUMBER({latest})*"
     if model.decay == 0:
         weights = f"({distance}=0)*{weights}"
     elif model.decay != 1:
-        weights = f"{float(model.decay)!r}^ABS({distance})*{weights}"
+        weights = f"{literal(model.decay)}^ABS({distance})*{weights}"
     trend = ""
     if model.trend:
-        trend = f"{1.0 + model.trend!r}^({distance}*{model._grid.origin_months}/12)*"
+        trend = f"{literal(1.0 + model.trend)}^({distance}*{model._grid.origin_months}/12)*"
     return f"SUMPRODUCT({weights}{trend}{latest})/SUMPRODUCT({weights}{exposure}*{developed})"
 
 
@@ -56,9 +59,9 @@ def _ultimate_formula(sheet: Sheet, fit: PriorResults, i: int) -> str:
     if isinstance(model, Benktander):
         if model.credibility is not None:
             weight = float(np.asarray(fit._record.responsiveness().credibility)[i])
-            blend = f"{1 - weight!r}*{prior}"
+            blend = f"{literal(1 - weight)}*{prior}"
             if weight:
-                blend = f"{weight!r}*{latest}/{developed}+{blend}"
+                blend = f"{literal(weight)}*{latest}/{developed}+{blend}"
             return f"{latest}+(1-{developed})*({blend})"
         iterations = model.iterations or _BENKTANDER_ITERATIONS
     if iterations == 1:
@@ -71,7 +74,7 @@ def _ultimate_formula(sheet: Sheet, fit: PriorResults, i: int) -> str:
 def _exposure_cell(whole: float, given: Place) -> Cell:
     """Link the exposure of an origin's `whole` period to the one that the triangle gives."""
     if whole > 0 and whole != given.value:
-        return Cell(whole, f"{given}*{float(whole / given.value)!r}")
+        return Cell(whole, f"{given}*{literal(whole / given.value)}")
     return Cell(whole, str(given))
 
 
@@ -116,4 +119,8 @@ def write_prior(
             *closing_cells(sheet, fit, i, _ULTIMATE, _ultimate_formula(sheet, fit, i)),
         ]
         rows.append(sheet.row([origin, *cells]))
-    return write_totals(sheet, fit, rows, _ULTIMATE, (_EXPOSURE, _PRIOR))
+    places = write_totals(sheet, fit, rows, _ULTIMATE, (_EXPOSURE, _PRIOR))
+    if to_ultimate is None:
+        sheet.caption("The shares developed are values, which don't follow a change of a factor")
+        return replace(places, liveness="partly values")
+    return places

@@ -1,11 +1,18 @@
 """The selection's sheet, in which a weight or an override moves the total."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from glmreserve._text import capital, label
-from glmreserve.reports.workbook.methods import ERROR_HEADING, LATEST, MethodPlaces, write_totals
+from glmreserve.reports.workbook.methods import (
+    ERROR_HEADING,
+    LATEST,
+    MethodPlaces,
+    joint_liveness,
+    write_totals,
+)
 from glmreserve.reports.workbook.sheet import Cell, Place, Sheet, span
 from glmreserve.results.results import Results
 
@@ -82,4 +89,9 @@ def write_selection(
             cells.append(Cell(fit._basis.volumes[i]))
             cells.append(Cell(figures["loss_ratio"], loss_ratio, "share"))
         rows.append(sheet.row([fit._grid.origins[i], *cells, Cell(figures["se"])]))
-    return write_totals(sheet, fit, rows, _ULTIMATE, (_CASE, _IBNR) if has_case else ())
+    places = write_totals(sheet, fit, rows, _ULTIMATE, (_CASE, _IBNR) if has_case else ())
+    if has_case and incurred is None:
+        sheet.caption("The case reserves are values, which don't follow a change")
+    if has_exposure:
+        sheet.caption("The exposures are values, which don't follow a change")
+    return replace(places, liveness=joint_liveness(part.liveness for part in parts.values()))

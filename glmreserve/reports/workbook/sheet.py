@@ -1,6 +1,7 @@
 """A worksheet that is written from the top down, and cells that formulas can name."""
 
 import math
+import re
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,12 +10,14 @@ import numpy as np
 
 from glmreserve._text import decimals_for, label
 
-# These lie a little within Excel's limits, of 8,192 and 32,767 characters.
-_LONGEST_FORMULA = 8000
-_LONGEST_TEXT = 32_000
+# Excel allows 32,767 units of UTF-16 in a cell, and a character takes at most two.
+_LONGEST_TEXT = 16_000
+# XML can't hold these. The first are what Python makes of the bytes that it couldn't decode.
+_NOT_IN_XML = re.compile(r"[\ud800-\udfff\ufffe\uffff]")
 # The widths, in characters, have room for a fit's name and for an amount in billions.
 _LABEL_WIDTH = 24
 _FIGURE_WIDTH = 15
+_WIDEST_LABEL = 70  # so that the figures stay on the screen
 _WIDENED_COLUMNS = 500  # enough for forty years of monthly development
 _INPUT = {"font_color": "#0000C0", "bg_color": "#FFF9E5"}  # blue on yellow
 
@@ -55,7 +58,18 @@ class Place:
         """Make a cell that shows a multiple of this one."""
         if factor == 1:
             return self.linked()
-        return Cell(self.value * float(factor), f"{self}*{float(factor)!r}")
+        return Cell(self.value * float(factor), f"{self}*{literal(factor)}")
+
+
+def literal(number: float) -> str:
+    """Write a Python or a numpy number for a formula, with all of its digits."""
+    text = repr(float(number)).upper().removesuffix(".0")
+    return f"({text})" if number < 0 else text
+
+
+def as_text(value: object) -> str:
+    """Write a label, with the replacement character for any that a workbook can't hold."""
+    return _NOT_IN_XML.sub("\N{REPLACEMENT CHARACTER}", label(value))
 
 
 def span(places: Sequence[Place]) -> str:
@@ -68,7 +82,7 @@ def _is_number(value: object) -> bool:
     return isinstance(value, int | float) and math.isfinite(value)
 
 
-def _sum_of(places: Sequence[Place]) -> Cell:
+def sum_of(places: Sequence[Place]) -> Cell:
     """Make the cell that totals a column."""
     values = [place.value for place in places if _is_number(place.value)]
     return Cell(sum(values), f"SUM({span(places)})", "total")
@@ -92,6 +106,7 @@ def add_styles(workbook: Any, size: float) -> dict[str, Any]:
         "caption": {"italic": True},
         "heading": {"bold": True, "bottom": 1, "text_wrap": True, "align": "right"},
         "first_heading": {"bold": True, "bottom": 1},
+        "total_label": {"bold": True, "top": 1, "align": "left"},
         "count": {"num_format": "0"},
         "total": {**amount, "bold": True, "top": 1},
     }
@@ -116,6 +131,11 @@ class Sheet:
         """Give a place in the row that is written next, or so many rows after it."""
         return Place(self._name, self._next_row + ahead, column, value)
 
+    def fit_labels(self, labels: Iterable[str]) -> None:
+        """Widen the first column, so that the figures beside some labels don't cut them off."""
+        width = max(_LABEL_WIDTH, *map(len, labels))
+        self._worksheet.set_column(0, 0, min(width, _WIDEST_LABEL))
+
     def skip_row(self) -> None:
         """Leave a row empty."""
         self._next_row += 1
@@ -138,13 +158,13 @@ class Sheet:
             value = value.item()
         if value is None or (isinstance(value, float) and not math.isfinite(value)):
             self._worksheet.write_blank(row, column, None, style)
-        elif cell.formula and len(cell.formula) < _LONGEST_FORMULA:
+        elif cell.formula:
             formula = "=" + cell.formula.replace(f"'{self._name}'!", "")
             self._worksheet.write_formula(row, column, formula, style, value)
         elif _is_number(value):
             self._worksheet.write_number(row, column, value, style)
         else:
-            self._worksheet.write_string(row, column, label(value)[:_LONGEST_TEXT], style)
+            self._worksheet.write_string(row, column, as_text(value)[:_LONGEST_TEXT], style)
         return self.place(column, value=value)
 
     def caption(self, text: str) -> None:
@@ -163,7 +183,7 @@ class Sheet:
     def total(self, rows: list[list[Place]], columns: Iterable[int]) -> list[Place]:
         """Write the sums of some columns of the `rows` above, and give the places of that row."""
         cells = [Cell(None, style="total") for _ in rows[0]]
-        cells[0] = Cell("Total", style="total")
+        cells[0] = Cell("Total", style="total_label")
         for column in columns:
-            cells[column] = _sum_of([row[column] for row in rows])
+            cells[column] = sum_of([row[column] for row in rows])
         return self.row(cells)

@@ -1,8 +1,7 @@
 """Writing each triangle and each result once, after all that its formulas name."""
 
-import re
 import textwrap
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,14 +10,17 @@ from glmreserve._text import capital, label
 from glmreserve.methods.chain_ladder.results import ChainLadderResults
 from glmreserve.methods.priors.results import PriorResults
 from glmreserve.notes import is_warning
-from glmreserve.reports.fits import is_share, selected_fits, share_heading
-from glmreserve.reports.workbook.data import DataPlaces, write_factors, write_triangle
+from glmreserve.reports.fits import is_selection, is_share, selected_fits, share_heading
+from glmreserve.reports.workbook.data import DataPlaces, write_triangle
+from glmreserve.reports.workbook.factors import write_factors
 from glmreserve.reports.workbook.methods import (
     MethodPlaces,
-    view_formulas,
+    view_multiples,
     write_chain_ladder,
-    write_ultimates,
+    write_values,
+    write_view,
 )
+from glmreserve.reports.workbook.names import sheet_name
 from glmreserve.reports.workbook.priors import write_prior
 from glmreserve.reports.workbook.selection import write_selection
 from glmreserve.reports.workbook.sheet import Cell, Place, Sheet, add_styles
@@ -27,39 +29,29 @@ from glmreserve.results.views.base import Viewed, views_of
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.warn import assumption_warning
 
-# Excel refuses these in a sheet's name, or they would end that name within a formula.
-_NOT_IN_A_NAME = re.compile(r"[\[\]:*?/\\'!\x00-\x1f]")
-_LONGEST_NAME = 27  # Excel allows 31 characters, and a repeated name needs room for its number
-_RESERVED_NAME = "history"  # which Excel keeps for itself
 _NOTE_WIDTH = 130  # characters in a line, so that a long note doesn't run off the page
 _ROUNDING = 1e-12  # by which shares that are taken in turn may differ from their product
 _LOADED = "Loaded methods are written as values. For formulas, refit() them first."
 
 
 class Writer:
-    """Writes the sheets of some `fits` in an xlsxwriter `workbook`, and knows where each stands."""
+    """Writes the sheets of named `fits` in an xlsxwriter `workbook`, and knows their places."""
 
-    def __init__(self, workbook: Any, fits: Mapping[Any, Results]) -> None:
-        largest = max(float(np.nanmax(np.abs(fit._grid.cumulative))) for fit in fits.values())
+    def __init__(self, workbook: Any, fits: Sequence[tuple[Hashable, Results]]) -> None:
+        largest = max(float(np.nanmax(np.abs(fit._grid.cumulative))) for _, fit in fits)
         self._workbook = workbook
         self._styles = add_styles(workbook, largest)
         self._triangles: dict[Triangle, DataPlaces] = {}
         # Results are known by their identity, since equal figures may come from other inputs.
-        self._names = {id(fit): name for name, fit in fits.items()}
+        self._names = {id(fit): name for name, fit in reversed(fits)}
         self._results: dict[int, MethodPlaces] = {}
         self.notes: list[str] = []  #: the warnings to issue once the file is written
         self.prefix = ""  #: the segment that is being written, for its sheets' names
 
     def sheet(self, name: Hashable, title: str) -> Sheet:
         """Add a sheet, under the nearest name that Excel allows and no other sheet has."""
-        stem = _NOT_IN_A_NAME.sub(" ", label(name)).strip()[:_LONGEST_NAME].strip() or "Sheet"
-        taken = {_RESERVED_NAME, *(sheet.name.lower() for sheet in self._workbook.worksheets())}
-        free_name = stem
-        number = 1
-        while free_name.lower() in taken:
-            number += 1
-            free_name = f"{stem} {number}"
-        return Sheet(self._workbook.add_worksheet(free_name), self._styles, title)
+        taken = [sheet.name for sheet in self._workbook.worksheets()]
+        return Sheet(self._workbook.add_worksheet(sheet_name(name, taken)), self._styles, title)
 
     # The data.
 
@@ -112,30 +104,39 @@ class Writer:
             self._triangle(triangle)
         latest = self._latest(fit)
         parts = {key: self.results(part, key) for key, part in blended.items()}
-        # A simulated or a loaded view has figures of its own, which no formula would give.
         source = None
-        if isinstance(fit._record, Viewed):
+        if not parts and _follows_its_fit(fit):
             source = self.results(fit._unviewed, f"{label(name)} fit")
 
         sheet = self.sheet(name, f"{label(name)}: {fit._record.title}")
         if parts:
             places = write_selection(sheet, fit, latest, parts, self._latest_incurred(fit))
         elif source is not None:
-            places = write_ultimates(sheet, fit, latest, view_formulas(fit, source))
+            places = write_view(sheet, fit, latest, source)
         elif isinstance(fit, ChainLadderResults):
-            to_ultimate = write_factors(sheet, fit, self._triangle(fit.triangle))
+            to_ultimate = self._factors(sheet, fit, name)
             places = write_chain_ladder(sheet, fit, latest, to_ultimate)
         elif isinstance(fit, PriorResults):
             data = self._triangle(fit.triangle)
-            places = write_prior(sheet, fit, data, self._pattern_factors(sheet, fit))
+            places = write_prior(sheet, fit, data, self._pattern_factors(sheet, fit, name))
         else:
-            places = write_ultimates(sheet, fit, latest)
+            places = write_values(sheet, fit, latest)
             if fit.model._is_stored:
                 self.notes.append(assumption_warning(_LOADED))
         _write_facts_and_notes(sheet, fit)
         return places
 
-    def _pattern_factors(self, sheet: Sheet, fit: PriorResults) -> list[Place] | None:
+    def _factors(self, sheet: Sheet, fit: ChainLadderResults, name: Hashable) -> list[Place]:
+        """Write a chain ladder's factors on the sheet of that `name`, and any weights after it."""
+
+        def weights_sheet() -> Sheet:
+            return self.sheet(f"{label(name)} weights", f"{label(name)}: weights of link ratios")
+
+        return write_factors(sheet, fit, self._triangle(fit.triangle), weights_sheet)
+
+    def _pattern_factors(
+        self, sheet: Sheet, fit: PriorResults, name: Hashable
+    ) -> list[Place] | None:
         """Give the factors to ultimate behind a pattern, if it is simply a chain ladder's.
 
         They stand on that chain ladder's own sheet if it has one, and else are written on this.
@@ -148,7 +149,18 @@ class Writer:
             return None
         if id(source) in self._names:
             return self.results(source, "Pattern").to_ultimate
-        return write_factors(sheet, source, self._triangle(source.triangle))
+        return self._factors(sheet, source, name)
+
+
+def _follows_its_fit(fit: Results) -> bool:
+    """Tell whether some results are a view whose ultimates can link to the fit behind it."""
+    if isinstance(fit._record, Viewed):
+        return True
+    if fit._unviewed is fit:
+        return False
+    # A simulation has means of its own, unless it is centred on a selection.
+    has_ultimate = np.isfinite(fit._forecast.ultimates)
+    return is_selection(fit) and bool(np.isfinite(view_multiples(fit)[has_ultimate]).all())
 
 
 def _whole_triangle(fit: Results) -> Triangle | None:
