@@ -127,7 +127,7 @@ class Model(OptionReader, Generic[R]):
         refuse_unknown(type(self).__name__, [x.name for x in fields(self)], formula, options)
         changes = dict(options)
         new_texts = [formula, *(options.get(name) for name in _EXPRESSIONS)]
-        old_texts = []
+        old_texts: list[Any] = []
         if formula is not None:
             changes["formula"] = updated(self._formula or "", formula)
             old_texts += inherited_code(self._formula or "", formula, changes["formula"])

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from glmreserve._text import listed
 from glmreserve._types import Array
 from glmreserve.errors import DataError
 from glmreserve.notes import say
@@ -122,13 +123,21 @@ def _accumulated_over_gaps(grid: Grid) -> Grid:
     between = within_reach & ~np.isin(grid.time, grid.valued)
     sums = np.where(between, 0.0, grid.incremental).cumsum(axis=1)
     sums = np.where(between, np.nan, sums)
+    cure = say(
+        "Add the earlier valuations, or give amounts to date with {cumulative}.", cumulative=True
+    )
     if np.isnan(sums).all():
         raise DataError(
             "No amount to date can be worked out: the valuations are further apart than the "
             "development periods, and every origin lacks its first increments.",
-            say(
-                "Add the earlier valuations, or give amounts to date with {cumulative}.",
-                cumulative=True,
-            ),
+            cure,
         )
-    return grid.holding(sums)
+    lost = (np.isnan(sums) & (np.nan_to_num(grid.incremental) != 0)).any(axis=1)
+    grid = grid.holding(sums)
+    if not lost.any():
+        return grid
+    text = (
+        f"Origin {listed(grid.origins[lost], 3)} lacks an increment, so its later ones give no "
+        "amount to date, and are left out."
+    )
+    return grid.noting(reading_doubt(text, cure))

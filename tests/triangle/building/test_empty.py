@@ -1,5 +1,7 @@
 """Tables in which a column, a valuation or every amount to date is empty."""
 
+import warnings
+
 import pandas as pd
 import pytest
 
@@ -30,3 +32,12 @@ def test_increments_that_give_no_amount_to_date_are_refused():
     table = pd.DataFrame([[7, 75]], ["1997-04"], ["1998-03-31", "1998-06-30"])
     with pytest.raises(gr.DataError, match="lacks its first increments"):
         gr.Triangle(table, cumulative=False)
+
+
+def test_increments_that_are_left_out_are_named():
+    origins = ["1997-12", "1998-01", "1998-02", "1998-03"]
+    table = pd.DataFrame([[7, 75], [3, 4], [1, 2], [5, 6]], origins, ["1998-03-31", "1998-06-30"])
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        gr.Triangle(table, cumulative=False)
+    assert any("Origin 1997-12 lacks an increment" in str(x.message) for x in caught)
