@@ -2,6 +2,7 @@
 
 import math
 import re
+import textwrap
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +18,7 @@ _NOT_IN_XML = re.compile(r"[\ud800-\udfff\ufffe\uffff]")
 # The widths, in characters, have room for a fit's name and for an amount in billions.
 _LABEL_WIDTH = 24
 _FIGURE_WIDTH = 15
+_LINE_HEIGHT = 15  # in points, which is Excel's own
 _WIDEST_LABEL = 70  # so that the figures stay on the screen
 _WIDENED_COLUMNS = 500  # enough for forty years of monthly development
 _INPUT = {"font_color": "#0000C0", "bg_color": "#FFF9E5"}  # blue on yellow
@@ -107,7 +109,7 @@ def add_styles(workbook: Any, size: float) -> dict[str, Any]:
         "heading": {"bold": True, "bottom": 1, "text_wrap": True, "align": "right"},
         "first_heading": {"bold": True, "bottom": 1},
         "total_label": {"bold": True, "top": 1, "align": "left"},
-        "count": {"num_format": "0"},
+        "count": {"num_format": "0", "align": "right"},
         "total": {**amount, "bold": True, "top": 1},
     }
     return {name: workbook.add_format(style) for name, style in styles.items()}
@@ -177,6 +179,9 @@ class Sheet:
         if caption:
             self.caption(caption)
         first, *others = names
+        # LibreOffice doesn't make room for a heading that wraps. Bold letters are a little wider.
+        lines = [len(textwrap.wrap(label(name), _FIGURE_WIDTH - 1)) for name in others]
+        self._worksheet.set_row(self._next_row, _LINE_HEIGHT * max([1, *lines]))
         cells = [Cell(name, style="heading") for name in others]
         self.row([Cell(first, style="first_heading"), *cells])
 
