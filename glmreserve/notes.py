@@ -66,6 +66,7 @@ class Topic(Enum):
     READING = "reading"  #: how the data were read, which is shown before any figure
     RESTATEMENT = "restatement"  #: past amounts are restated, which stays with them
     EARNING = "earning"  #: an origin isn't over, which each result says with its own figures
+    EDITING = "editing"  #: a saved file was changed by hand, which stays with all made of it
 
 
 class Note(str):

@@ -17,6 +17,7 @@ from glmreserve.triangle.stack import Stack
 
 Distribution: TypeAlias = Literal["normal", "gamma", "lognormal"]
 _BLOCK = 2_000_000  # weights that are held at once, which take 16 MB
+_PAIRED_WEIGHTS = 200_000  # of pairs of sums at once: few calls, and arrays that fit the cache
 
 
 class CellForecast:
@@ -89,13 +90,18 @@ class CellForecast:
     def covariances(self, weights: Array) -> tuple[Array, Array]:
         """Give the matrices of the process and of the parameter covariances between some sums."""
         # A covariance follows from the variance of a pair's sum. Pairs of one size keep it precise.
-        sizes = np.array([estimate.se or 1.0 for estimate in self.estimates(weights)])
+        sizes = np.sqrt(np.maximum(self.variances(weights), 0.0).sum(axis=0))
+        sizes[~(sizes > 0)] = 1.0
         units = weights / sizes[:, None]
         of_pairs = np.zeros((2, len(units), len(units)))
-        for k, unit in enumerate(units):
-            variances = np.maximum(self.variances(unit + units[k:]), 0.0)
-            of_pairs[:, k, k:] = variances
-            of_pairs[:, k:, k] = variances
+        firsts, seconds = np.triu_indices(len(units))
+        step = max(1, _PAIRED_WEIGHTS // self.fitted.size)
+        for start in range(0, len(firsts), step):
+            first = firsts[start : start + step]
+            second = seconds[start : start + step]
+            variances = np.maximum(self.variances(units[first] + units[second]), 0.0)
+            of_pairs[:, first, second] = variances
+            of_pairs[:, second, first] = variances
         alone = np.diagonal(of_pairs, axis1=1, axis2=2) / 4
         covariances = (of_pairs - alone[:, :, None] - alone[:, None]) / 2 * np.outer(sizes, sizes)
         return covariances[0], covariances[1]

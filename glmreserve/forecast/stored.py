@@ -1,5 +1,7 @@
 """Forecasts that come from a file, which holds the covariances of a limited number of sums."""
 
+import copy
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NoReturn
@@ -12,11 +14,19 @@ from glmreserve.forecast.base import CellForecast, Distribution
 from glmreserve.forecast.estimate import Estimate, SimulatedEstimate
 from glmreserve.forecast.summed import Summed
 from glmreserve.triangle.grid import Grid
-from glmreserve.triangle.stack import Stack
+from glmreserve.warn import assumption_warning, issue, quietly
 
-#: The most sums whose covariances a file holds. It is part of the format, so it can't change.
-MOST_SUMS = 260
 _LEAST_CORRELATION = 0.98  # with the total, for a sum to take the shape of the total's samples
+_ROUNDING = 1e-8  # the share of its largest weight by which a sum may miss the stored ones
+_SAME_VARIANCE = 1e-6  # the relative difference within which rebuilt errors are the stored ones
+_NOT_STORED = assumption_warning(
+    "The file holds too few covariances to give some of these errors, so they are NaN. Call",
+    "refit() first, on the results just as they were loaded, if you trust the file.",
+)
+_APPROXIMATE = assumption_warning(
+    "The file holds too little of its simulation to give these errors, so they are those of the",
+    "fits behind it, scaled to the simulated total's. For its own, call refit() first.",
+)
 
 
 def needs_refit(*_: Any, **__: Any) -> NoReturn:
@@ -28,45 +38,35 @@ def needs_refit(*_: Any, **__: Any) -> NoReturn:
     )
 
 
-def _by_payment(grid: Grid, groups: Array, count: int) -> Array:
-    """Give the weights of `count` sums, from the one in which each instalment falls."""
-    cells, _, shares = grid.instalments
-    weights = np.zeros((count, len(grid.due)))
-    np.add.at(weights, (groups, cells), shares)
-    return weights
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Some sums of future cells, with the covariances between them."""
 
+    cells: Array  #: the places of the future cells that are in any of the sums
+    weights: Array  #: by sum, and by each of those cells
+    process: Array
+    parameter: Array
 
-def _book_sums(stack: Stack) -> Array:
-    """Give the total, and the sums by time of payment, by origin and by segment that are few."""
-    # A complex number stands for the pair of the end and the start of a payment's period.
-    periods = stack.years_until(0.0) + 1j * stack.years_until(1.0)
-    times, places = np.unique(periods, return_inverse=True)
-    candidates = [_by_payment(stack, places, len(times))]
-    for groups in (stack.origin_groups[0], stack.owner):
-        if groups.max() < MOST_SUMS:
-            candidates.append(groups[stack.future_cells[0]] == np.unique(groups)[:, None])
-    sums = stack.everything
-    for more in candidates:
-        if len(sums) + len(more) <= 2 * MOST_SUMS:
-            sums = np.vstack([sums, more])
-    return sums
+    @cached_property
+    def _inverse(self) -> Array:
+        """What turns weights on the cells into weights on the sums."""
+        lengths = np.linalg.norm(self.weights, axis=1)
+        lengths[lengths == 0] = 1.0
+        units = self.weights / lengths[:, None]
+        if (np.count_nonzero(units, axis=0) <= 1).all():  # no cell is in two sums
+            return units.T / lengths
+        # Origins and periods both add up to the total, and rounding must not hide that.
+        return np.linalg.pinv(units, 1e-10) / lengths
 
-
-def stored_sums(grid: Grid) -> Array:
-    """Give the sums whose covariances are stored: each future cell, or else the usual sums."""
-    count = len(grid.due)
-    if count <= MOST_SUMS:
-        return np.eye(count)
-    if isinstance(grid, Stack):
-        return _book_sums(grid)
-    if grid.shape[0] + grid.horizon > MOST_SUMS:
-        return np.ones((1, count))
-    origins = grid.future_cells[0] == np.arange(grid.shape[0])[:, None]
-    sums = np.vstack([origins, _by_payment(grid, grid.instalments_due - 1, grid.horizon)])
-    next_year = np.flatnonzero(grid.due * grid.dev_months <= 12)[:, None] == np.arange(count)
-    if len(sums) + len(next_year) <= MOST_SUMS:
-        return np.vstack([sums, next_year])
-    return sums
+    def mixes(self, weights: Array) -> tuple[Array, Array]:
+        """Give the rows of `weights` that these sums can make up, and their weights on the sums."""
+        own = weights[:, self.cells]
+        rows = np.flatnonzero(np.count_nonzero(own, axis=1) == np.count_nonzero(weights, axis=1))
+        own = own[rows]
+        mixes = own @ self._inverse
+        misses = np.abs(mixes @ self.weights - own).max(axis=1, initial=0.0)
+        is_made = misses <= _ROUNDING * np.abs(own).max(axis=1, initial=0.0)
+        return rows[is_made], mixes[is_made]
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +78,7 @@ class StoredFigures:
     next_period: Estimate
     by_period: list[Estimate]
     by_segment: list[Estimate]  #: empty for one triangle
-    covariances: list[Array] | None  #: the process and the parameter matrix of `stored_sums`
+    blocks: list[Block]
     shares: Array
     distribution: Distribution
     df: Array | float
@@ -88,14 +88,27 @@ class StoredFigures:
 
 
 class Stored(CellForecast):
-    """Gives the stored `figures`. A book that was added under a correlation is `summed` again."""
+    """Gives the stored `figures`. A book that was added under a correlation is `summed` again.
+
+    `rebuild` may give another forecast of the same cells, for the sums that no block holds. A sum
+    whose error is still unknown is refused if it is asked for directly. In a table, or through a
+    view, its error is NaN and there is a warning.
+    """
+
+    _refuses = True
 
     def __init__(
-        self, grid: Grid, fitted: Array, figures: StoredFigures, summed: Summed | None = None
+        self,
+        grid: Grid,
+        fitted: Array,
+        figures: StoredFigures,
+        summed: Summed | None = None,
+        rebuild: Callable[[], CellForecast | None] | None = None,
     ) -> None:
         super().__init__(grid, fitted)
         self.figures = figures
         self.summed = summed
+        self._rebuild = rebuild
         self.no_error = figures.no_error
         self.total = figures.total
         self.by_origin = figures.by_origin
@@ -130,46 +143,92 @@ class Stored(CellForecast):
         return self.figures.distribution, self.figures.df
 
     def correlations_times(self, values: Array) -> Array:
-        """Multiply by the segments' correlations, which are unknown where too many were stored."""
+        """Multiply by the segments' correlations, which are NaN where too few sums are stored."""
         if self.summed is not None:
             return self.summed.correlations_times(values)
-        if len(values) >= MOST_SUMS:
-            return values * np.nan
         return super().correlations_times(values)
 
+    def for_tables(self) -> "Stored":
+        """Give the same forecast, with NaN and a warning in the place of any refusal."""
+        lenient = copy.copy(self)
+        lenient._refuses = False
+        return lenient
+
+    def future_variances(self, cells: Array) -> Array:
+        """Give the squared error of each future cell in a mask, and NaN where it isn't stored."""
+        return CellForecast.future_variances(self.for_tables(), cells)
+
+    def covariances(self, weights: Array) -> tuple[Array, Array]:
+        """Read them from a block that makes up all the sums, if there is one."""
+        for block in self.figures.blocks:
+            rows, mixes = block.mixes(weights)
+            if len(rows) == len(weights):
+                return mixes @ block.process @ mixes.T, mixes @ block.parameter @ mixes.T
+        return super().covariances(weights)
+
     @cached_property
-    def _sums(self) -> tuple[Array, Array]:
-        """The stored sums, and what turns weights on the cells into weights on those sums."""
-        sums = stored_sums(self.grid)
-        if len(self.mean) <= MOST_SUMS:
-            return sums, sums.T
-        # Origins and periods both add up to the total, and rounding must not hide that.
-        return sums, np.linalg.pinv(sums, 1e-10)
+    def _rebuilt(self) -> tuple[CellForecast, float] | None:
+        """Any forecast that can stand in for this one, and the factor for its variances."""
+        forecast = None if self._rebuild is None else self._rebuild()
+        if forecast is None or not np.array_equal(forecast.grid.future, self.grid.future):
+            return None
+        variance = float(np.sum(forecast.variances(self.grid.everything)))
+        if not variance > 0:
+            return None
+        factor = self.total.se**2 / variance
+        if abs(factor - 1) < _SAME_VARIANCE:
+            return forecast, 1.0
+        return (forecast, factor) if isinstance(self.total, SimulatedEstimate) else None
+
+    def _known_variances(self, weights: Array) -> Array:
+        """Give a row of process and a row of parameter variances, with NaN where none is known."""
+        if self.summed is not None:
+            return np.array(self.summed.variances(weights))
+        variances = np.full((2, len(weights)), np.nan)
+        if not self.figures.blocks:
+            return variances
+        left = np.arange(len(weights))
+        for block in self.figures.blocks:
+            rows, mixes = block.mixes(weights[left])
+            variances[0, left[rows]] = (mixes @ block.process * mixes).sum(axis=1)
+            variances[1, left[rows]] = (mixes @ block.parameter * mixes).sum(axis=1)
+            left = np.delete(left, rows)
+            if len(left) == 0:
+                return variances
+        if self._rebuilt is not None:
+            forecast, factor = self._rebuilt
+            variances[:, left] = factor * np.array(forecast.variances(weights[left]))
+            if factor != 1:
+                issue([_APPROXIMATE])
+        return variances
+
+    def _lacks_any(self, variances: Array) -> bool:
+        """Tell whether any error is unknown that the results had before they were saved."""
+        return bool(np.isnan(variances).any() and np.isfinite(self.total.se))
 
     def variances(self, weights: Array) -> tuple[Array, Array]:
-        """Give those of sums that can be put together from the stored ones, and refuse others."""
-        if self.summed is not None:
-            return self.summed.variances(weights)
-        if self.figures.covariances is None:
-            return super().variances(weights)
-        sums, inverse = self._sums
-        mix = weights @ inverse
-        if not np.allclose(mix @ sums, weights, atol=1e-9 * np.abs(weights).max(initial=0.0)):
-            needs_refit()
-        process, parameter = self.figures.covariances
-        return (mix @ process * mix).sum(axis=1), (mix @ parameter * mix).sum(axis=1)
+        """Give those of sums that the stored ones make up, and NaN with a warning for others."""
+        variances = self._known_variances(weights)
+        if self.summed is None and self._lacks_any(variances):
+            issue([_NOT_STORED])
+        return variances[0], variances[1]
 
     def estimates(self, weights: Array) -> list[Estimate]:
         """Estimate each sum. One that moves with a simulated total takes its shape."""
+        if self._refuses:
+            with quietly():
+                if self._lacks_any(self._known_variances(weights)):
+                    needs_refit()
         estimates = super().estimates(weights)
         total = self.total
         if not isinstance(total, SimulatedEstimate) or not total.se > 0:
             return estimates
-        with_total = super().estimates(weights + 1.0)
-        less_total = super().estimates(weights - 1.0)
+        with quietly():
+            with_total = self._known_variances(weights + 1.0).sum(axis=0)
+            less_total = self._known_variances(weights - 1.0).sum(axis=0)
+        covariances = (with_total - less_total) / 4
         for k, estimate in enumerate(estimates):
-            covariance = (with_total[k].se ** 2 - less_total[k].se ** 2) / 4
-            if covariance > _LEAST_CORRELATION * estimate.se * total.se > 0:
+            if covariances[k] > _LEAST_CORRELATION * estimate.se * total.se > 0:
                 samples = estimate.mean + (total.samples - total.mean) * estimate.se / total.se
                 estimates[k] = SimulatedEstimate._of(
                     samples, estimate.parameter_se**2, total._effective

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, replace
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
 
@@ -10,11 +11,13 @@ from glmreserve._types import Array
 from glmreserve.errors import ReservingError
 from glmreserve.forecast.correlation import Correlation
 from glmreserve.forecast.estimate import Estimate, SimulatedEstimate
-from glmreserve.forecast.stored import Stored, StoredFigures, stored_sums
+from glmreserve.forecast.stored import Stored, StoredFigures
 from glmreserve.forecast.summed import Summed
 from glmreserve.results.basis import Basis
 from glmreserve.results.results import Results
+from glmreserve.storage.covariances import blocks_of, blocks_record
 from glmreserve.storage.notes import notes_record
+from glmreserve.storage.rebuilding import rebuilt_forecast
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.stack import Stack
 from glmreserve.warn import quietly
@@ -50,10 +53,10 @@ def _own_members(fit: Results) -> dict[str, Any]:
 def _forecast_values(fit: Results) -> dict[str, Any]:
     forecast = fit._forecast
     total = forecast.total
-    covariances = None
+    blocks = []
     # A correlation that holds for every sum is no covariance of cells, and is stored as it is.
     if not np.isnan(total.se) and not isinstance(forecast, Summed):
-        covariances = list(forecast.covariances(stored_sums(forecast.grid)))
+        blocks = blocks_record(forecast, fit._basis)
     samples = None
     if isinstance(total, SimulatedEstimate):
         samples = [total.samples, total._effective]
@@ -65,7 +68,7 @@ def _forecast_values(fit: Results) -> dict[str, Any]:
         "pattern": forecast.shares(),
         "origins": _as_rows(forecast.by_origin),
         "periods": _as_rows([forecast.next_period, *forecast.by_period]),
-        "covariances": covariances,
+        "blocks": blocks,
         "samples": samples,
         "law": list(forecast.cell_distribution()),
         "words": {
@@ -167,9 +170,12 @@ def _stored_total(figures: Mapping[str, Any], note: str) -> Estimate:
     return SimulatedEstimate(mean, process, parameter, samples=samples, _effective=float(effective))
 
 
-def stored_forecast(figures: Mapping[str, Any], grid: Grid) -> Stored:
+def stored_forecast(recipe: Mapping[str, Any], figures: Mapping[str, Any], grid: Grid) -> Stored:
     """Give the forecast of stored figures."""
-    parts = {name: segment._forecast for name, segment in stored_segments(figures).items()}
+    parts = {
+        name: cast(Stored, segment._forecast).for_tables()
+        for name, segment in stored_segments(figures).items()
+    }
     summed = None
     if isinstance(grid, Stack) and figures["book"]["correlation"] is not None:
         summed = Summed(grid, parts, Correlation(figures["book"]["correlation"], list(parts)))
@@ -182,7 +188,7 @@ def stored_forecast(figures: Mapping[str, Any], grid: Grid) -> Stored:
         next_period=next_period,
         by_period=periods,
         by_segment=[part.total for part in parts.values()],
-        covariances=figures["covariances"],
+        blocks=blocks_of(figures, grid),
         shares=figures["pattern"],
         distribution=distribution,
         df=df,
@@ -190,4 +196,7 @@ def stored_forecast(figures: Mapping[str, Any], grid: Grid) -> Stored:
         interval_name=str(words["interval"]),
         caveat=str(words["caveat"]),
     )
-    return Stored(grid, figures["fitted"], stored, summed)
+    rebuild = None
+    if "blocks" not in figures:  # formats 1 and 2 hold too few sums of large results
+        rebuild = partial(rebuilt_forecast, recipe, figures["unviewed"])
+    return Stored(grid, figures["fitted"], stored, summed, rebuild)

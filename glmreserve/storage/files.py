@@ -3,7 +3,7 @@
 import hashlib
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -17,8 +17,9 @@ from glmreserve.io.sheet import MAX_BYTES
 from glmreserve.portfolio.combine import as_results
 from glmreserve.results.results import Results, named_fits
 from glmreserve.storage.figures import figures_of
+from glmreserve.storage.notes import edited_warning, notes_record
 from glmreserve.storage.recipes import recipe_of
-from glmreserve.storage.saved import SavedResults, opened
+from glmreserve.storage.saved import SavedResults, edit_warnings, opened, show_everything
 from glmreserve.storage.triangles import triangle_of, triangle_record
 from glmreserve.storage.values import Unsaved, decode, encode
 from glmreserve.triangle.triangle import Triangle
@@ -48,8 +49,9 @@ class _Writer:
 
     def _result_record(self, fit: Results) -> dict[str, Any]:
         """Give a result's recipe and figures, less the variables that can't be written."""
-        if isinstance(fit, SavedResults):  # it is written as it was read
-            return {"recipe": fit._record.recipe, "figures": fit._record.figures}
+        if isinstance(fit, SavedResults):  # it is written as it was read, with any new notes
+            figures = {**fit._record.figures, "notes": notes_record(fit._notes)}
+            return {"recipe": fit._record.recipe, "figures": figures}
         recipe = recipe_of(fit)
         for name, value in dict(recipe["variables"]).items():
             try:
@@ -100,9 +102,62 @@ class _Writer:
         }
 
 
+class _Reader:
+    """Builds the triangles and the results of a document in order, with `notes` on the file."""
+
+    def __init__(self, notes: Sequence[str] = ()) -> None:
+        self.notes = notes
+        self.built: dict[str, list[Any]] = {"triangle": [], "result": []}
+        self.warnings = list(notes)  # of edits to this file, and to those that it was made from
+        self._inherited: list[str] = []  # those of the results that the one in hand is made of
+
+    def _follow(self, kind: str, number: int) -> Any:
+        # Unlike plain indexing, this refuses a negative number too.
+        place = range(len(self.built[kind])).index(number)
+        value = self.built[kind][place]
+        if kind == "result":
+            self._inherited += edit_warnings(value)
+        return value
+
+    def _result(self, data: Any) -> Results:
+        """Build one result, which keeps the warning of any edited one that it is made of."""
+        self._inherited = []
+        fit = opened(decode(data, self._follow), self.notes)
+        if not self._inherited:
+            self.warnings += edit_warnings(fit)
+        return fit if edit_warnings(fit) else fit._noting(*self._inherited)
+
+    def read(self, document: Mapping[str, Any]) -> Results | dict[Any, Results]:
+        """Give what was saved."""
+        for data in document["triangles"]:
+            self.built["triangle"].append(triangle_of(decode(data, self._follow)))
+        for data in document["results"]:
+            self.built["result"].append(self._result(data))
+        return _one_or_named(decode(document["saved"], self._follow))
+
+
 def _one_or_named(results: Any) -> Results | dict[Any, Results]:
     """Leave a single result as it is, and check that anything else is results by name."""
     return results if isinstance(results, Results) else dict(named_fits(results))
+
+
+def _cause(error: Exception) -> str:
+    """Say in a few words why a document couldn't be read."""
+    return f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:_LONGEST_CAUSE]
+
+
+def _require_loading(content: bytes, path: str | os.PathLike[str]) -> None:
+    """Refuse the bytes of a file unless they load, and the results in them can be shown."""
+    try:
+        with quietly(), np.errstate(all="ignore"):
+            saved = _Reader().read(json.loads(content))
+            for fit in [saved] if isinstance(saved, Results) else saved.values():
+                show_everything(fit)
+    except Exception as error:  # whatever `load` would call damage
+        raise ModelError(
+            f"These results can't be saved, as their file would not load: {_cause(error)}. {path} "
+            "is left as it was. Give names and options as plain numbers, text, arrays or tables."
+        ) from error
 
 
 def save(results: Results | Mapping[Any, Results], path: str | os.PathLike[str]) -> None:
@@ -114,7 +169,7 @@ def save(results: Results | Mapping[Any, Results], path: str | os.PathLike[str])
         A selection brings its fits with it, and a book its segments. A portfolio's table is saved
         as `combine` gives it.
     path : str or path
-        An existing file is replaced, and only if all goes well.
+        An existing file is replaced, and only once the new one is known to load.
 
     Examples
     --------
@@ -130,6 +185,7 @@ def save(results: Results | Mapping[Any, Results], path: str | os.PathLike[str])
             f"The file would have {len(content) / 1e6:,.0f} MB, past the {MAX_BYTES / 1e6:,.0f} MB "
             "that load opens. Save the results in several files."
         )
+    _require_loading(content, path)
     write_file(path, content)
     if writer.unsaved:
         warning = data_warning(
@@ -178,25 +234,6 @@ def _read_document(path: str | os.PathLike[str]) -> dict[str, Any]:
     return document
 
 
-def _rebuilt(document: dict[str, Any], notes: list[str]) -> Any:
-    """Build the triangles and the results of a document in order, and give those that were saved.
-
-    Warnings on them are added to `notes`.
-    """
-    built: dict[str, list[Any]] = {"triangle": [], "result": []}
-
-    def follow(kind: str, number: int) -> Any:
-        # Unlike plain indexing, this refuses a negative number too.
-        place = range(len(built[kind])).index(number)
-        return built[kind][place]
-
-    for data in document["triangles"]:
-        built["triangle"].append(triangle_of(decode(data, follow)))
-    for data in document["results"]:
-        built["result"].append(opened(decode(data, follow), notes))
-    return _one_or_named(decode(document["saved"], follow))
-
-
 def load(path: str | os.PathLike[str]) -> Any:
     """Open a file that `save` wrote. Nothing in it is run, so it may come from anyone.
 
@@ -216,15 +253,15 @@ def load(path: str | os.PathLike[str]) -> Any:
         If the file is damaged, or of a newer format.
     """
     document = _read_document(path)
-    notes: list[str] = []
     try:
-        if document["checksum"] != _digest(document):
-            edited = f"{Path(path).name} has been edited or damaged since it was saved."
-            notes.append(data_warning(edited, "Check its figures."))
+        is_edited = document["checksum"] != _digest(document)
+        reader = _Reader([edited_warning(Path(path).name)] if is_edited else [])
         with quietly(), np.errstate(all="ignore"):
-            results = _rebuilt(document, notes)
+            results = reader.read(document)
+            if is_edited:  # a file that is as it was saved needs no such search for damage
+                for fit in reader.built["result"]:
+                    show_everything(fit)
     except Exception as error:  # a damaged file can trip anything
-        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:_LONGEST_CAUSE]
-        raise DataError(f"{path} is damaged: {cause}. Restore it from a copy.") from None
-    issue(notes)
+        raise DataError(f"{path} is damaged: {_cause(error)}. Restore it from a copy.") from None
+    issue(reader.warnings)
     return results

@@ -30,8 +30,15 @@ _KINDS: dict[str, tuple[type[Warning] | None, Topic | None]] = {
     "part earned": (errors.AssumptionWarning, Topic.EARNING),
     "earned": (None, Topic.EARNING),
     "restated": (None, Topic.RESTATEMENT),
+    "edited": (errors.DataWarning, Topic.EDITING),
 }
 _NAMES = {kind: name for name, kind in _KINDS.items()}
+_EDITED = "has been edited or damaged since it was saved. Check its figures."
+
+
+def edited_warning(file_name: str) -> Note:
+    """Warn that a file isn't as it was saved."""
+    return _note_of("edited", f"{file_name} {_EDITED}")
 
 
 def _piece_record(piece: Piece) -> str | dict[str, Any]:
@@ -83,6 +90,8 @@ def _note_of(kind: str, text: str, values: str | dict[str, Any] | None = None) -
     if isinstance(values, str):  # formats 1 and 2 hold only the general wording
         values = {"general": values}
     values = values or {}
+    if kind == "data" and text.endswith(_EDITED):  # formats 1 and 2 have no kind for it
+        kind = "edited"
     category, topic = _KINDS[kind]
     note = changed(text, category=category, _topic=topic, segment=values.get("segment"))
     note.cells = tuple((origin, dev) for origin, dev in values.get("cells", ()))

@@ -1,6 +1,6 @@
 """Results that come from a file: its figures, and a way to fit again."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,8 +8,11 @@ import pandas as pd
 
 from glmreserve._text import number
 from glmreserve._types import Array
+from glmreserve.errors import naming
 from glmreserve.forecast.stored import needs_refit
 from glmreserve.model.record import exposure_remark
+from glmreserve.notes import Topic, is_on, segment_name
+from glmreserve.portfolio.combination import Combination
 from glmreserve.results.basis import Basis
 from glmreserve.results.core import Core, Record, Step
 from glmreserve.results.one_year import MEANING, OneYear
@@ -42,7 +45,7 @@ class StoredRecord(Record):
         self.model = SavedModel(figures["triangle"], recipe)
         self.grid = stored_grid(figures)
         self.title = str(figures["title"])
-        self.notes = (*notes, *notes_of(figures["notes"]))
+        self.notes = tuple(dict.fromkeys((*notes, *notes_of(figures["notes"]))))
         self._segments = stored_segments(figures)
 
     residuals = needs_refit
@@ -124,6 +127,19 @@ class StoredRecord(Record):
         """Give a segment's loaded results."""
         return self._segments[name]
 
+    def with_each_part(self, change: Callable[[Hashable, Core], Core]) -> Core | None:
+        """Combine the changed segments again, if they were added under a correlation."""
+        if not self._segments or self.figures["book"]["correlation"] is None:
+            return None
+        fits: dict[Any, Any] = {}
+        for name, part in self._segments.items():
+            with naming(segment_name(name)):
+                fits[name] = change(name, part)
+        book = self.figures["book"]
+        warnings = self.recipe["options"].get("warnings", ())
+        model = Combination(fits, book["correlation"], 0, tuple(book["levels"]), warnings)
+        return model._fit()
+
 
 class SavedResults(Results):
     """Results from `load`. They give the stored figures, and `refit` gives the model."""
@@ -161,7 +177,12 @@ class SavedResults(Results):
             fit = _fitted_again(self, variables or {}, {})
         note = _comparison(self, fit)
         issue([note])
-        return fit._noting(note)
+        return fit._noting(*edit_warnings(self), note)
+
+
+def edit_warnings(fit: Core) -> list[str]:
+    """Give the warnings that some results come from a file that was edited."""
+    return [note for note in fit._notes if is_on(Topic.EDITING, note)]
 
 
 def _fitted_again(value: Any, variables: Mapping[str, object], done: dict[int, Results]) -> Any:
@@ -200,29 +221,32 @@ def _comparison(stored: Results, refit: Results) -> str:
     )
 
 
-def opened(stored: Mapping[str, Any], notes: list[str]) -> SavedResults:
+def opened(stored: Mapping[str, Any], notes: Sequence[str]) -> SavedResults:
     """Give the results of a stored recipe and its figures, after any `notes` on the file."""
     record = StoredRecord(**stored, notes=notes)
-    forecast = stored_forecast(record.figures, record.grid)
+    forecast = stored_forecast(record.recipe, record.figures, record.grid)
     basis = stored_basis(record.figures, record.grid, exposure_remark(record.model, record.grid))
     fit = SavedResults(forecast, basis, record)
     _touch_every_part(fit)
     return fit
 
 
-def _touch_every_part(fit: SavedResults) -> None:
-    """Use all that was stored, so that any damage shows now and not at some later call."""
-    record = fit._record
-    forecast = fit._forecast
+def show_everything(fit: Results) -> None:
+    """Make every table and the summary, so that any damage shows now and not at a later call."""
     sheets_of(fit)
     str(fit.summary())
+
+
+def _touch_every_part(fit: SavedResults) -> None:
+    """Look up all that was stored, which is quick and shows whether any part is missing."""
+    record = fit._record
+    forecast = fit._forecast
     repr(fit.model)
     fit.model._triangles()
     record.responsiveness()
     record.steps()
     record.blend()
     record.unviewed(fit)
-    forecast.estimates(forecast.grid.everything)
     np.add(forecast.shares(), np.zeros(forecast.grid.shape[1]))
     np.add(fit._basis.shares, 0.0)
     _ = [fit.params, record.figures["members"].items()]

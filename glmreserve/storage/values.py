@@ -4,16 +4,21 @@ import datetime as dt
 import math
 from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
+from fractions import Fraction
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from glmreserve.projection.tail import Tail
+from glmreserve.triangle.building.frames import converted
 
 # The name in a file of each of numpy's kinds of number, and the type that it is read as.
 _ARRAY_NAMES = {"f": "float", "i": "int", "u": "int", "b": "bool"}
 _ARRAY_TYPES = {"float": float, "int": np.int64, "bool": bool}
+# pandas' types that allow missing values, by their names. A file can name no other.
+_NULLABLE = {"boolean", "string", "Float32", "Float64"}
+_NULLABLE |= {f"{sign}Int{bits}" for sign in ("", "U") for bits in (8, 16, 32, 64)}
 
 #: Gives the JSON that stands for a triangle or a result, and raises `Unsaved` for anything else.
 _Refer: TypeAlias = Callable[[Any], Any]
@@ -43,10 +48,40 @@ def _array_record(array: np.ndarray, refer: _Refer) -> dict[str, Any]:
     if kind == "object":
         values = _each(array.ravel(), refer)
     elif kind == "float":
-        values = _floats(array.tolist())
+        values = array.astype(float).tolist()
+        if not np.isfinite(array).all():
+            values = _floats(values)
     else:
         values = array.tolist()
     return {"$": "array", "type": kind, "shape": list(array.shape), "values": values}
+
+
+def _column_record(column: Any, refer: _Refer) -> dict[str, Any]:
+    """Write the values of a Series or a pandas array, with any categories or nullable type."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        values = pd.Categorical(column)
+        return {
+            "$": "categorical",
+            "categories": encode(values.categories, refer),
+            "codes": encode(values.codes, refer),
+            "ordered": bool(values.ordered),
+        }
+    if column.dtype.name in _NULLABLE:
+        return {"$": "nullable", "type": column.dtype.name, "values": _each(column, refer)}
+    return _array_record(column.to_numpy(), refer)
+
+
+def _as_pandas(value: Any) -> Any:
+    """Convert a table or a column of polars or Arrow, and give None for anything else."""
+    library = type(value).__module__.partition(".")[0]
+    if library not in ("polars", "pyarrow"):
+        return None
+    if hasattr(value, "columns"):
+        return converted(value)
+    if hasattr(value, "to_frame"):
+        table = converted(value.to_frame())
+        return None if table is None else table.iloc[:, 0]
+    return value.to_pandas() if hasattr(value, "to_pandas") else None
 
 
 def _pandas_record(value: pd.Index | pd.Series | pd.DataFrame, refer: _Refer) -> dict[str, Any]:
@@ -58,13 +93,13 @@ def _pandas_record(value: pd.Index | pd.Series | pd.DataFrame, refer: _Refer) ->
             "$": "series",
             "name": encode(value.name, refer),
             "index": encode(value.index, refer),
-            "values": encode(value.to_numpy(), refer),
+            "values": _column_record(value, refer),
         }
     return {
         "$": "table",
         "index": encode(value.index, refer),
         "columns": encode(value.columns, refer),
-        "values": _each((column.to_numpy() for _, column in value.items()), refer),
+        "values": [_column_record(column, refer) for _, column in value.items()],
     }
 
 
@@ -77,8 +112,14 @@ def _mapping_record(mapping: Mapping[Any, Any], refer: _Refer) -> dict[str, Any]
 
 def encode(value: Any, refer: _Refer) -> Any:
     """Turn a value into JSON. `refer` is given whatever has no form here."""
+    if type(value) in (str, int, bool):  # by far the most common
+        return value
     if isinstance(value, np.datetime64):
         value = pd.Timestamp(value)
+    elif isinstance(value, np.timedelta64):
+        value = pd.Timedelta(value)
+    elif isinstance(value, np.floating | Fraction):
+        value = float(value)
     elif isinstance(value, np.generic):
         value = value.item()
     if value is None or value is pd.NA or value is pd.NaT:
@@ -100,6 +141,13 @@ def encode(value: Any, refer: _Refer) -> Any:
         return {"$": "period", "start": start, "frequency": _frequency(value)}
     if isinstance(value, dt.date):
         return {"$": "date", "value": pd.Timestamp(value).isoformat()}
+    if isinstance(value, dt.timedelta):
+        return {"$": "duration", "value": pd.Timedelta(value).isoformat()}
+    if isinstance(value, pd.Interval):
+        ends = _each((value.left, value.right), refer)
+        return {"$": "interval", "ends": ends, "closed": value.closed}
+    if isinstance(value, pd.api.extensions.ExtensionArray):
+        return _column_record(value, refer)
     if isinstance(value, np.ndarray):
         return _array_record(value, refer)
     if isinstance(value, pd.Index | pd.Series | pd.DataFrame):
@@ -108,7 +156,8 @@ def encode(value: Any, refer: _Refer) -> Any:
         return _mapping_record(value, refer)
     if isinstance(value, Tail):
         return {"$": "tail", **encode(vars(value), refer)}
-    return refer(value)
+    in_pandas = _as_pandas(value)
+    return refer(value) if in_pandas is None else encode(in_pandas, refer)
 
 
 def _frequency(period: pd.Period) -> str:
@@ -131,6 +180,13 @@ def _labels(names: list[Any], values: list[Any]) -> pd.Index:
     return pd.Index(values, name=names[0], tupleize_cols=False)
 
 
+def _nullable(type: str, values: list[Any]) -> Any:
+    """Read an array of one of pandas' types that allow missing values."""
+    if type not in _NULLABLE:
+        raise ValueError(f"{type} is no type of column")
+    return pd.array(values, dtype=type)
+
+
 def _series(name: Any, index: pd.Index, values: np.ndarray) -> pd.Series:
     """Read a Series."""
     return pd.Series(values, index, name=name).infer_objects()
@@ -148,6 +204,12 @@ _READERS: dict[str, Callable[..., Any]] = {
     "period": _period,
     "date": lambda value: pd.Timestamp(value),
     "array": lambda type, shape, values: np.fromiter(values, object).reshape(shape),
+    "duration": lambda value: pd.Timedelta(value),
+    "interval": lambda ends, closed: pd.Interval(ends[0], ends[1], closed),
+    "categorical": lambda codes, categories, ordered: pd.Categorical.from_codes(
+        codes, categories, ordered
+    ),
+    "nullable": _nullable,
     "labels": _labels,
     "series": _series,
     "table": _table,

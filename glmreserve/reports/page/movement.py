@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+from glmreserve.notes import Topic, is_on
 from glmreserve.reports.page.lineup import selected_name
 from glmreserve.reports.page.markup import picture
 from glmreserve.results.results import Results, named_fits
@@ -59,7 +60,7 @@ def movement_part(previous: Any, fits: Mapping[Any, Results], notes: list[str]) 
     experience = before.actual_vs_expected(fits[name].triangle)
     notes += bridge.notes
     notes += experience.notes
-    notes += [note for note in before._notes if "has been edited" in note]
+    notes += [note for note in before._notes if is_on(Topic.EDITING, note)]
     summary = bridge.summary()
     return {
         "name": name,
