@@ -234,7 +234,7 @@ def opened(stored: Mapping[str, Any], notes: Sequence[str]) -> SavedResults:
 def show_everything(fit: Results) -> None:
     """Make every table and the summary, so that any damage shows now and not at a later call."""
     sheets_of(fit)
-    str(fit.summary())
+    fit.summary()
 
 
 def _touch_every_part(fit: SavedResults) -> None:

@@ -76,7 +76,7 @@ def _as_pandas(value: Any) -> Any:
     library = type(value).__module__.partition(".")[0]
     if library not in ("polars", "pyarrow"):
         return None
-    if hasattr(value, "columns"):
+    if hasattr(value, "collect") or hasattr(value, "columns"):
         return converted(value)
     if hasattr(value, "to_frame"):
         table = converted(value.to_frame())
@@ -180,6 +180,11 @@ def _labels(names: list[Any], values: list[Any]) -> pd.Index:
     return pd.Index(values, name=names[0], tupleize_cols=False)
 
 
+def _categorical(codes: np.ndarray, categories: pd.Index, ordered: bool) -> pd.Categorical:
+    """Read categorical values, with their categories in order, whether used or not."""
+    return pd.Categorical.from_codes(codes, categories, ordered)
+
+
 def _nullable(type: str, values: list[Any]) -> Any:
     """Read an array of one of pandas' types that allow missing values."""
     if type not in _NULLABLE:
@@ -206,9 +211,7 @@ _READERS: dict[str, Callable[..., Any]] = {
     "array": lambda type, shape, values: np.fromiter(values, object).reshape(shape),
     "duration": lambda value: pd.Timedelta(value),
     "interval": lambda ends, closed: pd.Interval(ends[0], ends[1], closed),
-    "categorical": lambda codes, categories, ordered: pd.Categorical.from_codes(
-        codes, categories, ordered
-    ),
+    "categorical": _categorical,
     "nullable": _nullable,
     "labels": _labels,
     "series": _series,

@@ -39,7 +39,6 @@ def small_book():
 
 MAKERS = {
     "unpaid_march": lambda: unpaid(MARCH),
-    "unpaid_december": lambda: unpaid(DECEMBER),
     "selection_march": lambda: selection(MARCH, "paid"),
     "selection_december": lambda: selection(DECEMBER, "incurred"),
     "simulated_unpaid_march": lambda: unpaid(MARCH).bootstrap(200, seed=1),

@@ -8,6 +8,7 @@ import glmreserve as gr
 from glmreserve.storage import files
 from tests.helpers import RIEGEL, TA, quiet, said
 
+YEARS = list(range(2001, 2011))
 ERAS = ["old"] * 4 + ["mid"] * 3 + ["new"] * 3
 ORDER = ["old", "new", "mid"]
 
@@ -18,19 +19,19 @@ def path(tmp_path):
 
 
 def by_origin(values):
-    return pd.DataFrame({"x": values}, pd.Index(TA.origins, name="origin"))
+    return pd.DataFrame({"x": values}, pd.Index(YEARS, name="origin"))
 
 
 def from_polars():
     pl = pytest.importorskip("polars")
-    return pl.DataFrame({"origin": list(TA.origins), "x": pl.Series(ERAS, dtype=pl.Enum(ORDER))})
+    return pl.DataFrame({"origin": YEARS, "x": pl.Series(ERAS, dtype=pl.Enum(ORDER))})
 
 
 def from_arrow():
     pa = pytest.importorskip("pyarrow")
     codes = [ORDER.index(era) for era in ERAS]
     eras = pa.DictionaryArray.from_arrays(codes, ORDER, ordered=True)
-    return pa.table({"origin": list(TA.origins), "x": eras})
+    return pa.table({"origin": YEARS, "x": eras})
 
 
 COVARIATES = {
@@ -61,14 +62,15 @@ def test_covariates_keep_their_levels(name, path):
 @pytest.mark.parametrize("name", COVARIATES)
 def test_variables_keep_their_levels(name, path):
     table = COVARIATES[name]()
-    if isinstance(table, pd.DataFrame):
-        formula = "eras['x'].array[origin.to_numpy() - 2001] + C(dev)"
-        formula = formula if "nullable" not in name else f"np.array({formula[:-9]}.tolist()) + dev"
-    else:
-        formula = "C(np.asarray(eras['x'])[origin - 2001]) + C(dev)"
+    column = "eras['x'].array" if isinstance(table, pd.DataFrame) else "np.asarray(eras['x'])"
     if "unused" in name:
-        formula = "I(eras['x'].array[origin.to_numpy() - 2001] > 'old') + C(dev)"
-    assert_same_refit(quiet(gr.GLM(TA, formula, variables={"eras": table}).fit), path)
+        term = f"I({column}[origin.to_numpy() - 2001] > 'old')"
+    elif "nullable" in name:  # which patsy can't read
+        term = f"C({column}[origin.to_numpy() - 2001].tolist())"
+    else:
+        term = f"C({column}[origin.to_numpy() - 2001])"
+    fit = quiet(gr.GLM(TA, f"{term} + dev", variables={"eras": table}).fit)
+    assert_same_refit(fit, path)
 
 
 def test_numpy_scalars_and_odd_names(path):
@@ -76,9 +78,9 @@ def test_numpy_scalars_and_odd_names(path):
     fits = {
         "🚗": gr.Mack(RIEGEL, last=np.int8(5), tail=tail).fit(),
         ("🏠", np.int64(1)): gr.CapeCod(RIEGEL, trend=np.float64(0.03)).fit(),
-        pd.Interval(0, 5): gr.Mack(RIEGEL, alpha=np.longdouble(1)).fit(),
+        pd.Interval(0, 5): gr.Mack(RIEGEL, alpha=np.float16(1)).fit(),
     }
-    results = {"chosen": gr.select(fits), "book": gr.combine(fits, np.float32(0.5))}
+    results = {"chosen": quiet(gr.select, fits), "book": gr.combine(fits, np.float32(0.5))}
     gr.save(results, path)
     loaded = gr.load(path)
     assert list(loaded["chosen"].fits) == list(loaded["book"].segments) == list(fits)

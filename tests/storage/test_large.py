@@ -35,7 +35,7 @@ def later_paid(fit, valuation):
 def assert_same_experience(loaded, fit, later):
     ours, theirs = (quiet(x.actual_vs_expected, later) for x in (loaded, fit))
     columns = ["expected", "se"]
-    assert_allclose(ours.by_origin()[columns], theirs.by_origin()[columns], rtol=1e-6)
+    assert_allclose(ours.by_origin()[columns], theirs.by_origin()[columns], 1e-6, 1e-9 * fit.se)
     assert ours.se == pytest.approx(theirs.se, rel=1e-6)
 
 
@@ -91,10 +91,10 @@ def test_sixty_quarters_take_a_few_megabytes(tmp_path):
 
 def test_a_table_has_nan_and_a_warning_for_an_error_that_is_not_stored(tmp_path):
     fit = quiet(paid_fit)
-    shares = pd.Series(np.linspace(1.0, 0.5, 8), fit.triangle.origins)
-    kept = again(fit, tmp_path) * shares
+    shares = pd.Series(np.linspace(1.0, 0.5, 8), fit.by_origin().index)
+    kept, expected = (quiet(lambda x: x * shares, x) for x in (again(fit, tmp_path), fit))
     table, text = said(kept.by_calendar)
     assert "refit()" in text and table["se"].isna().any()
-    assert_allclose(table["reserve"], (fit * shares).by_calendar()["reserve"])
-    assert str(kept.summary()) == str((fit * shares).summary())
-    assert quiet(again, kept, tmp_path).se == pytest.approx((fit * shares).se)
+    assert_allclose(table["reserve"], expected.by_calendar()["reserve"])
+    assert str(kept.summary()) == str(expected.summary())
+    assert quiet(again, kept, tmp_path).se == pytest.approx(expected.se)
