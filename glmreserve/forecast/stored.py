@@ -68,6 +68,14 @@ class Block:
         is_made = misses <= _ROUNDING * np.abs(own).max(axis=1, initial=0.0)
         return rows[is_made], mixes[is_made]
 
+    def variances(self, mixes: Array) -> tuple[Array, Array]:
+        """Give the process and the parameter variance of each mix of the sums."""
+        process = (mixes @ self.process * mixes).sum(axis=1)
+        parameter = (mixes @ self.parameter * mixes).sum(axis=1)
+        # A simulation's split is approximate, and can leave less than nothing. Its whole is exact.
+        shortfall = np.minimum(process, 0.0)
+        return process - shortfall, parameter + shortfall
+
 
 @dataclass(frozen=True, eq=False)
 class StoredFigures:
@@ -190,8 +198,7 @@ class Stored(CellForecast):
         left = np.arange(len(weights))
         for block in self.figures.blocks:
             rows, mixes = block.mixes(weights[left])
-            variances[0, left[rows]] = (mixes @ block.process * mixes).sum(axis=1)
-            variances[1, left[rows]] = (mixes @ block.parameter * mixes).sum(axis=1)
+            variances[:, left[rows]] = block.variances(mixes)
             left = np.delete(left, rows)
             if len(left) == 0:
                 return variances

@@ -77,7 +77,7 @@ def test_numpy_scalars_and_odd_names(path):
     tail = gr.Tail(np.float32(1.25))
     fits = {
         "🚗": gr.Mack(RIEGEL, last=np.int8(5), tail=tail).fit(),
-        ("🏠", np.int64(1)): gr.CapeCod(RIEGEL, trend=np.float64(0.03)).fit(),
+        ("🏠", np.int64(1)): gr.Mack(RIEGEL, tail=np.float64(1.03)).fit(),
         pd.Interval(0, 5): gr.Mack(RIEGEL, alpha=np.float16(1)).fit(),
     }
     results = {"chosen": quiet(gr.select, fits), "book": gr.combine(fits, np.float32(0.5))}

@@ -77,7 +77,10 @@ def test_loaded_fits_can_be_selected_and_that_can_be_saved(tmp_path):
 def test_a_view_of_a_loaded_book_keeps_its_correlation_when_it_is_saved(tmp_path):
     fits = {seed: quiet(unpaid, MARCH, years=2, seed=seed) for seed in (0, 1)}
     book = gr.combine(fits, 0.5)
-    loaded = again(again(book, tmp_path).earned(), tmp_path)
+    viewed = again(book, tmp_path).earned()
+    assert_allclose(viewed.pattern, book.earned().pattern)
+    assert_allclose(*(x.predict()[["se", "low", "high"]] for x in (viewed, book.earned())))
+    loaded = again(viewed, tmp_path)
     assert_allclose(quiet(answers, loaded), quiet(answers, book.earned()), rtol=1e-7)
 
 
@@ -96,5 +99,5 @@ def test_a_table_has_nan_and_a_warning_for_an_error_that_is_not_stored(tmp_path)
     table, text = said(kept.by_calendar)
     assert "refit()" in text and table["se"].isna().any()
     assert_allclose(table["reserve"], expected.by_calendar()["reserve"])
-    assert str(kept.summary()) == str(expected.summary())
+    assert str(quiet(kept.summary)) == str(expected.summary())
     assert quiet(again, kept, tmp_path).se == pytest.approx(expected.se)
