@@ -27,9 +27,9 @@ _EXPRESSIONS = ("weights", "exclude")  # the options of a chain ladder that can 
 
 
 def _runs_no_code(kind: Any, options: Mapping[str, Any]) -> bool:
-    """Tell whether a model can be fitted without evaluating any text."""
+    """Tell whether one of those models can be fitted without evaluating any text."""
     if kind is not ChainLadder:
-        return kind is not None
+        return True
     given = [options.get(name) for name in _EXPRESSIONS]
     return all(isinstance(value, np.ndarray | pd.DataFrame | None) for value in given)
 
@@ -38,7 +38,7 @@ def _made_again(recipe: Mapping[str, Any], unviewed: Core | None) -> Core | None
     """Take the recipe's views of the loaded fit behind them, or fit a model that runs no code."""
     if unviewed is None:
         kind = _MODELS.get(recipe["model"])
-        if not _runs_no_code(kind, recipe["options"]):
+        if kind is None or not _runs_no_code(kind, recipe["options"]):
             return None
         return kind(**recipe["options"]).fit()
     results = unviewed

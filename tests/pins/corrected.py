@@ -61,6 +61,17 @@ CORRECTIONS = [
         was="the timing is taken as known",
         now="have the error of their timing",
     ),
+    Correction(
+        "A loaded simulation has the whole error that it had before it was saved.",
+        case="^settlement > load$",
+        key=r"^\['present_value'\]|^\['summary'\]\['facts'\]\[11\]",
+    ),
+    Correction(
+        "A view of a loaded combination combines its segments' views, as before it was saved.",
+        case="^(incurred )?book > load > (earned|unpaid by segment)$",
+        key=r"^\['(issued|repr|tables|pattern|predict|one_year)'\]|^\['total'\]\['note'\]"
+        r"|^\['summary'\]\['(title|tables)'\]",
+    ),
 ]
 
 

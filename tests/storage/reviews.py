@@ -3,17 +3,21 @@
 The stored files are never written again: every later release must open them as they are.
 """
 
+import json
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import glmreserve as gr
 from glmreserve.model.fitting import fitted
 from tests.examples import METHODS, example
 from tests.helpers import CASE, CLOSED, MEDMAL_PAID, PAID, REPORTED, RIEGEL, quiet
+from tests.storage.old_reviews import MARCH, answers, unpaid
 
 FOLDER = Path(__file__).parent.parent / "data" / "saved"
+FORMAT_3 = FOLDER.with_name("saved_format_3")
 SMALL = RIEGEL.drop_diagonals(2)
 AMOUNTS, CASES = (x.drop_diagonals(3) for x in (MEDMAL_PAID, CASE))
 INCURRED = gr.Triangle(AMOUNTS + CASES, kind="incurred")
@@ -62,8 +66,34 @@ MAKERS |= {
     name: partial(fitted_example, kind) for name, kind in METHODS.items() if name not in MAKERS
 }
 
-if __name__ == "__main__":
-    FOLDER.mkdir(exist_ok=True)
+
+def with_categories():
+    origins = SMALL.cumulative.index
+    eras = pd.Categorical(["old"] * 3 + ["new"] * 3, ["old", "new"], ordered=True)
+    covariates = pd.DataFrame({"era": eras, "band": pd.cut(range(6), [-1, 1, 5])}, origins)
+    return gr.GLM(SMALL, "era + band + C(dev)", covariates=covariates).fit()
+
+
+# What format 3 added. Beside each file stands what its results answered before they were saved.
+FORMAT_3_MAKERS = {
+    "share": lambda: gr.Mack(SMALL).fit().bootstrap(30, seed=1) * 0.8,
+    "advice": lambda: gr.combine({("🚗", 1): selection(), ("🏠", 2): selection()}, 0.25),
+    "categories": with_categories,
+    "large": lambda: unpaid(MARCH),
+}
+
+
+def store_new():
     for name, make in MAKERS.items():
         if not (FOLDER / f"{name}.json").exists():
             gr.save(quiet(make), FOLDER / f"{name}.json")
+    FORMAT_3.mkdir(exist_ok=True)
+    for name, make in FORMAT_3_MAKERS.items():
+        if not (FORMAT_3 / f"{name}.json").exists():
+            fit = quiet(make)
+            gr.save(fit, FORMAT_3 / f"{name}.json")
+            (FORMAT_3 / f"{name}.answers").write_text(json.dumps(quiet(answers, fit)) + "\n")
+
+
+if __name__ == "__main__":
+    store_new()

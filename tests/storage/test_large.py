@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import glmreserve as gr
 from tests.helpers import odp_square, quiet, said, upper
+from tests.pins import cases
 from tests.storage.claims import monthly_claims
 from tests.storage.old_reviews import DECEMBER, MARCH, answers, selection, unpaid
 
@@ -54,7 +55,10 @@ def test_monthly_ages_at_march(name, tmp_path):
     fit = quiet(CASES[name])
     loaded = again(fit, tmp_path)
     assert str(loaded.summary()) == str(fit.summary())
-    assert_allclose(quiet(answers, loaded), quiet(answers, fit), rtol=1e-6)
+    ours, theirs = (np.array(quiet(answers, x)) for x in (loaded, fit))
+    # The unearned part of a loaded simulation is timed on its own means, and not on its fit's.
+    assert_allclose(ours[:, 0], theirs[:, 0], rtol=1e-4 if name == "bootstrap" else 1e-9)
+    assert_allclose(ours[:, 1], theirs[:, 1], rtol=1e-6)
     ours, theirs = (x.earned().by_calendar()["se"] for x in (loaded, fit))
     assert_allclose(ours, theirs, rtol=1e-6, atol=1e-9 * fit.se)
     for valuation in ("2023-06-30", DECEMBER, "2024-12-31"):
@@ -82,6 +86,12 @@ def test_a_view_of_a_loaded_book_keeps_its_correlation_when_it_is_saved(tmp_path
     assert_allclose(*(x.predict()[["se", "low", "high"]] for x in (viewed, book.earned())))
     loaded = again(viewed, tmp_path)
     assert_allclose(quiet(answers, loaded), quiet(answers, book.earned()), rtol=1e-7)
+
+
+def test_a_loaded_simulation_has_the_whole_error_of_any_sum(tmp_path):
+    fit = quiet(gr.ChangingSettlementRate(cases.PAID).fit, n=cases.REPLICATES, seed=1)
+    ours, theirs = (np.array(quiet(answers, x))[:, 1] for x in (again(fit, tmp_path), fit))
+    assert_allclose(ours, theirs, rtol=1e-7)
 
 
 def test_sixty_quarters_take_a_few_megabytes(tmp_path):

@@ -13,7 +13,16 @@ from numpy.testing import assert_allclose
 import glmreserve as gr
 from glmreserve.model.base import Model
 from tests.helpers import RIEGEL, TA, odp_square, quarterly, quiet, said, upper
-from tests.storage.reviews import AMOUNTS, FOLDER, INCURRED, MAKERS, MEDMAL_PAID
+from tests.storage.old_reviews import answers
+from tests.storage.reviews import (
+    AMOUNTS,
+    FOLDER,
+    FORMAT_3,
+    FORMAT_3_MAKERS,
+    INCURRED,
+    MAKERS,
+    MEDMAL_PAID,
+)
 
 
 @pytest.fixture
@@ -47,12 +56,56 @@ def test_every_model_has_a_stored_file():
     assert models - {"Method"} < set(MAKERS) == {x.stem for x in FOLDER.glob("*.json")}
 
 
+def assert_has_the_figures_in(file, fit):
+    """Compare the total and each origin with the file's own text, as any JSON reader gives it."""
+    figures = json.loads(file.read_text())["results"][-1]["figures"]
+    columns = ["reserve", "process_se", "parameter_se"]
+    total = [figures[name] for name in columns]
+    total = [float(x["value"]) if isinstance(x, dict) else x for x in total]
+    expected = np.array([total, *figures["origins"]["values"]], dtype=float)
+    found = [[fit.reserve, fit.total.process_se, fit.total.parameter_se]]
+    found += fit.by_origin()[columns].to_numpy().tolist()
+    assert_allclose(found, expected, rtol=1e-6, atol=1e-9 * abs(fit.reserve))
+
+
 @pytest.mark.parametrize("name", MAKERS)
-def test_a_stored_file_opens_and_a_new_one_is_whole(name, path):
-    stored, fit = gr.load(FOLDER / f"{name}.json"), quiet(MAKERS[name])
-    figures = json.loads((FOLDER / f"{name}.json").read_text())["results"][-1]["figures"]
-    assert stored.reserve == figures["reserve"] == pytest.approx(stored.by_origin().reserve.sum())
-    assert quiet(stored.refit).reserve == fit.reserve and stored.plot().has_data()
+def test_a_stored_file_opens_and_refits_to_its_stored_figures(name):
+    file = FOLDER / f"{name}.json"
+    stored = gr.load(file)
+    assert_has_the_figures_in(file, stored)
+    assert_has_the_figures_in(file, quiet(stored.refit))
+    assert stored.plot().has_data()
+
+
+def test_the_stored_pooled_fit_is_the_more_likely_of_its_two_solutions():
+    # Each segment can draw the shared pattern to itself. tests/methods/test_pooled.py finds both
+    # maxima of the likelihood for these data, and the higher is the one that the file holds.
+    refit = quiet(gr.load(FOLDER / "Pooled.json").refit)
+    assert round(refit.reserve) == 26_947
+    assert any("Another gives 190,262" in note for note in refit.warnings)
+
+
+@pytest.mark.parametrize("name", FORMAT_3_MAKERS)
+def test_a_file_of_format_3_answers_as_its_results_did(name):
+    file = FORMAT_3 / f"{name}.json"
+    stored = gr.load(file)
+    expected = json.loads(file.with_suffix(".answers").read_text())
+    assert_allclose(quiet(answers, stored), expected, rtol=1e-7)
+    assert_has_the_figures_in(file, quiet(stored.refit))
+
+
+def test_files_of_format_3_keep_shares_advice_and_categories():
+    assert gr.load(FORMAT_3 / "share.json")._basis.shares.tolist() == [0.8] * 6
+    notes = gr.load(FORMAT_3 / "advice.json")._notes
+    assert {note.segment for note in notes if "spread" in note.advice} == {("🚗", 1), ("🏠", 2)}
+    covariates = gr.load(FORMAT_3 / "categories.json").model.covariates
+    assert list(covariates["era"].cat.categories) == ["old", "new"]
+    assert covariates["band"].iloc[0] == pd.Interval(-1, 1)
+
+
+@pytest.mark.parametrize("name", MAKERS)
+def test_a_new_file_is_whole(name, path):
+    fit = quiet(MAKERS[name])
     loaded = again(fit, path)
     assert_same(loaded, fit)
     assert not said(loaded.refit)[1] and pickle.loads(pickle.dumps(loaded)).reserve == fit.reserve
