@@ -103,8 +103,6 @@ class Stored(CellForecast):
     view, its error is NaN and there is a warning.
     """
 
-    _refuses = True
-
     def __init__(
         self,
         grid: Grid,
@@ -117,6 +115,8 @@ class Stored(CellForecast):
         self.figures = figures
         self.summed = summed
         self._rebuild = rebuild
+        # A view that lacked some errors before it was saved goes on answering as it did.
+        self._refuses = not any(np.isnan(period.se) for period in figures.by_period)
         self.no_error = figures.no_error
         self.total = figures.total
         self.by_origin = figures.by_origin
