@@ -23,10 +23,11 @@ from glmreserve.model.exposure import ExposureModel
 from glmreserve.model.weights import with_future_weights
 from glmreserve.notes import say, segment_name
 from glmreserve.regression.dispersion import BY_SEGMENT, Refit, ScaleDesign
-from glmreserve.regression.mixed.fit import Mixed, Response, estimate, penalised
+from glmreserve.regression.mixed.fit import Mixed, Response, penalised
+from glmreserve.regression.mixed.solutions import MixedSolution, mixed_solutions
 from glmreserve.regression.problem import EXPOSURE_METHODS, Problem
 from glmreserve.regression.reduction import NotEstimable, prepare
-from glmreserve.regression.scale_solutions import other_solution_notes, solutions
+from glmreserve.regression.scale_solutions import solutions, with_other_solution
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.stack import Stack, parts_of
 from glmreserve.validation import check_count
@@ -210,11 +211,17 @@ class FormulaModel(ExposureModel[R]):
         return ScaleDesign.of(formula, design, problem, freedom)
 
     def _fit_random_terms(
-        self, problem: Problem, response: Response, *, known_scale: bool = False
+        self,
+        problem: Problem,
+        response: Response,
+        *,
+        known_scale: bool = False,
+        forecast: Callable[[Problem, Mixed], Array] | None = None,
     ) -> tuple[Problem, Array, Array, Mixed]:
         """Estimate the variances of the random terms, together with any dispersion.
 
         Give the problem with their penalties, its coefficients, its means, and the estimates.
+        `forecast` gives the mean of every cell, where that isn't the exponential of its predictor.
         """
         if self._scale_formula is None:
             design = None
@@ -224,9 +231,16 @@ class FormulaModel(ExposureModel[R]):
             leverage = row_squares(rows, problem.root(np.ones(rows.shape[0])))
             design = self._scale_design(problem, 1 - leverage)
             scales = design.basis
-        mixed, notes = estimate(problem, response, scales)
+        ranked, notes = mixed_solutions(problem, response, scales)
+        mixed = ranked[0].fit
         with_penalties, coef, means = penalised(problem, mixed, response, design)
         with_penalties.notes.extend(notes)
+
+        def means_of(solution: MixedSolution) -> Array:
+            other, _, other_means = penalised(problem, solution.fit, response)
+            return other_means if forecast is None else forecast(other, solution.fit)
+
+        with_penalties = with_other_solution(with_penalties, ranked, means_of, self.formula)
         return with_penalties, coef, means, mixed
 
     def _dispersed(
@@ -250,9 +264,10 @@ class FormulaModel(ExposureModel[R]):
             sizes[problem.segment[problem.used]] = problem.segment_means(np.abs(problem.y))
             sizes[sizes == 0] = 1.0
             start = (2 - power) * np.log(sizes)[problem.segment]
-        best, *others = solutions(problem, design, refit, start)
-        notes = other_solution_notes(best, others, means, self.formula)
-        return replace(best.problem, notes=[*problem.notes, *notes])
+        ranked = solutions(problem, design, refit, start)
+        return with_other_solution(
+            ranked[0].problem, ranked, lambda solution: means(solution.problem), self.formula
+        )
 
 
 def problem_of(model: FormulaModel[R]) -> Problem:

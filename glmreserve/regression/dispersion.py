@@ -138,6 +138,11 @@ def reweighted(problem: Problem, log_scale: Array) -> Problem:
     return replace(problem, weights=problem.given_weights * np.exp(-relative))
 
 
+def is_same_solution(log_scale: Array, other: Array) -> bool:
+    """Tell whether two sets of the fitted cells' scales are in nearly the same proportions."""
+    return bool(np.ptp(log_scale - other) < _SAME_SOLUTION)
+
+
 def fit_dispersion(
     problem: Problem,
     design: ScaleDesign,
@@ -170,7 +175,7 @@ def fit_dispersion(
         if not np.ptp(log_scale[used]) < widest:
             break
         for solution in known:
-            if np.ptp((log_scale - solution.log_scale)[used]) < _SAME_SOLUTION:
+            if is_same_solution(log_scale[used], solution.log_scale[used]):
                 return solution
         problem = reweighted(problem, log_scale)
         if np.ptp((log_scale - before)[used]) < _TOLERANCE:

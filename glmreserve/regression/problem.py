@@ -56,6 +56,7 @@ class Problem:
     #: On `basis`, the random coefficients have the variance of a cell of weight 1.
     spread: Array | None = None
     edf: float | None = None  #: the effective number of parameters, with random terms
+    has_other_solution: bool = False  #: whether the notes warn that the scales have several
 
     @cached_property
     def matrix(self) -> Array:

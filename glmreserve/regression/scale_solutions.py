@@ -4,14 +4,18 @@ Where groups of cells have their own scales and disagree on a term that they sha
 follow either group, and put the other's misfit down to a large scale.
 """
 
-from collections.abc import Callable
+import ast
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Protocol, TypeVar
 
 import numpy as np
 
 from glmreserve._text import number
 from glmreserve._types import Array
 from glmreserve.errors import ModelError
-from glmreserve.formula.matrices import counts, dense
+from glmreserve.formula.matrices import Matrix, counts, dense, scaled_rows
+from glmreserve.formula.random_terms import KINDS, short_name, without_bar
 from glmreserve.formula.text import right_hand_side, terms_of
 from glmreserve.formula.variables import names_in
 from glmreserve.notes import say, segment_name
@@ -25,16 +29,27 @@ from glmreserve.warn import convergence_warning
 _LEAST_MISFIT = 1.5
 # A start is worth a try if the group's own scale would take this share off its sum of squares,
 _LEAST_FALL = 0.1
-# or if groups that this much misfit inflates are many enough to move the fit together.
-_GROSS_MISFIT = 4.0
+# or if groups that are past that doubling are many enough to move the fit together.
+_GROSS_MISFIT = 2.0
 _LEAST_SHARE_OF_CELLS = 0.2
 
 _MOST_STARTS = 4  # bounds the time that a large book takes
 # The weight of a trusted group, over that of its own scale. The second is for a group that has no
 # fit by itself, as where one of its periods has a negative sum.
-_TRUST = (1000.0, 1.0)
+TRUST = (1000.0, 1.0)
 _ROUNDING = 1e-9  # of a singular value or a residual, beside the largest
 _MATERIAL_MOVE = 0.05  # of a segment's reserve, beyond which another solution is warned of
+
+
+class _Ranked(Protocol):
+    """A solution that can be compared with the others of its problem."""
+
+    @property
+    def likelihood(self) -> float:
+        """The restricted extended quasi-likelihood, in logarithms and up to a constant."""
+
+
+S = TypeVar("S", bound=_Ranked)
 
 
 def solutions(
@@ -43,8 +58,10 @@ def solutions(
     """Find the solution from `start`, and any from trusting one group. The most likely is first."""
     first = fit_dispersion(problem, design, refit, start)
     found = [first]
-    for cells, inflation in _groups_to_trust(first, design):
-        for trust in _TRUST:
+    fit = first.fit
+    rows = scaled_rows(problem.design[problem.used], np.sqrt(fit.working_weights))
+    for cells, inflation in groups_to_trust(problem, design.basis, rows, fit.root, fit.pearson):
+        for trust in TRUST:
             start = first.log_scale - cells * np.log(inflation * trust)
             try:
                 with np.errstate(all="ignore"):
@@ -59,9 +76,9 @@ def solutions(
     return found
 
 
-def _groups(problem: Problem, design: ScaleDesign) -> list[Array]:
+def _groups(problem: Problem, scales: Array) -> list[Array]:
     """Mark the cells of each level of a dispersion that is a factor, or else of each segment."""
-    rows = design.basis[problem.used]
+    rows = scales[problem.used]
     count = rows.shape[1]
     if count == 1:
         return []
@@ -76,21 +93,20 @@ def _groups(problem: Problem, design: ScaleDesign) -> list[Array]:
     return groups if len(groups) > 1 else []
 
 
-def _groups_to_trust(solution: Scales, design: ScaleDesign) -> list[tuple[Array, float]]:
-    """Choose the groups that may lead to another solution, each with the inflation of its scale."""
-    problem = solution.problem
-    fit = solution.fit
-    columns = problem.design[problem.used]
-    pearson = fit.pearson
-    root_weights = np.sqrt(fit.working_weights)
+def groups_to_trust(
+    problem: Problem, scales: Array, rows: Matrix, root: Array, residuals: Array
+) -> list[tuple[Array, float]]:
+    """Choose the groups that may lead to another solution, each with the inflation of its scale.
 
+    `scales` is the design of the scale. The `rows` and `residuals` of the fitted cells are
+    weighted as in the solution, and `root` is a root of the covariance of its coefficients.
+    """
     suspects = []
-    for cells in _groups(problem, design):
+    for cells in _groups(problem, scales):
         members = np.flatnonzero(cells[problem.used])
-        rows = columns[members]
-        touched = np.flatnonzero(counts(rows))
-        weighted = dense(rows[:, touched]) * root_weights[members, None]
-        inflation, fall = _misfit(weighted, fit.root[touched], pearson[members])
+        group_rows = rows[members]
+        touched = np.flatnonzero(counts(group_rows))
+        inflation, fall = _misfit(dense(group_rows[:, touched]), root[touched], residuals[members])
         if inflation > _LEAST_MISFIT:
             suspects.append((cells, inflation, fall))
 
@@ -128,17 +144,30 @@ def _misfit(rows: Array, root: Array, residuals: Array) -> tuple[float, float]:
     return inflation, (misfits.sum() - left.sum()) / total
 
 
-def other_solution_notes(
-    best: Scales, others: list[Scales], means: Callable[[Problem], Array], formula: str
+def with_other_solution(
+    problem: Problem, ranked: Sequence[S], means: Callable[[S], Array], formula: str
+) -> Problem:
+    """Add any warning of another solution to the problem of the first of the `ranked` ones.
+
+    `means` gives a solution's forecast of every cell.
+    """
+    notes = _other_solution_notes(problem, ranked, means, formula)
+    if not notes:
+        return problem
+    return replace(problem, notes=[*problem.notes, *notes], has_other_solution=True)
+
+
+def _other_solution_notes(
+    problem: Problem, ranked: Sequence[S], means: Callable[[S], Array], formula: str
 ) -> list[str]:
     """Warn of the most likely other solution that gives some segment a different reserve."""
+    best, *others = ranked
     if not others:
         return []
-    problem = best.problem
 
-    def by_segment(solution: Scales) -> Array:
+    def by_segment(solution: S) -> Array:
         future = problem.future
-        return np.bincount(problem.segment[future], means(solution.problem)[future])
+        return np.bincount(problem.segment[future], means(solution)[future])
 
     reserves = by_segment(best)
     for other in others:
@@ -178,14 +207,43 @@ def other_solution_notes(
 
 def _unshared(formula: str) -> str:
     """Write the formula in which each segment has its own coefficients for all the terms."""
-    terms = []
+    fixed = []
+    random = []
     for term in terms_of(right_hand_side(formula)):
+        if len(term) == 1 and _is_random(term[0]):
+            random.append(without_bar(term[0]) or term[0])
+            continue
         factors = [factor for factor in term if "segment" not in names_in(factor)]
         if factors:
-            terms.append(":".join(factors))
-    if not terms:
-        return "C(segment)"
-    within = " + ".join(dict.fromkeys(terms))
-    if "C(origin)" in terms or "C(dev)" in terms:
-        return f"C(segment):({within})"
-    return f"C(segment) + C(segment):({within})"
+            fixed.append(":".join(factors))
+
+    parts = []
+    if "C(origin)" not in fixed and "C(dev)" not in fixed:
+        parts.append("C(segment)")
+    within = list(dict.fromkeys(fixed))
+    if len(within) == 1:
+        parts.append(f"C(segment):{within[0]}")
+    elif within:
+        parts.append(f"C(segment):({' + '.join(within)})")
+    parts += filter(None, (_unshared_random(code, fixed) for code in random))
+    return " + ".join(dict.fromkeys(parts))
+
+
+def _unshared_random(code: str, fixed: list[str]) -> str | None:
+    """Write a random term by segment, or give None if each segment's `fixed` terms replace it."""
+    call = ast.parse(short_name(code), mode="eval").body
+    if not isinstance(call, ast.Call):
+        return code
+    variable, *by = map(ast.unparse, [*call.args, *(keyword.value for keyword in call.keywords)])
+    if by not in ([], ["segment"], ["C(segment)"]):
+        return code  # it can't take a second by=
+    if variable in ("segment", "C(segment)") or f"C({variable})" in fixed:
+        return None
+    if by:
+        return code
+    return f"{code[:-1].rstrip(', ')}, by=C(segment))"
+
+
+def _is_random(code: str) -> bool:
+    """Tell whether a factor of a formula is a random term."""
+    return code.partition("(")[0].strip() in KINDS or without_bar(code) is not None

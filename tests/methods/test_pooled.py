@@ -10,6 +10,7 @@ from scipy import optimize, special
 
 import glmreserve as gr
 from glmreserve.regression import scale_solutions
+from glmreserve.regression.mixed import solutions as mixed_solutions
 from tests.helpers import MEDMAL_PAID, PAID, by_quarter, edited, lines, quiet, said, upper
 from tests.storage.reviews import BOOK as UNLIKE
 
@@ -144,7 +145,7 @@ def test_a_pattern_that_suits_no_segment_warns_and_no_unit_decides_it(formula):
     for unit in (1, 1e-5):
         fit, text = said(gr.GLM({"motor": PAID, "medical": MEDMAL_PAID * unit}, formula).fit)
         found.append(fit["motor"].reserve)
-        assert "pattern doesn't suit" in text
+        assert SEVERAL in text
     assert found[0] == pytest.approx(found[1], rel=1e-4)
 
 
@@ -169,6 +170,7 @@ def test_its_regression_predicts_the_books_cells():
 # Segments that disagree on a shared pattern.
 
 SEVERAL = "several solutions"
+SMOOTH = "C(segment):C(origin) + s(dev)"
 
 
 def unlike_pair(seed=0, noises=(0.05, 0.1)):
@@ -331,3 +333,134 @@ def test_segments_that_agree_are_fitted_from_one_start(monkeypatch):
     )
     assert SEVERAL not in said(gr.GLM(lines(count=12), SHARED).fit)[1]
     assert len(starts) == 1
+
+
+@pytest.mark.parametrize("formula", [SHARED, SMOOTH])
+def test_a_short_and_a_long_tailed_line_settle_on_the_more_likely_solution(formula):
+    book = {"motor": PAID, "medical": MEDMAL_PAID}
+    # Motor is far less noisy, so the likely solution follows it, and leaves it its own reserve.
+    fit, text = said(gr.GLM(book, formula).fit)
+    assert fit["motor"].reserve == pytest.approx(gr.ChainLadder(PAID).fit().reserve, rel=0.05)
+    _, chosen, other = figures_in(text)
+    assert other > 10 * chosen
+
+
+def test_one_cause_gives_one_warning():
+    book = unlike_pair()
+    for formula in (SHARED, SMOOTH):
+        _, text = said(gr.GLM(book, formula).fit)
+        assert SEVERAL in text
+        assert "doesn't suit" not in text
+        _, text = said(gr.GLM(book, formula, dispersion="1").fit)
+        assert SEVERAL not in text
+        assert "pattern doesn't suit" in text
+
+
+# The same with random terms.
+
+
+def smooth_maxima(book):
+    """The restricted likelihood of the logarithms under SMOOTH and the reserve, at each maximum."""
+    steps = np.array([x.incremental.to_numpy() for x in book.values()])
+    segment, origin, dev = np.indices(steps.shape).reshape(3, -1)
+    n = steps.shape[1]
+    fixed = np.column_stack([np.eye(2 * n)[segment * n + origin], dev])
+    bends = np.maximum(dev[:, None] - np.arange(1, n - 1), 0)
+    known = ~np.isnan(steps.ravel())
+    x, y = fixed[known], np.log(steps.ravel()[known])
+
+    def fit(parameters):
+        covariance = parameters[2] ** 2 * bends @ bends.T + np.diag(np.exp(parameters[segment]))
+        inverse = np.linalg.inv(covariance[known][:, known])
+        information = x.T @ inverse @ x
+        coef = np.linalg.solve(information, x.T @ inverse @ y)
+        gaps = y - x @ coef
+        loss = gaps @ inverse @ gaps + np.linalg.slogdet(information)[1]
+        loss -= np.linalg.slogdet(inverse)[1]
+        # Universal kriging gives the mean and the variance of each future logarithm.
+        cross = covariance[~known][:, known]
+        rest = fixed[~known] - cross @ inverse @ x
+        variance = np.diag(covariance)[~known] - (cross @ inverse * cross).sum(axis=1)
+        variance += (rest @ np.linalg.inv(information) * rest).sum(axis=1)
+        logs = fixed[~known] @ coef + cross @ inverse @ gaps
+        return loss / 2, np.exp(logs + variance / 2).sum()
+
+    options = {"xatol": 1e-7, "fatol": 1e-10}
+    found = []
+    for start in ([-6, 0, 0.1], [0, -6, 0.1]):
+        best = optimize.minimize(lambda p: fit(p)[0], start, method="Nelder-Mead", options=options)
+        found.append((-best.fun, fit(best.x)[1]))
+    return sorted(found, reverse=True)
+
+
+def bent_pair(noises):
+    """The unlike pair with a hump in both patterns, so that a smooth has work to do."""
+    hump = np.exp(-0.08 * (np.arange(6) - 2) ** 2)
+    pair = unlike_pair(noises=noises)
+    return {name: gr.Triangle(x.incremental * hump, cumulative=False) for name, x in pair.items()}
+
+
+@pytest.mark.parametrize("pair", [unlike_pair, bent_pair])
+@pytest.mark.parametrize("noises", [(0.05, 0.1), (0.1, 0.05)])
+def test_the_solution_with_random_terms_has_the_highest_restricted_likelihood(pair, noises):
+    book = pair(noises=noises)
+    (best, reserve), (second, other) = smooth_maxima(book)
+    fit, text = said(gr.LogLinear(book, SMOOTH).fit)
+    assert fit.reserve == pytest.approx(reserve, rel=1e-4)
+    assert text.count(SEVERAL) == 1
+    lead, *reserves = figures_in(text)
+    assert lead == pytest.approx(best - second, abs=0.1)
+    assert reserves == pytest.approx([reserve, other], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("book", "family"),
+    [
+        (unlike_pair(noises=(0.1, 0.05)), "odp"),
+        (unlike_pair(noises=(0.1, 0.05)), "gamma"),
+        (unlike_pair(), "normal"),
+        (with_cell(0), "odp"),
+        (with_cell(-5), "odp"),
+    ],
+)
+def test_a_random_term_with_no_spread_leaves_the_choice_of_solution_as_it_is(book, family):
+    _, fixed = said(gr.GLM(book, SHARED, family=family).fit)
+    _, mixed = said(gr.GLM(book, f"{SHARED} + re(calendar, sd=0)", family=family).fit)
+    assert figures_in(mixed) == pytest.approx(figures_in(fixed), rel=1e-3)
+
+
+@pytest.mark.parametrize("model", [gr.GLM, gr.LogLinear])
+def test_units_and_order_dont_choose_the_solution_with_random_terms(model):
+    book = bent_pair(noises=(0.1, 0.05))
+    fit, text = said(model(book, SMOOTH).fit)
+    for unit in (1e-3, 1e3):
+        other, other_text = said(model({"z": book["fast"] * unit, "a": book["slow"]}, SMOOTH).fit)
+        assert other["z"].reserve == pytest.approx(fit["fast"].reserve * unit, rel=1e-5)
+        assert other["a"].se == pytest.approx(fit["slow"].se, rel=1e-4)
+        assert figures_in(other_text)[0] == figures_in(text)[0]
+
+
+@pytest.mark.parametrize("model", [gr.GLM, gr.LogLinear])
+@pytest.mark.parametrize(
+    ("formula", "alone"),
+    [
+        (SMOOTH, "C(origin) + s(dev)"),
+        ("re(segment) + (1|origin) + s(dev, prior=0.1)", "re(origin) + s(dev, prior=0.1)"),
+        (f"{SHARED} + re(dev, by=C(segment), sd=0.01)", "C(origin) + C(dev)"),
+    ],
+)
+def test_the_cure_with_random_terms_comes_near_the_separate_fits(model, formula, alone):
+    book = unlike_pair()
+    _, text = said(model(book, formula).fit)
+    cured, text = said(model(book, re.search('own pattern, as in "(.*?)"', text)[1]).fit)
+    assert not text
+    for name, triangle in book.items():
+        # The segments still share each term's standard deviation.
+        separate = quiet(model(triangle, alone).fit)
+        assert cured[name].reserve == pytest.approx(separate.reserve, rel=0.05)
+
+
+@pytest.mark.parametrize("formula", [SMOOTH, f"{SHARED} + re(dev, by=C(segment))"])
+def test_segments_that_agree_need_no_more_starts_with_random_terms(formula, monkeypatch):
+    monkeypatch.setattr(mixed_solutions, "_new_solutions", lambda *args: pytest.fail("a start"))
+    assert SEVERAL not in said(gr.GLM(LINES, formula).fit)[1]

@@ -13,7 +13,7 @@ from glmreserve.model.formula import FormulaModel
 from glmreserve.notes import say
 from glmreserve.regression.dispersion import MeanFit
 from glmreserve.regression.least_squares import LogFit, fit_final_logarithms
-from glmreserve.regression.mixed.fit import Response
+from glmreserve.regression.mixed.fit import Mixed, Response
 from glmreserve.regression.problem import Problem
 from glmreserve.triangle.grid import Grid
 from glmreserve.validation import check_choice
@@ -67,16 +67,19 @@ class LogLinear(FormulaModel[LogLinearResults]):
     def _fit(self) -> LogLinearResults:
         problem = self._problem()
         if problem.random:
-            penalised, _, _, mixed = self._fit_random_terms(problem, Response(None))
+            penalised, _, _, mixed = self._fit_random_terms(
+                problem, Response(None), forecast=self._means
+            )
             fit = fit_final_logarithms(penalised, mixed.scale)
         else:
             mixed = None
             fit = fit_final_logarithms(self._dispersed(problem, _refit, self._means), None)
         return LogLinearSolution(self, fit, mixed, self.mean).results(LogLinearResults)
 
-    def _means(self, problem: Problem) -> Array:
-        """Give the mean of every cell under a problem's weights."""
-        return LogLinearSolution(self, LogFit(problem), None, self.mean).fitted.ravel()
+    def _means(self, problem: Problem, mixed: Mixed | None = None) -> Array:
+        """Give the mean of every cell under a problem's weights, and any random terms."""
+        fit = LogFit(problem) if mixed is None else fit_final_logarithms(problem, mixed.scale)
+        return LogLinearSolution(self, fit, mixed, self.mean).fitted.ravel()
 
 
 def _refit(problem: Problem) -> MeanFit:

@@ -194,6 +194,8 @@ def _misses_pattern(y: Array, mean: Array, rows: Array, cols: Array) -> bool:
 
 def misfit_notes(problem: Problem, mean: Array, stack: Stack) -> list[str]:
     """Warn of segments whose development the formula misses by far more than their noise."""
+    if problem.has_other_solution:
+        return []  # that warning has the same cause, and its cure mends this too
     names = []
     for name in stack.parts:
         places = stack.places(name)

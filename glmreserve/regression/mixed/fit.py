@@ -201,38 +201,64 @@ def estimate(
 ) -> tuple[Mixed, list[str]]:
     """Estimate the variance parameters by REML from several starts, and note any doubt of them."""
     structure = Structure(problem.basis, problem.random, problem.used, scales, scale_prior)
-    if problem.df < 1 and not structure.layout.held.all() and scale_prior is None:
+    best, *rivals = maxima(problem, structure, response)
+    fit = Mixed(structure, best)
+    return fit, search_notes(problem, response, fit, rivals)
+
+
+def maxima(
+    problem: Problem, structure: Structure, response: Response, start: State | None = None
+) -> list[State]:
+    """Find the best maximum over the standard deviations, followed by its rivals.
+
+    `start` is a maximum that has been found already.
+    """
+    if problem.df < 1 and not structure.layout.held.all() and structure.scale_prior is None:
         raise ModelError(
             f"The fixed terms use up all {problem.used.sum()} cells, so nothing tells the random "
             "terms from noise. Make more of the formula random, as in re(origin) + s(dev)."
         )
     if response.power is None:
-        best, *rivals = _log_linear_maxima(problem, structure)
-        search_notes = _unsettled_notes(best)
-    else:
-        best, *rivals = _quasi_maxima(problem, structure, response)
-        search_notes = []
-    fit = Mixed(structure, best)
-    return fit, [*_rival_notes(problem, fit, rivals), *search_notes, *_idle_notes(structure)]
+        return _log_linear_maxima(problem, structure, start)
+    return _quasi_maxima(problem, structure, response, start)
 
 
-def _log_linear_maxima(problem: Problem, structure: Structure) -> list[State]:
+def search_notes(
+    problem: Problem, response: Response, fit: Mixed, rivals: list[State]
+) -> list[str]:
+    """Note any doubt of the standard deviations that a search ended on."""
+    unsettled = _unsettled_notes(fit.state) if response.power is None else []
+    return [*_rival_notes(problem, fit, rivals), *unsettled, *_idle_notes(fit.structure)]
+
+
+def _log_linear_maxima(problem: Problem, structure: Structure, start: State | None) -> list[State]:
     """Find the maxima for normal logarithms of the amounts. The best comes first."""
-    logs = np.log(problem.y) - problem.offset[problem.used]
-    weights = problem.given_weights[problem.used]
-    theta = structure.start(np.log(FIRST_SQUARED_CV * np.median(weights)))
-    nearest = maximised(State(Working(structure.layout, logs, weights), theta))
+    if start is None:
+        logs = np.log(problem.y) - problem.offset[problem.used]
+        weights = problem.given_weights[problem.used]
+        theta = structure.start(np.log(FIRST_SQUARED_CV * np.median(weights)))
+        start = State(Working(structure.layout, logs, weights), theta)
+    nearest = maximised(start)
     return sorted([nearest, *other_maxima(nearest)], key=lambda state: state.loss)
 
 
-def _quasi_maxima(problem: Problem, structure: Structure, response: Response) -> list[State]:
+def quasi_of(problem: Problem, layout: Layout, response: Response) -> Quasi:
+    """Set up the fitted cells of a GLM for penalised quasi-likelihood."""
+    offset = problem.offset[problem.used]
+    return Quasi(layout, problem.y, offset, response.variance(problem), lowest_means(problem))
+
+
+def _quasi_maxima(
+    problem: Problem, structure: Structure, response: Response, start: State | None
+) -> list[State]:
     """Find the settled fit of a GLM, followed by the other maxima of its last linear model."""
     layout = structure.layout
-    offset = problem.offset[problem.used]
-    quasi = Quasi(layout, problem.y, offset, response.variance(problem), lowest_means(problem))
-    predictor = first_predictor(problem)
-    theta = structure.start(first_log_scale(problem, quasi.working(predictor).weights))
-    best = quasi.settled(predictor, theta, response.tolerance)
+    quasi = quasi_of(problem, layout, response)
+    best = start
+    if start is None:
+        predictor = first_predictor(problem)
+        theta = structure.start(first_log_scale(problem, quasi.working(predictor).weights))
+        best = quasi.settled(predictor, theta, response.tolerance)
     if best is None:
         raise ModelError(
             "The fit with random terms did not converge, so there is no figure.",
