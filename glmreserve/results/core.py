@@ -17,6 +17,7 @@ from glmreserve.regression.diagnosis.checks import Check
 from glmreserve.regression.diagnosis.residuals import Residuals
 from glmreserve.results.basis import Basis
 from glmreserve.results.earning import earning_notes, without_earning
+from glmreserve.results.loss_ratios import exposure_notes
 from glmreserve.results.one_year import NoFormula, OneYear
 from glmreserve.results.responsiveness import Responsiveness
 from glmreserve.triangle.grid import Grid
@@ -86,6 +87,7 @@ class Record:
         """Put the notes on the data before the fit's own, and that on the earned share after."""
         notes = [*basis.triangle._notes, *basis.grid.notes()]
         notes += without_earning(self.notes)
+        notes += exposure_notes(basis)
         notes += earning_notes(basis, mean)
         return tuple(dict.fromkeys(notes))
 

@@ -9,6 +9,7 @@ from glmreserve._types import Array
 from glmreserve.forecast.estimate import Estimate
 from glmreserve.results.columns import error_table
 from glmreserve.results.core import Core
+from glmreserve.results.loss_ratios import loss_ratios
 from glmreserve.triangle.time.timeline import TIME_COLUMNS
 
 
@@ -40,11 +41,7 @@ def _sums_table(
     table = _with_ibnr(table, fit)
     if np.isnan(basis.volumes).all() or grid.kind == "count":
         return table
-    ultimates = fit._forecast.ultimates
-    priced = (basis.volumes > 0) & np.isfinite(ultimates)
-    if not priced.any():
-        return table.assign(loss_ratio=np.nan)
-    return table.assign(loss_ratio=summed(ultimates, priced) / summed(basis.volumes, priced))
+    return table.assign(loss_ratio=loss_ratios(basis, fit._forecast.ultimates, rows, len(index)))
 
 
 def origin_table(fit: Core) -> pd.DataFrame:
