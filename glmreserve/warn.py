@@ -81,6 +81,11 @@ def quietly() -> Iterator[None]:
         _QUIET.reset(token)
 
 
+def is_quiet() -> bool:
+    """Tell whether warnings are only being recorded."""
+    return _QUIET.get()
+
+
 _FILTERS = threading.RLock()
 
 
@@ -106,7 +111,7 @@ def caller() -> tuple[FrameType, int]:
 
 def issue(notes: Iterable[str]) -> None:
     """Issue each warning among `notes` once, pointing at the user's own line."""
-    if _QUIET.get():
+    if is_quiet():
         return
     # Remarks are dropped first, or a warning that reads the same would pass for a repeat.
     for note in dict.fromkeys(filter(is_warning, notes)):

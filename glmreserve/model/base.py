@@ -19,7 +19,9 @@ from glmreserve.model.options import OptionReader
 from glmreserve.model.updating import inherited_code, refuse_changed_variables, refuse_unknown
 from glmreserve.notes import say
 from glmreserve.regression.solver_choice import own_solver
+from glmreserve.results.earning import without_earning
 from glmreserve.results.results import Results
+from glmreserve.results.warned import was_warned_of
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.stack import Stack, book_grid
 from glmreserve.triangle.triangle import Triangle
@@ -185,7 +187,8 @@ class Model(OptionReader, Generic[R]):
             except ReservingError as error:
                 raise self._refusal(error) from None
         if results._notes:
-            issue(self._notes_to_issue(results._notes))
+            notes = self._notes_to_issue(results._notes)
+            issue(without_earning(notes) if was_warned_of(results._basis) else notes)
         return results
 
     def _notes_to_issue(self, notes: Iterable[str]) -> list[str]:

@@ -18,6 +18,7 @@ from glmreserve.results.one_year import OneYear
 from glmreserve.results.results import public
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.stack import Stack
+from glmreserve.warn import assumption_warning
 
 
 class ModelRecord(Record):
@@ -71,7 +72,8 @@ def exposure_remark(model: Model[Any], grid: Grid) -> str:
     taken = f"Its exposure of {number(given)} is taken as earned to date"
     if not model._uses_exposure:
         return f"{taken} in the loss ratio."
-    condition = "If it is the whole period's,"
+    taken = f"{taken}, or {number(whole)} for the whole period."
     if row > 0 and abs(given - exposure[row - 1]) < abs(whole - exposure[row - 1]):
-        condition = f"It looks like a whole period's, beside {number(exposure[row - 1])}: if so,"
-    return sentences(f"{taken}, or {number(whole)} for the whole period.", condition, cure)
+        doubt = f"It looks like a whole period's, beside {number(exposure[row - 1])}: if so,"
+        return assumption_warning(taken, doubt, cure)
+    return sentences(taken, "If it is the whole period's,", cure)

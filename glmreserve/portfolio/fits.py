@@ -13,10 +13,11 @@ from glmreserve.forecast.estimate import Estimate
 from glmreserve.forecast.seeds import seed_for
 from glmreserve.model.base import Model
 from glmreserve.model.fitting import fitted
-from glmreserve.notes import is_doubt, sentences
+from glmreserve.notes import is_doubt, is_warning, sentences
 from glmreserve.portfolio.combined import within_memory
 from glmreserve.portfolio.factory import Factory
 from glmreserve.portfolio.parallel import Batch, one_by_one
+from glmreserve.results.earning import without_earning
 from glmreserve.results.results import Results
 from glmreserve.results.views.earned import earned_total
 from glmreserve.triangle.triangle import Triangle
@@ -37,6 +38,8 @@ class Segment(NamedTuple):
     earned: float | None = None  #: the earned reserve, where an origin isn't over
     is_doubted: bool = False  #: whether a warning is on how its data were read
     gravest: type[ReservingWarning] | None = None  #: the gravest category of its warnings
+    #: Whether its only warning is that an origin isn't over, which each triangle gets once.
+    only_runs: bool = False
     valuation: str = ""  #: its year and month, where they are known
 
     @classmethod
@@ -55,8 +58,16 @@ class Segment(NamedTuple):
             earned=earned_total(fit).mean if basis.part_earned else None,
             is_doubted=any(map(is_doubt, warnings)),
             gravest=gravest(warnings) if warnings else None,
+            only_runs=_only_runs(fit),
             valuation=grid.valuation[: len("YYYY-MM")] if grid.timeline.dated else "",
         )
+
+
+def _only_runs(fit: Results) -> bool:
+    basis = fit._basis
+    if not basis.part_earned or is_warning(basis.exposure_remark):
+        return False
+    return not without_earning(fit.warnings)
 
 
 class _Made(NamedTuple):

@@ -24,7 +24,8 @@ from glmreserve.results.columns import as_named, error_table
 from glmreserve.results.display import Table
 from glmreserve.results.results import Results
 from glmreserve.results.summary import Summary, workbook_of
-from glmreserve.warn import data_warning, gravest, issue, quietly, reading_doubt, warning
+from glmreserve.results.warned import is_news
+from glmreserve.warn import data_warning, gravest, is_quiet, issue, quietly, reading_doubt, warning
 
 # A segment that is fitted again may be in another batch, and so differ by rounding.
 _REFIT_RTOL = 1e-7
@@ -244,6 +245,15 @@ def _reading_notes(segments: dict[Any, Segment]) -> list[str]:
     return [reading_doubt(text)]
 
 
+def _has_news(segments: dict[Any, Segment], plan: Plan) -> bool:
+    """Tell whether the warnings say more than earlier fits of the same triangles have."""
+    if is_quiet():
+        return False
+    running = [name for name, segment in segments.items() if segment.earned is not None]
+    is_new = [is_news(plan.items[name][1]._grid) for name in running]  # each is remembered
+    return any(is_new) or any(row.warnings and not row.only_runs for row in segments.values())
+
+
 def results_table(
     outcomes: dict[Any, Segment | str], index: pd.Index, plan: Plan, notes: Sequence[str]
 ) -> PortfolioResults:
@@ -269,7 +279,8 @@ def results_table(
 
     categories = {row.gravest for row in rows}
     category = gravest(map(warning, categories))
-    issue([*measure_notes, *overview(len(rows), errors, warnings, category)])
+    news = warnings if _has_news(segments, plan) else {}
+    issue([*measure_notes, *overview(len(rows), errors, news, category)])
     return table
 
 

@@ -67,12 +67,19 @@ def differences(found, expected, tolerance, key="", size=0.0):
         yield key, found, expected
 
 
+def without_repeats(answers):
+    """Drop the issued warning on an origin that isn't over, which only a first fit gives."""
+    issued = [text for text in answers["issued"] if "claims yet to occur included" not in text]
+    return answers | {"issued": issued}
+
+
 @pytest.mark.parametrize("case", CASES)
 def test_the_results_are_as_they_were(case):
     tolerance = SEARCH_TOLERANCE if case.startswith(SEARCHED) else TOLERANCE
+    answers = map(without_repeats, (record(case), FROZEN[case]))
     changed = [
         f"{key}\n    is  {found!r}\n    was {expected!r}"
-        for key, found, expected in differences(record(case), FROZEN[case], tolerance)
+        for key, found, expected in differences(*answers, tolerance)
         if not is_corrected(case, key, found, expected)
     ]
     if changed:

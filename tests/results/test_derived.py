@@ -32,7 +32,7 @@ EXPOSURE_MODELS = {
 
 @pytest.mark.parametrize("model", [gr.ChainLadder, gr.GLM, *EXPOSURE_MODELS.values()])
 def test_half_a_year(model):
-    fit, text = said(model(MID_YEAR).fit)
+    fit, text = said(model(gr.read_triangle(CASES / "mid_year.csv")).fit)
     assert fit.reserve == pytest.approx(800) and fit.earned().reserve == pytest.approx(450)
     assert "6 of its 12 months" in text and "it is 450" in text and "earned to date" in text
     assert_allclose(fit.earned().by_origin().ultimate, [700, 700, 700, 350])

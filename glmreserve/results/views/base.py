@@ -17,6 +17,7 @@ from glmreserve.notes import about_segment, segment_name
 from glmreserve.results.basis import Basis, book_basis
 from glmreserve.results.core import Core, Step
 from glmreserve.results.derived import Derived
+from glmreserve.results.earning import without_earning
 from glmreserve.results.one_year import OneYear
 from glmreserve.results.simulation import Simulation, bootstrap
 from glmreserve.triangle.stack import Stack, stacked
@@ -100,7 +101,7 @@ def viewed(source: Core, view: View) -> Core:
         )
         results = source._made(forecast, change.basis, Viewed(source, view, change))
     known = (*source._notes, *change.basis.triangle._notes)
-    issue(note for note in results._notes if note not in known)
+    issue(note for note in without_earning(results._notes) if note not in known)
     return results
 
 
