@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Literal, TypeAlias
 
@@ -72,6 +73,11 @@ class CellForecast:
         return ""
 
     @property
+    def keeps_samples(self) -> bool:
+        """Whether some sums have samples and the cells have none, as in a loaded simulation."""
+        return False
+
+    @property
     def interval_name(self) -> str:
         """How the interval of the total is made, in words."""
         return "lognormal" if self.reserve > 0 else "normal"
@@ -134,7 +140,7 @@ class CellForecast:
     def total(self) -> Estimate:
         """The estimate of the sum of all future cells."""
         (estimate,) = self.estimates(self.grid.everything)
-        return Estimate(self.reserve, estimate.process_se, estimate.parameter_se)
+        return replace(estimate, mean=self.reserve, note="")
 
     @cached_property
     def by_origin(self) -> list[Estimate]:

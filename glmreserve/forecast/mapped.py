@@ -9,9 +9,17 @@ import numpy as np
 from glmreserve._types import Array
 from glmreserve.forecast.base import CellForecast, Distribution
 from glmreserve.forecast.cell_maps import CellMap
+from glmreserve.forecast.estimate import Estimate, SimulatedEstimate
 from glmreserve.forecast.noise import Noise
 from glmreserve.forecast.runs import Draws, Simulator, succeeded
 from glmreserve.triangle.grid import Grid
+
+
+def _centred(estimate: Estimate, mean: float) -> Estimate:
+    if not isinstance(estimate, SimulatedEstimate):
+        return replace(estimate, mean=mean)
+    samples = estimate.samples + (mean - estimate.mean)
+    return SimulatedEstimate._of(samples, estimate.parameter_se**2, estimate._effective)
 
 
 class Mapped(CellForecast):
@@ -64,6 +72,18 @@ class Mapped(CellForecast):
         more_process, more_parameter = self.noise.variances(weights)
         return process + more_process, parameter + more_parameter
 
+    @property
+    def keeps_samples(self) -> bool:
+        """Whether the source does, with no noise on top of them."""
+        return self.noise is None and self.source.keeps_samples
+
+    def estimates(self, weights: Array) -> list[Estimate]:
+        """Estimate each sum, with any samples that the source has of it."""
+        if not self.keeps_samples:
+            return super().estimates(weights)
+        of_source = self.source.estimates(self.cells.weights(weights))
+        return list(map(_centred, of_source, (weights @ self.mean).tolist()))
+
     def simulator_with(self, options: Mapping[str, Any]) -> Simulator:
         """Map the draws of the source's simulator."""
         return MappedSimulator(self.source.simulator_with(options), self, self.cells)
@@ -114,8 +134,16 @@ class SegmentPart(Mapped):
 class Shifted(Mapped):
     """Given means, with the errors of a `source` forecast laid round them."""
 
-    def __init__(self, source: CellForecast, cells: CellMap, grid: Grid, mean: Array) -> None:
+    def __init__(
+        self,
+        source: CellForecast,
+        cells: CellMap,
+        grid: Grid,
+        mean: Array,
+        noise: Noise | None = None,
+    ) -> None:
         self.source = source
+        self.noise = noise
         self.cells = replace(cells, shift=cells.shift + mean - cells(source.mean))
         self._past = None
         CellForecast.__init__(self, grid, grid.filled(mean, np.nan))

@@ -138,6 +138,11 @@ class Stored(CellForecast):
         return self.figures.caveat
 
     @property
+    def keeps_samples(self) -> bool:
+        """Whether the total was simulated."""
+        return isinstance(self.total, SimulatedEstimate)
+
+    @property
     def interval_name(self) -> str:
         """How the total's interval was made."""
         return self.figures.interval_name

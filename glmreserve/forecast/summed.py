@@ -16,14 +16,14 @@ from glmreserve.forecast.estimate import Estimate, SimulatedEstimate
 from glmreserve.forecast.runs import Run, Simulator, Sums
 from glmreserve.forecast.seeds import seed_for
 from glmreserve.forecast.simulated import Simulated
-from glmreserve.notes import segment_name
+from glmreserve.notes import segment_name, sentences
 from glmreserve.triangle.stack import Stack, stacked
 
 _TINY = 1e-300  # keeps a size that is zero from being divided by, or from losing its sign
 
 
-def _first_caveat(parts: Mapping[Any, CellForecast]) -> str:
-    return next((part.caveat for part in parts.values() if part.caveat), "")
+def _caveats(parts: Mapping[Any, CellForecast]) -> str:
+    return sentences(*sorted({part.caveat for part in parts.values()}), separator="; ")
 
 
 def _squared_errors(estimates: list[Estimate]) -> Array:
@@ -75,8 +75,8 @@ class Summed(CellForecast):
 
     @property
     def caveat(self) -> str:
-        """What the first segment that leaves anything out leaves out."""
-        return _first_caveat(self.parts)
+        """What the segments' intervals leave out."""
+        return _caveats(self.parts)
 
     @cached_property
     def by_segment(self) -> list[Estimate]:
@@ -108,7 +108,7 @@ class _Pairing(Simulator):
     def __init__(self, parts: Mapping[Any, Simulated]) -> None:
         totals = [part.total for part in parts.values()]
         self._worth = min(total._effective / len(total.samples) for total in totals)
-        self.caveat = _first_caveat(parts)
+        self.caveat = _caveats(parts)
 
     def effective(self, n: int) -> float:
         return n * self._worth
