@@ -14,9 +14,12 @@ import numpy as np
 from glmreserve._text import number
 from glmreserve._types import Array
 from glmreserve.errors import ReservingError
+from glmreserve.forecast.correlation import rising_order
 from glmreserve.progress import progress_bar
 from glmreserve.results.discounting import years_due
 from glmreserve.results.results import Results
+from glmreserve.triangle.grid import Grid
+from glmreserve.triangle.pairs import same_amounts
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.warn import convergence_warning
 
@@ -38,12 +41,28 @@ def _new_cells(triangle: Triangle) -> Array:
     return grid.filled(years_due(grid)) == 1
 
 
-def _a_year_on(triangle: Triangle, values: Array) -> Triangle:
-    """Give a triangle the increments of its next year, and no new origin."""
+def drawn_triangles(fit: Results) -> list[Triangle]:
+    """List the triangles whose next year is drawn. Those with the same amounts share one draw."""
+    drawn: list[Triangle] = []
+    for triangle in fit.model._triangles():
+        place = _place_of(triangle, drawn)
+        if place is None:
+            drawn.append(triangle)
+        elif triangle._grid.absent.sum() < drawn[place]._grid.absent.sum():
+            drawn[place] = triangle  # its exposure gives a new origin future cells
+    return drawn
+
+
+def _place_of(triangle: Triangle, drawn: list[Triangle]) -> int | None:
+    grid = triangle._grid
+    return next((k for k, other in enumerate(drawn) if same_amounts(grid, other._grid)), None)
+
+
+def _a_year_on(triangle: Triangle, increments: Array) -> Triangle:
+    """Give a triangle its next year from a table of increments, and no new origin."""
     grid = triangle._grid
     is_new = _new_cells(triangle)
-    added = np.zeros(grid.shape)
-    added[is_new] = values
+    added = np.where(is_new, increments, 0.0)
     cumulative = np.where(is_new, grid.latest[:, None] + added.cumsum(axis=1), grid.cumulative)
     incremental = np.where(is_new, added, grid.incremental)
     return Triangle._of(
@@ -95,7 +114,7 @@ def _roughness(refit: _Refit, draws: Array, totals: Array) -> list[str]:
     """Fit some whole replicates, and warn if they are far from those that were put together."""
     ranks = (np.linspace(0.005, 0.995, CHECKS) * len(totals)).astype(int)
     gaps = []
-    for replicate in totals.argsort()[ranks]:
+    for replicate in rising_order(totals)[ranks]:
         with suppress(ReservingError):
             gaps.append(refit(draws[:, replicate]).sum() - totals[replicate])
     error = np.sqrt(np.mean(np.square(gaps))) if gaps else 0.0
@@ -124,20 +143,28 @@ def _drift(fit: Results, totals: Array) -> list[str]:
 def reserved_again(fit: Results, new_cells: list[Array], progress: bool, notes: list[str]) -> Array:
     """Give the ultimates by origin and replicate, from the draws of each triangle's new cells."""
     model = fit.model
-    triangles = model._triangles()
+    triangles = drawn_triangles(fit)
+    masks = [_new_cells(triangle) for triangle in triangles]
     ends = np.cumsum([len(cells) for cells in new_cells])[:-1]
 
     def refit(values: Array) -> Array:
-        later = list(map(_a_year_on, triangles, np.split(values, ends)))
+        increments = [np.zeros(mask.shape) for mask in masks]
+        for table, mask, own in zip(increments, masks, np.split(values, ends), strict=True):
+            table[mask] = own
+        later: dict[Grid, Triangle] = {}
 
         def newer(triangle: Triangle) -> Triangle:
-            return later[triangles.index(triangle)] if triangle in triangles else triangle
+            grid = triangle._grid
+            if grid not in later:
+                place = _place_of(triangle, triangles)
+                later[grid] = triangle if place is None else _a_year_on(triangle, increments[place])
+            return later[grid]
 
         again = model._later(newer)._quick_fit()
         return np.nan_to_num(again._grid.latest) + again._forecast.reserves
 
     draws = np.vstack(new_cells)
-    origins = np.concatenate([np.nonzero(_new_cells(triangle))[0] for triangle in triangles])
+    origins = np.concatenate([np.nonzero(mask)[0] for mask in masks])
     ultimates = _put_together(refit, draws, origins, progress)
     totals = ultimates.sum(axis=0)
     notes += _roughness(refit, draws, totals) + _drift(fit, totals)

@@ -8,10 +8,11 @@ import numpy as np
 from glmreserve._text import number
 from glmreserve._types import Array, Seed
 from glmreserve.errors import ModelError, ReservingError
+from glmreserve.forecast.correlation import rising_order
 from glmreserve.forecast.estimate import Estimate, SimulatedEstimate
 from glmreserve.forecast.runs import Run, Simulator
 from glmreserve.forecast.seeds import seed_number
-from glmreserve.model.reserving_again import CHECKS, reserved_again
+from glmreserve.model.reserving_again import CHECKS, drawn_triangles, reserved_again
 from glmreserve.notes import say
 from glmreserve.projection.bootstrap import plain_bootstrap
 from glmreserve.results.discounting import grain_notes, outstanding
@@ -76,7 +77,7 @@ def _own_simulator(source: Results | None) -> Simulator | None:
 def _drawn_years(fit: Results, n: int, seed: int, notes: list[str]) -> list[_Year]:
     """Draw the next year of each of a model's triangles, by the fit or else by a chain ladder."""
     years = []
-    for k, triangle in enumerate(fit.model._triangles()):
+    for k, triangle in enumerate(drawn_triangles(fit)):
         source = fit.model._source_for(triangle, fit)
         simulator = _own_simulator(source)
         if simulator is not None:
@@ -104,7 +105,7 @@ def _borrowed_draws(triangle: Triangle, is_forecast: bool) -> str:
 def _paired(years: list[_Year]) -> list[_Year]:
     """Let several triangles move together, so that a bad year in one is as bad in the others."""
     count = min(year.cells.shape[1] for year in years)
-    orders = [year.cells[:, :count].sum(axis=0).argsort(kind="stable") for year in years]
+    orders = [rising_order(year.cells[:, :count].sum(axis=0)) for year in years]
     ranks = orders[0].argsort()
     return [year.taken(order[ranks]) for year, order in zip(years, orders, strict=True)]
 

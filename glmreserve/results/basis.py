@@ -23,6 +23,7 @@ class Basis:
     volumes: Array  #: the exposure that goes with each ultimate, and NaN where there is none
     case: Array | None = None  #: the case reserves, where the reserve is of the unpaid
     is_earned: bool = False  #: whether only the claims that have occurred count
+    is_timed: bool = False  #: whether the payments' errors include that of their timing
     share: Array | float = 1.0  #: these amounts over those that the model was given
     exposure_remark: str = ""  #: what the model made of the exposure of an origin that isn't over
 
@@ -70,6 +71,7 @@ def book_basis(
         volumes=np.concatenate([part.volumes for part in parts]),
         case=np.concatenate(cases) if len(cases) == len(parts) else None,
         is_earned=any(part.is_earned for part in parts),
+        is_timed=any(part.is_timed for part in parts),
         share=np.concatenate([part.shares for part in parts]),
         exposure_remark=exposure_remark,
     )

@@ -112,27 +112,6 @@ class _Since(NamedTuple):
     within_cells: Array  #: what that timing adds to the variance of each cell's part
 
 
-def _is_timed(fit: Core) -> bool:
-    """Tell whether a triangle's results are the unpaid of an incurred fit, or are led by one.
-
-    This goes only by what a file holds too, so that loaded results give the same answer.
-    """
-    if fit._basis.case is None:
-        return False
-    selection = fit._record.unviewed(fit)
-    blend = selection._record.blend()
-    if not blend or selection._basis.case is None:
-        return True
-    model = selection._record.model
-    spread = getattr(model, "spread", None)  # a file holds only the options that were given
-    if spread is None:
-        lead, _ = max(blend, key=lambda part: part[1] @ np.abs(part[0]._forecast.reserves))
-    else:
-        lead = model.fits[spread]
-    starts_from_paid = np.allclose(lead._grid.latest, selection._grid.latest, equal_nan=True)
-    return not starts_from_paid or _is_timed(lead)
-
-
 def _within_cells(fit: Core, parts: Array) -> Array:
     """Give the variance that the timing of an unpaid amount adds to a part of each cell."""
     grid = fit._grid
@@ -155,7 +134,7 @@ def _since(fit: Core, later: Triangle) -> _Since:
     if is_new.any():
         amount = number(np.nansum(later._grid.latest[is_new]))
         notes.append(f"Origins that the fit didn't have, with {amount} so far, are left out.")
-    is_timed = _is_timed(fit)
+    is_timed = fit._basis.is_timed
     within_cells = _within_cells(fit, parts) if is_timed else np.zeros(len(parts))
     return _Since(parts, movement.actual, notes, later._grid.valuation, is_timed, within_cells)
 

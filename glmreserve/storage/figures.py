@@ -90,6 +90,7 @@ def _basis_values(fit: Results) -> dict[str, Any]:
         "case": basis.case,
         "volumes": basis.volumes,
         "share": basis.share,
+        "timed": basis.is_timed,
     }
     if isinstance(grid, Stack):
         forecast = fit._forecast
@@ -154,7 +155,9 @@ def stored_basis(figures: Mapping[str, Any], grid: Grid, exposure_remark: str) -
         volumes=figures["volumes"],
         case=figures["case"],
         is_earned=bool(figures["earned"]),
-        share=figures.get("share", 1.0),  # which formats 1 and 2 don't have
+        # Formats 1 and 2 have neither of these.
+        share=figures.get("share", 1.0),
+        is_timed=bool(figures.get("timed")),
         exposure_remark=exposure_remark,
     )
 

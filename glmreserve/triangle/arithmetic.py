@@ -22,6 +22,8 @@ def matching_rows(ours: Grid, theirs: Grid, names: str) -> Array:
 
     `names` is what a refusal calls the two triangles.
     """
+    if ours.origins.equals(theirs.origins) and not ours.months_after(theirs):
+        return np.arange(ours.shape[0])
     rows = pd.Series(np.arange(theirs.shape[0]), theirs.origins)
     if _start_together(ours, theirs):  # their labels may then be spelled in another way
         rows = rows.iloc[: ours.shape[0]].set_axis(ours.origins[: theirs.shape[0]])

@@ -9,7 +9,7 @@ from glmreserve.triangle.arithmetic import matching_rows
 from glmreserve.triangle.grid import Grid
 from glmreserve.warn import data_warning
 
-_ROUNDING = 1e-9  # of the paid amounts, by which case reserves of zero may come out negative
+_ROUNDING = 1e-9  # of an amount, by which another that is the same may differ from it
 # Incurred amounts over so many times the paid ones suggest two units. Only a very young triangle,
 # of at most `_YOUNG_PERIODS` columns, may have paid so little.
 _UNIT_RATIO = 100
@@ -27,6 +27,19 @@ def require_same_origins(paid: Grid, incurred: Grid, names: str) -> None:
             f"Origin {listed(paid.origins[in_only_one])} has data in only one of the two "
             "triangles. Add its amounts, as zeros if it had none."
         )
+
+
+def same_amounts(a: Grid, b: Grid) -> bool:
+    """Tell whether two grids have the same amounts and dates, whatever their exposures."""
+    if a is b:
+        return True
+    if a.shape != b.shape or not a.origins.equals(b.origins) or a.months_after(b):
+        return False
+    same_ages = np.array_equal(a.timeline.ages(2), b.timeline.ages(2))
+    return same_ages and all(
+        np.allclose(ours, theirs, rtol=_ROUNDING, atol=0, equal_nan=True)
+        for ours, theirs in ((a.cumulative, b.cumulative), (a.latest, b.latest))
+    )
 
 
 def check_pair(paid: Grid, incurred: Grid, call: str) -> None:

@@ -72,6 +72,16 @@ CORRECTIONS = [
         key=r"^\['(issued|repr|tables|pattern|predict|one_year)'\]|^\['total'\]\['note'\]"
         r"|^\['summary'\]\['(title|tables)'\]",
     ),
+    Correction(
+        "A selection from a loaded simulation has its samples, as one from the simulation has.",
+        case="^mack > bootstrap > load > select$",
+        key=r"^\['(total|interval|present_value|summary|repr)'\]",
+    ),
+    Correction(
+        "The periods' errors allow for a paid pattern that doesn't suit the selected ultimates.",
+        case="^expected loss > select$",
+        key=r"^\['(by_calendar|predict|present_value|estimate|notes|summary)'\]",
+    ),
 ]
 
 

@@ -17,13 +17,13 @@ def triangle(amounts, kind, months=12):
     return gr.Triangle(pd.DataFrame(amounts, origins, ages), cumulative=True, kind=kind)
 
 
-def book(seed, months_later=12):
+def book(seed, months_later=12, slowness=12):
     """Paid and incurred triangles of simulated claims, and the paid one some months later."""
     rng = np.random.default_rng(seed)
     count = rng.poisson(300 * YEARS)
     occurred = rng.uniform(0, 12 * YEARS, count)
     reported = occurred + rng.exponential(3, count)
-    settled = reported + rng.gamma(1.5, 12, count)
+    settled = reported + rng.gamma(1.5, slowness, count)
     size = rng.lognormal(8, 0.8, count)
     estimate = size * rng.lognormal(-0.05, 0.3, count)
     origin = (occurred // 12).astype(int)
@@ -167,3 +167,15 @@ def test_a_note_says_when_the_payments_are_too_few():
     paid = triangle(np.array([[4.0, 9.0], [5.0, np.nan]]), "paid")
     incurred = triangle(np.array([[8.0, 10.0], [9.0, np.nan]]), "incurred")
     assert any("too few to show how their timing" in x for x in unpaid_of(paid, incurred).notes)
+
+
+def test_a_paid_range_allows_for_incurred_amounts_beyond_its_pattern():
+    percentiles = []
+    for seed in range(20):
+        paid, incurred, later = book(seed, slowness=45)
+        fits = {"paid": gr.ChainLadder(paid).fit(), "incurred": gr.ChainLadder(incurred).fit()}
+        selection = gr.select(fits, spread="paid")
+        assert selection.se == pytest.approx(fits["paid"].se)
+        percentiles.append(selection.actual_vs_expected(later).percentile)
+    # Two are expected, with a standard deviation of 1.3. The paid range alone misses nearly all.
+    assert (np.abs(np.array(percentiles) - 0.5) > 0.45).sum() <= 6

@@ -21,6 +21,7 @@ from glmreserve.model.solution import Solution
 from glmreserve.regression.diagnosis.residuals import Residuals, by_column
 from glmreserve.results.responsiveness import Responsiveness
 from glmreserve.triangle.grid import Grid
+from glmreserve.triangle.pairs import same_amounts
 from glmreserve.validation import check_number
 
 _LEAST_DF = 0.5  # fewer degrees of freedom are none, but for the rounding of the leverages
@@ -75,7 +76,9 @@ class PriorSolution(Solution):
         """The formula for the errors, if the pattern is the triangle's own volume-weighted one."""
         model = self.model
         source = self.development.fit
-        if not model._has_error_formula or source is None or source.triangle != model._triangle:
+        if not model._has_error_formula or source is None:
+            return None
+        if not same_amounts(source.triangle._grid, model._grid):
             return None
         odp = odp_behind(model._triangle, self._shares)
         if odp is None:

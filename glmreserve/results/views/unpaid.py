@@ -145,9 +145,10 @@ class Unpaid(View):
         whole_ultimates = source._forecast.ultimates / np.where(counted > 0, counted, np.nan)
         noise = timing_noise(grid, whole_ultimates, timing, counted)
         notes.append(f"{_MEANING} {_WITHOUT_TIMING if noise is None else _WITH_TIMING}")
+        of_paid = replace(basis, triangle=self._triangle, grid=grid)
         return Change(
             _payments(incurred, grid, timing, case),
-            replace(basis, triangle=self._triangle, grid=grid, volumes=volumes, case=case),
+            replace(of_paid, volumes=volumes, case=case, is_timed=noise is not None),
             past=None,
             shares=shares,
             notes=notes,

@@ -19,9 +19,8 @@ def _weights_by_fit(given: object, names: list[Any]) -> dict[Any, Any]:
     """Arrange weights by the name of each fit, whether they were given by fit or by origin."""
     known = set(names)
     if isinstance(given, pd.DataFrame):
-        if set(given.index) <= known and not set(given.columns) <= known:
-            given = given.T
-        given = dict(given.items())
+        has_fits_in_rows = set(given.index) <= known and not set(given.columns) <= known
+        given = dict(given.iterrows() if has_fits_in_rows else given.items())
     if not isinstance(given, Mapping | pd.Series):
         raise ModelError(
             f"weights must be by name, as in {{{names[0]!r}: 1}}, or a table with a row for each "

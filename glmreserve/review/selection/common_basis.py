@@ -81,7 +81,12 @@ def _tail_amounts(fit: Results, weights: Array) -> Array:
 
 
 def common_grid(fits: list[Results], weights: Array) -> Grid:
-    """Give the first fit's triangle one tail column, which is paid as the fits' tails are."""
+    """Give the first fit's triangle one tail column, which is paid as the fits' tails are.
+
+    A fit that stands alone keeps its own cells.
+    """
+    if all(fit is fits[0] for fit in fits):
+        return fits[0]._grid
     grids = [fit._grid for fit in fits]
     grid = fits[0].triangle._grid
     if any((other.absent != grid.absent).any() for other in grids):

@@ -13,6 +13,7 @@ from glmreserve._types import Array, LabelValues
 from glmreserve.errors import DataError, ModelError
 from glmreserve.forecast.cell_maps import within_origins
 from glmreserve.forecast.mapped import Shifted
+from glmreserve.forecast.timing import TimingNoise
 from glmreserve.model.base import Model
 from glmreserve.model.contract import Forecast
 from glmreserve.model.record import exposure_remark
@@ -22,9 +23,12 @@ from glmreserve.results.results import Results, SimulatedResults, named_fits, pu
 from glmreserve.results.views.base import viewed_again, views_of
 from glmreserve.review.selection import choices, remarks
 from glmreserve.review.selection.common_basis import cells_on, common_grid, on_the_basis, onto
+from glmreserve.review.selection.premium import Premium
 from glmreserve.review.selection.results import Choice, SelectionRecord, SelectionResults
+from glmreserve.review.selection.spread import best_ranged, follows_claims, pattern_misfit
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.labels import by_label
+from glmreserve.triangle.pairs import same_amounts
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.validation import check_count
 from glmreserve.warn import quietly
@@ -44,10 +48,6 @@ class _Blend(NamedTuple):
     override: Array  #: NaN where there is none
 
 
-def _follows_claims(fit: Results) -> bool:
-    return fit._unviewed._record.responsiveness().follows_claims
-
-
 def _data_behind(fit: Results) -> Triangle:
     """Give the triangle whose future cells some results forecast, before any share was taken."""
     triangle = fit._unviewed.model._triangles()[0]
@@ -55,6 +55,13 @@ def _data_behind(fit: Results) -> Triangle:
         if record.change.past is None:  # the view brought another triangle
             triangle = record.change.basis.triangle
     return fit.triangle if np.all(fit._basis.share == 1) else triangle
+
+
+def _forecasts(fit: Results, triangle: Triangle) -> bool:
+    """Tell whether some results forecast all the future cells of a triangle's amounts."""
+    ours = _data_behind(fit)._grid
+    theirs = triangle._grid
+    return same_amounts(ours, theirs) and np.array_equal(ours.absent, theirs.absent)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,7 +83,12 @@ class Selection(Model[Results]):
                 f"{books[0]!r} is a whole book. Select for each segment, from fit[name], and add "
                 "the selections with gr.combine."
             )
-        vars(self)["_lead_name"] = on_the_basis(self.fits, [])[0]
+        on_basis = on_the_basis(self.fits, [])
+        premium = Premium.among(self.fits)
+        vars(self)["_lead_name"] = max(
+            on_basis, key=lambda name: (name in premium.holders, bool(self.fits[name]._grid.kind))
+        )
+        vars(self)["_is_whole"] = premium.is_whole
         super().__post_init__()
 
     def _check(self) -> None:
@@ -89,7 +101,7 @@ class Selection(Model[Results]):
 
     @property
     def _lead(self) -> Results:
-        """The first of the fits whose triangle the reserve is of."""
+        """A fit whose triangle the reserve is of, and rather one with the booked premium."""
         return self.fits[vars(self)["_lead_name"]]
 
     @property
@@ -97,12 +109,15 @@ class Selection(Model[Results]):
         return self._lead.triangle
 
     def _triangles(self) -> list[Triangle]:
-        of_fits = [triangle for fit in self.fits.values() for triangle in fit.model._triangles()]
+        # Each is drawn with a seed by its place, which must not follow the order of a dict.
+        of_each = [fit.model._triangles() for fit in self.fits.values()]
+        of_each.sort(key=lambda triangles: (-len(triangles), str(triangles[0].kind)))
+        of_fits = [triangle for triangles in of_each for triangle in triangles]
         return list(dict.fromkeys([_data_behind(self._lead), *of_fits]))
 
-    def _whole_exposure(self, grid: Grid) -> Array:
-        models = [fit.model for fit in self.fits.values()]
-        return max(models, key=lambda model: model._uses_exposure)._whole_exposure(grid)
+    @property
+    def _has_whole_exposure(self) -> bool:
+        return vars(self)["_is_whole"]
 
     # The same choices on other data.
 
@@ -130,7 +145,7 @@ class Selection(Model[Results]):
         model = self._with_fits(later)
         weights, override = self._choices([])
         is_overridden = np.isfinite(override)
-        ignores_claims = [not _follows_claims(fit) for fit in self.fits.values()]
+        ignores_claims = [not follows_claims(fit) for fit in self.fits.values()]
         fixed_share = np.where(is_overridden, 1.0, weights @ ignores_claims)
         if not fixed_share.any():
             return model
@@ -146,9 +161,7 @@ class Selection(Model[Results]):
 
     def _source_for(self, triangle: Triangle, fit: Results) -> Results | None:
         unviewed = {name: each._unviewed for name, each in self.fits.items()}
-        candidates = {
-            name: each for name, each in unviewed.items() if _data_behind(each) == triangle
-        }
+        candidates = {name: each for name, each in unviewed.items() if _forecasts(each, triangle)}
         if not candidates:
             return None
         if self.spread in candidates:
@@ -175,16 +188,15 @@ class Selection(Model[Results]):
         return self._best_ranged(self.fits) if self.spread is None else self.spread
 
     def _best_ranged(self, candidates: Mapping[Any, Results]) -> Any:
-        """Name the fit whose range suits best: it follows the claims, and has the most weight."""
         weights = dict(zip(self.fits, self._choices([])[0].T, strict=True))
+        return best_ranged(candidates, weights)
 
-        def merit(name: Hashable) -> tuple[Any, ...]:
-            fit = candidates[name]
-            size = weights[name] @ np.abs(fit._forecast.reserves)
-            has_errors = np.isfinite(fit.se)
-            return _follows_claims(fit), has_errors, size > 0, fit.model._is_calibrated, size
-
-        return max(candidates, key=merit)
+    def _timing_noise(self, blend: _Blend, ranged: Results) -> TimingNoise | None:
+        """Give any error in the timing of payments that the fit with the range doesn't have."""
+        are_timed = [fit._basis.is_timed for fit in blend.fits.values()]
+        if ranged._basis.is_timed or not blend.weights[:, are_timed].any():
+            return None
+        return pattern_misfit(blend.grid, blend.mean, ranged)
 
     # The selected means.
 
@@ -217,7 +229,7 @@ class Selection(Model[Results]):
         weights, override = self._choices(notes)
         fits = self._on_one_basis(basis, weights)
         # The lead comes first for its triangle, and has its weight among the others.
-        grid = common_grid([self.fits[basis[0]], *fits.values()], np.pad(weights, ((0, 0), (1, 0))))
+        grid = common_grid([self._lead, *fits.values()], np.pad(weights, ((0, 0), (1, 0))))
         is_overridden = np.isfinite(override)
         for (name, fit), weight in zip(fits.items(), weights.T, strict=True):
             lacking = fit._grid.absent & ~grid.absent & (weight > 0) & ~is_overridden
@@ -256,26 +268,29 @@ class Selection(Model[Results]):
                 incurred = [each for each in fit.model._triangles() if each.kind == "incurred"]
                 share = fit._basis.share
                 cases += [share * each._grid.latest - self._grid.latest for each in incurred]
-        if any(not np.allclose(case, cases[0], equal_nan=True) for case in cases):
+        rounding = 1e-9 * np.nanmax(np.abs(self._grid.latest))
+        if any(not np.allclose(case, cases[0], atol=rounding, equal_nan=True) for case in cases):
             notes.append(remarks.DIFFERENT_CASES)
-        return cases[0] if cases else None
+        return max(cases, key=np.nansum, default=None)
 
-    def _basis(self, blend: _Blend, notes: list[str]) -> Basis:
-        """Take the exposure from the first fit that has one, and rather from one that uses it."""
-        fits = sorted(blend.fits.values(), key=lambda fit: not fit.model._uses_exposure)
-        priced = [fit for fit in fits if np.isfinite(fit._basis.volumes).any()]
+    def _basis(self, blend: _Blend, is_timed: bool, notes: list[str]) -> Basis:
+        premium = Premium.among(self.fits)
+        notes += premium.notes
         return Basis(
             self._triangle,
             blend.grid,
-            volumes=(priced or fits)[0]._basis.volumes,
+            volumes=premium.volumes,
             case=self._case_reserves(blend.fits, notes),
             is_earned=self._lead._basis.is_earned,
+            is_timed=is_timed,
             share=self._lead._basis.share,
             exposure_remark=exposure_remark(self, blend.grid),
         )
 
     def _without_idle_tail(self, blend: _Blend, ranged: Results) -> _Blend:
         """Drop the common tail column where neither the means nor the range reach it."""
+        if blend.grid is ranged._grid:
+            return blend
         in_tail = blend.grid.future_cells[1] == blend.grid.shape[1] - 1
         has_range = onto(blend.grid, ranged).gather[np.flatnonzero(in_tail)].nnz
         if blend.mean[in_tail].any() or has_range:
@@ -301,10 +316,14 @@ class Selection(Model[Results]):
             spread = self._spread_name
             ranged = blend.fits[spread]._with_errors(self.seed)
         blend = self._without_idle_tail(blend, ranged)
-        forecast = Shifted(ranged._forecast, onto(blend.grid, ranged), blend.grid, blend.mean)
+        noise = self._timing_noise(blend, ranged)
+        cells = onto(blend.grid, ranged)
+        forecast = Shifted(ranged._forecast, cells, blend.grid, blend.mean, noise)
         choice = self._choice(blend, spread)
-        basis = self._basis(blend, notes)
+        basis = self._basis(blend, ranged._basis.is_timed, notes)
         notes.append(remarks.on_range(spread, is_chosen=self.spread is not None))
+        if noise is not None:
+            notes.append(remarks.TIMING)
         notes += remarks.doubts(choice, forecast, ranged)
         used = {**blend.fits, spread: ranged}
         for name, weight in zip(used, blend.weights.T, strict=True):

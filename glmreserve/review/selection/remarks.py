@@ -14,8 +14,9 @@ from glmreserve.triangle.triangle import Triangle
 from glmreserve.warn import assumption_warning, data_warning
 
 DIFFERENT_CASES = data_warning(
-    "The fits have different incurred amounts. The case reserves are the first's."
+    "The fits have different incurred amounts. The case reserves are the largest of theirs."
 )
+TIMING = "The paid pattern doesn't suit the selected ultimates. The periods' errors allow for it."
 
 
 def on_range(spread: Hashable, is_chosen: bool) -> str:

@@ -14,6 +14,7 @@ from glmreserve.forecast.simulated import Request
 from glmreserve.model.record import ModelRecord
 from glmreserve.results.columns import COLUMNS
 from glmreserve.results.core import Core, Record
+from glmreserve.results.one_year import OneYear
 from glmreserve.results.responsiveness import Responsiveness
 from glmreserve.results.results import Results, SimulatedResults
 from glmreserve.results.simulation import Simulation, bootstrap, new_notes
@@ -86,6 +87,13 @@ class SelectionRecord(ModelRecord):
     def responsiveness(self) -> Responsiveness:
         """Tell how far the fit that gives the range follows the claims."""
         return self.ranged._unviewed._record.responsiveness()
+
+    def one_year_formula(self, results: Core, factors: Array) -> OneYear:
+        """Use the formula of a fit that stands alone, without an override."""
+        fit, *others = self.model.fits.values()
+        if others or np.isfinite(self.choice.override).any():
+            return super().one_year_formula(results, factors)
+        return fit._record.one_year_formula(results, factors)
 
     def own_bootstrap(self, results: Core, request: Request) -> Core:
         """Simulate the fit that gives the range, and move it to the selection."""

@@ -133,6 +133,8 @@ def parse_periods(
     `one_a_month` says that the labels name periods, which can tell 01/04 from 04/01. `likely` is
     the length that other things suggest, which can tell whether 202303 is a quarter.
     """
+    if len(labels) == 0:
+        return None
     if all(isinstance(label, pd.Period) for label in labels):
         return _pandas_periods(labels)
     texts = [plain(label) for label in labels]
