@@ -178,6 +178,10 @@ class _PairedRecord(Simulation):
             book = book.fit
         with quietly():
             parts = _for_each(self.parts, change)
+        if any(public(part)._unviewed._record.blend() for part in parts.values()):
+            # A selection's view gives other replicates if it is simulated afterwards, so the model
+            # has to hold these ones for a saved file to refit.
+            return replace(book.model, fits=parts, seed=self.forecast.run.seed)._fit()
         return paired(book, parts, self.forecast.run.seed, self.keywords)
 
     def simulated_year(self, results: Core, n: int, seed: Seed, progress: bool) -> OneYear:

@@ -49,6 +49,8 @@ class Simulation(Derived):
     ) -> None:
         self.forecast = forecast
         self.keywords = keywords
+        # Set where a view came after the bootstrap. For a selection, the other order differs.
+        self._steps: list[Step] | None = None
         simulator = forecast.run.simulator
         title = source._record.title
         if simulator.refits:
@@ -65,11 +67,12 @@ class Simulation(Derived):
 
         By default the fit's own forecast is that map.
         """
+        cells = cast(Mapped, fit._forecast) if mapped is None else mapped
+        simulator = MappedSimulator(self.forecast.run.simulator, cells, cells.cells)
+        record = Simulation(fit, self.forecast.mapped(fit._forecast, simulator), self.keywords)
         if mapped is None:
-            mapped = cast(Mapped, fit._forecast)
-        simulator = MappedSimulator(self.forecast.run.simulator, mapped, mapped.cells)
-        forecast = self.forecast.mapped(fit._forecast, simulator)
-        return Simulation(fit, forecast, self.keywords).results()
+            record._steps = [*self.steps(), fit._record.steps()[-1]]
+        return record.results()
 
     def facts(self) -> dict[str, str]:
         """Describe the fit, and then the simulation."""
@@ -88,7 +91,9 @@ class Simulation(Derived):
         return {"quantiles": quantile_table(self.forecast.total)}
 
     def steps(self) -> list[Step]:
-        """List the fit's steps, and then any call to ``bootstrap``."""
+        """List the fit's steps, with any call to ``bootstrap`` where it was made."""
+        if self._steps is not None:
+            return list(self._steps)
         steps = self.source._record.steps()
         if self.keywords is not None:
             steps.append(("bootstrap", {**self.keywords, "seed": self.forecast.run.seed}))

@@ -6,7 +6,7 @@ import pytest
 
 import glmreserve as gr
 from glmreserve.storage import files
-from tests.helpers import RIEGEL, TA, quiet, said
+from tests.helpers import RIEGEL, TA, quarterly, quiet, said
 
 YEARS = list(range(2001, 2011))
 ERAS = ["old"] * 4 + ["mid"] * 3 + ["new"] * 3
@@ -115,3 +115,15 @@ def test_an_edit_is_still_warned_of_after_saving_again(use, path, tmp_path):
     loaded, text = said(gr.load, tmp_path / "again.json")
     assert text.count("review.json has been edited") == 1
     assert any("review.json has been edited" in note for note in loaded.warnings)
+
+
+@pytest.mark.parametrize("in_a_book", [False, True])
+def test_a_view_of_a_simulated_selection_refits_to_the_same_samples(in_a_book, tmp_path):
+    paid = quarterly()
+    fits = {"chain": quiet(gr.ChainLadder(paid).fit), "odp": quiet(gr.GLM(paid).fit)}
+    results = quiet(gr.select, fits)
+    if in_a_book:
+        results = gr.combine({"selected": results, "chain": fits["chain"]}, 0.3)
+    earned = quiet(results.bootstrap, 50, seed=1).earned()
+    gr.save(earned, tmp_path / "review.json")
+    np.testing.assert_allclose(gr.load(tmp_path / "review.json").refit().samples, earned.samples)
