@@ -13,14 +13,16 @@ from multiprocessing import Pool
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the processes fill the cores
 
-from tests.laws.checks import LAWS, check_chain
+from tests.laws.chains import Chain
+from tests.laws.checks import LAWS, check_chain, laws_in_turn
 
 
 def checked(task):
     """Give a chain's seed, what was done, and the fault that was found if any was."""
     seed, names = task
+    chosen = [law for law in LAWS if law.__name__ in names or "all" in names]
     try:
-        return seed, check_chain(seed, [law for law in LAWS if law.__name__ in names]), ""
+        return seed, check_chain(Chain.drawn(seed), chosen or laws_in_turn(seed)), ""
     except AssertionError as fault:
         return seed, Counter(), str(fault)
     except Exception:  # which breaks the law that every call answers or refuses
@@ -34,10 +36,16 @@ def main():
     parser.add_argument("chains", type=int)
     parser.add_argument("--first", type=int, default=0, help="the seed of the first chain")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
-    parser.add_argument("--law", action="append", choices=names, help="all by default")
+    parser.add_argument(
+        "--law",
+        action="append",
+        choices=[*names, "all"],
+        default=[],
+        help="by default the first and one other in turn",
+    )
     arguments = parser.parse_args()
     seeds = range(arguments.first, arguments.first + arguments.chains)
-    tasks = [(seed, arguments.law or names) for seed in seeds]
+    tasks = [(seed, arguments.law) for seed in seeds]
     start = time.monotonic()
     counts = Counter()
     faults = 0

@@ -33,7 +33,8 @@ def test_docstrings(tmp_path, monkeypatch):
 def test_pages(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = page.read_text(encoding="utf-8")
-    assert "```python" not in text, "write examples as pycon, so that they are run"
+    has_own_test = page.name == "architecture.md"
+    assert has_own_test or "```python" not in text, "write examples as pycon, so that they are run"
     examples = doctest.DocTestParser().get_doctest(
         text.replace("```", "\n"), {}, page.name, None, 0
     )

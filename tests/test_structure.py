@@ -39,7 +39,7 @@ def test_a_class_of_results_only_adds_members():
     inherited = {name for name in dir(gr.Results) if not name.startswith("__")}
     kinds = descendants(gr.Results)
     assert len(kinds) > 10
-    assert {kind: inherited & set(vars(kind)) for kind in kinds} == dict.fromkeys(kinds, set())
+    assert {kind: inherited & set(vars(kind)) for kind in kinds} == {kind: set() for kind in kinds}
 
 
 def test_a_derived_record_answers_as_its_source_unless_it_is_listed_here():

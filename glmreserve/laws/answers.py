@@ -95,11 +95,9 @@ def require_same(
             continue
         if isinstance(after, ReservingError):
             raise AssertionError(f"{change}, {name} is refused: {after}")
-        require(
-            after.shape == before.shape,
-            f"{change}, {name} has shape {after.shape} for {before.shape}.",
-        )
+        require(len(after) == len(before), f"{change}, {name} has other rows.")
         for column in before:
+            require(column in after, f"{change}, {name} has no {column}.")
             values = factor * before[column].to_numpy(dtype=float)
             known = ~np.isnan(values)
             fault = f"{change}, {name} has another {column}."

@@ -14,6 +14,7 @@ import pandas as pd
 from glmreserve.errors import ReservingError
 from glmreserve.laws.answers import (
     QUESTIONS,
+    Answers,
     answers_of,
     require,
     require_close,
@@ -21,7 +22,7 @@ from glmreserve.laws.answers import (
     size_of,
 )
 from glmreserve.portfolio.combine import combine
-from glmreserve.results.results import Results, public
+from glmreserve.results.results import Results, SimulatedResults, public
 from glmreserve.results.views.base import VIEWS, viewed
 from glmreserve.review.roll_forward import roll_forward
 from glmreserve.review.selection.model import select
@@ -98,8 +99,11 @@ def trivial_steps_change_nothing(fit: Results) -> None:
         steps["Times 1 in each origin"] = lambda: fit * ones
         steps["Selected alone"] = lambda: select({"only": fit})
         steps["Combined alone"] = lambda: combine({"only": fit})
-    expected = answers_of(fit)
+    answers = answers_of(fit)
     for change, step in steps.items():
+        expected = dict(answers)
+        if change == "Combined alone" and fit._forecast.keeps_samples:
+            del expected["risk_margin()"]  # loaded segments are added by formula, without samples
         try:
             same = step()
         except ReservingError as refusal:
@@ -118,6 +122,19 @@ def saved_and_loaded(fit: Results) -> Results:
         return load(path)
 
 
+def _allow_for_pairing(found: Answers, expected: Answers, replicates: int) -> None:
+    """Compare, and then drop, the errors for which a simulated book pairs its segments again.
+
+    A loaded book has the correlation by formula, which differs by the Monte Carlo error.
+    """
+    for name in ("earned()", "actual_vs_expected()"):
+        before, after = expected.get(name), found.get(name)
+        if isinstance(before, pd.DataFrame) and isinstance(after, pd.DataFrame) and "se" in before:
+            fault = f"Once loaded, {name} has another se."
+            require_close(after["se"], before["se"], fault, share=3 / np.sqrt(replicates))
+            expected[name] = before.drop(columns="se")
+
+
 def survives_saving(
     fit: Results, more: Mapping[str, Callable[[Results], pd.DataFrame]] | None = None
 ) -> Results:
@@ -128,7 +145,10 @@ def survives_saving(
         raise AssertionError(f"The results don't pass through a file: {refusal}") from None
     questions = {**QUESTIONS, **(more or {})}
     expected = answers_of(fit, questions)
-    require_same(answers_of(loaded, questions), expected, "Once loaded", size_of(fit))
+    found = answers_of(loaded, questions)
+    if fit.segments and isinstance(fit, SimulatedResults):
+        _allow_for_pairing(found, expected, len(fit.samples))
+    require_same(found, expected, "Once loaded", size_of(fit))
     require(loaded.triangle == fit.triangle, "Once loaded, the triangle is another.")
     require(loaded.notes == fit.notes, "Once loaded, the notes are others.")
     require(list(loaded.tables) == list(fit.tables), "Once loaded, the tables are others.")

@@ -39,6 +39,7 @@ OPTIONS = {
 SLOW = {"RandomEffects", "ChangingSettlementRate", "RandomWalk", "GeneralizedLossRatio"}
 SLOW_SHARE = 0.3
 LARGE_SHARE = 0.04
+MOST_NEW_CELLS = 12
 STEPS = ["bootstrap", "select", "combine", "load", "refit", "segment"]
 COMPANIONS = ["paid", "incurred", "prior", "cape cod", "on-level cape cod"]
 PARTNERS = ["other line", "other grain", "other part"]
@@ -99,6 +100,18 @@ class Chain:
         """Whether any segment may be simulated, with a seed that depends on its name."""
         return any(name == "combine" for name, _ in self.steps)
 
+    @property
+    def simulates_a_year(self):
+        """Whether the data are few enough to reserve again at each new cell within a second."""
+        lines = [self.line, *([self.other_line] if self.simulates_a_book else [])]
+        new_cells = sum(line.origins * 12 / line.dev_months for line in lines)
+        return new_cells <= MOST_NEW_CELLS and self.method not in SLOW
+
+    def refitted(self, steps):
+        """Give the results of so many steps, where all that is loaded is fitted again."""
+        changed = [("refit", None) if x[0] == "load" else x for x in self.steps[:steps]]
+        return replace(self, steps=tuple(changed)).run().results
+
     def run(self, variant=None, months=0):
         return Run(self, variant or Variant(), months)
 
@@ -119,7 +132,7 @@ class Run:
     variant: Variant
     months: int  # before the valuation
     taken: list = field(default_factory=list)
-    refusals: list = field(default_factory=list)  # each with the results and the step refused
+    refusals: list = field(default_factory=list)  # each with the results, the step and its place
 
     def __post_init__(self):
         self.data = self.triangles(self.chain.line)
@@ -128,12 +141,12 @@ class Run:
             self.results = self.fitted()
         except gr.ReservingError as refusal:
             raise FitRefused(refusal, self.fitted) from None
-        for name, detail in self.chain.steps:
+        for place, (name, detail) in enumerate(self.chain.steps):
             step = self.step(name, detail)
             try:
                 self.results = step(self.results)
             except gr.ReservingError as refusal:
-                self.refusals.append((refusal, self.results, step))
+                self.refusals.append((refusal, self.results, step, place))
             else:
                 self.taken.append(name)
 

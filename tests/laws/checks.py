@@ -3,6 +3,7 @@
 import warnings
 from collections import Counter
 from dataclasses import fields, replace
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,7 @@ import glmreserve as gr
 from glmreserve.laws import of_results as laws
 from glmreserve.laws.answers import QUESTIONS, answers_of, require_close, require_same, size_of
 from tests.laws import cures
-from tests.laws.chains import Chain, FitRefused
+from tests.laws.chains import FitRefused
 from tests.laws.data import Variant
 
 # A search or a sampler ends in other last digits when its data do.
@@ -72,7 +73,7 @@ def _compare_variant(run, variant):
     assert other.taken == run.taken, f"In another variant, the steps are {other.taken}."
     questions = dict(QUESTIONS)
     is_selection = run.results._unviewed._record.blend() is not None
-    if is_selection and chain.method not in SEARCHED and chain.line.origins < 9:
+    if is_selection and chain.simulates_a_year and chain.method not in SEARCHED:
         questions["one_year(simulate)"] = lambda fit: fit.one_year(
             "simulate", n=200, seed=1, progress=False
         ).run_off()[["se"]]
@@ -110,9 +111,12 @@ def saving_changes_nothing(run, rng, counts):
 
 def calls_answer_or_refuse_with_a_cure(run, rng, counts):
     fit = run.results
-    refused = [(x, fit, laws.CALLS[name]) for name, x in laws.refusals_of(fit).items()]
-    for refusal, results, call in [*run.refusals, *refused]:
-        is_followed = cures.follow_for_call(refusal, results, call)
+    refused = [(x, fit, laws.CALLS[name], None) for name, x in laws.refusals_of(fit).items()]
+    for refusal, results, call, place in [*run.refusals, *refused]:
+        refitted = partial(run.chain.refitted, place)
+        is_followed = cures.follow_for_call(
+            refusal, results, call, refitted, run.chain.simulates_a_year
+        )
         counts["cures followed" if is_followed else "cures left to a person"] += 1
 
 
@@ -152,10 +156,14 @@ LAWS = [
 ]
 
 
-def check_chain(seed, chosen=None):
-    """Hold the chain of a seed to some laws, or to all, and count what was done."""
-    chain = Chain.drawn(seed)
-    rng = np.random.default_rng([seed, 1])
+def laws_in_turn(seed):
+    """Give the first law, which costs little, and one of the others by turns."""
+    return [adds_up, LAWS[1 + seed % (len(LAWS) - 1)]]
+
+
+def check_chain(chain, chosen=LAWS):
+    """Hold a chain to some laws, and count what was done."""
+    rng = np.random.default_rng([chain.seed, 1])
     counts = Counter()
     with warnings.catch_warnings():
         warnings.simplefilter("error")  # a warning of any library breaks the last law
@@ -167,7 +175,7 @@ def check_chain(seed, chosen=None):
             counts["cures followed" if is_followed else "cures left to a person"] += 1
             return counts + Counter(["fits refused"])
         counts.update(f"step {name}" for name in run.taken)
-        for law in chosen or LAWS:
+        for law in chosen:
             try:
                 law(run, rng, counts)
             except AssertionError as fault:

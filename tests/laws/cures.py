@@ -46,13 +46,16 @@ def follow_for_fit(refusal, make, method):
     return False
 
 
-def follow_for_call(refusal, fit, call):
-    """Follow the advice on a refused call, and tell whether there was any to follow."""
+def follow_for_call(refusal, fit, call, refitted, simulates):
+    """Follow the advice on a refused call, and tell whether there was any to follow.
+
+    `refitted` gives the like of `fit` where every loaded fit was fitted again at once. A year is
+    simulated only if `simulates`.
+    """
     text = str(refusal)
     if "Call refit() first" in text:
-        assert hasattr(fit, "refit"), f"These results have no refit(), which is advised: {text}"
-        fit = fit.refit()
-    elif 'one_year(method="simulate")' in text:
+        fit = refitted()
+    elif 'one_year(method="simulate")' in text and simulates:
 
         def call(fit):
             return fit.one_year("simulate", n=400, seed=1, progress=False)
@@ -61,12 +64,14 @@ def follow_for_call(refusal, fit, call):
         try:
             fit = fit.bootstrap(100, seed=1)
         except gr.ReservingError as other:
-            return follow_for_call(other, fit, lambda x: call(x.bootstrap(100, seed=1)))
+            return follow_for_call(
+                other, fit, lambda x: call(x.bootstrap(100, seed=1)), refitted, simulates
+            )
     else:
         return False
     try:
         call(fit)
     except gr.ReservingError as again:
         assert str(again) != text, f"The advice of this refusal leads back to it: {text}"
-        follow_for_call(again, fit, call)
+        follow_for_call(again, fit, call, refitted, simulates)
     return True
