@@ -130,7 +130,7 @@ def _misfit(rows: Array, root: Array, residuals: Array) -> tuple[float, float]:
     """
     if not rows.size:
         return 1.0, 0.0
-    whitened = rows @ np.linalg.qr(root.T, mode="r").T
+    whitened = rows @ np.transpose(np.linalg.qr(root.T, mode="r"))
     directions, singular, _ = np.linalg.svd(whitened, full_matrices=False)
     kept = singular > _ROUNDING * singular[0]
     misfits = (residuals @ directions[:, kept]) ** 2

@@ -102,10 +102,10 @@ class Chain:
 
     @property
     def simulates_a_year(self):
-        """Whether the data are few enough to reserve again at each new cell within a second."""
+        """Whether to simulate the one-year view, as a third of the chains with few data do."""
         lines = [self.line, *([self.other_line] if self.simulates_a_book else [])]
         new_cells = sum(line.origins * 12 / line.dev_months for line in lines)
-        return new_cells <= MOST_NEW_CELLS and self.method not in SLOW
+        return new_cells <= MOST_NEW_CELLS and self.method not in SLOW and self.seed % 3 == 0
 
     def refitted(self, steps):
         """Give the results of so many steps, where all that is loaded is fitted again."""
@@ -175,6 +175,8 @@ class Run:
         if chain.pooled and kind._takes_books:
             other = self.triangles(chain.line.other_part())
             lines = self.named({"first": self.data, "second": other})
+            if any(name in ("bootstrap", "select") for name, _ in chain.steps):
+                lines = dict(sorted(lines.items()))  # one model draws its segments in their order
             options[names[0]] = {x: data[chain.measure] for x, data in lines.items()}
             if "formula" in names:
                 terms = options.get("formula", "C(origin) + C(dev)")

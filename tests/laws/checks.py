@@ -82,6 +82,8 @@ def _compare_variant(run, variant):
     found = answers_of(other.results, questions)
     change = "In another variant"
     require_same(found, expected, change, size, factor=variant.unit, share=tolerance(chain))
+    if any("has no loss ratio" in note for x in (other, run) for note in x.results.warnings):
+        return  # nothing tells which of two Cape Cods has the booked premium
     ratios = [x.results.by_origin().get("loss_ratio", np.nan) for x in (other, run)]
     require_close(*ratios, "In another variant, the loss ratios differ.", share=tolerance(chain))
 
@@ -124,7 +126,8 @@ def adds_up(run, rng, counts):
     laws.adds_up(run.results)
     fit = run.results
     grids = [fit[name].triangle._grid for name in fit.segments]
-    if len(grids) == 2 and grids[0].shape == grids[1].shape and not fit._basis.is_earned:
+    is_read_alike = not fit._basis.is_earned and "full_exposure" not in run.chain.options
+    if len(grids) == 2 and grids[0].shape == grids[1].shape and is_read_alike:
         _loss_ratio_is_that_of_the_sum(fit)
 
 

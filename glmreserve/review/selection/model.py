@@ -262,7 +262,8 @@ class Selection(Model[Results]):
 
     def _case_reserves(self, fits: Mapping[Any, Results], notes: list[str]) -> Array | None:
         """Take the case reserves from a fit of the unpaid, or from a model's incurred triangle."""
-        cases = [fit._basis.case for fit in fits.values() if fit._basis.case is not None]
+        of_unpaid = [fit._basis.case for fit in fits.values() if fit._basis.case is not None]
+        cases = list(of_unpaid)
         if self._grid.kind != "incurred":
             for fit in self.fits.values():
                 incurred = [each for each in fit.model._triangles() if each.kind == "incurred"]
@@ -271,7 +272,7 @@ class Selection(Model[Results]):
         rounding = 1e-9 * np.nanmax(np.abs(self._grid.latest))
         if any(not np.allclose(case, cases[0], atol=rounding, equal_nan=True) for case in cases):
             notes.append(remarks.DIFFERENT_CASES)
-        return max(cases, key=np.nansum, default=None)
+        return max(of_unpaid or cases, key=np.nansum, default=None)
 
     def _basis(self, blend: _Blend, is_timed: bool, notes: list[str]) -> Basis:
         premium = Premium.among(self.fits)

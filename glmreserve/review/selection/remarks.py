@@ -14,7 +14,7 @@ from glmreserve.triangle.triangle import Triangle
 from glmreserve.warn import assumption_warning, data_warning
 
 DIFFERENT_CASES = data_warning(
-    "The fits have different incurred amounts. The case reserves are the largest of theirs."
+    "The fits have different incurred amounts. The case reserves are the larger ones."
 )
 TIMING = "The paid pattern doesn't suit the selected ultimates. The periods' errors allow for it."
 
