@@ -22,6 +22,7 @@ from tests.helpers import (
     edited,
     quarterly,
     quiet,
+    said,
     triangles,
     upper,
 )
@@ -283,3 +284,13 @@ def test_a_refused_column_comes_with_a_formula_that_works():
         gr.GLM(tri).fit()
     formula = re.search(r'"([^"]*s\(dev\)[^"]*)"', str(caught.value))[1]
     assert quiet(gr.GLM(tri, formula).fit).se > 0
+
+
+@pytest.mark.parametrize(
+    "options", [{"formula": "C(origin) + s(dev)"}, {"dispersion": "C(dev > 3)"}], ids=str
+)
+def test_a_power_that_does_not_settle_is_warned_of(options, monkeypatch):
+    monkeypatch.setattr("glmreserve.methods.glm.model._MOST_ROUNDS", 1)
+    monkeypatch.setattr("glmreserve.methods.glm.model._SAME_POWER", 0.0)
+    model = gr.GLM(gr.datasets.load("taylor_ashe"), family="tweedie", power="estimate", **options)
+    assert "power didn't settle" in said(model.fit)[1]

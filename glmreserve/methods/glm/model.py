@@ -135,9 +135,9 @@ class GLM(FormulaModel[GLMResults]):
             problem = _with_weights_of_counts(problem, notes)
         mixed = None
         if problem.random:
-            fit, mixed = self._fit_mixed(problem)
+            fit, mixed = self._fit_mixed(problem, notes)
         else:
-            fit = self._fit_fixed(problem)
+            fit = self._fit_fixed(problem, notes)
         if self.power == "estimate":
             notes += _power_notes(fit.power)
         if self.family == "poisson":
@@ -147,13 +147,15 @@ class GLM(FormulaModel[GLMResults]):
             self, fit, notes, mixed, family=self.family, power_is_estimated=self.power == "estimate"
         )
 
-    def _fit_fixed(self, problem: Problem) -> GLMFit:
+    def _fit_fixed(self, problem: Problem, notes: list[str]) -> GLMFit:
         """Fit a formula that has no random terms."""
-        power = self._estimated_power(problem) if self.power == "estimate" else self._starting_power
+        power = self._starting_power
+        if self.power == "estimate":
+            power = self._estimated_power(problem, notes)
         scale = 1.0 if self.family == "poisson" else None
         return fit_final_glm(self._dispersed_at(problem, power), power, scale)
 
-    def _estimated_power(self, problem: Problem) -> float:
+    def _estimated_power(self, problem: Problem, notes: list[str]) -> float:
         """Estimate the Tweedie power, in turn with any dispersion."""
         power = estimate_power(problem)
         if self._scale_formula is None:
@@ -162,7 +164,8 @@ class GLM(FormulaModel[GLMResults]):
             before = power
             power = estimate_power(self._dispersed_at(problem, before))
             if abs(power - before) < _SAME_POWER:
-                break
+                return power
+        notes.append(_unsettled_power(before, power))
         return power
 
     def _dispersed_at(self, problem: Problem, power: float) -> Problem:
@@ -173,7 +176,7 @@ class GLM(FormulaModel[GLMResults]):
 
         return self._dispersed(problem, Reweighting(power), means, power)
 
-    def _fit_mixed(self, problem: Problem) -> tuple[GLMFit, Mixed]:
+    def _fit_mixed(self, problem: Problem, notes: list[str]) -> tuple[GLMFit, Mixed]:
         """Fit a formula with random terms, in turn with any estimate of the power."""
         refuse_negative_sums(problem)
         power = self._starting_power
@@ -185,7 +188,8 @@ class GLM(FormulaModel[GLMResults]):
             if self.power == "estimate":
                 power = estimate_power(penalised, means[penalised.used])
             if abs(power - fit.power) < _SAME_POWER:
-                break
+                return fit, mixed
+        notes.append(_unsettled_power(power, fit.power))
         return fit, mixed
 
     def _smoothed_formula(self) -> str | None:
@@ -207,6 +211,14 @@ class GLM(FormulaModel[GLMResults]):
             if problem.df > 2:
                 return formula
         return None
+
+
+def _unsettled_power(other: float, used: float) -> str:
+    return convergence_warning(
+        f"The estimate of the power didn't settle: it still moves between {other:.3f} and "
+        f"{used:.3f}, which is used.",
+        say("Give {power} a number."),
+    )
 
 
 def _with_weights_of_counts(problem: Problem, notes: list[str]) -> Problem:
