@@ -21,6 +21,7 @@ from glmreserve.notes import say
 from glmreserve.regression.solver_choice import own_solver
 from glmreserve.results.earning import without_earning
 from glmreserve.results.results import Results
+from glmreserve.results.views.base import views_of
 from glmreserve.results.warned import was_warned_of
 from glmreserve.triangle.grid import Grid
 from glmreserve.triangle.stack import Stack, book_grid
@@ -328,7 +329,9 @@ def _brief(value: Any) -> str:
         items = ", ".join(f"{key!r}: {_brief(item)}" for key, item in value.items())
         return f"{{{items}}}"
     if isinstance(value, Results):
-        return f"{value.model!r}.fit()"
+        views = "".join(f", {record.view.step}" for record in views_of(value))
+        fit = f"{value.model!r}.fit()"
+        return f"<{fit}{views}>" if views else fit
     if isinstance(value, Triangle | pd.DataFrame) or np.size(getattr(value, "shape", ())) > 1:
         return f"<{type(value).__name__} of shape {value.shape}>"
     if isinstance(value, pd.Series):

@@ -29,9 +29,9 @@ class Forecast:
     mean : array
         The expected increments. Those of the future cells must be finite. Past ones give residuals,
         and may be NaN.
-    variance : array, optional
-        The process variance of each increment. For cells that aren't independent, give the
-        covariance matrix of the future rows. Without it, the results have no errors.
+    variance : float or array, optional
+        The process variance of each increment, or one for all. For cells that aren't independent,
+        give the covariance matrix of the future rows. Without it, the results have no errors.
     gradient : array, optional
         Row by parameter: the derivatives of the means.
     covariance : array, optional
@@ -101,7 +101,10 @@ def _process(forecast: Forecast, grid: Grid) -> tuple[Array, Array]:
     unknown = np.full(len(future), np.nan)
     if forecast.variance is None:
         return unknown, unknown[future]
-    variance = as_array("variance", forecast.variance, future.shape, (count, count), square=True)
+    given = forecast.variance
+    if np.ndim(given) == 0:
+        given = np.full(len(future), given)
+    variance = as_array("variance", given, future.shape, (count, count), square=True)
     if variance.ndim == 2:
         return unknown, _root("variance", variance)
     is_wrong = future & ~(variance >= 0)

@@ -177,3 +177,8 @@ def test_a_class_that_was_sent_to_a_worker_is_still_found(tmp_path):
         assert type(gr.load(tmp_path / "fit.json").refit().model) is Sent
     finally:
         gc.enable()
+
+
+def test_one_variance_stands_for_every_cell():
+    fit = quiet(giving(lambda x: gr.Forecast(x.dev * 1.0, 4.0)).fit)
+    assert fit.se == pytest.approx(np.sqrt(4.0 * 45))
