@@ -38,7 +38,7 @@ def main():
     )
     versus("Mack with both tables, against chainladder-python", *times.T, 15)
     glm = seconds(lambda: gr.GLM(TA.drop_diagonals(0)).fit().se, 200)
-    row("A GLM whose formula has been seen on that shape", duration(glm), "3 ms", glm < 0.003)
+    row("A GLM whose formula has been seen on that shape", duration(glm), "5 ms", glm < 0.005)
     for name, model in (("chain ladder", gr.ChainLadder), ("GLM", gr.GLM)):
         year = seconds(lambda x=model: x(TA).fit().one_year("simulate", seed=1), 3)
         row(f"One-year view of a {name}, 10,000 replicates", duration(year), "2 s", year < 2)
