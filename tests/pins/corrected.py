@@ -15,6 +15,8 @@ class Correction(NamedTuple):
     now: str = ""  # one found in today's answer
 
 
+NEW_NOTES = re.compile("The error is that of a share of the whole period's claims")
+
 CORRECTIONS = [
     Correction(
         "A view of loaded results gives their stored tests, and the refusal says where to refit.",

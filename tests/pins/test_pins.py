@@ -6,7 +6,7 @@ import pytest
 
 from tests.pins import frozen
 from tests.pins.cases import CASES
-from tests.pins.corrected import is_corrected
+from tests.pins.corrected import NEW_NOTES, is_corrected
 from tests.pins.record import record
 
 FROZEN = frozen.read()
@@ -67,6 +67,16 @@ def differences(found, expected, tolerance, key="", size=0.0):
         yield key, found, expected
 
 
+def without_new_notes(answer):
+    """Drop the notes that the release didn't have, so that those beside them stay pinned."""
+    if isinstance(answer, dict):
+        return {name: without_new_notes(each) for name, each in answer.items()}
+    if isinstance(answer, list):
+        kept = [x for x in answer if not (isinstance(x, str) and NEW_NOTES.search(x))]
+        return list(map(without_new_notes, kept))
+    return answer
+
+
 def without_repeats(answers):
     """Drop the issued warning on an origin that isn't over, which only a first fit gives."""
     issued = [text for text in answers["issued"] if "claims yet to occur included" not in text]
@@ -76,7 +86,7 @@ def without_repeats(answers):
 @pytest.mark.parametrize("case", CASES)
 def test_the_results_are_as_they_were(case):
     tolerance = SEARCH_TOLERANCE if case.startswith(SEARCHED) else TOLERANCE
-    answers = map(without_repeats, (record(case), FROZEN[case]))
+    answers = map(without_repeats, (without_new_notes(record(case)), FROZEN[case]))
     changed = [
         f"{key}\n    is  {found!r}\n    was {expected!r}"
         for key, found, expected in differences(*answers, tolerance)

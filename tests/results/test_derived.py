@@ -147,3 +147,9 @@ def test_what_unpaid_refuses():
     with pytest.raises(gr.DataError, match="2010 is in only one"):
         mack(INCURRED).unpaid(PAID.drop_diagonals(1))
     assert "swapped" in said(mack(gr.Triangle(PAID.cumulative)).unpaid, TA)[1]
+
+
+def test_the_earned_part_says_how_far_its_process_error_may_be_low():
+    # Half of a Poisson count has its standard deviation over the root of 2, and not over 2.
+    earned = quiet(gr.GLM(MID_YEAR).fit).earned()
+    assert any("process error may be 1.41 times" in note for note in earned.notes)

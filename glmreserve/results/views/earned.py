@@ -71,6 +71,13 @@ def _remarks(source: Core, unearned: Array) -> list[str]:
                 say("Its claims may not be spread evenly over the period: use a shorter {grain}."),
             )
         )
+    begun = unearned[(unearned > 0) & (unearned < 1)]
+    if len(begun):
+        notes.append(
+            "The error is that of a share of the whole period's claims. Those that have occurred "
+            f"vary more: that origin's process error may be {(1 - begun.max()) ** -0.5:.2f} times "
+            "what is given."
+        )
     if source._record.blend():
         notes.append("The table of ultimates is of whole origin periods.")
     return notes
