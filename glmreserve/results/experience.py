@@ -25,7 +25,7 @@ from glmreserve.results.views.earned import whole_means
 from glmreserve.triangle.movement import Movement
 from glmreserve.triangle.stack import valuation_notes
 from glmreserve.triangle.triangle import Triangle
-from glmreserve.warn import issue, quietly
+from glmreserve.warn import data_warning, issue, quietly
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -122,6 +122,28 @@ def _within_cells(fit: Core, parts: Array) -> Array:
     return np.zeros(len(parts)) if noise is None else noise.within_cells(parts)
 
 
+def _whole_for_share(fit: Core, parts: Array, actual: Array) -> list[str]:
+    """Warn where the results are a share of some amounts, and the later ones seem to be whole."""
+    shares = fit._basis.shares
+    is_part = (shares > 0) & (shares != 1)
+    if not is_part.any():
+        return []
+    grid = fit._grid
+    expected = grid.filled(parts * whole_means(fit)).sum(axis=1)[is_part]
+    latest = grid.latest[is_part]
+    if_whole = (latest + expected) / shares[is_part] - latest
+    # The oldest origins hardly move, so the median origin tells the two apart.
+    is_nearer = np.abs(actual[is_part] - if_whole) < np.abs(actual[is_part] - expected) / 2
+    if is_nearer.mean() <= 0.5:
+        return []
+    return [
+        data_warning(
+            "These results were multiplied by a share, and the later amounts look as if they "
+            "weren't. Multiply the later triangle by the same share."
+        )
+    ]
+
+
 def _since(fit: Core, later: Triangle) -> _Since:
     if not isinstance(later, Triangle):
         raise DataError(f"Give the later Triangle, not a {type(later).__name__}.")
@@ -130,6 +152,7 @@ def _since(fit: Core, later: Triangle) -> _Since:
     notes = list(movement.notes)
     if not np.isin(parts, (0, 1)).all():
         notes.append("Part of a period is expected by interpolating the pattern, as in pattern_at.")
+    notes += _whole_for_share(fit, parts, movement.actual)
     is_new = movement.rows < 0
     if is_new.any():
         amount = number(np.nansum(later._grid.latest[is_new]))

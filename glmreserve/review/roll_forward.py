@@ -140,6 +140,19 @@ def _experience(results: Results, share: Array, later: list[Grid], notes: list[s
     return np.nan_to_num(fit._record.responsiveness().slope(developed) * surprise)
 
 
+def _changed_shares(before: Results, after: Results, rows: Array) -> list[str]:
+    """Warn where two reviews hold different shares of an origin. `rows` places the later's."""
+    is_common = rows >= 0
+    if np.allclose(before._basis.shares[rows[is_common]], after._basis.shares[is_common]):
+        return []
+    return [
+        data_warning(
+            "The two reviews were multiplied by different shares, so the change of share counts "
+            "as payments and as experience. Multiply both by the same ones."
+        )
+    ]
+
+
 def _of_books(before: Results, after: Results) -> RollForward:
     """The sum of each segment's bridge."""
     if odd := set(before.segments) ^ set(after.segments):
@@ -193,6 +206,7 @@ def roll_forward(before: Results, after: Results) -> RollForward:
         notes, rows = list(movement.notes), movement.rows
         expected = _expected(before, movement)[0]
         experience = _experience(before, before._basis.shares, _later_data(after), notes)
+    notes += _changed_shares(before, after, rows)
     opening, reserves = (
         fit._grid.filled(fit._forecast.mean).sum(axis=1) for fit in (before, after)
     )

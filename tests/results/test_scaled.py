@@ -141,3 +141,15 @@ def test_either_side_and_any_kind_of_number():
 def test_a_wrong_factor_is_refused(factor, words):
     with pytest.raises(gr.ReservingError, match=words):
         gr.ChainLadder(TA).fit() * factor
+
+
+@pytest.mark.parametrize("share", [0.8, 1.1])
+def test_later_amounts_without_the_share_are_warned_of(share):
+    june = quarterly().drop_diagonals(2)
+    net = quiet(gr.ChainLadder(june.to_grain(dev_grain="Y")).fit) * share
+    gross = quarterly()
+    assert "look as if they weren't" in said(net.actual_vs_expected, gross)[1]
+    assert "look as if they weren't" not in said(net.actual_vs_expected, gross * share)[1]
+    later = quiet(gr.ChainLadder(gross).fit)
+    assert "different shares" in said(gr.roll_forward, net, later)[1]
+    assert "different shares" not in said(gr.roll_forward, net, later * share)[1]
