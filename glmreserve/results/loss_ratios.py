@@ -11,6 +11,15 @@ from glmreserve.notes import segment_name
 from glmreserve.results.basis import Basis
 from glmreserve.triangle.stack import Stack
 
+_DIGITS = 9  # to which two exposures must agree
+
+
+def _before_share(values: Array, shares: Array) -> bytes:
+    """Give a key for values by origin as they were before any share, and without its rounding."""
+    whole = np.nan_to_num(values) / np.where(shares > 0, shares, 1.0)
+    fractions, exponents = np.frexp(whole)
+    return np.ldexp(fractions.round(_DIGITS), exponents).tobytes()
+
 
 def sharing_exposure(basis: Basis) -> list[list[Any]]:
     """Group the segments with the same exposure. As in a sum of triangles, they are one line."""
@@ -18,12 +27,19 @@ def sharing_exposure(basis: Basis) -> list[list[Any]]:
     if not isinstance(stack, Stack):
         return []
     lines = defaultdict(list)
+    claims_seen = set()
     for name, grid in stack.parts.items():
         volumes = basis.volumes[stack.rows[name]]
-        if (volumes > 0).any():
-            # As it was given, since two methods may read that of a running origin differently.
-            given = volumes if grid.exposure is None else grid.exposure
-            lines[grid.origin_months, np.nan_to_num(given).tobytes()].append(name)
+        shares = basis.shares[stack.rows[name]]
+        if not (volumes > 0).any():
+            continue
+        claims = _before_share(grid.latest, shares)
+        if claims in claims_seen and (shares != 1).any():
+            continue  # two shares of the same claims each have their share of the premium
+        claims_seen.add(claims)
+        # As it was given, since two methods may read that of a running origin differently.
+        given = volumes if grid.exposure is None else grid.exposure
+        lines[grid.origin_months, _before_share(given, shares)].append(name)
     return [names for names in lines.values() if len(names) > 1]
 
 
@@ -50,8 +66,9 @@ def _premium_numbers(basis: Basis) -> Array:
 def loss_ratios(basis: Basis, ultimates: Array, rows: Array, count: int) -> Array:
     """Give the loss ratio in `count` rows of a table, where `rows` places each origin in one."""
     priced = np.flatnonzero((basis.volumes > 0) & np.isfinite(ultimates))
-    # A running origin's premium is least where a fit says that it is the whole period's.
-    priced = priced[np.argsort(basis.volumes[priced], kind="stable")]
+    # Of a shared premium, the largest share counts. A running origin's is then least where a fit
+    # says that it is the whole period's.
+    priced = priced[np.lexsort((basis.volumes[priced], -basis.shares[priced]))]
     pairs = _premium_numbers(basis)[priced] * count + rows[priced]
     once = priced[np.unique(pairs, return_index=True)[1]]
     claims = np.bincount(rows[priced], ultimates[priced], count)

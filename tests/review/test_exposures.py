@@ -100,3 +100,26 @@ def test_parts_of_a_line_count_its_premium_once():
 def test_one_model_of_the_parts_counts_the_premium_once():
     parts = {"attritional": line(1), "large": line(2)}
     loss_ratios_over(quiet(gr.GLM(parts, "C(segment):C(origin) + C(dev)").fit), PREMIUM)
+
+
+def test_a_part_that_is_ceded_in_part_still_shares_the_premium():
+    attritional, large = (gr.ChainLadder(line(seed)).fit() for seed in (1, 2))
+    loss_ratios_over(gr.combine({"large": large * 0.7, "attritional": attritional}), PREMIUM)
+
+
+@pytest.mark.parametrize("share", [0.5, 0.7])
+def test_shares_of_the_same_claims_add_up_to_its_premium(share):
+    fit = gr.ChainLadder(line()).fit()
+    loss_ratios_over(gr.combine({"kept": fit * share, "ceded": fit * (1 - share)}), PREMIUM)
+
+
+def test_a_range_that_is_empty_for_an_origin_without_claims_is_warned_of():
+    table = line().cumulative
+    table.loc[2024, 12] = 0.0
+    paid = gr.Triangle(table, exposure=PREMIUM)
+    fits = {"chain": quiet(gr.ChainLadder(paid).fit)}
+    fits["prior"] = quiet(gr.BornhuetterFerguson(paid, 0.7).fit)
+    assert "forecasts nothing for origin 2024" in said(gr.select, fits, spread="chain")[1]
+    cured, text = said(gr.select, fits, spread="prior")
+    assert "forecasts nothing" not in text
+    assert cured.by_origin().se[2024] > 0

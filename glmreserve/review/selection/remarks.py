@@ -13,6 +13,8 @@ from glmreserve.review.selection.results import Choice
 from glmreserve.triangle.triangle import Triangle
 from glmreserve.warn import assumption_warning, data_warning
 
+_LARGE_SHARE = 0.01  # of the reserve, below which an origin without an error can't matter
+
 DIFFERENT_CASES = data_warning(
     "The fits have different incurred amounts. The case reserves are the larger ones."
 )
@@ -36,6 +38,17 @@ def doubts(choice: Choice, forecast: CellForecast, ranged: Results) -> list[str]
                 "range understates the doubt. Give {spread} a wider one.",
                 number(gap),
                 choice.spread,
+            )
+        )
+    is_large = np.abs(forecast.reserves) > _LARGE_SHARE * np.abs(forecast.reserves).sum()
+    has_no_range = is_large & (ranged._forecast.reserves == 0) & (forecast.grid.latest == 0)
+    if has_no_range.any() and np.isfinite(ranged.se):
+        texts.append(
+            say(
+                "{!r} forecasts nothing for origin {}, so its selected reserve has no error. Give "
+                "{spread} a fit that reserves it from a prior.",
+                choice.spread,
+                listed(forecast.grid.origins[has_no_range]),
             )
         )
     if np.isnan(ranged.se):
