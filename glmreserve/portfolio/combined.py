@@ -1,6 +1,7 @@
 """The record of results that were fitted apart and added, by formula or by their replicates."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, TypeVar, cast
 
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from glmreserve._types import Array, Seed
-from glmreserve.errors import naming
+from glmreserve.errors import ModelError, naming
 from glmreserve.forecast.correlation import COPULA
 from glmreserve.forecast.seeds import seed_for, seed_number
 from glmreserve.forecast.simulated import Request, Simulated
@@ -98,11 +99,11 @@ class SumRecord(ModelRecord):
         tables = {}
         if isinstance(value, np.ndarray) and len(names) <= _MOST_IN_MATRIX:
             tables["correlations"] = pd.DataFrame(value, names, names, copy=True)
-        has_residuals = not any(part.model._is_stored for part in self.parts.values())
-        if has_residuals and 1 < len(names) <= _MOST_WITH_RESIDUALS:
-            pairs = pd.DataFrame(residual_correlations(self.parts, 0.95).dropna())
-            if len(pairs):
-                tables["residual_correlation"] = pairs
+        if 1 < len(names) <= _MOST_WITH_RESIDUALS:
+            with suppress(ModelError):  # as where a loaded fit stands behind a segment
+                pairs = pd.DataFrame(residual_correlations(self.parts, 0.95).dropna())
+                if len(pairs):
+                    tables["residual_correlation"] = pairs
         return tables
 
     def segment(self, results: Core, name: Hashable) -> Core:

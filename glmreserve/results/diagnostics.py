@@ -53,12 +53,23 @@ def residual_table(fit: Core) -> pd.DataFrame:
 
 def _book_residual_table(book: Core) -> pd.DataFrame:
     stack = book._forecast.stack
+    width = stack.shape[1]
     tables = []
-    for name in stack.parts:
-        table = residual_table(book._segment(name))
-        tables.append(table.set_axis(stack.places(name)[table.index]))
-    whole = pd.concat(tables)
-    return whole.assign(segment=stack.table["segment"].take(whole.index).to_numpy())
+    first_cells = []  # of each residual's origin, in the book's long table
+    columns = []
+    for name, rows in stack.rows.items():
+        segment = book._segment(name)
+        table = residual_table(segment)
+        # The regression behind a view or a selection may have other columns than it has.
+        origins, cols = np.divmod(table.index, segment._record.regression_record.grid.shape[1])
+        tables.append(table)
+        first_cells.append((rows.start + origins) * width)
+        columns.append(cols)
+    starts = np.concatenate(first_cells)
+    cols = np.concatenate(columns)
+    whole = pd.concat(tables, ignore_index=True)
+    whole["segment"] = stack.table["segment"].take(starts).to_numpy()
+    return whole.set_axis(starts + cols) if (cols < width).all() else whole
 
 
 def _check_row(check: Check, level: float) -> tuple[Any, ...]:

@@ -170,3 +170,23 @@ def test_the_margins_of_a_book_and_of_its_segments_have_one_basis():
     assert margin.margin < margin.by_segment().alone.sum() and "whole book" in text
     with pytest.raises(gr.ModelError, match="whole book gives no pattern"):
         gr.BornhuetterFerguson(TA, prior=np.full(10, 5e6), pattern=book).fit()
+
+
+def test_residuals_lie_in_the_books_cells_where_a_selection_lumps_a_tail():
+    curve = quiet(gr.GLM(TA, "C(origin) + dev + np.log(dev)", tail_periods=5).fit)
+    chain = gr.ChainLadder(TA).fit()
+    selection = quiet(gr.select, {"curve": curve, "chain": chain}, spread="curve")
+    book = gr.combine({"selected": selection, "plain": gr.GLM(TA).fit()})
+    residuals = book.residuals()
+    cells = book.cells.loc[residuals.index]
+    assert len(residuals) == 2 * 55
+    assert residuals["segment"].tolist() == cells["segment"].tolist()
+    np.testing.assert_allclose(residuals["actual"], cells["incremental"])
+
+
+def test_a_book_has_a_summary_where_a_loaded_fit_gives_a_segments_range(tmp_path):
+    fit = gr.ChainLadder(TA).fit()
+    gr.save(fit, tmp_path / "fit.json")
+    selection = gr.select({"loaded": gr.load(tmp_path / "fit.json")})
+    book = gr.combine({"selected": selection, "plain": fit})
+    assert f"{2 * fit.reserve:,.0f}" in str(book.summary())
