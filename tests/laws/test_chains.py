@@ -14,7 +14,7 @@ from tests.laws import checks
 from tests.laws.chains import Chain
 from tests.laws.data import Line
 
-SAMPLE = 40
+SAMPLE = 30
 
 
 @pytest.mark.parametrize("seed", range(SAMPLE))

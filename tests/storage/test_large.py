@@ -45,6 +45,7 @@ CASES = {
     "selection": lambda: selection(MARCH, "incurred"),
     "bootstrap": lambda: unpaid(MARCH).bootstrap(50, seed=1),
     "tail of columns": lambda: paid_fit(tail=gr.Tail(until=110)),
+    "earned": lambda: paid_fit().earned(),
     "combined": lambda: gr.combine({0: unpaid(MARCH), 1: paid_fit(1)}, 0.5),
     "pooled": pooled,
 }
