@@ -115,7 +115,14 @@ def from_pieces(pieces: Iterable[Piece]) -> Note:
     """Put a remark together from text, keywords and calls, with nothing between them."""
     kept = tuple(pieces)
     note = Note("".join(map(str, kept)))
-    note._pieces = kept
+    if set(map(type, kept)) != {str}:  # a portfolio holds many notes, most of them plain text
+        note._pieces = kept
+    return note
+
+
+def _with_cells(note: Note, cells: list[tuple[Hashable, Hashable]]) -> Note:
+    if cells:
+        note.cells = tuple(dict.fromkeys(cells))
     return note
 
 
@@ -138,11 +145,12 @@ def sentences(*texts: str, separator: str = " ") -> Note:
     for text in filter(None, texts):
         if pieces:
             pieces.append(separator)
-        pieces += pieces_of(text)
-        cells += as_note(text).cells
-    note = from_pieces(pieces)
-    note.cells = tuple(dict.fromkeys(cells))
-    return note
+        if isinstance(text, Note):
+            pieces += pieces_of(text)
+            cells += text.cells
+        else:
+            pieces.append(text)
+    return _with_cells(from_pieces(pieces), cells)
 
 
 def say(template: str, /, *values: Any, **options: Any) -> Note:
@@ -173,9 +181,7 @@ def say(template: str, /, *values: Any, **options: Any) -> Note:
             pieces.append(format(_FORMATTER.convert_field(value, conversion), form or ""))
         if isinstance(value, Note):
             cells += value.cells
-    note = from_pieces(pieces)
-    note.cells = tuple(dict.fromkeys(cells))
-    return note
+    return _with_cells(from_pieces(pieces), cells)
 
 
 def _option(name: str, value: Any, form: str | None, conversion: str | None) -> Option:

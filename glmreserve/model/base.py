@@ -78,7 +78,7 @@ class Model(OptionReader, Generic[R]):
                 state[name] = self._as_triangle(name, value)
         for name, value in state.items():
             # The scope copies those of the variables that are used.
-            if value is not None and name != "variables":
+            if value is not None and name != "variables" and type(value) is not Triangle:
                 state[name] = snapshot(value)
         texts = [state[name] for name in _EXPRESSIONS if isinstance(state.get(name), str)]
         state["_scope"] = Scope(*texts, given=state.get("variables"))

@@ -58,16 +58,13 @@ class Segment(NamedTuple):
             earned=earned_total(fit).mean if basis.part_earned else None,
             is_doubted=any(map(is_doubt, warnings)),
             gravest=gravest(warnings) if warnings else None,
-            only_runs=_only_runs(fit),
+            only_runs=basis.part_earned and _only_runs(fit),
             valuation=grid.valuation[: len("YYYY-MM")] if grid.timeline.dated else "",
         )
 
 
 def _only_runs(fit: Results) -> bool:
-    basis = fit._basis
-    if not basis.part_earned or is_warning(basis.exposure_remark):
-        return False
-    return not without_earning(fit.warnings)
+    return not (is_warning(fit._basis.exposure_remark) or without_earning(fit.warnings))
 
 
 class _Made(NamedTuple):

@@ -40,6 +40,14 @@ class Batch:
         return [k for k in triangles.tolist() if self.errors[k] is None]
 
     def note(self, mask: Array, write: Callable[[Grid, Array], str]) -> None:
-        """Add the note ``write(grid, its part of the mask)`` to each triangle that is `flagged`."""
+        """Add the note ``write(grid, its part of the mask)`` to each triangle that is `flagged`.
+
+        The note may use only the grid's labels. Triangles that agree in both then share it.
+        """
+        written: dict[tuple[int, int, bytes], str] = {}
         for k in self.flagged(mask):
-            self.notes[k].append(write(self.grids[k], mask[k]))
+            grid = self.grids[k]
+            key = id(grid.origins), id(grid.devs), mask[k].tobytes()
+            if key not in written:
+                written[key] = write(grid, mask[k])
+            self.notes[k].append(written[key])

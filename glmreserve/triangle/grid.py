@@ -40,6 +40,7 @@ _INHERITED = (
     "observed",
     "origin_names",
     "dev_names",
+    "_labels",
     "step_names",
     "ages",
     "absent",
@@ -94,6 +95,12 @@ class Grid(Cells):
     def dev_names(self) -> Array:
         """The labels of the development periods as text."""
         return np.array([str(x) for x in self.devs.tolist()], dtype=object)
+
+    @cached_property
+    def _labels(self) -> tuple[Array, Array]:
+        """The labels of the origins and of the periods, in arrays that are quick to index."""
+        origins, devs = (np.fromiter(x.tolist(), object) for x in (self.origins, self.devs))
+        return origins, devs
 
     @cached_property
     def step_names(self) -> list[str]:
@@ -168,13 +175,14 @@ class Grid(Cells):
         rows, cols = mask.reshape(self.shape[0], -1).nonzero()
         if len(rows) == 0:
             return Note()
-        origins = self.origin_names[rows[:most]]
-        devs = self.dev_names[cols[:most]]
+        origins = self.origin_names[rows[:most]].tolist()
+        devs = self.dev_names[cols[:most]].tolist()
         names = [f"origin {i}, development {j}" for i, j in zip(origins, devs, strict=True)]
         if len(rows) > most:
             names.append(f"and {len(rows) - most:,} more")
         note = Note("; ".join(names))
-        note.cells = tuple(zip(self.origins[rows].tolist(), self.devs[cols].tolist(), strict=True))
+        origin_labels, dev_labels = self._labels
+        note.cells = tuple(zip(origin_labels[rows], dev_labels[cols], strict=True))
         return note
 
     def exclusion(self, mask: Array) -> Note:
