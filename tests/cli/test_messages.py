@@ -27,6 +27,7 @@ ALLOWED = {
     "formula/random_terms.py": {"prior="},
     "formula/refusals.py": {"by=", "prior="},
     "methods/random_effects/priors.py": {"prior="},
+    "regression/scale_solutions.py": {"by="},
     # This is in a fact of Triangle.source, which the command shows as it is.
     "io/decoding.py": {"encoding="},
     # This is an argument of risk_margin, and not the bootstrap's option of the same name.
