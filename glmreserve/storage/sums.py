@@ -88,8 +88,8 @@ def _coming_blocks(grid: Grid) -> Iterator[Array | None]:
     parts = parts_of(grid).values()
     months_to_start = np.concatenate([(part.due - 1) * part.dev_months for part in parts])
     # Where a later valuation ends a period, the total is a sum of periods. Within one, each
-    # origin has come its own part of the way.
-    if grid.dev_months > 1:
+    # origin has come its own part of the way. And a book may add short origins into longer ones.
+    if grid.dev_months > 1 or grid.origin_months < 12:
         for months in (_MONTHS_KEPT, 12, 3):
             is_coming = months_to_start < months
             if is_coming.sum() <= (MOST_CELLS if grid.dev_months <= 3 else _MOST_IN_BLOCK):
