@@ -37,9 +37,10 @@ def sharing_exposure(basis: Basis) -> list[list[Any]]:
         if claims in claims_seen and (shares != 1).any():
             continue  # two shares of the same claims each have their share of the premium
         claims_seen.add(claims)
-        # As it was given, since two methods may read that of a running origin differently.
-        given = volumes if grid.exposure is None else grid.exposure
-        lines[grid.origin_months, _before_share(given, shares)].append(name)
+        # Two methods may read the exposure of a running origin differently.
+        is_over = grid.unearned == 0
+        settled = volumes * is_over if (volumes[is_over] > 0).any() else volumes
+        lines[grid.origin_months, _before_share(settled, shares)].append(name)
     return [names for names in lines.values() if len(names) > 1]
 
 

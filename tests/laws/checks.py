@@ -132,20 +132,23 @@ def adds_up(run, rng, counts):
 
 
 def _loss_ratio_is_that_of_the_sum(book):
-    """Two segments have the exposure that adding their triangles gives."""
+    """Two segments have the exposure that adding their triangles gives, before any share."""
     segments = [book[name] for name in book.segments]
-    volumes = [each._basis.volumes for each in segments]
+    shares = np.array([each._basis.shares for each in segments])
+    volumes = np.array([each._basis.volumes for each in segments])
     if not (np.isfinite(volumes).all() and np.isfinite(book._grid.latest).all()):
         return
     try:
-        parts = [
-            gr.Triangle(x.triangle, exposure=y) for x, y in zip(segments, volumes, strict=True)
-        ]
-        exposure = (parts[0] + parts[1]).exposure
+        first, second = (
+            gr.Triangle(segment.triangle, exposure=whole.round(6))
+            for segment, whole in zip(segments, volumes / shares, strict=True)
+        )
+        is_one_line = (first + second).exposure.equals(first.exposure)
     except gr.ReservingError:
         return
     table = book.by_origin()
-    ratios = table["ultimate"].to_numpy() / exposure.to_numpy()
+    exposure = volumes.max(axis=0) if is_one_line else volumes.sum(axis=0)
+    ratios = table["ultimate"].to_numpy() / exposure
     require_close(table["loss_ratio"], ratios, "The loss ratio isn't that of the triangles' sum.")
 
 

@@ -123,3 +123,11 @@ def test_a_range_that_is_empty_for_an_origin_without_claims_is_warned_of():
     cured, text = said(gr.select, fits, spread="prior")
     assert "forecasts nothing" not in text
     assert cured.by_origin().se[2024] > 0
+
+
+def test_a_selection_shares_its_booked_premium_though_only_its_incurred_fit_has_that():
+    paid = line(1)
+    incurred = gr.Triangle(paid * 1.01, kind="incurred")
+    fits = {"incurred": gr.ChainLadder(incurred).fit(), "cod": cape_cod(paid, ON_LEVEL)}
+    parts = {"attritional": quiet(gr.select, fits), "large": gr.ChainLadder(line(2)).fit()}
+    loss_ratios_over(gr.combine(parts), PREMIUM)
