@@ -119,6 +119,8 @@ def _table(line, measure, variant):
 
 def _with_quirk(line, triangle):
     cumulative = triangle._grid.cumulative.copy()
+    if min(cumulative.shape) < 2:  # as a short triangle is, when it is cut to a year before
+        return triangle
     if line.quirk == "gap":
         cumulative[0, 1] = np.nan
     elif line.quirk == "empty origin":
