@@ -108,7 +108,13 @@ def trivial_steps_change_nothing(run, rng, counts):
 
 def saving_changes_nothing(run, rng, counts):
     loaded = laws.survives_saving(run.results)
-    laws.refits_the_same(run.results, loaded, tolerance(run.chain))
+    if any("refit() it before you select" in note for note in run.results.warnings):
+        # A refit follows that advice, and so has a range that the saved selection lacked.
+        reserves = loaded.refit().reserve, run.results.reserve
+        fault = "Fitted again from a file, the reserve is another."
+        require_close(*reserves, fault, size_of(loaded), tolerance(run.chain))
+    else:
+        laws.refits_the_same(run.results, loaded, tolerance(run.chain))
 
 
 def calls_answer_or_refuse_with_a_cure(run, rng, counts):
