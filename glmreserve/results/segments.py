@@ -13,13 +13,15 @@ from glmreserve.notes import segment_name
 from glmreserve.results.core import Core
 from glmreserve.results.display import Table
 
+_ROUNDING = 1e-12  # of the total's error, below which a gain is none
 _MOST_PAIRED = 200  # segments, which make 19,900 pairs
 
 
 def diversification(book: Core) -> float:
     """Give the sum of the segments' standard errors, less that of their total."""
     forecast = book._forecast
-    return sum(estimate.se for estimate in forecast.by_segment) - forecast.total.se
+    gain = sum(estimate.se for estimate in forecast.by_segment) - forecast.total.se
+    return 0.0 if abs(gain) < _ROUNDING * forecast.total.se else gain
 
 
 def _scaled_residuals(fit: Core) -> pd.DataFrame:
