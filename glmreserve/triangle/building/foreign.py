@@ -15,7 +15,7 @@ def foreign_frame(data: Any) -> pd.DataFrame | None:
         data = data.collect()
     if hasattr(data, "get_columns"):  # polars' own conversion needs pyarrow
         return pd.DataFrame({column.name: _from_polars(column) for column in data.get_columns()})
-    if hasattr(data, "column_names") and hasattr(data, "set_column"):
+    if hasattr(data, "column_names") and hasattr(data, "from_arrays"):
         return arrow_frame(data)
     if hasattr(data, "to_pandas"):
         frame = data.to_pandas()
@@ -60,10 +60,11 @@ def _from_polars(column: Any) -> Any:
 
 def arrow_frame(table: Any) -> pd.DataFrame:
     """Convert an Arrow table or batch of records."""
-    for place, column in enumerate(table.columns):
-        decoded = _with_times_decoded(column)
-        if decoded is not column:
-            table = table.set_column(place, table.column_names[place], decoded)
+    columns = table.columns
+    decoded = [_with_times_decoded(column) for column in columns]
+    if any(new is not old for new, old in zip(decoded, columns, strict=True)):
+        # A batch has no set_column in the oldest pyarrow that is supported.
+        table = table.from_arrays(decoded, table.column_names, metadata=table.schema.metadata)
     return table.to_pandas()
 
 
