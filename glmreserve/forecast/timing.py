@@ -148,10 +148,11 @@ def _rates(past: _Experience, nearness: Array, dispersions: Array) -> Array:
 def timing_noise(grid: Grid, ultimates: Array, timing: Array, counted: Array) -> TimingNoise | None:
     """Estimate the timing errors from the paid cells, or give None if those are too few.
 
-    The `ultimates` are of whole origin periods, and the errors are for the `counted` share of each.
+    The `ultimates` and the errors are both for the `counted` share of each origin's period.
     `timing` is each future cell's share of its origin's unpaid, as the forecast has it.
     """
-    past = _experience(grid, ultimates)
+    whole_ultimates = ultimates / np.where(counted > 0, counted, np.nan)
+    past = _experience(grid, whole_ultimates)
     if past.degrees.sum() < _LEAST_DEGREES:
         return None
     nearness = _nearness(grid)
@@ -164,7 +165,7 @@ def timing_noise(grid: Grid, ultimates: Array, timing: Array, counted: Array) ->
     rates[-1] = 1.0
     rate_variances = rates * (1 - rates) * _ratio(dispersions, past.owed + 2 * dispersions)
 
-    unpaid = np.nan_to_num(ultimates - grid.latest)[:, None] * grid.future
+    unpaid = np.nan_to_num(whole_ultimates - grid.latest)[:, None] * grid.future
     left = np.where(grid.future, 1 - rates, 1.0).cumprod(axis=1)
     owed = unpaid * np.hstack([np.ones((len(left), 1)), left[:, :-1]])
     # No scatter is greater than where all that is owed is one payment.

@@ -50,6 +50,12 @@ class Basis:
         return self.grid.counted(self.is_earned)
 
     @property
+    def to_whole_periods(self) -> Array:
+        """The weight on each future cell that undoes the `counted` share of its origin."""
+        counted = self.counted
+        return 1 / np.where(counted > 0, counted, 1.0)[self.grid.future_cells[0]]
+
+    @property
     def shares(self) -> Array:
         """The `share` of each origin."""
         return np.broadcast_to(self.share, self.grid.shape[:1])

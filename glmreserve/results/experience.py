@@ -132,7 +132,7 @@ def _whole_for_share(fit: Core, parts: Array, actual: Array) -> list[str]:
     expected = grid.filled(parts * whole_means(fit)).sum(axis=1)[is_part]
     latest = grid.latest[is_part]
     if_whole = (latest + expected) / shares[is_part] - latest
-    # The oldest origins hardly move, so the median origin tells the two apart.
+    # Most origins must be nearer to the whole amounts, so that one large claim can't decide.
     is_nearer = np.abs(actual[is_part] - if_whole) < np.abs(actual[is_part] - expected) / 2
     if is_nearer.mean() <= 0.5:
         return []
@@ -217,13 +217,12 @@ def actual_vs_expected(fit: Core, later: Any) -> ActualVsExpected:
     parts = np.vstack([in_origins, np.ones(len(rows))]) * since.reached
     outcomes = np.append(grid.summed(since.actual), np.nansum(since.actual))
     means = parts @ whole_means(fit)
-    counted = fit._basis.counted
-    to_whole_periods = 1 / np.where(counted > 0, counted, 1.0)[rows]
+    to_whole_periods = fit._basis.to_whole_periods
     with quietly():
         forecast = with_errors(fit, 0)._forecast
         estimates = _estimates_of_parts(forecast, parts, to_whole_periods, since.within_cells)
     notes = since.notes
-    if (counted < 1).any():
+    if (fit._basis.counted < 1).any():
         notes.append(
             "What came includes claims that have occurred since, so the forecast does too."
         )

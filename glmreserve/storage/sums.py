@@ -109,8 +109,7 @@ def usual_sums(basis: Basis) -> list[Array]:
     if basis.part_earned:
         whole += [block * (1 - grid.unearned[rows]) for block in whole]
     elif basis.is_earned:  # `actual_vs_expected` is of whole periods
-        counted = basis.counted[rows]
-        whole += [block / np.where(counted > 0, counted, 1.0) for block in whole]
+        whole += [block * basis.to_whole_periods for block in whole]
     blocks = [_grouped(rows), *whole, *_coming_blocks(grid)]
     return [grid.everything, *(block for block in blocks if block is not None)]
 

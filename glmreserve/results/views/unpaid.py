@@ -141,9 +141,7 @@ class Unpaid(View):
         if np.isnan(volumes).all() and grid.exposure is not None:
             volumes = grid.exposure / grid.exposure_share * grid.counted(basis.is_earned)
         timing = within_origins(grid, shares[grid.future_cells[1]])
-        counted = basis.counted
-        whole_ultimates = source._forecast.ultimates / np.where(counted > 0, counted, np.nan)
-        noise = timing_noise(grid, whole_ultimates, timing, counted)
+        noise = timing_noise(grid, source._forecast.ultimates, timing, basis.counted)
         notes.append(f"{_MEANING} {_WITHOUT_TIMING if noise is None else _WITH_TIMING}")
         of_paid = replace(basis, triangle=self._triangle, grid=grid)
         return Change(

@@ -44,10 +44,9 @@ def pattern_misfit(grid: Grid, mean: Array, ranged: Results) -> TimingNoise | No
     A paid fit's range has the scatter of payments, but not that doubt. It arises where incurred
     fits see amounts beyond the paid pattern. It is None where it is small beside that range.
     """
-    counted = ranged._basis.counted
     ultimates = grid.latest + grid.filled(mean).sum(axis=1)
-    whole_ultimates = ultimates / np.where(counted > 0, counted, np.nan)
-    noise = timing_noise(grid, whole_ultimates, within_origins(grid, np.abs(mean)), counted)
+    timing = within_origins(grid, np.abs(mean))
+    noise = timing_noise(grid, ultimates, timing, ranged._basis.counted)
     if noise is None:
         return None
     misfit = replace(noise, scatter=np.zeros(grid.shape), parameter_sd=np.zeros(grid.shape))
