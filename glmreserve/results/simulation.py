@@ -62,16 +62,15 @@ class Simulation(Derived):
         """Make the results that this is the record of."""
         return self.source._made(self.forecast, self.source._basis, self)
 
-    def same_replicates(self, fit: Core, mapped: Mapped | None = None) -> Core:
-        """Give the same replicates as those of `fit`, whose cells are `mapped` from the source's.
+    def _same_replicates(self, fit: Core, mapped: Mapped) -> "Simulation":
+        """Record these replicates as those of `fit`, whose cells are `mapped` from the source's."""
+        simulator = MappedSimulator(self.forecast.run.simulator, mapped, mapped.cells)
+        return Simulation(fit, self.forecast.mapped(fit._forecast, simulator), self.keywords)
 
-        By default the fit's own forecast is that map.
-        """
-        cells = cast(Mapped, fit._forecast) if mapped is None else mapped
-        simulator = MappedSimulator(self.forecast.run.simulator, cells, cells.cells)
-        record = Simulation(fit, self.forecast.mapped(fit._forecast, simulator), self.keywords)
-        if mapped is None:
-            record._steps = [*self.steps(), fit._record.steps()[-1]]
+    def under_view(self, view_of_source: Core) -> Core:
+        """Give these replicates under the view that has been taken of their source."""
+        record = self._same_replicates(view_of_source, cast(Mapped, view_of_source._forecast))
+        record._steps = [*self.steps(), view_of_source._record.steps()[-1]]
         return record.results()
 
     def facts(self) -> dict[str, str]:
@@ -111,7 +110,7 @@ class Simulation(Derived):
     def segment(self, results: Core, name: Hashable) -> Core:
         """Give one segment's part of the same replicates."""
         fit = self.source._segment(name)
-        return self.same_replicates(fit, SegmentPart(self.source._forecast, name))
+        return self._same_replicates(fit, SegmentPart(self.source._forecast, name)).results()
 
     def own_bootstrap(self, results: Core, request: Request) -> Core:
         """Simulate the same fit afresh."""

@@ -93,7 +93,7 @@ def viewed(source: Core, view: View) -> Core:
         return added
     with np.errstate(all="ignore"):
         if isinstance(record, Simulation):
-            return record.same_replicates(viewed(record.source, view))
+            return record.under_view(viewed(record.source, view))
         change = _book_change(source, view) if source._basis.segments else view.change(source)
         grid = change.basis.grid
         forecast = Mapped(
