@@ -23,7 +23,8 @@ from glmreserve.model.exposure import ExposureModel
 from glmreserve.model.weights import with_future_weights
 from glmreserve.notes import say, segment_name
 from glmreserve.regression.dispersion import BY_SEGMENT, Refit, ScaleDesign
-from glmreserve.regression.mixed.fit import Mixed, Response, penalised
+from glmreserve.regression.mixed.fit import Mixed, Response
+from glmreserve.regression.mixed.penalised import penalised
 from glmreserve.regression.mixed.solutions import MixedSolution, mixed_solutions
 from glmreserve.regression.problem import EXPOSURE_METHODS, Problem
 from glmreserve.regression.reduction import NotEstimable, prepare

@@ -14,7 +14,7 @@ from glmreserve.notes import say
 from glmreserve.regression.basis_fit import Basis, BasisFit, fit_log_link
 from glmreserve.regression.families import profile_loglike
 from glmreserve.regression.identify import fits_exactly, row_space
-from glmreserve.regression.mixed.fit import solve_penalised
+from glmreserve.regression.mixed.penalised import solve_penalised
 from glmreserve.regression.newton import Newton
 from glmreserve.regression.problem import Problem
 from glmreserve.regression.solver_choice import is_for_statsmodels

@@ -15,7 +15,8 @@ from glmreserve.methods.random_effects.priors import CURVE_DECAY, CURVE_RISE, Fo
 from glmreserve.methods.random_effects.simulators import PAID_POWER, PaidSimulator
 from glmreserve.notes import in_python, say
 from glmreserve.regression.glm import GLMFit
-from glmreserve.regression.mixed.fit import Mixed, Response, estimate, penalised
+from glmreserve.regression.mixed.fit import Mixed, Response, estimate
+from glmreserve.regression.mixed.penalised import penalised
 from glmreserve.regression.problem import Problem
 from glmreserve.regression.reduction import prepare
 from glmreserve.warn import data_warning, extrapolation_warning
