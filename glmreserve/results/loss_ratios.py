@@ -15,7 +15,10 @@ _DIGITS = 9  # to which two exposures must agree
 
 
 def _before_share(values: Array, shares: Array) -> bytes:
-    """Give a key for values by origin as they were before any share, and without its rounding."""
+    """Divide values by their origins' shares, and give a key that is equal for equal results.
+
+    They are rounded, since multiplying by a share and dividing again changes the last digits.
+    """
     whole = np.nan_to_num(values) / np.where(shares > 0, shares, 1.0)
     fractions, exponents = np.frexp(whole)
     return np.ldexp(fractions.round(_DIGITS), exponents).tobytes()

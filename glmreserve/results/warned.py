@@ -70,7 +70,10 @@ def is_news(grid: Grid, of_exposure: bool = False) -> bool:
 
 
 def was_warned_of(basis: Basis) -> bool:
-    """Tell whether the user already has the warning that these results would give."""
+    """Tell whether to leave out the warning that an origin of these results isn't over.
+
+    If it is not left out, the caller must issue it: the triangle then counts as warned of.
+    """
     if is_quiet() or not basis.part_earned:
         return True
     return not is_news(basis.triangle._grid, is_warning(basis.exposure_remark))

@@ -48,6 +48,19 @@ class _Blend(NamedTuple):
     override: Array  #: NaN where there is none
 
 
+def _selected_means(grid: Grid, cells: Array, weights: Array, override: Array) -> Array:
+    """Average the fits' future `cells` by their weights, or spread an origin's overridden reserve.
+
+    An override is timed as the average is, or as all the fits are if that has nothing to come.
+    """
+    rows = grid.future_cells[0]
+    blended = (cells * weights[rows]).sum(axis=1)
+    has_reserve = np.bincount(rows, np.abs(blended))[rows] > 0
+    sizes = np.where(has_reserve, np.abs(blended), np.abs(cells).sum(axis=1))
+    overridden = (override - grid.latest)[rows] * within_origins(grid, sizes)
+    return np.where(np.isfinite(override)[rows], overridden, blended)
+
+
 def _data_behind(fit: Results) -> Triangle:
     """Give the triangle whose future cells some results forecast, before any share was taken."""
     triangle = fit._unviewed.model._triangles()[0]
@@ -101,7 +114,7 @@ class Selection(Model[Results]):
 
     @property
     def _lead(self) -> Results:
-        """A fit whose triangle the reserve is of, and rather one with the booked premium."""
+        """The fit whose triangle the selection takes: a paid one, with booked premium if any."""
         return self.fits[vars(self)["_lead_name"]]
 
     @property
@@ -137,7 +150,11 @@ class Selection(Model[Results]):
         return self._with_fits(earlier)
 
     def _later(self, newer: Callable[[Triangle], Triangle]) -> Self:
-        """An override, or a prior that ignores the claims, moves as the range's fit does."""
+        """Make the same selection on data with a simulated year added.
+
+        An override, or a fit that ignores the claims, would stay as it is and so show no risk.
+        Its part of an ultimate is moved by as much as that of the fit which gives the range.
+        """
 
         def later(fit: Results) -> Results:
             return public(viewed_again(fit.model._later(newer)._quick_fit(), fit, newer))
@@ -225,6 +242,7 @@ class Selection(Model[Results]):
         }
 
     def _blended(self, notes: list[str]) -> _Blend:
+        """Put the fits on one grid and select its means, or refuse an origin that can't be."""
         basis = on_the_basis(self.fits, notes)
         weights, override = self._choices(notes)
         fits = self._on_one_basis(basis, weights)
@@ -245,13 +263,7 @@ class Selection(Model[Results]):
                 f"Origin {listed(grid.origins[unknown])} has no latest amount, so it can't take "
                 "an override."
             )
-        rows = grid.future_cells[0]
-        blended = (cells * weights[rows]).sum(axis=1)
-        # An override is timed as the blend is, or as all the fits are if that has nothing to come.
-        has_reserve = np.bincount(rows, np.abs(blended))[rows] > 0
-        sizes = np.where(has_reserve, np.abs(blended), np.abs(cells).sum(axis=1))
-        overridden = (override - grid.latest)[rows] * within_origins(grid, sizes)
-        mean = np.where(is_overridden[rows], overridden, blended)
+        mean = _selected_means(grid, cells, weights, override)
         return _Blend(fits, grid, mean, weights, override)
 
     def _quick_fit(self) -> Results:

@@ -24,7 +24,10 @@ def _trust(fit: Results) -> int:
 
 
 def _same_exposure(a: Results, b: Results) -> bool:
-    """Compare the origins that are over, where it can't matter how far an exposure is earned."""
+    """Tell whether two fits have the same exposure in every origin whose period is over.
+
+    A running origin is left out, since one fit may take its exposure as earned and one as whole.
+    """
     is_over = a._grid.unearned == 0
     ours, theirs = a._basis.volumes[is_over], b._basis.volumes[is_over]
     return np.allclose(ours, theirs, rtol=1e-9, atol=0, equal_nan=True)
@@ -65,7 +68,10 @@ class Premium:
 
     @property
     def is_whole(self) -> bool:
-        """Whether an origin that isn't over has its whole period's, as the fits that use it say."""
+        """Whether a running origin's premium is for its whole period, and not earned to date.
+
+        The fits that use this premium tell that by ``full_exposure``. If none does, the others do.
+        """
         models = [self.fits[name].model for name in self.holders]
         users = [model for model in models if model._uses_exposure]
         asked = users or [fit.model for fit in self.fits.values()]
